@@ -1,0 +1,84 @@
+"""The answer, with what is proved about it."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from farflung.problem import Problem
+
+
+class Status(StrEnum):
+    """What was found. ``optimal`` and ``infeasible`` are proved."""
+
+    OPTIMAL = "optimal"
+    FEASIBLE = "feasible"
+    INFEASIBLE = "infeasible"
+    UNKNOWN = "unknown"
+
+
+class StopReason(StrEnum):
+    """Why the run ended."""
+
+    PROVED = "proved"
+    GAP = "gap"  # the gap that the caller asked for was reached
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+    FINISHED = "finished"  # a method that gives no proof ran to its end
+    SOLVER_LIMIT = "solver_limit"  # a limit passed in highs_options
+    NUMERICAL = "numerical"  # the data span more digits than HiGHS can prove anything about
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The incumbent's value and the bound at one moment; None until there is one."""
+
+    seconds: float
+    value: float | None
+    bound: float | None
+    gap: float | None
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    """The solution that the exact search began from.
+
+    ``source`` is ``"given"``, ``"previous solve"`` or a heuristic's name, followed by
+    ``", repaired"`` or ``", improved"`` where that happened. ``accepted`` is HiGHS's own word on
+    the start, and None when HiGHS was never handed it.
+    """
+
+    source: str
+    value: float
+    accepted: bool | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """A checked answer to a ``Problem``.
+
+    ``value`` and ``scores`` (all four objectives) are recomputed from the distances. When an edit
+    changed what a model maximises, ``model_objective`` holds that objective's value, and
+    ``status``, ``bound`` and ``gap`` speak of it.
+    """
+
+    problem: Problem = field(repr=False)
+    status: Status
+    stop_reason: StopReason
+    method: str
+    seconds: float
+    selected: tuple[Hashable, ...] = ()
+    value: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    scores: Mapping[str, float] = field(default_factory=dict)
+    formulation: str | None = None
+    model_objective: float | None = None
+    min_separation: float | None = None  # the separation in force; for "max", the one found
+    guarantee: float | None = None  # optimum <= guarantee * value, by the method's theorem
+    start: WarmStart | None = None
+    history: tuple[Progress, ...] = field(default=(), repr=False)
+    conflict: tuple[str, ...] = ()  # when infeasible: rules that cannot all hold
+    largest_separation: float | None = None  # when min_separation is among them: one that works
+    explanation: str | None = None

@@ -1,0 +1,224 @@
+"""The places to choose from, and the distances between them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import squareform
+
+from farflung._arrays import Floats, Ints, require_memory
+from farflung._distances import Distances, MatrixDistances, PointDistances
+from farflung._metrics import metric_named
+from farflung.errors import InputError, _unknown
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Sites:
+    """Labelled sites with their attributes and distances. Make them with a ``from_*`` method."""
+
+    def __init__(
+        self,
+        distances: Distances,
+        labels: Iterable[Hashable] | None,
+        attributes: pd.DataFrame | Mapping[str, Any] | None,
+        points: Floats | None = None,
+    ) -> None:
+        if len(distances) < 2:
+            raise InputError(f"dispersion needs at least 2 sites, and there are {len(distances)}")
+        self._distances = distances
+        self._points = points
+        self._labels = _checked_labels(labels, len(distances))
+        self._table = None if attributes is None else _checked_table(attributes, self._labels)
+
+    @classmethod
+    def from_points(
+        cls,
+        points: ArrayLike,
+        *,
+        labels: Iterable[Hashable] | None = None,
+        metric: str = "euclidean",
+        attributes: pd.DataFrame | Mapping[str, Any] | None = None,
+        weights: ArrayLike | None = None,
+    ) -> Sites:
+        """Sites at ``points``: one row each, or one number each on a line.
+
+        ``haversine`` takes (latitude, longitude) in degrees and gives kilometres. With
+        ``weights``, the distance between two sites is multiplied by the weights of both.
+        """
+        array, measure = _numbers(points, "points"), metric_named(metric)
+        array = array[:, None] if array.ndim == 1 else array
+        if array.ndim != 2 or not array.size:
+            raise InputError(f"points needs one row for each site, not the shape {array.shape}")
+        _require_finite(array, "points")
+        if measure.dimensions not in (None, array.shape[1]):
+            raise InputError(f"{measure.name} needs 2 coordinates, not {array.shape[1]}")
+        factors = None if weights is None else _checked_weights(weights, len(array))
+        array.flags.writeable = False
+        return cls(
+            PointDistances(measure.embed(array), measure, factors), labels, attributes, array
+        )
+
+    @classmethod
+    def from_matrix(
+        cls,
+        distances: ArrayLike,
+        *,
+        labels: Iterable[Hashable] | None = None,
+        attributes: pd.DataFrame | Mapping[str, Any] | None = None,
+    ) -> Sites:
+        """Sites from a square matrix or SciPy's condensed form. The diagonal is ignored."""
+        matrix = _numbers(distances, "distances")
+        if matrix.ndim == 1:
+            try:
+                matrix = squareform(matrix)
+            except ValueError:
+                raise InputError(
+                    f"{len(matrix)} distances are not the n(n-1)/2 of a condensed matrix"
+                ) from None
+        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+            raise InputError(f"distances must be square, not of the shape {matrix.shape}")
+        np.fill_diagonal(matrix, 0)
+        _require_finite(matrix, "distances")
+        return cls(MatrixDistances(matrix), labels, attributes)
+
+    @property
+    def labels(self) -> tuple[Hashable, ...]:
+        return self._labels
+
+    @property
+    def attributes(self) -> pd.DataFrame:
+        """A copy of the sites' own columns, indexed by label."""
+        return (_checked_table({}, self.labels) if self._table is None else self._table).copy()
+
+    @property
+    def points(self) -> Floats | None:
+        """The coordinates as given, or None when only distances are known."""
+        return self._points
+
+    @property
+    def metric(self) -> str:
+        """The metric's name, or ``"precomputed"`` for a matrix."""
+        source = self._distances
+        return source.metric.name if isinstance(source, PointDistances) else "precomputed"
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of the distances, where it is known."""
+        metric = self._distances.known_metric
+        return metric.unit if metric else None
+
+    def matrix(self) -> Floats:
+        """All distances as a new n × n array. Refused when it would not fit in memory."""
+        return self._distances.dense()
+
+    def distances(
+        self, rows: Iterable[Hashable], columns: Iterable[Hashable] | None = None
+    ) -> Floats:
+        """Distances from the sites labelled ``rows`` to ``columns`` (by default, to all)."""
+        origins = self._positions(rows, "rows")
+        targets = None if columns is None else self._positions(columns, "columns")
+        width = len(self if targets is None else targets)
+        require_memory(8.0 * len(origins) * width, "this block of distances", "ask for fewer rows")
+        return self._distances.block(origins, targets)
+
+    def __len__(self) -> int:
+        return len(self._labels)
+
+    def __repr__(self) -> str:
+        return f"<Sites: {len(self):,} sites, {self.metric}>"
+
+    @cached_property
+    def _position_of(self) -> dict[Hashable, int]:
+        return {label: position for position, label in enumerate(self._labels)}
+
+    def _positions(self, labels: Iterable[Hashable], argument: str) -> Ints:
+        if isinstance(labels, str) or not isinstance(labels, Iterable):
+            raise InputError(f"{argument} takes a list of labels: write [{labels!r}]")
+        positions = []
+        for label in labels:
+            if isinstance(label, bool | np.bool_):
+                raise InputError(f"{argument} takes labels, not a mask of True and False")
+            try:
+                positions.append(self._position_of[label])
+            except (KeyError, TypeError):
+                raise _unknown(f"site in {argument}:", label, self._labels) from None
+        return np.array(positions, dtype=np.int64)
+
+    def _labels_at(self, positions: Ints) -> tuple[Hashable, ...]:
+        return tuple(self._labels[position] for position in positions.tolist())
+
+
+def _numbers(values: ArrayLike, argument: str) -> Floats:
+    try:
+        return np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{argument} must be a regular array of numbers: {error}") from None
+
+
+def _require_finite(array: Floats, argument: str) -> None:
+    if not np.isfinite(array).all():
+        row, column = np.argwhere(~np.isfinite(array))[0]
+        raise InputError(
+            f"{argument} has {array[row, column]} at row {row}, column {column}; "
+            "every entry must be a finite number"
+        )
+
+
+def _checked_weights(weights: ArrayLike, count: int) -> Floats:
+    factors = _numbers(weights, "weights")
+    if factors.shape != (count,):
+        raise InputError(f"weights needs one number for each of the {count} sites")
+    if len(wrong := np.flatnonzero(~(np.isfinite(factors) & (factors > 0)))):
+        raise InputError(f"weights has {factors[wrong[0]]} at row {wrong[0]}; it must be positive")
+    return factors
+
+
+def _checked_labels(labels: Iterable[Hashable] | None, count: int) -> tuple[Hashable, ...]:
+    if labels is None:
+        return tuple(range(count))
+    if isinstance(labels, str) or not isinstance(labels, Iterable):
+        raise InputError(f"labels takes a list with one label for each site, not {labels!r}")
+    plain = tuple(label.item() if isinstance(label, np.generic) else label for label in labels)
+    if len(plain) != count:
+        raise InputError(f"there are {len(plain)} labels for {count} sites")
+    for row, label in enumerate(plain):
+        if label is None or isinstance(label, bool) or not isinstance(label, Hashable):
+            raise InputError(
+                f"label {label!r} at row {row} cannot name a site; use text or numbers"
+            )
+        if isinstance(label, float) and np.isnan(label):
+            raise InputError(f"the label at row {row} is missing")
+    if len(set(plain)) != count:
+        label, times = Counter(plain).most_common(1)[0]
+        raise InputError(f"the label {label!r} appears {times} times; labels must be unique")
+    return plain
+
+
+def _checked_table(
+    attributes: pd.DataFrame | Mapping[str, Any], labels: tuple[Hashable, ...]
+) -> pd.DataFrame:
+    """Attributes go by row order, unless their index holds exactly the sites' text labels."""
+    import pandas as pd
+
+    try:
+        table = pd.DataFrame(attributes).copy()
+    except (TypeError, ValueError) as error:
+        raise InputError(f"attributes must be a DataFrame or a dict of columns: {error}") from None
+    index = pd.Index(labels, tupleize_cols=False)
+    if table.columns.empty:
+        return pd.DataFrame(index=index)
+    if len(table) != len(labels):
+        raise InputError(f"attributes has {len(table)} rows for {len(labels)} sites")
+    if table.columns.has_duplicates:
+        repeated = table.columns[table.columns.duplicated()][0]
+        raise InputError(f"attributes has the column {repeated!r} twice; rename one")
+    if isinstance(labels[0], str) and set(table.index) == set(labels):
+        return table.reindex(index)
+    return table.set_axis(index)
