@@ -26,15 +26,25 @@ class Row(NamedTuple):
     upper: float
 
 
+class OwnVariables(NamedTuple):
+    """Variables that the analyst added to a model, with their coefficients in each row."""
+
+    matrix: sparse.csr_array
+    lower: Floats
+    upper: Floats
+    integer: Mask
+
+
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """``lower <= matrix @ x <= upper``."""
+    """``lower <= matrix @ x <= upper``, plus the terms in ``own`` where there are any."""
 
     matrix: sparse.csr_array
     lower: Floats
     upper: Floats
     rules: tuple[str, ...]
     keys: tuple[tuple[str, Hashable], ...]  # (family, name)
+    own: OwnVariables | None = None
 
     @classmethod
     def collect(cls, rows: Iterable[Row], width: int) -> Rows:
@@ -64,6 +74,7 @@ class Rows:
             self.upper[kept],
             tuple(self.rules[row] for row in kept),
             tuple(self.keys[row] for row in kept),
+            self.own and self.own._replace(matrix=self.own.matrix[kept]),
         )
 
     def restricted(self, columns: Ints, at_one: Ints) -> Rows:
@@ -75,11 +86,20 @@ class Rows:
 
     @cached_property
     def one_sided(self) -> tuple[sparse.csr_array, Floats, Ints]:
-        """``matrix @ x <= limit`` with the rounding allowance built in, and each row's origin."""
+        """``matrix @ x <= limit`` with the rounding allowance built in, and each row's origin.
+
+        The analyst's own variables take whichever bound helps, so such rows are relaxed.
+        """
         above, below = np.flatnonzero(self.upper < np.inf), np.flatnonzero(self.lower > -np.inf)
         matrix = sparse.vstack([self.matrix[above], -self.matrix[below]], format="csr")
         matrix.data -= _ROUNDING * np.abs(matrix.data)
         limit = np.concatenate([self.upper[above], -self.lower[below]])
+        if self.own:
+            own = sparse.vstack([self.own.matrix[above], -self.own.matrix[below]], format="coo")
+            least = own.data * np.where(
+                own.data > 0, self.own.lower[own.col], self.own.upper[own.col]
+            )
+            np.subtract.at(limit, own.row, least - _ROUNDING * np.abs(least))
         return matrix, limit, np.concatenate([above, below])
 
     def broken(self, chosen: Ints) -> list[str]:
@@ -107,4 +127,5 @@ class Rows:
     def without_slack_rows(self) -> Rows:
         """Drop the rows that no choice of sites can break."""
         least, most = self.matrix.minimum(0).sum(axis=1), self.matrix.maximum(0).sum(axis=1)
-        return self.where((least < self.lower) | (most > self.upper))
+        with_own = np.diff(self.own.matrix.indptr) > 0 if self.own else False
+        return self.where((least < self.lower) | (most > self.upper) | with_own)

@@ -92,7 +92,7 @@ class Problem:
 
     @cached_property
     def _instance(self) -> Instance:
-        """The problem in arrays. Forbidden sites stay in, as rows, so that an edit can free them."""
+        """The problem in arrays. Forbidden sites stay in, as rows that an edit can remove."""
         source, existing = self.sites._distances, self._positions("existing")
         unbuilt = np.delete(np.arange(len(source)), existing)
         near, total = np.full(len(source), np.inf), np.zeros(len(source))

@@ -1,0 +1,1 @@
+"""Good selections without a proof. Private."""

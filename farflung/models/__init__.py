@@ -1,0 +1,1 @@
+"""Declarations of the models, and their translation to one sparse matrix. Private."""

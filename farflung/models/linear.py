@@ -1,0 +1,145 @@
+"""A mixed-integer model as one sparse matrix: where both layers meet HiGHS."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from farflung._arrays import Floats, Ints, Mask
+from farflung.errors import InputError
+
+Key = tuple[str, Hashable]  # a family and an index in it, which is None for a scalar
+
+
+def name_of(key: Key) -> str:
+    family, index = key
+    if index is None:
+        return family
+    return f"{family}[{', '.join(map(repr, index if isinstance(index, tuple) else [index]))}]"
+
+
+@dataclass(frozen=True, eq=False)
+class LinearModel:
+    """Optimise ``cost @ v + offset`` subject to ``row_lower <= matrix @ v <= row_upper``."""
+
+    matrix: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    integer: Mask
+    cost: Floats
+    rescale: Mask  # continuous columns whose bounds give their magnitude, such as distances
+    offset: float = 0.0
+    maximize: bool = True
+
+    @classmethod
+    def of_columns(
+        cls, lower: Floats, upper: Floats, *, integer: Mask | bool, rescale: bool = False
+    ) -> LinearModel:
+        width, none = len(lower), np.empty(0)
+        flags = np.full(width, integer), np.full(width, rescale)
+        empty = sparse.csr_array((0, width))
+        return cls(empty, none, none, lower, upper, flags[0], np.zeros(width), flags[1])
+
+    @property
+    def width(self) -> int:
+        return len(self.lower)
+
+    def with_rows(self, rows: Any, lower: Floats | float, upper: Floats | float) -> LinearModel:
+        """Add rows on the leading columns."""
+        added = widened(rows, self.width)
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, added], format="csr"),
+            row_lower=np.concatenate([self.row_lower, np.full(added.shape[0], lower)]),
+            row_upper=np.concatenate([self.row_upper, np.full(added.shape[0], upper)]),
+        )
+
+    def joined(self, other: LinearModel, shared: int = 0) -> LinearModel:
+        """Add another model whose first ``shared`` columns are the first of this one."""
+        width = self.width + other.width - shared
+        columns = {
+            name: np.concatenate([getattr(self, name), getattr(other, name)[shared:]])
+            for name in ("lower", "upper", "integer", "cost", "rescale")
+        }
+        columns["cost"][:shared] += other.cost[:shared]
+        both = replace(self, matrix=widened(self.matrix, width), offset=other.offset, **columns)
+        source = other.matrix
+        moved = np.where(source.indices < shared, 0, self.width - shared) + source.indices
+        rows = sparse.csr_array((source.data, moved, source.indptr), (source.shape[0], width))
+        return both.with_rows(rows, other.row_lower, other.row_upper)
+
+    def only_rows(self, rows: Ints) -> LinearModel:
+        lower, upper = self.row_lower[rows], self.row_upper[rows]
+        return replace(self, matrix=self.matrix[rows], row_lower=lower, row_upper=upper)
+
+    def fixing(self, columns: Ints, values: Floats | float) -> LinearModel:
+        """Narrow the bounds of ``columns`` to ``values``; a clash makes the model infeasible."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[columns] = np.maximum(lower[columns], values)
+        upper[columns] = np.minimum(upper[columns], values)
+        return replace(self, lower=lower, upper=upper)
+
+    def admits(self, values: Floats) -> bool:
+        """Whether ``values`` obey the rows and bounds, to a solver's tolerance."""
+        activity = self.matrix @ values
+        play = 1e-7 + 1e-9 * (abs(self.matrix) @ np.abs(values))
+        rows = (activity >= self.row_lower - play) & (activity <= self.row_upper + play)
+        columns = (values >= self.lower - 1e-7) & (values <= self.upper + 1e-7)
+        return bool(rows.all() and columns.all())
+
+
+def widened(rows: Any, width: int) -> sparse.csr_array:
+    """Dense or sparse rows as a sparse matrix, padded with zero columns."""
+    rows = sparse.csr_array(rows, dtype=float)
+    return sparse.csr_array((rows.data, rows.indices, rows.indptr), (rows.shape[0], width))
+
+
+class Lowered(NamedTuple):
+    """A Pyomo or PuLP model as a matrix, with the names and variables behind it."""
+
+    linear: LinearModel
+    row_keys: list[Key]
+    column_keys: list[Key]
+    variables: list[Any]
+
+    def columns_of(self, family: str) -> Ints:
+        return np.flatnonzero([key[0] == family for key in self.column_keys])
+
+
+class RowCollector:
+    """Gathers the rows of a model that is being lowered."""
+
+    def __init__(self) -> None:
+        self.keys: list[Key] = []
+        self._starts, self._columns = [0], list[int]()
+        self._values, self._lower, self._upper = list[float](), list[float](), list[float]()
+
+    def add(
+        self, key: Key, columns: Iterable[int], values: Iterable[float], lower: float, upper: float
+    ) -> None:
+        self.keys.append(key)
+        self._columns.extend(columns)
+        self._values.extend(values)
+        self._starts.append(len(self._columns))
+        self._lower.append(lower)
+        self._upper.append(upper)
+
+    def added_to(self, model: LinearModel) -> LinearModel:
+        values = np.array(self._values, dtype=float)
+        lower, upper = np.array(self._lower, dtype=float), np.array(self._upper, dtype=float)
+        wrong = np.searchsorted(self._starts, np.flatnonzero(~np.isfinite(values)), "right") - 1
+        for row in [*wrong, *np.flatnonzero(np.isnan(lower) | np.isnan(upper))]:
+            raise InputError(
+                f"constraint {name_of(self.keys[row])} has a number that is not finite"
+            )
+        parts = values, np.array(self._columns, dtype=np.int64), self._starts
+        matrix = sparse.csr_array(parts, (len(self.keys), model.width))
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return model.with_rows(matrix, lower, upper)

@@ -1,0 +1,108 @@
+"""A Pyomo model, as it stands, as one sparse matrix."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.component import ActiveComponent
+from pyomo.repn import generate_standard_repn
+
+from farflung.errors import InputError
+from farflung.models.linear import Key, LinearModel, Lowered, RowCollector, name_of
+
+_UNDERSTOOD = {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix}
+
+
+def lower_pyomo(
+    m: pyo.ConcreteModel, leading: Sequence[Any] = (), checkpoint: Callable[[], None] = lambda: None
+) -> Lowered:
+    """Lower ``m``. The ``leading`` variables are the first columns, even where they are fixed."""
+    _refuse_other_components(m)
+    variables = list(leading)
+    column_of = {id(variable): column for column, variable in enumerate(variables)}
+
+    def terms(expression: Any, kind: str, key: Key) -> tuple[list[int], Sequence[float], float]:
+        try:
+            form = generate_standard_repn(expression, quadratic=False)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{kind} {name_of(key)} cannot be evaluated: {error}") from None
+        if not form.is_linear():
+            raise InputError(
+                f"{kind} {name_of(key)} is not linear; rewrite it with linear rows and variables "
+                "of your own"
+            )
+        for variable in form.linear_vars:
+            if id(variable) not in column_of:
+                column_of[id(variable)] = len(variables)
+                variables.append(variable)
+        return [column_of[id(v)] for v in form.linear_vars], form.linear_coefs, form.constant
+
+    rows = RowCollector()
+    objectives = list(m.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) > 1:
+        names = " and ".join(objective.name for objective in objectives)
+        raise InputError(f"the objectives {names} are both active; deactivate all but one")
+    with _freed(leading):
+        for family in m.component_objects(pyo.Constraint, active=True):
+            name = family.name
+            for index, row in family.items():
+                checkpoint()
+                if row.active:
+                    columns, values, constant = terms(row.body, "constraint", (name, index))
+                    lower, upper = _interval(row.lb, row.ub)
+                    rows.add((name, index), columns, values, lower - constant, upper - constant)
+        goal = [terms(each.expr, "objective", (each.name, None)) for each in objectives]
+
+    lowers, uppers = np.array([_bounds(variable) for variable in variables]).reshape(-1, 2).T
+    integer = np.array([variable.is_integer() for variable in variables], dtype=bool)
+    linear = rows.added_to(LinearModel.of_columns(lowers, uppers, integer=integer))
+    for columns, values, constant in goal:
+        linear.cost[columns] = values
+        linear = replace(linear, offset=float(constant), maximize=not objectives[0].is_minimizing())
+    return Lowered(linear, rows.keys, _keys(variables), variables)
+
+
+def _keys(variables: list[Any]) -> list[Key]:
+    families = {id(variable.parent_component()): variable for variable in variables}
+    names = {family: member.parent_component().name for family, member in families.items()}
+    return [(names[id(variable.parent_component())], variable.index()) for variable in variables]
+
+
+def _refuse_other_components(m: pyo.ConcreteModel) -> None:
+    for component in m.component_objects(active=True):
+        if isinstance(component, ActiveComponent) and component.ctype not in _UNDERSTOOD:
+            raise InputError(
+                f"{component.name} is a {component.ctype.__name__}, and only linear constraints "
+                "can be solved; transform it into linear rows first"
+            )
+
+
+@contextmanager
+def _freed(variables: Sequence[Any]) -> Iterator[None]:
+    """Pyomo folds fixed variables into the constants; here they must stay columns."""
+    fixed = [variable for variable in variables if variable.fixed]
+    try:
+        for variable in fixed:
+            variable.fixed = False
+        yield
+    finally:
+        for variable in fixed:
+            variable.fixed = True
+
+
+def _interval(lower: float | None, upper: float | None) -> tuple[float, float]:
+    return -np.inf if lower is None else lower, np.inf if upper is None else upper
+
+
+def _bounds(variable: Any) -> tuple[float, float]:
+    if variable.fixed:
+        if variable.value is None:
+            raise InputError(f"{variable.name} is fixed without a value; use fix(0) or fix(1)")
+        return float(variable.value), float(variable.value)
+    if not (variable.is_continuous() or variable.is_integer()):
+        raise InputError(f"the domain of {variable.name} must be an interval of reals or integers")
+    lower, upper = _interval(*variable.bounds)
+    return float(lower), float(upper)

@@ -1,0 +1,1 @@
+"""Exact solvers, and the routing between them. Private."""

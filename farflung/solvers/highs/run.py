@@ -1,0 +1,279 @@
+"""The one runner: drives highspy within the clock, and reports only what HiGHS said."""
+
+import queue
+import sys
+import threading
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from farflung._arrays import Floats
+from farflung._search import PROOF_TOLERANCE, Clock, Settings, Stop
+from farflung.errors import InputError, SolverError
+from farflung.models.linear import LinearModel
+from farflung.result import StopReason
+from farflung.solvers.highs.scaling import Scaling
+
+_GRACE_SECONDS = 0.4  # how long a cancelled HiGHS is waited for; its presolve does not listen
+_LIMITS = (
+    "kIterationLimit",
+    "kSolutionLimit",
+    "kObjectiveTarget",
+    "kObjectiveBound",
+    "kMemoryLimit",
+)
+Options = Mapping[str, bool | int | float | str]
+
+
+@dataclass
+class Outcome:
+    """What one run found, in the model's own units."""
+
+    state: Literal["optimal", "infeasible", "unbounded", "stopped"] = "stopped"
+    stop_reason: StopReason | None = None  # set when stopped
+    values: Floats | None = None
+    bound: float | None = None
+    row_prices: Floats | None = None  # of a relaxation
+    took_start: bool = False
+
+    def raise_if_stopped(self) -> None:
+        if self.stop_reason:
+            raise Stop(self.stop_reason)
+
+
+def import_highspy() -> Any:
+    try:
+        import highspy
+    except ImportError as error:
+        raise SolverError(f"HiGHS cannot be loaded ({error}); install highspy") from error
+    return highspy
+
+
+def load(highs: Any, linear: LinearModel) -> None:
+    """Give ``linear`` to an empty HiGHS instance as it is."""
+    highspy = import_highspy()
+    lp = highspy.HighsLp()
+    lp.num_row_, lp.num_col_ = linear.matrix.shape
+    lp.sense_ = highspy.ObjSense.kMaximize if linear.maximize else highspy.ObjSense.kMinimize
+    lp.col_cost_, lp.offset_ = linear.cost, linear.offset
+    lp.col_lower_, lp.col_upper_ = linear.lower, linear.upper
+    lp.row_lower_, lp.row_upper_ = linear.row_lower, linear.row_upper
+    lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
+    lp.a_matrix_.start_, lp.a_matrix_.index_ = linear.matrix.indptr, linear.matrix.indices
+    lp.a_matrix_.value_ = linear.matrix.data
+    if linear.integer.any():
+        kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
+        lp.integrality_ = [kinds[flag] for flag in linear.integer.tolist()]
+    _succeed(highs.passModel(lp), "take the model")
+
+
+def _succeed(status: Any, action: str) -> None:
+    if status.name == "kError":
+        raise SolverError(f"HiGHS could not {action}; pass log=True to see why")
+
+
+class Runner:
+    """A scaled model inside HiGHS. A relaxation can be changed and re-solved from its basis."""
+
+    def __init__(
+        self,
+        linear: LinearModel,
+        clock: Clock,
+        settings: Settings,
+        *,
+        relax: bool = False,
+        tuning: Options | None = None,
+    ) -> None:
+        self._highspy, self._clock, self._log = import_highspy(), clock, settings.log
+        self._highs = self._highspy.Highs()
+        self._integer = linear.integer & (not relax)
+        options = {
+            "log_to_console": False,
+            "mip_rel_gap": max(settings.gap, PROOF_TOLERANCE / 10),
+            "mip_abs_gap": 0.0,
+            "random_seed": int(settings.seed) % 2**31,
+            "threads": int(settings.threads or 0),
+        }
+        for name, value in {**options, **(tuning or {})}.items():
+            self._highs.setOptionValue(name, value)  # an older HiGHS may lack a tuning option
+        for name, value in (settings.highs_options or {}).items():
+            self._set_users_option(name, value)
+        self._own_limit = self._highs.getOptionValue("time_limit")[1]
+        self._scaling = scaling = Scaling(linear)
+        cost, offset = scaling.objective(linear.cost, linear.offset)
+        *rows, self._divisors = scaling.rows(linear.matrix, linear.row_lower, linear.row_upper)
+        bounds = scaling.columns(linear.lower), scaling.columns(linear.upper)
+        scaled = LinearModel(
+            rows[0], rows[1], rows[2], *bounds, self._integer, cost, linear.rescale, offset
+        )
+        load(self._highs, scaled)
+
+    def _set_users_option(self, name: str, value: object) -> None:
+        try:
+            refused = self._highs.setOptionValue(name, value).name == "kError"
+        except TypeError:
+            refused = True
+        if refused:
+            raise InputError(
+                f"HiGHS has no option {name!r} that takes {value!r}; see highs_options"
+            )
+
+    def add_rows(self, rows: Any, lower: Floats | float, upper: Floats | float) -> None:
+        matrix, lower, upper, divisors = self._scaling.rows(rows, lower, upper)
+        self._divisors = np.concatenate([self._divisors, divisors])
+        entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        _succeed(self._highs.addRows(len(divisors), lower, upper, *entries), "add rows")
+
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
+        bounds = self._scaling.columns(lower), self._scaling.columns(upper)
+        self._highs.changeColsBounds(len(lower), np.arange(len(lower), dtype=np.int32), *bounds)
+
+    def set_cost(self, cost: Floats) -> None:
+        cost, offset = self._scaling.objective(cost, 0.0)
+        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+        self._highs.changeObjectiveOffset(offset)
+
+    def run(
+        self,
+        start: Floats | None = None,
+        on_solution: Callable[[Floats], object] | None = None,
+        on_bound: Callable[[float], object] | None = None,
+    ) -> Outcome:
+        """Solve from a complete ``start``. The two callbacks are called on the calling thread."""
+        if not self._clock.remaining:
+            return Outcome(stop_reason=StopReason.TIME_LIMIT)
+        if start is not None:
+            solution = self._highspy.HighsSolution()
+            solution.col_value = self._scaling.columns(start)
+            _succeed(self._highs.setSolution(solution), "read the start")
+        # HiGHS counts its limit over all runs of one instance.
+        limit = self._highs.getRunTime() + self._clock.remaining
+        self._highs.setOptionValue("time_limit", min(limit, self._own_limit))
+        outcome, events, cancel = Outcome(), queue.SimpleQueue[tuple[str, Any]](), threading.Event()
+        self._listen(outcome, events, cancel)
+        # HiGHS keeps a pool of workers for each calling thread, so a new thread may have any size.
+        worker = threading.Thread(target=self._work, args=(events,), name="farflung-highs")
+        try:
+            worker.start()
+            finished = self._relay(outcome, events, on_solution, on_bound)
+        except KeyboardInterrupt:
+            finished, outcome.stop_reason = False, StopReason.INTERRUPTED
+        finally:
+            cancel.set()
+            if worker.is_alive():
+                worker.join(_GRACE_SECONDS)
+        if finished:
+            self._highs.clearCallbacks()
+            self._read(outcome)
+        return outcome
+
+    def _work(self, events: queue.SimpleQueue[tuple[str, Any]]) -> None:
+        try:
+            self._highs.run()
+            self._highs.resetGlobalScheduler(False)
+        except Exception as error:
+            events.put(("failed", error))
+        else:
+            events.put(("done", None))
+
+    def _listen(
+        self, outcome: Outcome, events: queue.SimpleQueue[tuple[str, Any]], cancel: threading.Event
+    ) -> None:
+        def logged(event: Any) -> None:
+            outcome.took_start |= "MIP start solution is feasible" in event.message
+            if self._log:
+                events.put(("log", event.message))
+
+        def polled(event: Any) -> None:
+            if cancel.is_set():
+                event.data_in.user_interrupt = True
+
+        def bounded(event: Any) -> None:
+            nonlocal last_bound
+            if (bound := event.data_out.mip_dual_bound) < last_bound and np.isfinite(bound):
+                events.put(("bound", (last_bound := bound)))
+
+        def improved(event: Any) -> None:
+            events.put(("solution", np.array(event.data_out.mip_solution)))
+
+        last_bound, highs = np.inf, self._highs
+        highs.cbLogging.subscribe(logged)
+        if self._integer.any():
+            highs.cbMipInterrupt.subscribe(polled)
+            highs.cbMipInterrupt.subscribe(bounded)
+            highs.cbMipImprovingSolution.subscribe(improved)
+        else:
+            highs.cbSimplexInterrupt.subscribe(polled)
+            highs.cbIpmInterrupt.subscribe(polled)
+
+    def _relay(
+        self,
+        outcome: Outcome,
+        events: queue.SimpleQueue[tuple[str, Any]],
+        on_solution: Callable[[Floats], object] | None,
+        on_bound: Callable[[float], object] | None,
+    ) -> bool:
+        """Pass on HiGHS's events until it ends (True) or overruns the clock (False)."""
+        give_up = time.monotonic() + self._clock.remaining + _GRACE_SECONDS / 2
+        while time.monotonic() < give_up or not events.empty():
+            try:
+                kind, content = events.get(timeout=0.05)
+            except queue.Empty:
+                continue
+            if kind == "done":
+                return True
+            if kind == "failed":
+                raise SolverError(f"HiGHS failed: {content}") from content
+            if kind == "log":
+                sys.stderr.write(content)
+            elif kind == "bound":
+                outcome.bound = content * self._scaling.objective_unit
+                if on_bound:
+                    on_bound(outcome.bound)
+            else:
+                outcome.values = self._values(content)
+                if on_solution:
+                    on_solution(outcome.values)
+        outcome.stop_reason = StopReason.TIME_LIMIT
+        return False
+
+    def _values(self, scaled: Any) -> Floats:
+        values = self._scaling.unscaled(np.asarray(scaled))
+        return np.where(self._integer, np.round(values), values)
+
+    def _read(self, outcome: Outcome) -> None:
+        highs, unit = self._highs, self._scaling.objective_unit
+        status, info, solution = highs.getModelStatus().name, highs.getInfo(), highs.getSolution()
+        if status == "kOptimal":
+            outcome.state = "optimal"
+        elif status == "kInfeasible":
+            outcome.state, outcome.values, outcome.bound = "infeasible", None, None
+            return
+        elif status in ("kUnbounded", "kUnboundedOrInfeasible"):
+            outcome.state = "unbounded"
+            return
+        elif status == "kTimeLimit":
+            ours = self._clock.remaining < _GRACE_SECONDS or self._own_limit == np.inf
+            outcome.stop_reason = StopReason.TIME_LIMIT if ours else StopReason.SOLVER_LIMIT
+        elif status in _LIMITS:
+            outcome.stop_reason = StopReason.SOLVER_LIMIT
+        else:
+            raise SolverError(f"HiGHS ended with the status {status[1:]}; pass log=True to see why")
+        if outcome.state == "optimal" or info.primal_solution_status == 2:
+            outcome.values = self._values(solution.col_value)
+        if self._integer.any():
+            if np.isfinite(info.mip_dual_bound) and (
+                info.mip_node_count > 0 or not outcome.stop_reason
+            ):
+                outcome.bound = info.mip_dual_bound * unit
+        elif outcome.state == "optimal":
+            outcome.bound = info.objective_function_value * unit
+            outcome.row_prices = np.asarray(solution.row_dual) * unit / self._divisors
+
+
+def run_highs(linear: LinearModel, clock: Clock, settings: Settings) -> Outcome:
+    """Solve a model once, from no start."""
+    return Runner(linear, clock, settings).run()
