@@ -1,0 +1,51 @@
+"""The algorithms with a proved worst case, by name."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from farflung._arrays import Ints
+from farflung._instance import Instance
+from farflung.errors import _unknown
+from farflung.heuristics.approximation.greedy import gma, gmm
+from farflung.heuristics.approximation.matching import matched_sites, matching_factors
+from farflung.heuristics.approximation.prefix import prefix, prefix_factors
+from farflung.heuristics.approximation.projection import axes_in, project, projection_factors
+from farflung.heuristics.approximation.triangle import is_metric
+
+NAMES = ("gmm", "gma", "projection", "prefix", "matching")
+
+
+class Approximation(NamedTuple):
+    chosen: Ints
+    guarantee: float | None  # optimum <= guarantee * value, for the instance's objective
+
+
+def is_name(text: str) -> bool:
+    """Whether ``text`` asks for one of these algorithms; ``"projection:8"`` sets the axes."""
+    return text in NAMES or text.startswith("projection:")
+
+
+def approximate(name: str, instance: Instance, checkpoint: Callable[[], None]) -> Approximation:
+    """Run one algorithm. It pays no heed to side rules, and then promises nothing."""
+    if not is_name(name):
+        raise _unknown("approximation algorithm", name, NAMES)
+    if name == "gmm":
+        chosen, factors = gmm(instance, checkpoint), {"maxminmin": 2.0}
+    elif name == "gma":
+        chosen, factors = gma(instance, checkpoint), {"maxsumsum": 4.0}
+    elif name == "prefix":
+        chosen, factors = prefix(instance, checkpoint), prefix_factors(instance)
+    elif name == "matching":
+        chosen, factors = matched_sites(instance, checkpoint), matching_factors(instance.p)
+    else:
+        axes = axes_in(name)
+        chosen, factors = project(instance, axes, checkpoint), projection_factors(instance, axes)
+    proved = (
+        instance.objective in factors
+        and not instance.has_rules
+        and not np.isfinite(instance.near_existing).any()
+        and is_metric(instance, checkpoint)
+    )
+    return Approximation(chosen, factors[instance.objective] if proved else None)

@@ -1,0 +1,32 @@
+"""Ravi, Rosenkrantz and Tayi's greedy heuristics GMM and GMA, by rows."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from farflung._arrays import Ints
+from farflung._bounds import DENSE_SITES
+from farflung._instance import NO_SITES, Instance
+from farflung.heuristics.construction import farthest_pair, greedy_add
+
+
+def gmm(instance: Instance, checkpoint: Callable[[], None]) -> Ints:
+    """Keep adding the site whose nearest chosen site is farthest. Sites come in that order."""
+    return _grown(replace(instance, objective="maxminmin"), checkpoint)
+
+
+def gma(instance: Instance, checkpoint: Callable[[], None]) -> Ints:
+    """Keep adding the site whose total distance to the chosen ones is largest."""
+    return _grown(replace(instance, objective="maxsumsum"), checkpoint)
+
+
+def _grown(instance: Instance, checkpoint: Callable[[], None]) -> Ints:
+    """Begin with the farthest pair, where its n² distances are affordable.
+
+    Otherwise the first two are some site and the one farthest from it. They span at least half
+    the diameter, which is all that either proof asks of them.
+    """
+    from_pair = instance.n <= DENSE_SITES and not np.isfinite(instance.near_existing).any()
+    begun = farthest_pair(instance, checkpoint) if from_pair else NO_SITES
+    return greedy_add(instance, begun, checkpoint)
