@@ -81,10 +81,14 @@ def _pseudo_euclidean(squared: Floats) -> Floats:
     return np.ceil(np.sqrt(squared / 10))
 
 
-def _tsplib_radians(points: Floats) -> Floats:
-    """TSPLIB writes degrees.minutes, and fixes pi at six decimals."""
+def degrees_of_tsplib(points: Floats) -> Floats:
+    """TSPLIB writes degrees.minutes."""
     degrees = np.trunc(points)
-    return 3.141592 * (degrees + 5 * (points - degrees) / 3) / 180
+    return degrees + 5 * (points - degrees) / 3
+
+
+def _tsplib_radians(points: Floats) -> Floats:
+    return 3.141592 * degrees_of_tsplib(points) / 180  # TSPLIB fixes pi at six decimals
 
 
 def _tsplib_geo(a: Floats, b: Floats) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,10 +13,12 @@ from scipy.spatial.distance import squareform
 
 from farflung._arrays import Floats, Ints, require_memory
 from farflung._distances import Distances, MatrixDistances, PointDistances
-from farflung._metrics import metric_named
+from farflung._metrics import degrees_of_tsplib, metric_named
+from farflung._source import Source
 from farflung.errors import InputError, _unknown
 
 if TYPE_CHECKING:
+    import networkx as nx
     import pandas as pd
 
 
@@ -34,6 +36,7 @@ class Sites:
             raise InputError(f"dispersion needs at least 2 sites, and there are {len(distances)}")
         self._distances = distances
         self._points = points
+        self._source = Source()
         self._labels = _checked_labels(labels, len(distances))
         self._table = None if attributes is None else _checked_table(attributes, self._labels)
 
@@ -88,6 +91,44 @@ class Sites:
         _require_finite(matrix, "distances")
         return cls(MatrixDistances(matrix), labels, attributes)
 
+    @classmethod
+    def from_frame(
+        cls,
+        frame: pd.DataFrame,
+        *,
+        coords: Sequence[Hashable] | None = None,
+        label: Hashable | None = None,
+        metric: str | None = None,
+        weights: Hashable | None = None,
+    ) -> Sites:
+        """Sites from the rows of a DataFrame, whose columns become the attributes.
+
+        Columns are found as ``read_sites`` finds them, but an index that has a name or holds text
+        gives the labels. In a GeoDataFrame the CRS decides the metric. A frame whose index and
+        columns hold the same labels is a distance matrix.
+        """
+        from farflung.io._frames import sites_of_frame
+        from farflung.io._options import Options
+
+        options = Options(coords=coords, label=label, metric=metric, weights=weights)
+        return sites_of_frame(frame, options)
+
+    @classmethod
+    def from_graph(
+        cls,
+        graph: nx.Graph,
+        *,
+        weight: Hashable | None = "weight",
+        candidates: Iterable[Hashable] | None = None,
+    ) -> Sites:
+        """Nodes of a NetworkX graph, apart by their shortest paths. ``weight=None`` counts edges.
+
+        Paths may pass through any node, but only ``candidates`` (by default, all) become sites.
+        """
+        from farflung.io._graphs import sites_of_graph
+
+        return sites_of_graph(graph, weight, candidates)
+
     @property
     def labels(self) -> tuple[Hashable, ...]:
         return self._labels
@@ -112,7 +153,12 @@ class Sites:
     def unit(self) -> str | None:
         """The unit of the distances, where it is known."""
         metric = self._distances.known_metric
-        return metric.unit if metric else None
+        return (metric.unit or self._source.unit) if metric else None
+
+    @property
+    def source(self) -> str:
+        """Which file, columns, metric and unit were used, and what was assumed on the way."""
+        return "; ".join([*self._source.describe(self.metric, self.unit), *self._source.notes])
 
     def matrix(self) -> Floats:
         """All distances as a new n × n array. Refused when it would not fit in memory."""
@@ -133,6 +179,17 @@ class Sites:
 
     def __repr__(self) -> str:
         return f"<Sites: {len(self):,} sites, {self.metric}>"
+
+    def _from(self, source: Source) -> Sites:
+        self._source = source
+        return self
+
+    @property
+    def _degrees(self) -> Floats | None:
+        """Latitude and longitude, if the sites lie on the globe."""
+        if self._points is not None and self.metric == "tsplib-geo":
+            return degrees_of_tsplib(self._points)
+        return self._points if self.metric == "haversine" else None
 
     @cached_property
     def _position_of(self) -> dict[Hashable, int]:

@@ -1,0 +1,34 @@
+"""The record of where sites came from, which every output repeats."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    path: Path | None = None
+    other_paths: tuple[Path, ...] = ()  # further files that were read, and must not be written
+    format: str | None = None
+    columns: tuple[str, ...] = ()  # the coordinates; or a link's two ends and its length
+    label: str | None = None
+    weights: str | None = None
+    unit: str | None = None
+    p: int | None = None  # what a benchmark file's header asks for
+    notes: tuple[str, ...] = ()
+
+    @property
+    def paths(self) -> list[Path]:
+        return [path for path in (self.path, *self.other_paths) if path]
+
+    def describe(self, metric: str, unit: str | None) -> tuple[str, str]:
+        """A phrase on the sites, and one on the distances."""
+        sites = f"{self.path.name} ({self.format})" if self.path else "given in Python"
+        if self.label is not None:
+            sites += f", named by {self.label!r}"
+        distances = metric
+        if self.columns:
+            distances += " from " + ", ".join(map(repr, self.columns[:8]))
+            distances += f" and {len(self.columns) - 8} more" if len(self.columns) > 8 else ""
+        if self.weights is not None:
+            return sites, f"{distances}, times the weights in {self.weights!r}"
+        return sites, f"{distances}, in {unit or 'the unit of the input'}"

@@ -1,0 +1,89 @@
+"""What the names in a header say about their columns."""
+
+import re
+from collections.abc import Sequence
+
+LATITUDE = ("lat", "latitude", "latitud", "latitudine", "breitengrad")
+LONGITUDE = ("lon", "lng", "long", "longitude", "longitud", "longitudine", "längengrad")
+_AXES = (("x", "easting"), ("y", "northing"), ("z",))
+_AXIS_NOISE = re.compile(r"coordinates?|coords?|position|point|pos|utm|k?m$")
+
+# The two ends of a row, by what they suggest that the table is.
+_ENDS = (
+    ("pairs", ("origin", "orig"), ("destination", "dest")),
+    ("edges", ("initnode", "fromnode", "sourcenode", "startnode", "node1", "tail", "u"),
+              ("termnode", "tonode", "targetnode", "endnode", "node2", "head", "v")),
+    (None, ("from", "source", "src", "i"), ("to", "target", "dst", "j")),
+)  # fmt: skip
+_LENGTHS = (
+    "distance", "dist", "length", "weight", "cost", "time", "duration", "minutes", "km", "miles",
+    "d",
+)  # fmt: skip
+
+_NAMES = ("name", "label", "site", "sitename")
+_CODES = ("id", "code", "iata", "key")
+_PLACES = ("city", "town", "place", "location", "title", "station", "store")
+
+
+def key(name: str) -> str:
+    """A name without case, spacing, punctuation or a unit in brackets."""
+    return re.sub(r"[\W_]", "", re.sub(r"[(\[][^()\[\]]*[)\]]", "", name.casefold()))
+
+
+def named(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
+    """The columns called one of ``wanted``; failing that, those that have it as a word."""
+    exact = [at for at, name in enumerate(names) if key(name) in wanted]
+    long = {word for word in wanted if len(word) > 1}
+    return exact or [at for at, name in enumerate(names) if long.intersection(_words(name))]
+
+
+def axes(names: Sequence[str]) -> list[list[int]]:
+    """The columns that may be x, y and z; or x1, x2 and so on."""
+    keys = [_AXIS_NOISE.sub("", key(name)) for name in names]
+    found = [[at for at, name in enumerate(keys) if name in axis] for axis in _AXES]
+    if found[0] and found[1]:
+        return [columns for columns in found if columns]
+    numbered = [[at] for at, name in enumerate(keys) if re.fullmatch(r"x\d+", name)]
+    if len(numbered) > 1 and not any(re.fullmatch(r"y\d+", name) for name in keys):
+        return numbered
+    return found[:1] if found[0] and len(names) <= 2 else []
+
+
+def has_coordinates(names: Sequence[str]) -> bool:
+    latitudes, longitudes = named(names, LATITUDE), named(names, LONGITUDE)
+    return bool(latitudes and longitudes and latitudes != longitudes) or len(axes(names)) > 1
+
+
+def ends(names: Sequence[str]) -> tuple[str | None, int, int] | None:
+    """The format that the names of a row's two ends suggest, and their columns."""
+    keys = [re.sub(r"(?<=.)(id|name)$", "", key(name)) for name in names]
+    for format, tails, heads in _ENDS:
+        for tail, head in ((tail, head) for tail in tails for head in heads):
+            if keys.count(tail) == keys.count(head) == 1:
+                return format, keys.index(tail), keys.index(head)
+    return None
+
+
+def lengths(names: Sequence[str]) -> list[int]:
+    return named(names, _LENGTHS)
+
+
+def label_candidates(names: Sequence[str]) -> list[int]:
+    """Columns that may name the sites, the likeliest first."""
+    keys = [key(name) for name in names]
+    words = [_words(name)[-1:] for name in names]
+
+    def called(wanted: Sequence[str]) -> list[int]:
+        return [at for word in wanted for at, name in enumerate(keys) if name == word]
+
+    return [
+        *called(_NAMES),
+        *(at for at, last in enumerate(words) if last == ["name"]),
+        *called(_CODES),
+        *called(_PLACES),
+        *(at for at in range(len(keys))[:1] if keys[at].endswith(("id", "code", "num"))),
+    ]
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())

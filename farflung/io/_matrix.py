@@ -1,0 +1,71 @@
+"""Square tables of distances, with or without labels."""
+
+import numpy as np
+
+from farflung._arrays import require_memory
+from farflung._source import Source
+from farflung.errors import InputError
+from farflung.io._table import Table, distinct
+from farflung.sites import Sites
+
+
+def require_matrix(count: int) -> None:
+    """Refuse a count of sites, claimed or real, whose matrix would not fit."""
+    what = f"a distance matrix of {count:,} sites"
+    require_memory(24.0 * count**2, what, "give coordinates instead, or fewer sites")
+
+
+def has_matching_labels(table: Table) -> bool:
+    """Whether the header repeats the first column, in any order."""
+    return len(table.names) == len(table) + 1 > 2 and set(table.names[1:]) == set(_sides(table))
+
+
+def has_zero_diagonal(table: Table) -> bool:
+    skipped = len(table.names) - len(table)
+    if len(table) < 2 or skipped not in (0, 1):
+        return False
+    if skipped and table.mostly_numbers(0) and not table.has_header:
+        return False
+    diagonal = (table.cells(row + skipped)[row] for row in range(len(table)))
+    return not any(cell.strip("0.,-") for cell in diagonal)
+
+
+def matrix_of(table: Table) -> Sites:
+    count = len(table)
+    if (skipped := len(table.names) - count) not in (0, 1):
+        raise InputError(
+            f"a matrix is square, but this has {count:,} rows and {len(table.names):,} columns"
+        )
+    require_matrix(count)
+    columns = list(table.columns[skipped:])
+    labels = _sides(table) if skipped else table.names if table.has_header else None
+    if skipped and table.has_header:
+        columns = _in_row_order(table)
+    matrix = np.column_stack([table.values(at) for at in columns])
+    np.fill_diagonal(matrix, 0)
+    notes = table.notes
+    for half in (matrix, matrix.T):
+        upper = np.triu_indices(count, 1)
+        if np.isnan(half[upper]).all():
+            blank = np.array([[not cell for cell in table.cells(at)] for at in columns]).T
+            matrix = np.where(blank & np.isnan(matrix), matrix.T, matrix)
+            notes += ("one triangle is given, and holds both ways",)
+            break
+    for position, at in enumerate(columns):
+        table.complete(matrix[:, position], at)
+    return Sites.from_matrix(matrix, labels=labels)._from(Source(format="matrix", notes=notes))
+
+
+def _sides(table: Table) -> list[str]:
+    return distinct(" ".join(cell.split()) for cell in table.cells(0))
+
+
+def _in_row_order(table: Table) -> list[int]:
+    column_of = {name: at for at, name in enumerate(table.names) if at}
+    for row, label in enumerate(sides := _sides(table)):
+        if label not in column_of:
+            raise InputError(
+                f"{table.where(row, 0)} names {label!r}, which heads no column; a matrix has the "
+                "same labels along both sides"
+            )
+    return [column_of[label] for label in sides]

@@ -1,0 +1,49 @@
+"""Numbers as people write them."""
+
+import math
+import re
+
+_SPACING = r"[ \u00a0\u202f\u2009'’]"
+_MINUS = str.maketrans("\u2212\u2013", "--")
+
+
+def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:(?:[{grouping}]|{_SPACING})\d{{3}})+"
+    return re.compile(
+        rf"[-+]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?", re.ASCII
+    )
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_PART = r"(\d{1,3}(?:[.,]\d+)?)"
+_ANGLE = re.compile(
+    rf"([-+NSEW]?) ?{_PART} ?(?:[°º] ?(?:{_PART} ?['′’] ?(?:{_PART} ?(?:[\"″”]|''))?)?)? ?([NSEW]?)"
+)
+
+
+def marks(cell: str) -> list[str]:
+    """The decimal marks under which ``cell`` is a number: none, one or both."""
+    cell = cell.translate(_MINUS)
+    return [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell)]
+
+
+def is_number(cell: str) -> bool:
+    return bool(marks(cell))
+
+
+def number(cell: str, mark: str) -> float:
+    """The value of ``cell``, or NaN when it is no number with this decimal mark."""
+    if not _PATTERNS[mark].fullmatch(cell := cell.translate(_MINUS)):
+        return math.nan
+    return float(re.sub(rf"[^-+\deE{mark}]", "", cell).replace(",", "."))
+
+
+def angle(cell: str, hemispheres: str) -> float:
+    """Degrees from the likes of ``6.289° W`` or ``47°22'37"N``, or NaN."""
+    if not (match := _ANGLE.fullmatch(cell.translate(_MINUS).upper())):
+        return math.nan
+    before, *parts, after = match.groups()
+    degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in parts)
+    if (side := before + after) not in ("", "+", "-", *hemispheres) or max(minutes, seconds) > 60:
+        return math.nan
+    return (degrees + minutes / 60 + seconds / 3600) * (-1 if side in ("-", "S", "W") else 1)
