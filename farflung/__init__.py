@@ -8,20 +8,30 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from farflung import bounds, networks, remote
     from farflung.constraints import Budget, Constraint, Coverage, Linear, Quota
     from farflung.errors import FallbackWarning, InputError, SolverError
+    from farflung.models.catalogue import formulations
+    from farflung.io._read import read_sites
     from farflung.problem import Problem
     from farflung.result import Progress, Result, Status, StopReason, WarmStart
     from farflung.sites import Sites
+    from farflung.solvers.model import Model, build
+    from farflung.solvers.routing import evaluate, solve
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "constraints": ("Budget", "Constraint", "Coverage", "Linear", "Quota"),
     "errors": ("FallbackWarning", "InputError", "SolverError"),
+    "io._read": ("read_sites",),
     "problem": ("Problem",),
     "result": ("Progress", "Result", "Status", "StopReason", "WarmStart"),
     "sites": ("Sites",),
+    "studies": ("alternatives", "compare", "generate", "sweep", "tradeoff"),
+    "models.catalogue": ("formulations",),
+    "solvers.model": ("Model", "build"),
+    "solvers.routing": ("evaluate", "solve"),
 }
 
 __all__ = [
@@ -31,6 +41,7 @@ __all__ = [
     "FallbackWarning",
     "InputError",
     "Linear",
+    "Model",
     "Problem",
     "Progress",
     "Quota",
@@ -40,6 +51,14 @@ __all__ = [
     "Status",
     "StopReason",
     "WarmStart",
+    "read_sites",
+    "bounds",
+    "build",
+    "evaluate",
+    "formulations",
+    "networks",
+    "remote",
+    "solve",
 ]
 
 
@@ -47,6 +66,8 @@ def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"{__name__}.{module}"), name)
+    if name in __all__:
+        return import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -9,6 +9,14 @@ from farflung._arrays import Floats, Ints, in_blocks, require_memory
 from farflung._metrics import Metric
 from farflung.errors import InputError
 
+_CEILINGS = {
+    "cosine": 2.0,
+    "correlation": 2.0,
+    "hamming": 1.0,
+    "jaccard": 1.0,
+    "tsplib-geo": 20_040.0,
+}
+
 
 class Distances(ABC):
     """A square table of distances whose diagonal is zero."""
@@ -23,6 +31,10 @@ class Distances(ABC):
     @abstractmethod
     def take(self, positions: Ints) -> "Distances":
         """The distances among ``positions`` alone."""
+
+    @abstractmethod
+    def longest(self) -> float:
+        """A number that no distance exceeds, found without computing them all."""
 
     @property
     def known_metric(self) -> Metric | None:
@@ -69,6 +81,9 @@ class MatrixDistances(Distances):
     def take(self, positions: Ints) -> Distances:
         return MatrixDistances(self.block(positions, positions))
 
+    def longest(self) -> float:
+        return float(self.matrix.max())
+
 
 @dataclass(frozen=True, eq=False)
 class PointDistances(Distances):
@@ -102,3 +117,15 @@ class PointDistances(Distances):
     def take(self, positions: Ints) -> Distances:
         weights = None if self.weights is None else self.weights[positions]
         return PointDistances(self.embedded[positions], self.metric, weights)
+
+    def longest(self) -> float:
+        heaviest = 1.0 if self.weights is None else float(self.weights.max()) ** 2
+        spans = np.ptp(self.embedded, axis=0)
+        if self.metric.grows_with_spans:
+            return heaviest * float(self.across(spans[None])[0])
+        return heaviest * _CEILINGS.get(self.metric.name, np.inf)
+
+    def across(self, spans: Floats) -> Floats:
+        """For each row of gaps along the axes, an unweighted distance that is not exceeded."""
+        origin = np.zeros((1, spans.shape[1]))
+        return np.asarray(self.metric.measure(origin, spans * (1 + 1e-12))[0])

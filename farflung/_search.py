@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -68,7 +68,7 @@ class Settings:
     threads: int | None = None
     progress: Callable[[Progress], object] | None = None
     log: bool = False
-    highs_options: Mapping[str, bool | int | float | str] | None = field(default=None)
+    highs_options: Mapping[str, bool | int | float | str] | None = None
 
     def __post_init__(self) -> None:
         _finite(self.gap, "gap", at_least=0)
@@ -98,7 +98,9 @@ class Search:
     def __post_init__(self) -> None:
         self.best: Ints | None = None
         self.own_values: Floats | None = None
+        self.refused: Ints | None = None  # the last selection that those variables ruled out
         self.value = -math.inf
+        self.cutoff = -math.inf  # whatever cannot exceed this need not be searched
         self.bound = math.inf
         self.sense = 0  # 1 or -1 once an edited objective is maximised or minimised instead
         self.method = ""
@@ -117,13 +119,6 @@ class Search:
         """Relative differences below this are ties. Sums of many terms get more room."""
         exact = self.instance.objective == "maxminmin" and not self.sense
         return 0.0 if exact else min(PROOF_TOLERANCE / 10, 1e-12 * self.instance.p**2)
-
-    @property
-    def cutoff(self) -> float:
-        """Whatever cannot exceed this need not be searched."""
-        if self.best is None:
-            return -math.inf
-        return self.value + max(self.settings.gap, self._tie) * abs(self.value)
 
     @property
     def closed(self) -> bool:
@@ -155,12 +150,14 @@ class Search:
         if self.instance.rows.own:
             assert self.complete is not None
             if (own_values := self.complete(self, chosen, own_values)) is None:
+                self.refused = chosen
                 return False
         self.record(chosen, value, own_values)
         return True
 
     def record(self, chosen: Ints, value: float, own_values: Floats | None) -> None:
         self.best, self.value, self.own_values = chosen, value, own_values
+        self.cutoff = max(self.cutoff, value + max(self.settings.gap, self._tie) * abs(value))
         self.bound = max(self.bound, value)
         self._report()
 
@@ -207,3 +204,13 @@ def side_by_side(threads: int | None) -> Iterator[Callable[[list[Callable[[], T]
             return [tasks[0](), *(future.result() for future in others)]
 
         yield run
+
+
+def off_thread(work: Callable[[], T], checkpoint: Callable[[], None]) -> T:
+    """Wait for one long library call while heeding the clock and Ctrl-C."""
+    pool = ThreadPoolExecutor(1, "farflung")
+    future = pool.submit(work)
+    pool.shutdown(wait=False)
+    while not wait([future], timeout=0.05).done:
+        checkpoint()
+    return future.result()

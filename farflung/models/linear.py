@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from farflung._arrays import Floats, Ints, Mask
+from farflung._rows import Rows
 from farflung.errors import InputError
 
 Key = tuple[str, Hashable]  # a family and an index in it, which is None for a scalar
@@ -110,6 +111,15 @@ class Lowered(NamedTuple):
 
     def columns_of(self, family: str) -> Ints:
         return np.flatnonzero([key[0] == family for key in self.column_keys])
+
+    def without_family(self, family: str) -> Lowered:
+        rows = np.flatnonzero([key[0] != family for key in self.row_keys])
+        keys = [self.row_keys[row] for row in rows]
+        return self._replace(linear=self.linear.only_rows(rows), row_keys=keys)
+
+    def with_rows(self, rows: Rows) -> Lowered:
+        linear = self.linear.with_rows(rows.matrix, rows.lower, rows.upper)
+        return self._replace(linear=linear, row_keys=[*self.row_keys, *rows.keys])
 
 
 class RowCollector:

@@ -1,10 +1,11 @@
 """The one runner: drives highspy within the clock, and reports only what HiGHS said."""
 
 import queue
+import re
 import sys
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -24,6 +25,9 @@ _LIMITS = (
     "kObjectiveTarget",
     "kObjectiveBound",
     "kMemoryLimit",
+)
+_START_TAKEN = re.compile(
+    r"MIP start solution is feasible|Assessing feasibility of MIP.*: feasible"
 )
 Options = Mapping[str, bool | int | float | str]
 
@@ -52,7 +56,9 @@ def import_highspy() -> Any:
     return highspy
 
 
-def load(highs: Any, linear: LinearModel) -> None:
+def load(
+    highs: Any, linear: LinearModel, row_names: Sequence[str] = (), column_names: Sequence[str] = ()
+) -> None:
     """Give ``linear`` to an empty HiGHS instance as it is."""
     highspy = import_highspy()
     lp = highspy.HighsLp()
@@ -64,6 +70,7 @@ def load(highs: Any, linear: LinearModel) -> None:
     lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
     lp.a_matrix_.start_, lp.a_matrix_.index_ = linear.matrix.indptr, linear.matrix.indices
     lp.a_matrix_.value_ = linear.matrix.data
+    lp.row_names_, lp.col_names_ = list(row_names), list(column_names)
     if linear.integer.any():
         kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
         lp.integrality_ = [kinds[flag] for flag in linear.integer.tolist()]
@@ -131,11 +138,6 @@ class Runner:
         bounds = self._scaling.columns(lower), self._scaling.columns(upper)
         self._highs.changeColsBounds(len(lower), np.arange(len(lower), dtype=np.int32), *bounds)
 
-    def set_cost(self, cost: Floats) -> None:
-        cost, offset = self._scaling.objective(cost, 0.0)
-        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
-        self._highs.changeObjectiveOffset(offset)
-
     def run(
         self,
         start: Floats | None = None,
@@ -183,7 +185,7 @@ class Runner:
         self, outcome: Outcome, events: queue.SimpleQueue[tuple[str, Any]], cancel: threading.Event
     ) -> None:
         def logged(event: Any) -> None:
-            outcome.took_start |= "MIP start solution is feasible" in event.message
+            outcome.took_start |= bool(_START_TAKEN.search(event.message))
             if self._log:
                 events.put(("log", event.message))
 

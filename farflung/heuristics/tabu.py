@@ -1,0 +1,139 @@
+"""Two seeded tabu walks in step, on the whole problem or on pools of promising sites."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from farflung._arrays import Ints, in_blocks, largest
+from farflung._bounds import DENSE_SITES
+from farflung._instance import NO_SITES, Instance
+from farflung._kernels.rules import Rules, compile_rules
+from farflung._search import Search, side_by_side
+from farflung.heuristics.tabu_kernel import MINMIN, TALLY, Landscape, Walk, wander
+from farflung.objectives import OBJECTIVES
+
+_ROUND = 20_000_000  # work between two looks at the clock: some tens of milliseconds
+_POOL_SITES, _POOL_MOVERS = 1500, 150
+
+
+class Effort(NamedTuple):
+    patience: float  # moves without a record before giving up, as a multiple of n × p
+    rounds: int  # the most rounds of work
+    pools: int  # pools without a gain before giving up, on large problems
+
+
+POLISH = Effort(0.05, 2, 1)
+WARM_START = Effort(0.5, 8, 2)
+THOROUGH = Effort(40, 600, 4)
+
+
+def improve(search: Search, instance: Instance, chosen: Ints, effort: Effort) -> None:
+    """Search from ``chosen``, which may break rules, and offer what is found."""
+    if instance.n <= DENSE_SITES:
+        _walk(search, instance, chosen, effort, NO_SITES, instance)
+        return
+    failures = 0
+    for _ in range(5 * effort.pools):
+        before = search.value
+        pool, settled = _pool(search, instance, chosen)
+        part = instance.restricted(pool, settled)
+        _walk(
+            search,
+            part,
+            np.flatnonzero(np.isin(pool, chosen)),
+            min(effort, WARM_START),
+            settled,
+            instance,
+        )
+        if search.best is not None:
+            chosen = search.incumbent_in(instance)
+        failures = 0 if search.value > before else failures + 1
+        if failures == effort.pools or search.closed:
+            return
+
+
+def _walk(
+    search: Search, part: Instance, chosen: Ints, effort: Effort, settled: Ints, whole: Instance
+) -> None:
+    land, rules = _landscape(part), _scaled_rules(part)
+    required = np.flatnonzero(land.locked)
+    chosen = np.concatenate([required, chosen[~land.locked[chosen]]])[: part.p]
+    walks = [_new_walk(search, part, land, rules, chosen) for _ in range(2)]
+    patience, offered = int(30 + effort.patience * part.n * part.p), -np.inf
+    tasks = [partial(wander, land, rules, walk, _ROUND, patience) for walk in walks]
+    in_whole = whole.locate(part.positions)
+    wander(land, rules, walks[0], 0, 0)  # compile on this thread, where Ctrl-C arrives
+    with side_by_side(1 if part.n < 50 else search.settings.threads) as run:
+        for _ in range(effort.rounds):
+            search.clock.check()
+            run(tasks)
+            leader = max(walks, key=lambda walk: walk.tally["record"][0])
+            if (record := leader.tally["record"][0]) > offered:
+                offered = record
+                search.offer(whole, np.concatenate([in_whole[leader.best], settled]))
+            stale = [walk.tally["moves"][0] - walk.tally["record_move"][0] for walk in walks]
+            if search.closed or min(stale) >= patience:
+                return
+
+
+def _landscape(instance: Instance) -> Landscape:
+    kind = OBJECTIVES.index(instance.objective)
+    away = back = instance.averaged if instance.objective == "maxsumsum" else instance.matrix
+    if instance.objective in ("maxsummin", "maxminsum") and not instance.symmetric:
+        back = np.ascontiguousarray(away.T)
+    scale = 1.0 if kind == MINMIN else float(away[0, 1:].std() if instance.n > 2 else 0) or 1.0
+    existing = instance.near_existing, instance.sum_existing
+    return Landscape(kind, away, back, instance.shorter, *existing, instance.rows.forced[0], scale)
+
+
+def _scaled_rules(instance: Instance) -> Rules:
+    matrix, limit, _ = instance.rows.one_sided
+    matrix, limit = matrix[limit < np.inf], limit[limit < np.inf]
+    sizes = abs(matrix).sum(axis=1) / np.maximum(np.diff(matrix.indptr), 1)
+    sizes[sizes == 0] = 1
+    return compile_rules(sparse.csr_array(matrix / sizes[:, None]), limit / sizes)
+
+
+def _new_walk(search: Search, part: Instance, land: Landscape, rules: Rules, chosen: Ints) -> Walk:
+    tally = np.zeros(1, dtype=TALLY)
+    tally["record"] = tally["phase_record"] = -np.inf
+    tally["clash_below"], tally["price"], tally["tenure"] = part.separation, land.scale, 6
+    tally["random"] = search.rng.integers(2**62)
+    closed, total, clashes, *scratch = np.zeros((7, part.n))
+    barred, load = np.zeros(part.n, dtype=np.int64), np.zeros(len(rules.limit))
+    return Walk(chosen.copy(), chosen.copy(), barred, closed, total, clashes, load, tally, *scratch)
+
+
+def _pool(search: Search, instance: Instance, chosen: Ints) -> tuple[Ints, Ints]:
+    """Sites worth trying around a selection, and the chosen sites that stay put meanwhile."""
+    rng, by_nearest = search.rng, instance.objective.endswith("min")
+    merit = (instance.near_existing if by_nearest else instance.sum_existing).copy()
+    neighbours = {}
+    for slots in in_blocks(np.arange(len(chosen)), instance.n):
+        search.clock.check()
+        block = instance.distances.block(chosen[slots])
+        if by_nearest:
+            block[np.arange(len(slots)), chosen[slots]] = np.inf
+            np.minimum(merit, block.min(axis=0), out=merit)
+        else:
+            merit += block.sum(axis=0)
+        for slot, row in zip(slots, block, strict=True):
+            # Neighbours at every scale, from the adjacent sites out to this site's share of all.
+            reach = np.exp(rng.uniform(np.log(20), np.log(max(20, instance.n / instance.p))))
+            count = max(3, _POOL_SITES * 2 // 3 // min(len(chosen), _POOL_MOVERS))
+            sample = np.arange(
+                rng.integers(stride := max(1, int(reach / count))), instance.n, stride
+            )
+            neighbours[slot] = sample[largest(-row[sample], count)]
+    movers = np.argsort(merit[chosen], kind="stable")[:_POOL_MOVERS]
+    settled = np.delete(chosen, movers)
+    merit[chosen] = -np.inf
+    extra = [largest(merit, _POOL_SITES // 6), rng.integers(instance.n, size=_POOL_SITES // 6)]
+    matrix, limit, _ = instance.rows.one_sided
+    for row in np.flatnonzero(matrix[:, chosen].sum(axis=1) > limit)[:100]:
+        lightness = -matrix[[row]].toarray()[0]
+        extra.append(largest(lightness + rng.random(instance.n) * 1e-9 * np.ptp(lightness), 10))
+    pool = np.concatenate([chosen, *extra, *(neighbours[slot] for slot in movers)])
+    return np.setdiff1d(pool, settled), settled

@@ -1,0 +1,308 @@
+"""Tabu search over swaps, with incremental evaluation and a price on broken rules.
+
+maxminmin is searched as a run of feasibility problems: pairs that are no farther apart than the
+record count as clashes, and a selection with no clash is a new record.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from farflung._arrays import Floats, Ints, Mask
+from farflung._kernels.jit import kernel, step
+from farflung._kernels.rules import Rules
+
+MINMIN, SUMMIN, MINSUM, SUMSUM = range(4)  # in the order of OBJECTIVES
+
+TALLY = np.dtype(
+    [(name, np.int64) for name in ("moves", "record_move", "phase_move", "tenure", "random")]
+    + [(name, np.float64) for name in ("record", "phase_record", "clash_below", "price")]
+)
+
+
+class Landscape(NamedTuple):
+    kind: int
+    away: Floats  # d[i, j], or its symmetric form where the objective has one
+    back: Floats  # the transpose of away
+    shorter: Floats
+    near_existing: Floats
+    sum_existing: Floats
+    locked: Mask  # required sites
+    scale: float  # the size of a typical move
+
+
+class Walk(NamedTuple):
+    chosen: Ints
+    best: Ints
+    barred_until: Ints  # the move from which a site may change sides again
+    closed: Floats  # -inf for chosen sites and 0 for the others
+    total: Floats  # from each site to the chosen and existing ones
+    clashes: Floats
+    load: Floats
+    tally: Any  # one TALLY record
+    scores: Floats  # scratch from here on
+    nearest: Floats
+    second: Floats
+    after_adding: Floats
+
+
+@step
+def _draw(walk: Walk, count: int) -> int:
+    """A number below ``count`` from Knuth's 64-bit linear congruential generator."""
+    tally = walk.tally[0]
+    tally.random = tally.random * 6364136223846793005 + 1442695040888963407
+    return int((((tally.random >> 33) & 0x7FFFFFFF) * count) >> 31)
+
+
+@step
+def _account(land: Landscape, rules: Rules, walk: Walk, site: int, sign: float) -> None:
+    """Enter a site into the running sums (``sign`` 1) or take it out of them (-1)."""
+    walk.closed[site] = -np.inf if sign > 0 else 0.0
+    if land.kind >= MINSUM:
+        row, total = land.back[site], walk.total
+        for other in range(len(row)):
+            total[other] += sign * row[other]
+    below = walk.tally[0].clash_below
+    if below > -np.inf:
+        row, clashes, own = land.shorter[site], walk.clashes, walk.clashes[site]
+        for other in range(len(row)):
+            clashes[other] += sign if row[other] < below else 0.0
+        clashes[site] = own
+    for at in range(rules.column_start[site], rules.column_start[site + 1]):
+        walk.load[rules.column_row[at]] += sign * rules.column_value[at]
+
+
+@step
+def _recount(land: Landscape, rules: Rules, walk: Walk) -> None:
+    for site in range(len(walk.total)):
+        walk.closed[site], walk.total[site] = 0.0, land.sum_existing[site]
+        too_near = land.kind == MINMIN and land.near_existing[site] <= walk.tally[0].record
+        walk.clashes[site] = 1.0 if too_near else 0.0
+    for row in range(len(walk.load)):
+        walk.load[row] = -rules.limit[row]
+    for site in walk.chosen:
+        _account(land, rules, walk, site, 1.0)
+
+
+@step
+def _fine(overuse: float) -> float:
+    """Rows are scaled to coefficients near 1. The step makes a slight overuse count too."""
+    return 0.2 + overuse if overuse > 1e-13 else 0.0
+
+
+@step
+def _extra_fine(rules: Rules, walk: Walk, site: int, sign: float) -> float:
+    extra = 0.0
+    for at in range(rules.column_start[site], rules.column_start[site + 1]):
+        load = walk.load[rules.column_row[at]]
+        extra += _fine(load + sign * rules.column_value[at]) - _fine(load)
+    return extra
+
+
+@step
+def _nearest_two(land: Landscape, walk: Walk) -> None:
+    """Each site's two least distances to the others, and the sum of minima with a site added."""
+    nearest, second, after_adding = walk.nearest, walk.second, walk.after_adding
+    for site in range(len(nearest)):
+        nearest[site] = second[site] = land.near_existing[site]
+        after_adding[site] = 0.0
+    for member in walk.chosen:
+        row, own = land.back[member], (nearest[member], second[member])
+        for site in range(len(row)):
+            second[site] = min(second[site], max(nearest[site], row[site]))
+            nearest[site] = min(nearest[site], row[site])
+        nearest[member], second[member] = own
+    for member in walk.chosen:
+        row, near = land.away[member], nearest[member]
+        for site in range(len(row)):
+            after_adding[site] += min(near, row[site])
+
+
+@step
+def _value(land: Landscape, walk: Walk) -> float:
+    """The objective of the current selection; 0 for maxminmin, where only clashes count."""
+    value = np.inf if land.kind == MINSUM else 0.0
+    if land.kind == SUMMIN:
+        _nearest_two(land, walk)
+    for site in walk.chosen:
+        if land.kind == SUMMIN:
+            value += walk.nearest[site]
+        elif land.kind == MINSUM:
+            value = min(value, walk.total[site])
+        elif land.kind == SUMSUM:
+            value += (walk.total[site] + land.sum_existing[site]) / 2
+    return value
+
+
+@step
+def _score_swaps(land: Landscape, walk: Walk, out: int, value: float) -> None:
+    """The objective with each site in place of ``out``; for maxminsum, a bound on it."""
+    scores, closed, back = walk.scores, walk.closed, land.back[out]
+    if land.kind == SUMMIN:
+        away, near = land.away[out], walk.nearest[out]
+        nearest, second, after_adding = walk.nearest, walk.second, walk.after_adding
+        for site in range(len(scores)):
+            own = second[site] if back[site] == nearest[site] else nearest[site]
+            scores[site] = closed[site] + after_adding[site] - min(near, away[site]) + own
+        for member in walk.chosen:
+            if member != out and back[member] == nearest[member]:
+                row, before, now = land.away[member], nearest[member], second[member]
+                for site in range(len(scores)):
+                    scores[site] += min(now, row[site]) - min(before, row[site])
+    elif land.kind == MINMIN:
+        for site in range(len(scores)):
+            scores[site] = closed[site]
+    else:
+        total, rest = walk.total, value - walk.total[out] if land.kind == SUMSUM else 0.0
+        for site in range(len(scores)):
+            scores[site] = closed[site] + rest + total[site] - back[site]
+
+
+@step
+def _least_total(
+    land: Landscape, walk: Walk, out: int, new: int, least: float, floor: float
+) -> float:
+    for member in walk.chosen:
+        if member != out:
+            least = min(least, walk.total[member] - land.back[out, member] + land.back[new, member])
+            if least < floor:
+                break
+    return least
+
+
+@step
+def _weakest(land: Landscape, walk: Walk, price: float) -> float:
+    """For objectives that add up over pairs: only sites that give at most this are worth dropping."""
+    tally, least, following = walk.tally[0], np.inf, np.inf
+    for site in walk.chosen:
+        if walk.barred_until[site] <= tally.moves and not land.locked[site]:
+            worth = (walk.total[site] if land.kind == SUMSUM else 0.0) - price * walk.clashes[site]
+            following, least = min(following, max(least, worth)), min(least, worth)
+    return following if land.kind == SUMSUM else least
+
+
+@step
+def _best_swap(
+    land: Landscape, rules: Rules, walk: Walk, value: float, clashes: float, fines: float
+) -> tuple[int, int, int]:
+    """The slot and the new site of the best swap that is allowed, and the drops tried."""
+    tally, p = walk.tally[0], len(walk.chosen)
+    price = 1.0 if land.kind == MINMIN else tally.price
+    by_pairs = land.kind in (MINMIN, SUMSUM)
+    limit = _weakest(land, walk, price) if by_pairs and not fines else np.inf
+    best, slot, new, ties, tried, first = -np.inf, -1, -1, 0, 0, _draw(walk, p)
+    for turn in range(p):
+        out = walk.chosen[(first + turn) % p]
+        worth = (walk.total[out] if land.kind == SUMSUM else 0.0) - price * walk.clashes[out]
+        if land.locked[out] or walk.barred_until[out] > tally.moves or worth > limit:
+            continue
+        if tried == (4 if limit < np.inf else 64):
+            break
+        tried += 1
+        _score_swaps(land, walk, out, value)
+        scores, row, below, counts = walk.scores, land.shorter[out], tally.clash_below, walk.clashes
+        rest, rest_fines = clashes - counts[out], fines + _extra_fine(rules, walk, out, -1.0)
+        if below > -np.inf:
+            for site in range(len(scores)):
+                scores[site] -= price * (rest + counts[site] - (1.0 if row[site] < below else 0.0))
+        for at in range(rules.column_start[out], rules.column_start[out + 1]):
+            walk.load[rules.column_row[at]] -= rules.column_value[at]
+        for site in range(len(scores)):
+            score = scores[site]
+            if score < best or score == -np.inf:
+                continue
+            if land.kind == MINSUM:
+                own = walk.total[site] - land.back[out, site]
+                score += _least_total(land, walk, out, site, own, best + own - score) - own
+            if len(walk.load) and score >= best:
+                score -= tally.price * (rest_fines + _extra_fine(rules, walk, site, 1.0))
+            allowed = walk.barred_until[site] <= tally.moves or score > tally.phase_record
+            if score >= best and allowed:
+                ties = ties + 1 if score == best else 1
+                if ties == 1 or _draw(walk, ties) == 0:
+                    best, slot, new = score, (first + turn) % p, site
+        for at in range(rules.column_start[out], rules.column_start[out + 1]):
+            walk.load[rules.column_row[at]] += rules.column_value[at]
+    return slot, new, tried
+
+
+@step
+def _keep_record(land: Landscape, rules: Rules, walk: Walk, value: float) -> None:
+    tally = walk.tally[0]
+    for slot in range(len(walk.chosen)):
+        walk.best[slot] = walk.chosen[slot]
+    tally.record, tally.record_move = value, tally.moves
+    if land.kind == MINMIN:
+        tally.record = np.inf
+        for site in walk.chosen:
+            tally.record = min(tally.record, land.near_existing[site])
+            for other in walk.chosen:
+                if other != site:
+                    tally.record = min(tally.record, land.shorter[site, other])
+        tally.clash_below = max(tally.clash_below, np.nextafter(tally.record, np.inf))
+        tally.phase_record = -np.inf
+        _recount(land, rules, walk)
+
+
+@step
+def _start_phase(land: Landscape, rules: Rules, walk: Walk) -> None:
+    """Shake the current selection, or the record, and go on with another tenure."""
+    tally, p, n = walk.tally[0], len(walk.chosen), len(walk.closed)
+    if tally.record > -np.inf and _draw(walk, 2):
+        for slot in range(p):
+            walk.chosen[slot] = walk.best[slot]
+    _recount(land, rules, walk)
+    for _ in range(2 + _draw(walk, 1 + p // (1 + _draw(walk, 4)))):
+        slot, site = _draw(walk, p), _draw(walk, n)
+        if not walk.closed[site] and not land.locked[walk.chosen[slot]]:
+            _swap(land, rules, walk, slot, site)
+    tally.phase_move, tally.phase_record, tally.tenure = tally.moves, -np.inf, 3 << _draw(walk, 4)
+
+
+@step
+def _swap(land: Landscape, rules: Rules, walk: Walk, slot: int, site: int) -> None:
+    tally, out, p = walk.tally[0], walk.chosen[slot], len(walk.chosen)
+    _account(land, rules, walk, out, -1.0)
+    _account(land, rules, walk, site, 1.0)
+    walk.chosen[slot] = site
+    away = min(tally.tenure, (len(walk.closed) - p) // 4)
+    walk.barred_until[out] = tally.moves + 2 + away + _draw(walk, away + 1)
+    walk.barred_until[site] = tally.moves + 1 + _draw(walk, 2 + min(tally.tenure, p // 4))
+
+
+@kernel
+def wander(land: Landscape, rules: Rules, walk: Walk, budget: int, patience: int) -> None:
+    """Move until the work ``budget`` is spent or ``patience`` moves have set no record."""
+    tally, p, n = walk.tally[0], len(walk.chosen), len(walk.closed)
+    _recount(land, rules, walk)
+    while budget > 0 and tally.moves - tally.record_move < patience:
+        value, clashes, fines = _value(land, walk), 0.0, 0.0
+        for site in walk.chosen:
+            too_near = land.kind == MINMIN and land.near_existing[site] <= tally.record
+            clashes += (walk.clashes[site] + too_near) / 2
+        for load in walk.load:
+            fines += _fine(load)
+        budget -= n * (2 + 2 * p * (land.kind == SUMMIN)) + len(walk.load)
+        if not clashes and not fines:
+            if land.kind == MINMIN or value - 1e-12 * abs(value) > tally.record:
+                _keep_record(land, rules, walk, value)
+                budget -= n * p * (land.kind == MINMIN)
+                if land.kind == MINMIN:
+                    continue
+        broken = fines > 0 or (clashes > 0 and land.kind != MINMIN)
+        floor = 0.5 if land.kind == MINMIN else land.scale / 100
+        tally.price = min(max(tally.price * (1.1 if broken else 0.8), floor), 1e4 * floor)
+        standing = (
+            value - tally.price * fines - clashes * (1.0 if land.kind == MINMIN else tally.price)
+        )
+        if standing - 1e-12 * abs(standing) > tally.phase_record and not broken:
+            tally.phase_record, tally.phase_move = standing, tally.moves
+        slot, site, tried = _best_swap(land, rules, walk, value, clashes, fines)
+        budget -= tried * (3 * n + len(rules.column_row))
+        if slot >= 0:
+            _swap(land, rules, walk, slot, site)
+        tally.moves += 1
+        if tally.moves - tally.phase_move > (
+            20 * p if land.kind in (MINMIN, SUMSUM) else 20 + 2 * p
+        ):
+            _start_phase(land, rules, walk)

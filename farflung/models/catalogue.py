@@ -1,0 +1,88 @@
+"""The formulations by objective and name, and declaring one."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pyomo.environ as pyo
+
+from farflung._arrays import require_memory
+from farflung._instance import Instance
+from farflung._search import Clock, Stop
+from farflung.errors import _unknown
+from farflung.models import maxminmin, maxminsum, maxsummin, maxsumsum
+from farflung.models.base import Data, Formulation, Site, declare_choice
+from farflung.models.linear import Lowered
+from farflung.models.lower_pyomo import lower_pyomo
+from farflung.objectives import _canonical
+from farflung.result import StopReason
+
+CATALOGUE = {
+    "maxminmin": maxminmin.FORMULATIONS,
+    "maxsummin": maxsummin.FORMULATIONS,
+    "maxminsum": maxminsum.FORMULATIONS,
+    "maxsumsum": maxsumsum.FORMULATIONS,
+}
+_BYTES_PER_OBJECT, _LEAST_SECONDS_PER_OBJECT = 900, 3e-6
+
+
+def formulations(objective: str) -> tuple[str, ...]:
+    """The names of an objective's formulations, the default first."""
+    return tuple(CATALOGUE[_canonical(objective)])
+
+
+def formulation_named(objective: str, name: str | None) -> tuple[str, Formulation]:
+    key = formulations(objective)[0] if name is None else str(name).strip().lower()
+    if key not in CATALOGUE[objective]:
+        raise _unknown(f"{objective} formulation", name, CATALOGUE[objective])
+    return key, CATALOGUE[objective][key]
+
+
+def _objects(name: str, instance: Instance) -> float:
+    return CATALOGUE[instance.objective][name].objects_per_pair * instance.n**2
+
+
+def require_room(name: str, instance: Instance) -> None:
+    require_memory(
+        _BYTES_PER_OBJECT * _objects(name, instance),
+        f"the {name} formulation on {instance.n:,} sites",
+        "use solve(problem), with method='heuristic' if need be, or fewer candidates",
+    )
+
+
+def declare(m: pyo.ConcreteModel, name: str, data: Data) -> list[Any]:
+    """Add the choice of sites and a formulation, without the rules. Returns the variables."""
+    require_room(name, data.instance)
+    declare_choice(m, data)
+    CATALOGUE[data.instance.objective][name].declare(m, data)
+    return list(m.component_data_objects(pyo.Var))
+
+
+def lowered_core(
+    name: str, instance: Instance, clock: Clock, sites: list[Site] | None = None
+) -> Lowered:
+    """A formulation as a matrix, built within the clock."""
+    # Sets and variables are built in one go, so give up now if they cannot be done in time.
+    if _objects(name, instance) * _LEAST_SECONDS_PER_OBJECT > clock.remaining:
+        raise Stop(StopReason.TIME_LIMIT)
+    m, data = (
+        _watched_model(clock.check),
+        Data(instance, sites or list(range(instance.n)), clock.check),
+    )
+    return lower_pyomo(m, declare(m, name, data), clock.check)
+
+
+def _watched_model(checkpoint: Callable[[], None]) -> pyo.ConcreteModel:
+    """An empty model that calls ``checkpoint`` for each row, so that building can be cut short."""
+
+    class Watched(pyo.ConcreteModel):  # type: ignore[misc]
+        def Constraint(self, *index: Any) -> Any:
+            def add(rule: Callable[..., Any]) -> None:
+                def watched(*arguments: Any) -> Any:
+                    checkpoint()
+                    return rule(*arguments)
+
+                self.add_component(rule.__name__, pyo.Constraint(*index, rule=watched))
+
+            return add
+
+    return Watched()

@@ -1,0 +1,119 @@
+"""Reading a model as the analyst left it: which rules it has now, and whether its core is intact."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from farflung._arrays import Ints
+from farflung._instance import Instance
+from farflung._rows import OwnVariables, Row, Rows
+from farflung.errors import InputError
+from farflung.models.base import CARDINALITY
+from farflung.models.linear import Key, Lowered, name_of, widened
+from farflung.models.separation import SEPARATION
+
+
+class Edits(NamedTuple):
+    instance: Instance  # under the rules that the model has now
+    own_columns: Ints  # where the analyst's variables stand in the lowered model
+    change: str | None  # an edit to the formulation itself, in words
+    new_count: bool  # whether that edit is to the cardinality row
+    keeps_separation: bool  # whether the separation rows stand as they were declared
+
+
+@dataclass(frozen=True)
+class Original:
+    """A model as it was built."""
+
+    instance: Instance
+    lowered: Lowered
+    rule_of: dict[Key, str]  # the rows that are rules; all others belong to the formulation
+
+    @property
+    def core(self) -> Lowered:
+        keys = self.lowered.row_keys
+        rows = np.flatnonzero([key not in self.rule_of for key in keys])
+        linear = self.lowered.linear.only_rows(rows)
+        return self.lowered._replace(linear=linear, row_keys=[keys[row] for row in rows])
+
+    def compare(self, now: Lowered) -> Edits:
+        n, built, linear = self.instance.n, self.lowered.linear, now.linear
+        if not linear.integer[:n].all() or linear.lower[:n].min() < 0 or linear.upper[:n].max() > 1:
+            raise InputError(
+                "x must stay binary; give any fractional choice a variable of your own"
+            )
+        altered = self._altered_rows(now)
+        keeps_separation = not any(key[0] == SEPARATION for key in altered)
+        declared = {
+            key
+            for key in self.lowered.row_keys
+            if key not in self.rule_of or (keeps_separation and key[0] == SEPARATION)
+        }
+        rules = np.flatnonzero([key not in declared for key in now.row_keys])
+        on_formulation = np.diff(linear.matrix[rules][:, n : built.width].indptr) > 0
+        changes = [
+            *(f"a change to {name_of(key)}" for key in altered if key not in self.rule_of),
+            *self._objective_change(now),
+            *self._bound_changes(now),
+            *(
+                f"the row {name_of(now.row_keys[row])} on the formulation's own variables"
+                for row in rules[on_formulation]
+            ),
+        ]
+        own = np.arange(built.width, linear.width)
+        instance = replace(
+            self.instance,
+            rows=self.rows(now, rules[~on_formulation], own),
+            separation=self.instance.separation if keeps_separation else -np.inf,
+        )
+        return Edits(
+            instance, own, next(iter(changes), None), CARDINALITY in altered, keeps_separation
+        )
+
+    def rows(self, now: Lowered, rows: Ints, own_columns: Ints) -> Rows:
+        """Some rows of the model as rules, followed by one for each fixed x."""
+        n, linear = self.instance.n, now.linear
+        fixed = np.flatnonzero((linear.lower[:n] > 0) | (linear.upper[:n] < 1))
+        bounds = []
+        for site in fixed.tolist():
+            key, lower, upper = now.column_keys[site], linear.lower[site], linear.upper[site]
+            rule = f"{name_of(key)} fixed to {lower if lower > 0 else upper:g}"
+            bounds.append(Row(rule, "fixed", key[1], np.array([site]), np.ones(1), lower, upper))
+        fixings = Rows.collect(bounds, linear.width)
+        matrix = sparse.vstack([linear.matrix[rows], fixings.matrix], format="csr")
+        keys = [now.row_keys[row] for row in rows]
+        own = (part[own_columns] for part in (linear.lower, linear.upper, linear.integer))
+        return Rows(
+            matrix[:, :n],
+            np.concatenate([linear.row_lower[rows], fixings.lower]),
+            np.concatenate([linear.row_upper[rows], fixings.upper]),
+            (*(self.rule_of.get(key) or name_of(key) for key in keys), *fixings.rules),
+            (*keys, *fixings.keys),
+            OwnVariables(matrix[:, own_columns], *own) if len(own_columns) else None,
+        )
+
+    def _altered_rows(self, now: Lowered) -> list[Key]:
+        """The declared rows that are gone or differ."""
+        built, row_of = self.lowered.linear, {key: row for row, key in enumerate(now.row_keys)}
+        rows = np.array([row_of.get(key, -1) for key in self.lowered.row_keys])
+        if not now.row_keys:
+            return self.lowered.row_keys
+        same = now.linear.only_rows(rows.clip(min=0))
+        differs = np.diff((same.matrix != widened(built.matrix, same.width)).indptr) > 0
+        differs |= (same.row_lower != built.row_lower) | (same.row_upper != built.row_upper)
+        return [self.lowered.row_keys[row] for row in np.flatnonzero(differs | (rows < 0))]
+
+    def _objective_change(self, now: Lowered) -> list[str]:
+        built, linear = self.lowered.linear, now.linear
+        same_cost = np.array_equal(linear.cost, np.pad(built.cost, (0, linear.width - built.width)))
+        same = same_cost and linear.maximize and linear.offset == built.offset
+        return [] if same else ["a changed objective"]
+
+    def _bound_changes(self, now: Lowered) -> list[str]:
+        built, span = self.lowered.linear, slice(self.instance.n, self.lowered.linear.width)
+        differs = np.zeros(built.width, dtype=bool)
+        for part in ("lower", "upper", "integer"):
+            differs[span] |= getattr(built, part)[span] != getattr(now.linear, part)[span]
+        return [f"a change to {name_of(now.column_keys[j])}" for j in np.flatnonzero(differs)]

@@ -1,0 +1,62 @@
+"""maxsummin: the sum of each chosen site's distance to its nearest neighbour."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from farflung._kernels.levels import levels_of
+from farflung.models.base import Data, Formulation, Site, weighted_sum
+
+
+def textbook(m: pyo.ConcreteModel, data: Data) -> None:
+    """Erkut and Neuman's model: z[i] <= M x[i] and z[i] <= d[i, j] + M (2 - x[i] - x[j])."""
+    instance, existing = data.instance, data.instance.near_existing
+    reach = existing if np.isfinite(existing[0]) else data.apart.max(axis=1)
+    least = np.minimum(data.apart.min(axis=1, initial=0), reach)
+    d, most, floor = data.by_pair(instance.matrix), data.by_site(reach), data.by_site(least)
+    binding = (instance.matrix < reach[:, None]) & ~np.eye(instance.n, dtype=bool)
+    m.PAIRS = pyo.Set(initialize=data.pairs(binding), dimen=2)
+    m.nearest = pyo.Var(m.SITES, bounds=lambda _, i: (floor[i], max(most[i], 0)))
+
+    @m.Constraint(m.SITES)
+    def only_if_chosen(m: Any, i: Site) -> Any:
+        return m.nearest[i] <= most[i] * m.x[i]
+
+    @m.Constraint(m.PAIRS)
+    def nearest_neighbour(m: Any, i: Site, j: Site) -> Any:
+        return m.nearest[i] <= d(i, j) + (max(most[i], 0) - d(i, j)) * (2 - m.x[i] - m.x[j])
+
+    m.dispersion = pyo.Objective(expr=pyo.quicksum(m.nearest.values()), sense=pyo.maximize)
+
+
+def radius(m: pyo.ConcreteModel, data: Data) -> None:
+    """beyond[i, k] = 1 says that i is chosen and that its k nearest sites are not.
+
+    Each such step adds the gap to the next nearest site to i's radius. The solve adds chain cuts.
+    """
+    levels, last = levels_of(data.instance), data.instance.n - data.p
+    neighbour, worth = data.by_site(levels.neighbour), data.by_site(levels.worth)
+    m.LEVELS = pyo.Set(initialize=range(1, last + 1))
+    m.beyond = pyo.Var(m.SITES, m.LEVELS, domain=pyo.Binary)
+
+    @m.Constraint(m.SITES, m.LEVELS)
+    def in_order(m: Any, i: Site, k: int) -> Any:
+        return m.beyond[i, k] <= (m.beyond[i, k - 1] if k > 1 else m.x[i])
+
+    @m.Constraint(m.SITES, m.LEVELS)
+    def keeps_clear(m: Any, i: Site, k: int) -> Any:
+        return m.beyond[i, k] + m.x[data.sites[neighbour[i][k - 1]]] <= 1
+
+    @m.Expression(m.SITES)
+    def nearest(m: Any, i: Site) -> Any:
+        steps = np.diff(worth[i][: last + 1], prepend=0)
+        return weighted_sum(steps, [m.x[i], *(m.beyond[i, k] for k in m.LEVELS)])
+
+    m.dispersion = pyo.Objective(expr=pyo.quicksum(m.nearest.values()), sense=pyo.maximize)
+
+
+FORMULATIONS = {
+    "radius": Formulation(radius, objects_per_pair=3),
+    "textbook": Formulation(textbook, any_count=True, objects_per_pair=2),
+}

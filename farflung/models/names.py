@@ -1,0 +1,31 @@
+"""Names that PuLP, LP files and MPS files all accept, whatever the labels."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from farflung.models.linear import Key
+
+# An LP reader would take these for a section, a sense or the start of a number.
+_MISREAD = re.compile(
+    r"[\d_]|e\d|inf|nan|(e|st|end|free|m(ax|in)(imi[sz]e|imum)?|bounds?|bin(ary|aries)?"
+    r"|gen(erals?)?|integers?|semis?|sos|subject|such|obj|name|rows|columns|rhs|ranges|endata)$",
+    re.IGNORECASE,
+)
+
+
+def plain_names(keys: Iterable[Key]) -> list[str]:
+    """``family_index`` in ASCII letters, digits and underscores, with a number where two agree."""
+    names: dict[str, None] = {}
+    repeats: dict[str, int] = {}
+    for family, index in keys:
+        parts = [] if index is None else index if isinstance(index, tuple) else [index]
+        text = unicodedata.normalize("NFKD", "_".join(map(str, [family, *parts])))
+        name = stem = re.sub(r"\W+", "_", text.encode("ascii", "ignore").decode())[:80]
+        if not stem or _MISREAD.match(stem):
+            name = stem = f"v_{stem}"
+        while name in names:
+            repeats[stem] = repeats.get(stem, 1) + 1
+            name = f"{stem}_{repeats[stem]}"
+        names[name] = None
+    return list(names)

@@ -1,0 +1,53 @@
+"""Separation as clique rows, and the rules as a matrix model."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from farflung._instance import Instance
+from farflung._kernels.bits import conflict_graph
+from farflung._kernels.graph import covering_cliques
+from farflung._rows import Rows
+from farflung.models.linear import LinearModel
+
+SEPARATION = "min_separation"
+
+
+def clique_rows(
+    instance: Instance, checkpoint: Callable[[], None], family: str = SEPARATION
+) -> Rows:
+    """Σ x <= 1 over cliques that hold every pair closer than the instance's separation."""
+    cliques = sparse.csr_array((0, instance.n))
+    if instance.separated:
+        cliques = covering_cliques(
+            conflict_graph(instance.shorter, instance.separation), checkpoint
+        )
+    count = cliques.shape[0]
+    keys = tuple((family, number) for number in range(count))
+    rules = (instance.separation_rule,) * count
+    return Rows(cliques, np.full(count, -np.inf), np.ones(count), rules, keys)
+
+
+def with_separation(
+    linear: LinearModel, instance: Instance, checkpoint: Callable[[], None]
+) -> LinearModel:
+    return linear.with_rows(clique_rows(instance, checkpoint).matrix, -np.inf, 1.0)
+
+
+def rules_model(rows: Rows, p: int) -> LinearModel:
+    """The rows and then Σ x = p, on the columns x and then the analyst's own. No objective."""
+    n, matrix = rows.matrix.shape[1], rows.matrix
+    model = LinearModel.of_columns(np.zeros(n), np.ones(n), integer=True)
+    if own := rows.own:
+        model = model.joined(LinearModel.of_columns(own.lower, own.upper, integer=own.integer))
+        matrix = sparse.hstack([matrix, own.matrix], format="csr")
+    return model.with_rows(matrix, rows.lower, rows.upper).with_rows(np.ones((1, n)), p, p)
+
+
+def marked_for_scaling(linear: LinearModel, columns: slice) -> LinearModel:
+    """A formulation's continuous variables have tight bounds, which give their magnitude."""
+    rescale = np.zeros(linear.width, dtype=bool)
+    rescale[columns] = ~linear.integer[columns]
+    return replace(linear, rescale=rescale)

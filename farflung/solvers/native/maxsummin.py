@@ -1,0 +1,344 @@
+"""maxsummin: branch and cut on levels, with a Lagrangian bound.
+
+With a price on each chain cut, every site picks its best level alone and the best ``p`` sites give
+a bound. The volume algorithm (Barahona and Anbil) finds the prices, and its running average of
+selections shows which chains to add and where to branch. The same prices narrow each site's levels.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from farflung._arrays import Floats, Ints
+from farflung._instance import Instance
+from farflung._kernels.jit import kernel, step
+from farflung._kernels.levels import Levels, Ranks, grow_chain, levels_of
+from farflung._kernels.rules import FREE, IN, OUT, Rules, States, charge, reprice, settle
+from farflung._kernels.select import top_first
+from farflung._kernels.stack import Stack, branch, gather, hand_over
+from farflung._search import Search
+from farflung.solvers.native.tree import Tree, maximise, new_stack, rules_of, whole_step
+
+
+class Node(NamedTuple):
+    """One node's live levels, laid end to end as *slots*, and its cuts on those slots."""
+
+    live: Ints  # the chosen sites, then the free ones
+    taken: int
+    left: int
+    first_slot: Ints  # for each site
+    end_slot: Ints
+    pick: Ints  # its best slot at the last prices
+    highest: Ints
+    slot_of: Ints  # [site, level]: the first live slot at or beyond it
+    level: Ints  # for each slot
+    worth: Floats
+    profit: Floats
+    reached: Floats  # 1 if the last selection has the site at this slot or beyond
+    average: Floats  # the running average of reached
+    best_profit: Floats  # for each site
+    tolls: Floats
+    cut_start: Ints
+    cut_slot: Ints
+    overuse: Floats  # for each cut, by the running average
+    trial: Floats
+
+
+@step
+def _narrow(levels: Levels, state: States, low: Floats, high: Floats) -> int:
+    """Make levels and fixings agree. Returns the sites fixed, or -1 for a contradiction."""
+    n, fixed = len(state), 0
+    for site in range(n):
+        if state[site] == IN:
+            for level in range(int(low[site])):
+                other = levels.neighbour[site, level]
+                if state[other] == IN:
+                    return -1
+                fixed += state[other] == FREE
+                state[other] = OUT
+            for other in range(n):
+                high[other] = min(high[other], levels.rank[other, site])
+    for site in range(n):
+        if state[site] != OUT:
+            while low[site] <= high[site] and state[levels.neighbour[site, int(low[site])]] == OUT:
+                low[site] += 1
+            if low[site] > high[site]:
+                if state[site] == IN:
+                    return -1
+                state[site], fixed = OUT, fixed + 1
+    return fixed
+
+
+@step
+def _lay_out(
+    levels: Levels,
+    node: Node,
+    state: States,
+    low: Floats,
+    high: Floats,
+    pool: Ranks,
+    prices: Floats,
+) -> int:
+    """Fill in the node's slots and cuts, and return how many entries they have."""
+    slot = 0
+    for site in node.live:
+        node.first_slot[site] = slot
+        for level in range(int(high[site]) + 1):
+            node.slot_of[site, level] = slot
+            if level >= low[site] and state[levels.neighbour[site, level]] != OUT:
+                node.level[slot], node.worth[slot] = level, levels.worth[site, level]
+                node.highest[site], slot = level, slot + 1
+        node.end_slot[site] = slot
+    entry = 0
+    for cut in range(len(pool)):
+        node.cut_start[cut] = entry
+        for site in node.live:
+            if pool[cut, site] <= node.highest[site]:
+                node.cut_slot[entry] = node.slot_of[site, pool[cut, site]]
+                entry += 1
+        if entry < node.cut_start[cut] + 2:
+            entry, prices[cut] = node.cut_start[cut], 0.0
+    node.cut_start[len(pool)] = entry
+    return slot + entry
+
+
+@step
+def _evaluate(node: Node, prices: Floats) -> tuple[float, float, float]:
+    """The bound at these prices, and ``top_first``'s two edges among the free sites."""
+    profit, bound = node.profit, 0.0
+    for slot in range(len(profit)):
+        profit[slot] = 0.0
+    for cut in range(len(prices)):
+        price = prices[cut]
+        if price:
+            bound += price
+            for entry in range(node.cut_start[cut], node.cut_start[cut + 1]):
+                profit[node.cut_slot[entry]] += price
+    for site in node.live:
+        paid, best, pick = node.tolls[site], -np.inf, 0
+        for slot in range(node.first_slot[site], node.end_slot[site]):
+            paid += profit[slot]
+            profit[slot] = node.worth[slot] - paid
+            if profit[slot] > best:
+                best, pick = profit[slot], slot
+        node.best_profit[site], node.pick[site] = best, pick
+    free = node.live[node.taken :]
+    rest, least, runner_up = top_first(node.best_profit, free, len(free), node.left)
+    for site in node.live[: node.taken]:
+        bound += node.best_profit[site]
+    return bound + rest, least, runner_up
+
+
+@step
+def _blend(node: Node, share: float) -> None:
+    """Mix the last selection into the running averages."""
+    for slot in range(len(node.reached)):
+        node.reached[slot] = 0.0
+    for site in node.live[: node.taken + node.left]:
+        for slot in range(node.first_slot[site], node.pick[site] + 1):
+            node.reached[slot] = 1.0
+    for slot in range(len(node.reached)):
+        node.average[slot] += share * (node.reached[slot] - node.average[slot])
+    for cut in range(len(node.overuse)):
+        use = -1.0
+        for entry in range(node.cut_start[cut], node.cut_start[cut + 1]):
+            use += node.reached[node.cut_slot[entry]]
+        node.overuse[cut] += share * (use - node.overuse[cut])
+
+
+@step
+def _descend(node: Node, prices: Floats, cutoff: float, knobs: Floats) -> int:
+    """Lower the bound by the volume algorithm. Returns the iterations made."""
+    best, boldness = _evaluate(node, prices)[0], knobs[1]
+    _blend(node, 1.0)
+    for iteration in range(int(knobs[0])):
+        norm = 0.0
+        for cut in range(len(prices)):
+            if prices[cut] > 0 or node.overuse[cut] > 0:
+                norm += node.overuse[cut] ** 2
+        if best <= cutoff or norm < 1e-9:
+            return iteration
+        length = boldness * (best - cutoff + knobs[8] * abs(cutoff)) / norm
+        for cut in range(len(prices)):
+            node.trial[cut] = max(0.0, prices[cut] + length * node.overuse[cut])
+        bound = _evaluate(node, node.trial)[0]
+        _blend(node, max(knobs[2], 1 / (iteration + 2)))
+        if bound < best:
+            best, boldness = bound, min(2.0, boldness * knobs[3])
+            for cut in range(len(prices)):
+                prices[cut] = node.trial[cut]
+        else:
+            boldness *= knobs[4]
+    return int(knobs[0])
+
+
+@step
+def _trim(
+    node: Node,
+    state: States,
+    low: Floats,
+    high: Floats,
+    least: float,
+    runner_up: float,
+    slack: float,
+) -> None:
+    """Drop the levels at either end, and the sites, that would cost the bound its slack."""
+    for site in node.live:
+        best = node.best_profit[site]
+        floor = (best if state[site] == IN else max(best, least)) - slack
+        low[site], high[site] = len(state), -1
+        for slot in range(node.first_slot[site], node.end_slot[site]):
+            if node.profit[slot] > floor or (node.profit[slot] == best and best >= least):
+                low[site], high[site] = min(low[site], node.level[slot]), node.level[slot]
+        if state[site] == FREE and best - runner_up >= slack:
+            state[site] = IN
+
+
+@step
+def _vacant_cut(node: Node, stack: Stack, offset: int) -> int:
+    """The least used cut, from among those that no open node has a price on if there are any."""
+    vacant, least = -1, 0.0
+    for cut in range(len(node.overuse)):
+        if node.overuse[cut] < least and not stack.memo[stack.size[0] - 1, offset + cut]:
+            use = node.overuse[cut]
+            for below in range(stack.size[0] - 1):
+                if stack.memo[below, offset + cut]:
+                    use *= 1e-3
+                    break
+            if use < least:
+                vacant, least = cut, use
+                if use == -1:
+                    break
+    for below in range(stack.size[0] if vacant >= 0 else 0):
+        stack.memo[below, offset + vacant] = 0.0
+    return vacant
+
+
+@step
+def _add_chains(
+    levels: Levels, node: Node, stack: Stack, mass: Floats, chain: Ranks, needs: Ints, knobs: Floats
+) -> int:
+    """Put chains that the running average overuses into the pool. Returns the work done."""
+    n, work = len(chain), 0
+    for site in node.live:
+        for level in range(node.highest[site] + 1):
+            mass[site, level] = node.average[node.slot_of[site, level]]
+    for first in node.live:
+        if mass[first, 0] < knobs[9]:
+            continue
+        work += 20 * len(node.live)
+        overuse = grow_chain(levels, mass, node.highest, node.live, first, chain, needs) - 1
+        for cut in range(len(node.overuse) if overuse > knobs[6] else 0):
+            if abs(node.overuse[cut] - overuse) < 1e-9:  # the same cut, or as good as
+                overuse = 0.0
+        cut = _vacant_cut(node, stack, 2 * n) if overuse > knobs[6] else -1
+        if cut >= 0:
+            node.overuse[cut] = overuse
+            for site in range(n):
+                stack.pool[cut, site] = chain[site]
+    return work
+
+
+@step
+def _divide(node: Node, stack: Stack, bound: float, knobs: Floats) -> None:
+    state, n = stack.state[stack.size[0] - 1], len(stack.found)
+    best, most = -1, -1.0
+    for site in node.live:
+        if state[site] == FREE:
+            share, reach = node.average[node.first_slot[site]], 0.0
+            for slot in range(node.first_slot[site] + 1, node.end_slot[site]):
+                reach += node.average[slot] * (node.worth[slot] - node.worth[slot - 1])
+            merit = (
+                (reach + share * node.worth[node.first_slot[site]]) ** knobs[10]
+                * share ** knobs[11]
+                * (1.001 - share) ** knobs[12]
+            )
+            if merit > most or best < 0:
+                best, most = site, merit
+    if best >= 0:
+        branch(stack, best, bound)
+
+
+@kernel
+def explore(
+    data: tuple[Levels, Floats], rules: Rules, stack: Stack, cutoff: float, budget: int
+) -> bool:
+    """The memo holds each site's lowest and highest level, then the prices of cuts and of rows."""
+    levels, knobs = data
+    n, cuts = len(levels.rank), len(stack.pool)
+    by_site, by_slot = np.zeros((9, n), dtype=np.int64), np.empty((5, n * n))
+    slot_of, slot_level = np.empty((n, n), dtype=np.int64), np.empty(n * n, dtype=np.int64)
+    cut_start, cut_slot = np.empty(cuts + 1, dtype=np.int64), np.empty(cuts * n, dtype=np.int64)
+    floats, by_cut, chain = np.zeros((3, n)), np.zeros((2, cuts)), np.empty(n, dtype=np.int16)
+    mass = np.empty((n, n))
+    while stack.size[0] and budget > 0:
+        top = stack.size[0] - 1
+        state, memo = stack.state[top], stack.memo[top]
+        low, high, prices, row_prices = (
+            memo[:n],
+            memo[n : 2 * n],
+            memo[2 * n : 2 * n + cuts],
+            memo[2 * n + cuts :],
+        )
+        left, fixed = 0 if stack.bound[top] > cutoff else -1, 1
+        while left >= 0 and fixed > 0:
+            left = settle(rules, state, levels.p)
+            fixed = _narrow(levels, state, low, high) if left > 0 else 0
+        budget -= 20 * n + 8 * len(rules.row_site)
+        if left < 0 or fixed < 0:
+            stack.size[0] -= 1
+            continue
+        if left == 0:
+            hand_over(stack)
+            return True
+        taken, count = gather(state, by_site[0], by_site[1])
+        slots = 0
+        for at in range(count):
+            by_site[0, taken + at] = by_site[1, at]
+        for site in by_site[0, : taken + count]:
+            for level in range(int(low[site]), int(high[site]) + 1):
+                slots += state[levels.neighbour[site, level]] != OUT
+        for slot in range(slots):
+            by_slot[3, slot] = 0.0
+        node = Node(
+            by_site[0, : taken + count], taken, left, by_site[2], by_site[3], by_site[4], by_site[5],
+            slot_of, slot_level, by_slot[0], by_slot[1, :slots], by_slot[2, :slots], by_slot[3],
+            floats[0], floats[1], cut_start, cut_slot, by_cut[0], by_cut[1],
+        )  # fmt: skip
+        entries = _lay_out(levels, node, state, low, high, stack.pool, prices)
+        credit = charge(rules, row_prices, node.tolls)
+        iterations = _descend(node, prices, cutoff - credit, knobs)
+        bound, least, runner_up = _evaluate(node, prices)
+        bound, before = bound + credit, stack.bound[top]
+        budget -= (iterations + 2) * 3 * (entries + 2 * cuts) + cuts * count
+        if bound <= cutoff:
+            stack.size[0] -= 1
+            continue
+        stack.bound[top] = min(before, bound)
+        _trim(node, state, low, high, least, runner_up, bound - cutoff)
+        budget -= _add_chains(levels, node, stack, mass, chain, by_site[6:8], knobs)
+        for site in range(n):
+            floats[2, site] = 0.0
+        for site in node.live:
+            floats[2, site] = node.average[node.first_slot[site]]
+        reprice(rules, row_prices, floats[2], (bound - cutoff) / 2)
+        # Another pass with the new cuts is cheaper than two children while the gap shrinks fast.
+        if bound - cutoff > (1 - knobs[5] * min(1.0, (top + taken + knobs[13]) / knobs[7])) * (
+            before - cutoff
+        ):
+            _divide(node, stack, bound, knobs)
+    return False
+
+
+KNOBS = np.array([40, 0.3, 0.08, 1.2, 0.93, 0.1, 0.05, 4, 0.002, 0.05, 1, 0, 0, 0.05, 6])
+
+
+def prove(search: Search, instance: Instance, work: float = np.inf) -> None:
+    n, levels, rules = instance.n, levels_of(instance), rules_of(instance)
+    cuts = min(int(KNOBS[14] * n), 4000)
+    low = (instance.matrix < instance.separation).sum(axis=1) - (instance.separation > 0)
+    high = np.full(n, n - instance.p)  # the other chosen sites must fit beyond the level
+    memo = np.concatenate([low, high, np.zeros(cuts + len(rules.limit))])
+    stack = new_stack(np.zeros(n, dtype=np.int8), memo, instance.p, cuts)
+    tree = Tree(search, explore, (levels, KNOBS), rules, stack)
+    maximise(tree, lambda chosen: search.offer(instance, chosen), whole_step(instance), work)

@@ -1,0 +1,21 @@
+"""The native route: one search for each objective."""
+
+from importlib import import_module
+
+import numpy as np
+
+from farflung._instance import Instance
+from farflung._search import Search
+
+
+def prove_natively(search: Search, instance: Instance, work: float = np.inf) -> None:
+    """Search an objective other than maxminmin from an incumbent, until ``work`` runs out."""
+    if instance.p > 1:
+        import_module(f"{__package__}.{instance.objective}").prove(search, instance, work)
+        return
+    values = instance.near_existing if instance.objective.endswith("min") else instance.sum_existing
+    for site in np.argsort(-values, kind="stable"):
+        search.clock.check()
+        if values[site] <= search.value or search.offer(instance, np.array([site])):
+            break
+    search.tighten_beyond_cutoff()

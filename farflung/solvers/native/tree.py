@@ -1,0 +1,133 @@
+"""Drives a depth-first kernel on several stacks in step.
+
+Each round gives every stack the same budget of work, not of time, so a run repeats exactly. Between
+rounds come the clock, Ctrl-C, new incumbents and the sharing of open nodes.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from farflung._arrays import Floats, Ints
+from farflung._instance import Instance
+from farflung._kernels.bits import conflict_graph
+from farflung._kernels.rules import IN, Rules, States, compile_rules
+from farflung._kernels.stack import Stack
+from farflung._search import Search, side_by_side
+
+_FIRST_ROUND, _FULL_ROUND = 50_000, 20_000_000
+
+# explore(data, rules, stack, cutoff, budget) works until the stack is empty or the budget spent,
+# or returns True with a selection in stack.found.
+Explore = Callable[[Any, Rules, Stack, float, int], bool]
+
+
+def rules_of(instance: Instance) -> Rules:
+    matrix, limit, _ = instance.rows.one_sided
+    conflicts = (
+        conflict_graph(instance.shorter, instance.separation) if instance.separated else None
+    )
+    return compile_rules(matrix, limit, conflicts)
+
+
+def new_stack(state: States, memo: Floats, depth: int, cuts: int = 0) -> Stack:
+    """A stack that holds the root, with room for ``depth`` sites to be branched in."""
+    n, slots = len(state), depth + 2
+    stack = Stack(
+        np.zeros((slots, n), dtype=np.int8),
+        np.zeros((slots, len(memo))),
+        np.full(slots, np.inf),
+        np.ones(1, dtype=np.int64),
+        np.zeros(n, dtype=np.int8),
+        np.full((cuts, n), n, dtype=np.int16),
+    )
+    stack.state[0], stack.memo[0] = state, memo
+    return stack
+
+
+@dataclass
+class Tree:
+    """A search that can be run a while, left, and taken up again."""
+
+    search: Search
+    explore: Explore
+    data: Any
+    rules: Rules
+    root: Stack
+
+    def __post_init__(self) -> None:
+        self._stacks, self._rules = [self.root], [self.rules]
+        self._round, self.work = _FIRST_ROUND, 0
+
+    @property
+    def bound(self) -> float:
+        """The best bound of any open node."""
+        return max(float(s.bound[: s.size[0]].max(initial=-np.inf)) for s in self._stacks)
+
+    def rounds(self, cutoff: Callable[[], float], work: float = np.inf) -> Iterator[list[Ints]]:
+        """Yield each round's selections, until no node is open or ``work`` more has been done."""
+        until = self.work + work
+        with side_by_side(self.search.settings.threads) as run:
+            while not self.finished and self.work < until:
+                self.search.clock.check()
+                self._share()
+                busy = [
+                    pair for pair in zip(self._rules, self._stacks, strict=True) if pair[1].size[0]
+                ]
+                found = run(
+                    [
+                        partial(self.explore, self.data, *pair, cutoff(), self._round)
+                        for pair in busy
+                    ]
+                )
+                self.work += self._round
+                self._round = min(self._round * 5 // 4, _FULL_ROUND)
+                yield [
+                    np.flatnonzero(s.found == IN)
+                    for (_, s), hit in zip(busy, found, strict=True)
+                    if hit
+                ]
+
+    @property
+    def finished(self) -> bool:
+        return not any(stack.size[0] for stack in self._stacks)
+
+    def _share(self) -> None:
+        """Give each idle stack the oldest node of the fullest one, as that hides the most work."""
+        if self.work > 10 * _FIRST_ROUND:
+            while len(self._stacks) < (self.search.settings.threads or 2):
+                self._stacks.append(Stack(*(np.zeros_like(part) for part in self.root)))
+                scratch = {"used": self.rules.used.copy(), "bits": self.rules.bits.copy()}
+                self._rules.append(self.rules._replace(**scratch))
+        for idle in (stack for stack in self._stacks if not stack.size[0]):
+            donor = max(self._stacks, key=lambda stack: stack.size[0])
+            if (size := donor.size[0]) > 1:
+                for target, source in zip(idle[:3], donor[:3], strict=True):
+                    target[0], source[: size - 1] = source[0], source[1:size].copy()
+                idle.pool[:] = donor.pool
+                idle.size[0], donor.size[0] = 1, size - 1
+
+
+def whole_step(instance: Instance) -> float:
+    """Just under the least gain that is possible when all distances are whole numbers, or 0."""
+    pairs = instance.averaged if instance.objective == "maxsumsum" else instance.matrix
+    near = instance.near_existing[np.isfinite(instance.near_existing)]
+    numbers = (pairs[0], pairs, instance.sum_existing, near)
+    whole = all(np.array_equal(part, np.round(part)) for part in numbers)
+    return 0.99 if whole and np.abs(pairs).max() * instance.p**2 < 1e10 else 0.0
+
+
+def maximise(
+    tree: Tree, offer: Callable[[Ints], object], step: float, work: float, constant: float = 0.0
+) -> None:
+    """Run a tree whose bounds leave out ``constant``, and pass on its selections and bounds."""
+    search = tree.search
+    for selections in tree.rounds(lambda: max(search.cutoff, search.value + step) - constant, work):
+        for chosen in selections:
+            offer(chosen)
+        search.tighten_beyond_cutoff(tree.bound + constant)
+        if search.closed:
+            return

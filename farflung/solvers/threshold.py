@@ -1,0 +1,102 @@
+"""The clique decomposition of maxminmin: a search over thresholds, each settled by a probe."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farflung._arrays import Floats, Ints, in_blocks
+from farflung._instance import NO_SITES, Instance
+from farflung._kernels.bits import Bits, conflict_graph, packed
+from farflung._kernels.graph import undominated
+from farflung._kernels.rules import compile_rules
+from farflung._rows import Rows
+from farflung._search import Search
+from farflung.heuristics.tabu import POLISH, improve
+
+
+class Question(NamedTuple):
+    """Are there ``p`` sites that obey the rows, no two of them neighbours in the graph?"""
+
+    graph: Bits  # without rows when there are no conflicts at all
+    rows: Rows
+    p: int
+
+
+# Takes a selection, with values for the analyst's variables if known; says whether it will do.
+Accept = Callable[[Ints, Floats | None], bool]
+Probe = Callable[[Search, Question, Accept], bool | None]
+
+
+def ask(
+    search: Search, probe: Probe, question: Question, alive: Ints, accept: Accept
+) -> tuple[bool, Ints]:
+    """Probe the undominated sites among ``alive``. Returns the answer and those sites."""
+    graph, rows, p = question
+    if len(graph):
+        alive = undominated(graph, compile_rules(*rows.one_sided[:2]), alive, search.clock.check)
+    if len(alive) < p:
+        return False, alive
+    if len(graph):
+        alive = alive[_sparsest_first(_induced(graph, alive))]
+        graph = _induced(graph, alive)
+    reduced = Question(graph, rows.restricted(alive, NO_SITES).without_slack_rows(), p)
+    return bool(probe(search, reduced, lambda chosen, own: accept(alive[chosen], own))), alive
+
+
+def _flags(graph: Bits, rows: Ints) -> NDArray[np.uint8]:
+    return np.unpackbits(graph[rows].view(np.uint8), axis=1, count=len(graph), bitorder="little")
+
+
+def _induced(graph: Bits, sites: Ints) -> Bits:
+    blocks = in_blocks(sites, len(graph))
+    return np.concatenate([packed(_flags(graph, rows)[:, sites] > 0) for rows in blocks])
+
+
+def _sparsest_first(graph: Bits) -> Ints:
+    """Peel off the site with the fewest conflicts, over and over. Greedy covers follow this order."""
+    crowd = np.bitwise_count(graph).sum(axis=1).astype(float)
+    order = np.empty(len(graph), dtype=np.int64)
+    for place in range(len(graph)):
+        order[place] = site = crowd.argmin()
+        crowd -= _flags(graph, order[place : place + 1])[0]
+        crowd[site] = np.inf
+    return order
+
+
+def question_at(instance: Instance, least: float) -> Question:
+    """The question whether chosen sites can keep ``least`` apart."""
+    least = max(least, instance.separation)
+    if least == -np.inf:
+        return Question(np.zeros((0, 0), dtype=np.uint64), instance.rows, instance.p)
+    instance.distances.require_dense(copies=1.2)
+    return Question(conflict_graph(instance.shorter, least), instance.rows, instance.p)
+
+
+def next_threshold(search: Search) -> float:
+    return -np.inf if search.best is None else float(np.nextafter(search.cutoff, np.inf))
+
+
+def polish(search: Search, instance: Instance) -> None:
+    if not search.closed:
+        improve(search, instance, search.incumbent_in(instance), POLISH)
+
+
+def threshold_search(search: Search, instance: Instance, probe: Probe) -> None:
+    """Probe just above the incumbent. After a run of small gains, leap ahead."""
+    streak, began = 0, search.value
+    while not search.closed:
+        least = lowest = next_threshold(search)
+        if streak > 2 and np.isfinite(began):
+            least = max(least, min(2 * search.value - began, (search.value + search.bound) / 2))
+        alive = np.flatnonzero(instance.near_existing >= least)
+        question = question_at(instance, least)
+        if ask(
+            search, probe, question, alive, lambda chosen, own: search.offer(instance, chosen, own)
+        )[0]:
+            polish(search, instance)
+            streak, began = streak + 1, began if np.isfinite(began) else search.value
+        else:
+            search.tighten_beyond_cutoff(least if least > lowest else -np.inf)
+            streak, began = 0, search.value
