@@ -5,8 +5,19 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from os import PathLike
+from typing import TYPE_CHECKING
 
+from farflung.io._chosen import chosen_frame
+from farflung.io._document import as_json
+from farflung.io._summary import as_html, as_text
+from farflung.io._write import write_result
+from farflung.plot import draw_map, draw_progress
 from farflung.problem import Problem
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
 
 
 class Status(StrEnum):
@@ -82,3 +93,32 @@ class Result:
     conflict: tuple[str, ...] = ()  # when infeasible: rules that cannot all hold
     largest_separation: float | None = None  # when min_separation is among them: one that works
     explanation: str | None = None
+
+    def to_frame(self) -> pd.DataFrame:
+        """The chosen sites by label: their own columns, ``nearest`` and ``nearest_distance``."""
+        return chosen_frame(self)
+
+    def to_json(self) -> str:
+        """Strict JSON with a ``format_version``. ``read_selection`` loads it as a warm start."""
+        return as_json(self)
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Save as .csv, .xlsx, .json, .geojson or .html, or the map as .png, .svg or .pdf.
+
+        The file is written whole or not at all, and never over the one that the sites came from.
+        """
+        write_result(self, path)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """A map of the sites with the closest pair marked; by MDS when there is only a matrix."""
+        return draw_map(self, ax)
+
+    def plot_progress(self, ax: Axes | None = None) -> Axes:
+        """The incumbent and the bound over time."""
+        return draw_progress(self, ax)
+
+    def __str__(self) -> str:
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(self)

@@ -119,7 +119,7 @@ def _flat(record: Any, where: str) -> dict[str, str]:
     """A record's cells. Those one level down get names such as ``location.lat``."""
     if not isinstance(record, dict):
         raise InputError(f"{where} must be an object with named fields, not {_text(record)[:40]!r}")
-    cells = {}
+    cells: dict[str, str] = {}
     for name, value in record.items():
         if isinstance(value, dict):
             cells |= {_text(f"{name}.{inner}"): _text(cell) for inner, cell in value.items()}

@@ -75,7 +75,7 @@ class Table:
     def degrees(self, column: int, hemispheres: str) -> Floats:
         values, cells = self.values(column), self.cells(column)
         # No angle has thousands, so whichever mark it holds is a decimal mark.
-        for row in np.flatnonzero(~(np.abs(values) < 1000)):
+        for row in np.flatnonzero(~(np.abs(values) < 1000)).tolist():
             if not np.isnan(written := angle(cells[row], hemispheres)):
                 values[row] = written
         return self.complete(values, column)
@@ -98,7 +98,7 @@ class Table:
         cells = self.cells(column)
         if self.mostly_numbers(column) and not any(map(_CODE.match, cells)):
             values = self.values(column)
-            gaps = np.flatnonzero(~np.isfinite(values))
+            gaps = np.flatnonzero(~np.isfinite(values)).tolist()
             if all(cells[row].lower() in _MISSING for row in gaps):
                 whole = not len(gaps) and np.abs(values).max() < 2**53 and not (values % 1).any()
                 return values.astype(np.int64) if whole else values

@@ -1,0 +1,208 @@
+"""Options that commands share, each declared once.
+
+A group is a dataclass. Under ``@with_groups``, a command's parameter of that type stands for all
+of the group's options::
+
+    @app.command()
+    @with_groups
+    def solve(file: FileOptions, rules: RuleOptions, p: P = None) -> None:
+        problem = rules.problem(file, p, "maxminmin")
+"""
+
+import csv
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from farflung.errors import InputError
+
+if TYPE_CHECKING:
+    from farflung.io._options import Options
+    from farflung.problem import Problem
+    from farflung.sites import Sites
+
+_FILE, _RULES, _SEARCH = "Reading the file", "Rules", "Search"
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Spread each dataclass parameter of ``command`` into one option for each of its fields."""
+    parameters: list[inspect.Parameter] = []
+    groups: dict[str, tuple[Any, list[str]]] = {}
+    for name, parameter in inspect.signature(command, eval_str=True).parameters.items():
+        if isinstance(group := parameter.annotation, type) and is_dataclass(group):
+            fields = inspect.signature(group).parameters
+            groups[name] = group, list(fields)
+            parameters += fields.values()
+        else:
+            parameters.append(parameter)
+
+    @wraps(command)
+    def spread(**values: Any) -> None:
+        filled = {
+            name: group(**{field: values.pop(field) for field in fields})
+            for name, (group, fields) in groups.items()
+        }
+        command(**filled, **values)
+
+    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
+    vars(spread)["__signature__"] = inspect.Signature(keywords)
+    spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return spread
+
+
+def option(panel: str | None, metavar: str | None, help: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel=panel)
+
+
+def split(text: str) -> list[str]:
+    """The items between commas. Double quotes protect an item that holds one."""
+    try:
+        return [item.strip() for item in next(csv.reader([text], skipinitialspace=True), [])]
+    except csv.Error as error:
+        raise InputError(f"cannot split {text[:60]!r} at its commas: {error}") from None
+
+
+P = Annotated[int | None, option(None, "N", "How many sites to choose.", "-p", "--p")]
+Objective = Annotated[
+    str, option(None, "NAME", "maxminmin, maxsummin, maxminsum or maxsumsum.", "--objective")
+]
+Formulation = Annotated[
+    str | None, option(None, "NAME", "A MIP formulation, such as textbook.", "--formulation")
+]
+AsJson = Annotated[bool, option(None, None, "Print JSON instead of the summary.", "--json")]
+Labels = list[str] | None
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE",
+            help="Points, a distance matrix, an origin-destination table or an edge list.",
+            readable=False,  # the reader has the better message
+        ),
+    ]
+    format: Annotated[
+        str | None,
+        option(_FILE, "NAME", "points, matrix, pairs, edges, tsplib, mdplib, geo, pmed."),
+    ] = None
+    metric: Annotated[
+        str | None, option(_FILE, "NAME", "haversine, euclidean, cityblock or another of SciPy's.")
+    ] = None
+    coords: Annotated[str | None, option(_FILE, "COLUMNS", "The coordinates, as in lat,lon.")] = (
+        None
+    )
+    label: Annotated[str | None, option(_FILE, "COLUMN", "The sites' names.")] = None
+    weights: Annotated[
+        str | None, option(_FILE, "COLUMN", "Multiply each distance by both sites' weights.")
+    ] = None
+    columns: Annotated[
+        str | None, option(_FILE, "FROM,TO,KM", "The columns of a pair or an edge.")
+    ] = None
+    directed: Annotated[
+        bool | None, option(_FILE, None, "Whether a pair or an edge holds one way only.")
+    ] = None
+    candidates: Annotated[
+        Labels, option(_FILE, "SITES", "The nodes of a network that are sites.")
+    ] = None
+    header: Annotated[bool | None, option(_FILE, None, "Whether the table has a header.")] = None
+    decimal: Annotated[str | None, option(_FILE, "MARK", "The decimal mark: . or ,")] = None
+    encoding: Annotated[str | None, option(_FILE, "NAME", "Such as cp1251 or shift_jis.")] = None
+    sheet: Annotated[str | None, option(_FILE, "NAME", "The sheet of a workbook.")] = None
+
+    def options(self) -> "Options":
+        from farflung.cli.rules import labels_in
+        from farflung.io._options import Options
+
+        given = {name: value for name, value in vars(self).items() if name != "file"}
+        for name in ("coords", "columns"):
+            given[name] = None if given[name] is None else split(given[name])
+        given["candidates"] = labels_in(self.candidates, None, "--candidates") or None
+        return Options(**given)
+
+    def sites(self) -> "Sites":
+        from farflung.cli.rules import protect
+        from farflung.io._read import read_sites
+
+        return protect(read_sites(self.file, **vars(self.options())), self.candidates)
+
+
+@dataclass(frozen=True)
+class RuleOptions:
+    min_separation: Annotated[
+        str | None, option(_RULES, "R|max", "The least distance between two chosen sites.")
+    ] = None
+    required: Annotated[
+        Labels, option(_RULES, "SITES", "Must be chosen. SITES is A,B,C or @FILE.")
+    ] = None
+    forbidden: Annotated[Labels, option(_RULES, "SITES", "May not be chosen.")] = None
+    existing: Annotated[Labels, option(_RULES, "SITES", "Already built; kept away from.")] = None
+    existing_file: Annotated[
+        Path | None, option(_RULES, "FILE", "Points of further existing facilities.")
+    ] = None
+    existing_separation: Annotated[
+        float | None, option(_RULES, "R", "The least distance to an existing facility.")
+    ] = None
+    quota: Annotated[
+        list[str] | None, option(_RULES, "RULE", "Sites per group: 'region<=2', 'region:North>=1'.")
+    ] = None
+    budget: Annotated[list[str] | None, option(_RULES, "RULE", "A column's sum: 'cost<=300'.")] = (
+        None
+    )
+    linear: Annotated[
+        list[str] | None, option(_RULES, "RULE", "A sum over named sites: 'A,B,2*C<=2'.")
+    ] = None
+    coverage: Annotated[
+        float | None, option(_RULES, "R", "Every site is within R of a chosen or existing one.")
+    ] = None
+
+    def problem(self, file: FileOptions, p: int | None, objective: str) -> "Problem":
+        """Read the file and state the problem. A benchmark file's header may give ``p``."""
+        from farflung.cli.rules import problem_of, sites_and_existing
+
+        return problem_of(self, *sites_and_existing(self, file), p, objective)
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    time_limit: Annotated[
+        float | None, option(_SEARCH, "SECONDS", "Then stop with the best so far.")
+    ] = None
+    gap: Annotated[float, option(_SEARCH, "SHARE", "Stop at this gap; 0.01 is 1%.")] = 0.0
+    seed: Annotated[int, option(_SEARCH, "N", "For the heuristics and HiGHS.")] = 0
+    threads: Annotated[int | None, option(_SEARCH, "N", "The most threads to use.")] = None
+
+    def keywords(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+@dataclass(frozen=True)
+class SolverOptions:
+    method: Annotated[
+        str, option(_SEARCH, "NAME", "auto, mip, native, heuristic or an algorithm's name.")
+    ] = "auto"
+    formulation: Formulation = None
+    start: Annotated[
+        Labels, option(_SEARCH, "START", "A saved result, SITES, a heuristic's name, or none.")
+    ] = None
+    log: Annotated[bool, option(_SEARCH, None, "Show the log of HiGHS on stderr.", "--log")] = False
+    highs_option: Annotated[
+        list[str] | None, option(_SEARCH, "NAME=VALUE", "Passed on to HiGHS.")
+    ] = None
+
+    def keywords(self, sites: "Sites") -> dict[str, Any]:
+        from farflung.cli.rules import highs_options_in, start_in
+
+        return {
+            "method": self.method,
+            "formulation": self.formulation,
+            "start": start_in(self.start, sites),
+            "log": self.log,
+            "highs_options": highs_options_in(self.highs_option or []) or None,
+        }

@@ -1,0 +1,113 @@
+"""Where a result goes: the screen and files, checked before the solve and never lost after it."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from farflung.cli.options import AsJson, option
+from farflung.cli.process import BAD_INPUT, complain
+from farflung.errors import InputError
+from farflung.io._atomic import replacing, require_writable
+
+if TYPE_CHECKING:
+    from farflung.result import Progress, Result
+    from farflung.sites import Sites
+
+
+@dataclass(frozen=True)
+class OutputOptions:
+    output: Annotated[
+        list[Path] | None,
+        option(
+            None,
+            "FILE",
+            "Save as .csv, .xlsx, .json, .geojson or .html; the map as .png, .svg or .pdf.",
+            "-o",
+            "--output",
+        ),
+    ] = None
+    as_json: AsJson = False
+
+    def check(self, sites: "Sites") -> None:
+        from farflung.io._write import checked_suffix
+
+        for path in self.output or ():
+            checked_suffix(path, sites)
+            require_writable(path)
+
+    def deliver(self, result: "Result", *more: Callable[[], None]) -> None:
+        writes: list[Callable[[], None]] = [partial(result.write, p) for p in self.output or ()]
+        writes += more
+        deliver(result.to_json() if self.as_json else str(result), writes, result.to_json)
+
+
+def deliver(text: str, writes: Iterable[Callable[[], None]], in_full: Callable[[], str]) -> None:
+    """Print ``text`` and run ``writes``. If one fails, the rest go on and ``in_full`` is shown."""
+    faults, stream = [], sys.stdout
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        stream = sys.stderr  # the reader has seen enough, as with `| head`
+    except OSError as error:
+        faults.append(f"cannot write to standard output: {error.strerror}")
+        stream = sys.stderr
+    for write in writes:
+        try:
+            write()
+        except Exception as error:  # whatever went wrong, the other copies must still be made
+            faults.append(str(error) if isinstance(error, InputError) else f"cannot save: {error}")
+    if faults:
+        for fault in faults:
+            complain(fault)
+        if (everything := in_full()) != text or stream is sys.stderr:
+            with suppress(OSError):
+                print(everything, file=stream, flush=True)
+        raise typer.Exit(BAD_INPUT)
+
+
+def check_picture(path: Path, sites: "Sites") -> None:
+    from farflung.io._write import PICTURES, checked_suffix
+
+    if checked_suffix(path, sites) not in PICTURES:
+        raise InputError(f"{path}: a plot is saved as {', '.join(PICTURES)}")
+    require_writable(path)
+
+
+def save_progress(result: "Result", path: Path) -> None:
+    from farflung.plot import picture
+
+    with replacing(path) as draft:
+        draft.write_bytes(picture(result.plot_progress, path.suffix.lower()))
+
+
+@contextmanager
+def live_progress(unit: str | None, wanted: bool) -> Iterator[Callable[["Progress"], None] | None]:
+    """On a terminal, a line with the incumbent, bound and gap that is gone when the run ends."""
+    if not (wanted and sys.stderr.isatty()):
+        yield None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    from farflung.io._summary import amount
+
+    columns = progress.SpinnerColumn(), progress.TimeElapsedColumn(), "{task.description}"
+    console = Console(stderr=True)
+    with progress.Progress(
+        *columns, console=console, transient=True, redirect_stdout=False
+    ) as line:
+        task = line.add_task("starting", total=None)
+
+        def show(now: "Progress") -> None:
+            value, bound = ("-" if x is None else amount(x, unit) for x in (now.value, now.bound))
+            gap = "-" if now.gap is None else f"{now.gap:.2%}"
+            text = f"best {value}  bound {bound}  gap {gap}  (Ctrl-C keeps the best)"
+            line.update(task, description=text)
+
+        yield show

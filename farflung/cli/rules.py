@@ -1,0 +1,165 @@
+"""From the text of options to labels, constraints and a ``Problem``."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Hashable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+from farflung.cli.options import FileOptions, Labels, RuleOptions, split
+from farflung.constraints import Budget, Constraint, Coverage, Linear, Quota
+from farflung.errors import InputError, _unknown
+from farflung.heuristics.starts import is_heuristic
+from farflung.io import _headers
+from farflung.io._selection import Spellings, read_selection
+from farflung.problem import Problem
+from farflung.sites import Sites
+
+_SIDES = {"<=": ["at_most"], ">=": ["at_least"], "=": ["at_least", "at_most"]}
+
+
+def sites_and_existing(rules: RuleOptions, file: FileOptions) -> tuple[Sites, list[Hashable]]:
+    sites, built = file.sites(), list[Hashable]()
+    if rules.existing_file is not None:
+        from farflung.io._existing import with_existing
+
+        sites, built = with_existing(sites, rules.existing_file, file.options())
+    sites = protect(sites, rules.required, rules.forbidden, rules.existing)
+    return sites, [*labels_in(rules.existing, sites, "--existing"), *built]
+
+
+def problem_of(
+    rules: RuleOptions, sites: Sites, existing: list[Hashable], p: int | None, objective: str
+) -> Problem:
+    if p is None and (p := sites._source.p) is None:
+        raise InputError("say how many sites to choose, as in -p 5")
+    constraints: list[Constraint] = [
+        *(_quota(rule, sites) for rule in rules.quota or ()),
+        *(_budget(rule, sites) for rule in rules.budget or ()),
+        *(_linear(rule, sites) for rule in rules.linear or ()),
+        *([] if rules.coverage is None else [Coverage(rules.coverage)]),
+    ]
+    return Problem(
+        sites,
+        p,
+        objective,
+        min_separation=_separation(rules.min_separation),
+        required=labels_in(rules.required, sites, "--required"),
+        forbidden=labels_in(rules.forbidden, sites, "--forbidden"),
+        existing=existing,
+        existing_separation=rules.existing_separation,
+        constraints=constraints,
+    )
+
+
+def labels_in(texts: Labels, sites: Sites | None, option: str) -> list[Hashable]:
+    """Each text is a label, labels between commas, or @ and the name of a file of labels."""
+    labels: list[Hashable] = []
+    spellings = Spellings(sites) if texts and sites else None
+    for text in texts or ():
+        whole = spellings is not None and text in spellings
+        if text.startswith("@") and not whole:
+            labels += read_selection(text[1:], sites)
+        else:
+            items = [text] if whole else list(filter(None, split(text)))
+            labels += items if spellings is None else spellings.find(items, option)
+    return labels
+
+
+def selection_in(texts: list[str], sites: Sites, option: str) -> list[Hashable]:
+    """As ``labels_in``, but a saved result needs no @."""
+    spellings = Spellings(sites)
+    saved = (".json", ".geojson", ".csv", ".txt")
+    files = [t not in spellings and t[:1] != "@" and t.lower().endswith(saved) for t in texts]
+    return labels_in(["@" * file + t for file, t in zip(files, texts, strict=True)], sites, option)
+
+
+def protect(sites: Sites, *options: Labels) -> Sites:
+    """Note the files of labels that options name, so that no output replaces one."""
+    names = (text.removeprefix("@") for texts in options for text in texts or ())
+    paths = (*sites._source.other_paths, *(Path(name) for name in names if os.path.isfile(name)))
+    return sites._from(replace(sites._source, other_paths=paths))
+
+
+def start_in(texts: Labels, sites: Sites) -> str | list[Hashable] | None:
+    if not texts:
+        return None
+    if len(texts) == 1 and (is_heuristic(name := texts[0].lower()) or name == "none"):
+        return name
+    return selection_in(texts, sites, "--start")
+
+
+def highs_options_in(texts: list[str]) -> dict[str, bool | int | float | str]:
+    options = {}
+    for text in texts:
+        name, equals, value = map(str.strip, text.partition("="))
+        if not equals:
+            raise InputError(f"--highs-option takes NAME=VALUE, as in presolve=off, not {text!r}")
+        options[name] = _typed(value)
+    return options
+
+
+def _typed(text: str) -> bool | int | float | str:
+    with suppress(ValueError):
+        return int(text)
+    with suppress(ValueError):
+        return float(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def _separation(text: str | None) -> float | Literal["max"] | None:
+    if text is None:
+        return None
+    return "max" if text.strip().lower() == "max" else _number(text, "--min-separation", " or max")
+
+
+def _number(text: str, option: str, alternative: str = "") -> float:
+    if isinstance(value := _typed(text), bool | str) or not abs(value) < math.inf:
+        raise InputError(f"{option} needs a number{alternative}, not {text!r}")
+    return value
+
+
+def _rule(text: str, option: str, example: str) -> tuple[str, dict[str, Any]]:
+    """The subject of ``subject<=number``, and its limits as keywords."""
+    if not (match := re.fullmatch(r"(.*?[^<>=])(<=|>=|==?)([^<>=]+)", text.strip())):
+        raise InputError(f"{option} takes a rule such as {example!r}, with <=, >= or =: {text!r}")
+    sides = _SIDES[match[2].replace("==", "=")]
+    return match[1].strip(), dict.fromkeys(sides, _number(match[3], option))
+
+
+def _column(name: str, sites: Sites, option: str) -> Hashable:
+    columns: list[Hashable] = list(sites.attributes.columns)
+    alike = [column for column in columns if _headers.key(str(column)) == _headers.key(name)]
+    if name not in columns and len(alike) != 1:
+        raise _unknown(f"column in {option}:", name, columns)
+    return name if name in columns else alike[0]
+
+
+def _quota(text: str, sites: Sites) -> Quota:
+    subject, limits = _rule(text, "--quota", "region<=2")
+    if ":" not in subject or subject in sites.attributes.columns:
+        return Quota(_column(subject, sites, "--quota"), **limits)
+    name, written = map(str.strip, subject.split(":", 1))
+    column = _column(name, sites, "--quota")
+    group = written if written in set(sites.attributes[column].tolist()) else _typed(written)
+    return Quota(column, **{side: {group: limit} for side, limit in limits.items()})
+
+
+def _budget(text: str, sites: Sites) -> Budget:
+    subject, limits = _rule(text, "--budget", "cost<=300")
+    return Budget(_column(subject, sites, "--budget"), **limits)
+
+
+def _linear(text: str, sites: Sites) -> Linear:
+    subject, limits = _rule(text, "--linear", "A,B,2*C<=2")
+    spellings, coefficients = Spellings(sites), dict[Hashable, float]()
+    for term in split(subject):
+        factor, name = term.split("*", 1) if "*" in term and term not in spellings else ("1", term)
+        (label,) = spellings.find([name], "--linear")
+        coefficients[label] = coefficients.get(label, 0) + _number(factor, "--linear")
+    return Linear(coefficients, name=text.strip(), **limits)
