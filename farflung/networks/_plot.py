@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from farflung._arrays import Floats
 from farflung.errors import InputError
 from farflung.networks._network import Location, Network
+from farflung.plot import _axes
 from farflung.sites import _numbers
 
 if TYPE_CHECKING:
@@ -28,14 +29,9 @@ def plot_network(
     ax: Axes | None,
     pos: Mapping[Hashable, ArrayLike] | None,
 ) -> Axes:
-    try:
-        import matplotlib.pyplot as plt
-        from matplotlib.collections import LineCollection
-    except ImportError as error:
-        raise ImportError("plots need matplotlib: pip install 'farflung[plot]'") from error
+    wires, xy, ax = network.wires, _coordinates(network, pos), _axes(ax)
+    from matplotlib.collections import LineCollection
 
-    wires, xy = network.wires, _coordinates(network, pos)
-    ax = ax or plt.subplots(layout="constrained")[1]
     segments = np.stack([xy[wires.tail], xy[wires.head]], axis=1)
     ax.add_collection(LineCollection(list(segments), colors="0.7", linewidths=1, zorder=1))
     ax.scatter(xy[:, 0], xy[:, 1], s=min(16, 2000 / wires.n), color="0.4", label="nodes")
@@ -50,6 +46,7 @@ def plot_network(
         if count > 1:
             ax.annotate(f"×{count}", at, (5, -12), textcoords="offset points", color="tab:red")
     ax.set(title=title, xticks=[], yticks=[])
+    ax.margins(0.08)
     ax.set_aspect("equal", "datalim")
     return ax
 

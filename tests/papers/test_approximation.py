@@ -193,3 +193,27 @@ def test_line_declines_all_else():
         ff.Problem(ff.Sites.from_points(np.eye(3, 2)), 2),
     ]
     assert not any(line.applies(problem._instance) for problem in problems)
+
+
+@pytest.mark.parametrize(
+    ("name", "objective"),
+    [
+        ("gmm", "maxminmin"),
+        ("gma", "maxsumsum"),
+        ("projection:8", "maxsumsum"),
+        ("prefix", "maxsummin"),
+        ("matching", "maxminsum"),
+    ],
+)
+def test_names_work_as_method_and_as_start(name, objective):
+    sites = ff.Sites.from_points([(k * k % 11, k * 5 % 13) for k in range(12)])
+    problem = ff.Problem(sites, 3, objective)
+    rough, best = ff.solve(problem, method=name), ff.solve(problem, method="mip", start=name)
+    assert best.start.source.startswith(name)
+    assert rough.value <= best.value <= rough.guarantee * rough.value
+
+
+@pytest.mark.parametrize("objective", ["maxminmin", "maxsumsum"])
+def test_auto_solves_a_line_directly(objective):
+    result = ff.solve(ff.Problem(ff.Sites.from_points([5, 0, 9, 1, 3]), 3, objective))
+    assert (result.status, result.method) == ("optimal", "line")
