@@ -184,8 +184,12 @@ def _frame(ax: Axes, layout: _Layout) -> None:
         if not layout.axes[1]:
             ax.set_yticks([])
         return
-    middle = (layout.xy[:, 1].min() + layout.xy[:, 1].max()) / 2
-    ax.set_aspect(1 / max(np.cos(np.radians(middle)), 0.2), "datalim")
+    if np.ptp(layout.xy[:, 0]) > 240:  # a world map, whose frame should end at the poles
+        ax.set(ylim=(-90, 90), aspect=1)
+    else:
+        middle = (layout.xy[:, 1].min() + layout.xy[:, 1].max()) / 2
+        ax.set_aspect(1 / max(np.cos(np.radians(middle)), 0.2), "datalim")
+    ax.locator_params(nbins=8, steps=[1, 2, 3, 6, 10])  # these divide 180
     ax.xaxis.set_major_formatter(lambda x, _: _bearing((x + 180) % 360 - 180, "WE"))
     ax.yaxis.set_major_formatter(lambda y, _: _bearing(y, "SN") if abs(y) <= 90 else "")
 

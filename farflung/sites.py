@@ -32,8 +32,7 @@ class Sites:
         attributes: pd.DataFrame | Mapping[str, Any] | None,
         points: Floats | None = None,
     ) -> None:
-        if len(distances) < 2:
-            raise InputError(f"dispersion needs at least 2 sites, and there are {len(distances)}")
+        _require_two(len(distances))
         self._distances = distances
         self._points = points
         self._source = Source()
@@ -59,7 +58,10 @@ class Sites:
         array = array[:, None] if array.ndim == 1 else array
         if array.ndim != 2 or not array.size:
             raise InputError(f"points needs one row for each site, not the shape {array.shape}")
+        _require_two(len(array))
         _require_finite(array, "points")
+        if (largest := np.abs(array).max()) > 1e150:  # its square would overflow
+            raise InputError(f"a coordinate is as large as {largest:g}; use a larger unit")
         if measure.dimensions not in (None, array.shape[1]):
             raise InputError(f"{measure.name} needs 2 coordinates, not {array.shape[1]}")
         factors = None if weights is None else _checked_weights(weights, len(array))
@@ -210,6 +212,11 @@ class Sites:
 
     def _labels_at(self, positions: Ints) -> tuple[Hashable, ...]:
         return tuple(self._labels[position] for position in positions.tolist())
+
+
+def _require_two(count: int) -> None:
+    if count < 2:
+        raise InputError(f"dispersion needs at least 2 sites, and there are {count}")
 
 
 def _numbers(values: ArrayLike, argument: str) -> Floats:

@@ -91,7 +91,7 @@ def start_in(texts: Labels, sites: Sites) -> str | list[Hashable] | None:
         return None
     if len(texts) == 1 and (is_heuristic(name := texts[0].lower()) or name == "none"):
         return name
-    return selection_in(texts, sites, "--start")
+    return selection_in(texts, protect(sites, texts), "--start")
 
 
 def highs_options_in(texts: list[str]) -> dict[str, bool | int | float | str]:

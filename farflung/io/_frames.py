@@ -17,14 +17,13 @@ from farflung.io import _points
 from farflung.io._options import Options
 from farflung.io._points import Points
 from farflung.io._table import Table, distinct
-from farflung.sites import Sites
+from farflung.sites import Sites, _require_two
 
 
 def sites_of_frame(frame: pd.DataFrame, options: Options) -> Sites:
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"frame must be a DataFrame, not a {type(frame).__name__}")
-    if len(frame) < 2:
-        raise InputError(f"dispersion needs at least 2 sites, and there are {len(frame)}")
+    _require_two(len(frame))
     if options == Options() and _is_matrix(frame):
         return Sites.from_matrix(frame[list(frame.index)], labels=frame.index)
     table = _as_table(frame)

@@ -11,7 +11,7 @@ from farflung._arrays import in_blocks
 from farflung._source import Source
 from farflung.errors import InputError, _finite, _unknown
 from farflung.io._matrix import require_matrix
-from farflung.sites import Sites
+from farflung.sites import Sites, _require_two
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -74,6 +74,5 @@ def _candidates(graph: nx.Graph, candidates: Iterable[Hashable] | None) -> list[
     for label in labels:
         if label not in graph:
             raise _unknown("node in candidates:", label, graph)
-    if len(labels) < 2:
-        raise InputError(f"dispersion needs at least 2 sites, and there are {len(labels)}")
+    _require_two(len(labels))
     return labels

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from farflung._arrays import require_memory
 from farflung.errors import InputError
 from farflung.io import _headers
-from farflung.io._numbers import is_number
+from farflung.io._numbers import is_number, is_void
 from farflung.io._options import Options
 from farflung.io._table import Table, distinct
 
@@ -38,14 +38,15 @@ def named_header(rows: Sequence[Row], options: Options) -> int | None:
     found = None
     for at, (_, cells) in enumerate(rows[:HEAD_ROWS]):
         numbers = sum(map(is_number, cells))
-        if found is not None and numbers:
+        if found is not None and numbers and len(cells) > 2:
             break
         if (
             _headers.has_coordinates(cells)
             or _headers.ends(cells)
             or (given and given <= set(map(_headers.key, cells)))
         ):
-            found = at  # a title may hold such names too, so look on
+            if found is None or found == at - 1 or len(cells) > len(rows[found].cells):
+                found = at  # a title may hold such names too, so look on
         elif numbers > 1:
             break
     return found
@@ -101,7 +102,9 @@ def _top(rows: list[Row], options: Options) -> tuple[int, bool]:
     cells, below = rows[first].cells, rows[first + 1 :]
     if cells == [str(len(below))] and len(below) > 1 and len(below[0].cells) > 1:
         return first + 1, False  # a count of the rows
-    if len(below) > 1 and _heads_a_matrix(cells, below):
+    if first > 1 and rows[first - 2].cells[1:] == [row.cells[0] for row in rows[first - 1 :]]:
+        return first - 2, True  # the first row of a lower triangle has only its label
+    if options.header is None and len(below) > 1 and _heads_a_matrix(rows[first], below):
         return first, True
     if first:
         above = rows[first - 1].cells
@@ -114,25 +117,37 @@ def _top(rows: list[Row], options: Options) -> tuple[int, bool]:
     counting = len(cells) > 1 and cells == [str(at) for at in range(len(cells))]
     fractions = any("." in cell for row in below[:HEAD_ROWS] for cell in row.cells)
     if counting and fractions and len(cells) != len(below) + 1:
-        raise InputError(
-            f"row {rows[first].number} may be a header or a site; say which with header=True "
-            "or header=False"
-        )
+        raise _header_or_data(rows[first].number)
     return first, False
 
 
-def _heads_a_matrix(cells: list[str], below: list[Row]) -> bool:
-    """Whether ``cells`` are the labels of a matrix, although some are numbers."""
+def _heads_a_matrix(top: Row, below: list[Row]) -> bool:
+    """Whether ``top`` holds the labels of a matrix, although some are numbers."""
+    cells = top.cells
     if len(set(labels := cells[-len(below) :])) != len(below):
         return False
-    if len(cells) == len(below) + 1 and set(labels) == {row.cells[0] for row in below}:
-        return not is_number(cells[0]) or _zero_diagonal(below, 1)
-    return len(cells) == len(below) > 2 and _zero_diagonal(below, 0)
+    if len(cells) == len(below):
+        return len(cells) > 2 and all(map(is_void, _diagonal(below, 0)))
+    if len(cells) != len(below) + 1 or set(labels) != {row.cells[0] for row in below}:
+        return False
+    # The first row of a bare symmetric matrix also repeats the first column. The corner tells.
+    if is_number(corner := cells[0]):
+        return False
+    counting = any(labels == [str(at + base) for at in range(len(labels))] for base in (0, 1))
+    like_data = set(_diagonal(below, 1)) == {corner} or not all(map(str.isdigit, labels))
+    if like_data and all(map(is_number, labels)) and not counting:
+        raise _header_or_data(top.number)
+    return True
 
 
-def _zero_diagonal(rows: list[Row], first_column: int) -> bool:
-    diagonal = (row.cells[at : at + 1] for at, row in enumerate(rows, first_column))
-    return not any(cell.strip("0.,") for cells in diagonal for cell in cells)
+def _diagonal(rows: list[Row], first_column: int) -> list[str]:
+    return ["".join(row.cells[at : at + 1]) for at, row in enumerate(rows, first_column)]
+
+
+def _header_or_data(row: int) -> InputError:
+    return InputError(
+        f"row {row} may be a header or data; say which with header=True or header=False"
+    )
 
 
 def _require_even(header: list[str], body: list[Row]) -> None:

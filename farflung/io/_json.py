@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from dataclasses import replace
 from typing import Any
 
@@ -141,5 +142,5 @@ def _table(
 def _text(value: Any) -> str:
     if isinstance(value, str):
         # An escape can spell half a surrogate pair, which could never be printed or saved.
-        return value.strip() if value.isascii() else value.encode(errors="replace").decode().strip()
+        return unicodedata.normalize("NFC", value.encode(errors="replace").decode()).strip()
     return "" if value is None else json.dumps(value)

@@ -37,7 +37,7 @@ class Links:
         columns = _columns(table, options)
         position: dict[str, int] = {}
         ends = np.empty((2, len(table)), dtype=np.int64)
-        for row, pair in enumerate(zip(*map(table.cells, columns[:2]), strict=True)):
+        for row, pair in enumerate(zip(*map(table.labels, columns[:2]), strict=True)):
             for side, label in enumerate(pair):
                 if not label:
                     raise InputError(f"{table.where(row, columns[side])} is empty; name a site")

@@ -5,6 +5,7 @@ import numpy as np
 from farflung._arrays import require_memory
 from farflung._source import Source
 from farflung.errors import InputError
+from farflung.io._numbers import is_void
 from farflung.io._table import Table, distinct
 from farflung.sites import Sites
 
@@ -16,8 +17,11 @@ def require_matrix(count: int) -> None:
 
 
 def has_matching_labels(table: Table) -> bool:
-    """Whether the header repeats the first column, in any order."""
-    return len(table.names) == len(table) + 1 > 2 and set(table.names[1:]) == set(_sides(table))
+    """Whether most of the header repeats the first column, in any order."""
+    if not table.has_header or not 2 < len(table.names) > len(table) / 2:
+        return False
+    shared = {name.casefold() for name in table.names[1:]} & set(map(str.casefold, _sides(table)))
+    return len(shared) > max(1, len(table) / 2)
 
 
 def has_zero_diagonal(table: Table) -> bool:
@@ -26,15 +30,16 @@ def has_zero_diagonal(table: Table) -> bool:
         return False
     if skipped and table.mostly_numbers(0) and not table.has_header:
         return False
-    diagonal = (table.cells(row + skipped)[row] for row in range(len(table)))
-    return not any(cell.strip("0.,-") for cell in diagonal)
+    return all(is_void(table.cells(row + skipped)[row]) for row in range(len(table)))
 
 
 def matrix_of(table: Table) -> Sites:
     count = len(table)
-    if (skipped := len(table.names) - count) not in (0, 1):
+    labelled = has_matching_labels(table) and not table.mostly_numbers(0)
+    if (skipped := len(table.names) - count) not in (int(labelled), 1):
         raise InputError(
-            f"a matrix is square, but this has {count:,} rows and {len(table.names):,} columns"
+            f"a matrix is square, but this has {count:,} rows and {len(table.names) - labelled:,} "
+            "columns; remove any totals and notes"
         )
     require_matrix(count)
     columns = list(table.columns[skipped:])
@@ -57,15 +62,18 @@ def matrix_of(table: Table) -> Sites:
 
 
 def _sides(table: Table) -> list[str]:
-    return distinct(" ".join(cell.split()) for cell in table.cells(0))
+    return distinct(table.labels(0))
 
 
 def _in_row_order(table: Table) -> list[int]:
-    column_of = {name: at for at, name in enumerate(table.names) if at}
-    for row, label in enumerate(sides := _sides(table)):
+    names, sides = table.names[1:], _sides(table)
+    if set(names) != set(sides) and len(set(map(str.casefold, sides))) == len(sides):
+        names, sides = ([label.casefold() for label in labels] for labels in (names, sides))
+    column_of = {name: at for at, name in enumerate(names, 1)}
+    for row, label in enumerate(sides):
         if label not in column_of:
             raise InputError(
-                f"{table.where(row, 0)} names {label!r}, which heads no column; a matrix has the "
-                "same labels along both sides"
+                f"{table.where(row, 0)} names {table.cells(0)[row]!r}, which heads no column; "
+                "a matrix has the same labels along both sides"
             )
     return [column_of[label] for label in sides]

@@ -31,6 +31,11 @@ def is_number(cell: str) -> bool:
     return bool(marks(cell))
 
 
+def is_void(cell: str) -> bool:
+    """Whether ``cell`` is what the diagonal of a matrix holds: zero, a dash or nothing."""
+    return bool(re.fullmatch(r"[-+–]?[0.,]*([eE][-+]?\d+)?", cell)) and cell[:1] not in ("e", "E")
+
+
 def number(cell: str, mark: str) -> float:
     """The value of ``cell``, or NaN when it is no number with this decimal mark."""
     if not _PATTERNS[mark].fullmatch(cell := cell.translate(_MINUS)):

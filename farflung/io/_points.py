@@ -17,6 +17,8 @@ from farflung.io._options import Options
 from farflung.io._table import Table, distinct
 from farflung.sites import Sites
 
+_TOTALS = ("total", "totals", "grandtotal", "sum", "average", "mean", "summe", "gesamt")
+
 
 class Points(NamedTuple):
     """Sites in the making. Unlike ``Sites`` it may hold only one, such as a lone depot."""
@@ -46,6 +48,7 @@ def points_of(table: Table, options: Options) -> Points:
         label = label_column(table, {*columns, weight})
     labels, notes = (range(len(table)), ()) if label is None else site_labels(table, label)
     coordinates = coordinates_in(table, columns, metric)
+    _refuse_totals(table, coordinates)
     attributes = {name: table.typed(at) for at, name in enumerate(table.names) if at != label}
     attributes |= {table.names[at]: coordinates[:, axis] for axis, at in enumerate(columns)}
     if label is not None:
@@ -124,7 +127,9 @@ def weights_in(table: Table, column: int | None) -> Floats | None:
 def label_column(table: Table, taken: set[int | None]) -> int | None:
     """The likeliest column that tells all sites apart, or else just the likeliest."""
     likely = [at for at in _headers.label_candidates(table.names) if at not in taken]
-    likely = likely or [at for at in _text_columns(table) if at not in taken]
+    if not likely:  # any text will do, unless it is a category
+        text = (at for at in _text_columns(table) if at not in taken)
+        likely = [at for at in text if 3 * len(set(table.cells(at))) > 2 * len(table)]
     likely = [at for at in likely if any(table.cells(at))]
     unique = (at for at in likely if len({*table.cells(at), ""}) == len(table) + 1)
     return next(unique, likely[0] if likely else None)
@@ -132,21 +137,19 @@ def label_column(table: Table, taken: set[int | None]) -> int | None:
 
 def site_labels(table: Table, column: int) -> tuple[list[str], tuple[str, ...]]:
     """One label a row. Every bearer of a repeated name is marked, so the bare name picks none."""
-    labels = [" ".join(cell.split()) for cell in table.cells(column)]
+    labels = table.labels(column)
     bearers = defaultdict(list)
     for row, name in enumerate(labels):
         bearers[name].append(row)
     for row in (blank := bearers.pop("", [])):
         labels[row] = f"site {row + 1}"
     repeated = {name: rows for name, rows in bearers.items() if len(rows) > 1}
-    others = [table.cells(at) for at in _text_columns(table)] if repeated else []
+    others = [table.labels(at) for at in _text_columns(table)] if repeated else []
     for name, rows in repeated.items():
         telling = (cells for cells in others if len({"", *(cells[r] for r in rows)}) > len(rows))
         cells = next(telling, None)
         for count, row in enumerate(rows, 1):
-            labels[row] = (
-                f"{name} ({' '.join(cells[row].split())})" if cells else f"{name} #{count}"
-            )
+            labels[row] = f"{name} ({cells[row]})" if cells else f"{name} #{count}"
     labels, notes = distinct(labels), []
     if repeated:
         example = labels[next(iter(repeated.values()))[0]]
@@ -154,6 +157,14 @@ def site_labels(table: Table, column: int) -> tuple[list[str], tuple[str, ...]]:
     if blank:
         notes.append(f"blank names ({len(blank):,}) are numbered, as in {labels[blank[0]]!r}")
     return labels, tuple(notes)
+
+
+def _refuse_totals(table: Table, coordinates: Floats) -> None:
+    """A spreadsheet's last line would be a far-off site, and so sure to be chosen."""
+    if len(table) > 2 and any(_headers.key(table.cells(at)[-1]) in _TOTALS for at in table.columns):
+        above, last = coordinates[:-1], coordinates[-1]
+        if any(np.allclose(last, summary(above, axis=0), 1e-3) for summary in (np.sum, np.mean)):
+            raise InputError(f"{table.row_word} {table.rows[-1]} sums up the others; remove it")
 
 
 def _text_columns(table: Table) -> list[int]:

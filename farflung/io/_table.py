@@ -57,6 +57,10 @@ class Table:
             return numbers.index(text)
         raise _unknown(f"column in {option}:", name, self.names)
 
+    def labels(self, column: int) -> list[str]:
+        """The cells with every run of spaces or line ends as one plain space."""
+        return [" ".join(cell.split()) for cell in self.cells(column)]
+
     def mostly_numbers(self, column: int) -> bool:
         sample = [cell for cell in self.cells(column)[:200] if cell.lower() not in _MISSING]
         return 2 * sum(map(is_number, sample)) > len(sample)

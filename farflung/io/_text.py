@@ -59,6 +59,8 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
     except (LookupError, TypeError, ValueError):
         raise InputError(f"unknown encoding {encoding!r}; try 'utf-8' or 'cp1252'") from None
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+    if text.startswith("```"):  # pasted with its code fence
+        text = re.sub(r"(?m)^```.*", "", text)
     if "\0" in text:
         raise InputError("it is not text; save it as CSV, xlsx or GeoJSON")
     if not text or text.isspace():
