@@ -1,0 +1,113 @@
+"""TSPLIB, MDPLIB, Geo and pmed."""
+
+import math
+
+import numpy as np
+import pytest
+
+import farflung as ff
+
+
+def tsplib(kind, points):
+    lines = "".join(f"{at} {' '.join(map(str, point))}\n" for at, point in enumerate(points, 1))
+    head = f"NAME: t\nCOMMENT : a, b\nDIMENSION : {len(points)}\nEDGE_WEIGHT_TYPE: {kind}\n"
+    return f"{head}NODE_COORD_SECTION\n{lines}EOF\n"
+
+
+def nint(x):
+    return int(x + 0.5)
+
+
+def att(a, b):
+    exact = math.sqrt(((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2) / 10)
+    return nint(exact) + (nint(exact) < exact)
+
+
+def geo(a, b):
+    lat1, lon1, lat2, lon2 = (3.141592 * (int(x) + 5 * (x - int(x)) / 3) / 180 for x in (*a, *b))
+    q1, q2, q3 = math.cos(lon1 - lon2), math.cos(lat1 - lat2), math.cos(lat1 + lat2)
+    return int(6378.388 * math.acos(min(1, 0.5 * ((1 + q1) * q2 - (1 - q1) * q3))) + 1)
+
+
+DEFINITIONS = {
+    "EUC": lambda a, b: nint(math.dist(a, b)),
+    "MAN": lambda a, b: nint(sum(abs(x - y) for x, y in zip(a, b, strict=True))),
+    "MAX": lambda a, b: max(nint(abs(x - y)) for x, y in zip(a, b, strict=True)),
+    "CEIL": lambda a, b: math.ceil(math.dist(a, b)),
+    "ATT": att,
+    "GEO": geo,
+}
+
+
+@pytest.mark.parametrize(
+    "kind", ["EUC_2D", "EUC_3D", "MAN_2D", "MAN_3D", "MAX_2D", "MAX_3D", "CEIL_2D", "ATT", "GEO"]
+)
+def test_tsplib_rounds_as_defined(read, kind):
+    # Halves land on the ties that a rounding to even would get wrong.
+    shape = (40, 3 if kind.endswith("3D") else 2)
+    points = (np.random.default_rng(0).integers(-30, 30, shape) / 2).tolist()
+    distance = DEFINITIONS[kind.split("_")[0]]
+    expected = [[0 if a is b else distance(a, b) for b in points] for a in points]
+    sites = read(tsplib(kind, points))
+    assert sites.labels == tuple(range(1, 41))
+    assert sites.matrix().tolist() == expected
+
+
+def test_tsplib_under_another_metric(read):
+    assert read(tsplib("EUC_2D", [(0, 0), (1, 1)]), metric="euclidean").matrix()[0, 1] == 2**0.5
+    sites = read(tsplib("GEO", [(10.30, 0), (0, -20.45)]), metric="haversine")
+    assert sites.points.ravel() == pytest.approx([10.5, 0, 0, -20.75])
+
+
+@pytest.mark.parametrize("diagonal", ["", "_DIAG"])
+@pytest.mark.parametrize("order", ["ROW", "COL"])
+@pytest.mark.parametrize("half", ["UPPER", "LOWER"])
+def test_tsplib_triangles(read, half, diagonal, order):
+    matrix = [[0 if i == j else 2**i + 2**j for j in range(5)] for i in range(5)]
+    cells = [(a, b) if order == "ROW" else (b, a) for a in range(5) for b in range(5)]
+    kept = [(i, j) for i, j in cells if (diagonal if i == j else (i < j) == (half == "UPPER"))]
+    content = (
+        f"DIMENSION: 5\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: {half}{diagonal}_{order}\n"
+        f"EDGE_WEIGHT_SECTION\n{' '.join(str(matrix[i][j]) for i, j in kept)}\n"
+        "DISPLAY_DATA_SECTION\n1 0 0\n"
+    )
+    assert read(content).matrix().tolist() == matrix
+
+
+def test_tsplib_full_matrix_may_be_asymmetric(read):
+    head = "DIMENSION: 2\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: FULL_MATRIX\n"
+    assert read(f"{head}EDGE_WEIGHT_SECTION\n999 1\n2 999").matrix().tolist() == [[0, 1], [2, 0]]
+
+
+@pytest.mark.parametrize(
+    ("content", "first_label"),
+    [
+        ("3\n0 1 3\n0 2 5\n1 2 4\n", 0),
+        ("3 2\r\n2 1 4\r\n0 1 3.0\r\n0 2 5\r\n", 0),
+        ("3\n0 1 3\n0 2 5\n1 2 4\n0.0 0.0\n3.0 0.0\n3.0 4.0\n", 0),
+        ("3\n2\n0 0 0\n1 3 0\n2 3 4\n", 0),
+        (" 3 4 2\n 1 2 1\n 2 3 4\n 1 3 5\n 2 1 3\n", 1),  # the last of a repeated edge counts
+    ],
+)
+def test_formats_that_begin_with_counts(read, content, first_label):
+    sites = read(content)
+    assert sites.labels == tuple(range(first_label, first_label + 3))
+    assert sites.matrix().tolist() == [[0, 3, 5], [3, 0, 4], [5, 4, 0]]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("3\n0 1 3\n0 2 5\n", "cut short"),
+        ("3\n0 1 3\n0 2 5\n0 1 4\n", "between 1 and 2"),
+        ("3\n0 1 3\n0 2 5\n1 3 4\n", "line 4: 3 is not a site number"),
+        ("3\n0 1 3\n0 2 x\n1 2 4\n", "line 3: 'x'"),
+        ("3\n2\n0 0 0\n1 3 0\n1 3 4\n", "line 5: site 1 is listed twice"),
+        ("4 3 2\n1 2 1\n2 1 1\n3 4 1\n", "disconnected"),
+        (tsplib("EUC_2D", [(0, 0), (1, 1), (2, 2)]).replace(": 3", ": 2"), "line 8: more follows"),
+        (tsplib("XRAY1", [(0, 0), (1, 1)]), "unknown EDGE_WEIGHT_TYPE"),
+    ],
+)
+def test_faults_are_named(read, content, message):
+    with pytest.raises(ff.InputError, match=message):
+        read(content)
