@@ -1,0 +1,5 @@
+"""The experiments that analysts run."""
+
+from farflung.studies._generators import generate
+
+__all__ = ["generate"]
