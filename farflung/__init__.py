@@ -8,16 +8,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from farflung import bounds, networks, remote
+    from farflung import bounds, networks, remote, studies
     from farflung.constraints import Budget, Constraint, Coverage, Linear, Quota
     from farflung.errors import FallbackWarning, InputError, SolverError
-    from farflung.models.catalogue import formulations
     from farflung.io._read import read_sites
+    from farflung.io._selection import read_selection
+    from farflung.models.catalogue import formulations
     from farflung.problem import Problem
     from farflung.result import Progress, Result, Status, StopReason, WarmStart
     from farflung.sites import Sites
     from farflung.solvers.model import Model, build
     from farflung.solvers.routing import evaluate, solve
+    from farflung.studies import alternatives, compare, generate, sweep, tradeoff
 
 __version__ = "0.1.0"
 
@@ -28,6 +30,7 @@ _HOMES = {
     "problem": ("Problem",),
     "result": ("Progress", "Result", "Status", "StopReason", "WarmStart"),
     "sites": ("Sites",),
+    "io._selection": ("read_selection",),
     "studies": ("alternatives", "compare", "generate", "sweep", "tradeoff"),
     "models.catalogue": ("formulations",),
     "solvers.model": ("Model", "build"),
@@ -51,14 +54,21 @@ __all__ = [
     "Status",
     "StopReason",
     "WarmStart",
-    "read_sites",
+    "alternatives",
     "bounds",
     "build",
+    "compare",
     "evaluate",
     "formulations",
+    "generate",
     "networks",
+    "read_selection",
+    "read_sites",
     "remote",
     "solve",
+    "studies",
+    "sweep",
+    "tradeoff",
 ]
 
 

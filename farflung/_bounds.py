@@ -25,7 +25,7 @@ def site_potentials(instance: Instance, checkpoint: Callable[[], None]) -> Float
         farthest = np.partition(away, n - others, axis=1)[:, n - others :]
         nearest[rows], total[rows] = farthest.min(axis=1), farthest.sum(axis=1)
     if objective.endswith("min"):
-        return np.minimum(nearest, instance.near_existing)
+        return np.asarray(np.minimum(nearest, instance.near_existing))
     return total + instance.sum_existing
 
 

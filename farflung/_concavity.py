@@ -56,36 +56,41 @@ def uniform_diagonal(instance: Instance, checkpoint: Callable[[], None]) -> Floa
 
 
 def fitted_diagonal(
-    matrix: Floats, valid: Floats, y: Floats, checkpoint: Callable[[], None]
+    matrix: Floats, linear: Floats, p: int, valid: Floats, checkpoint: Callable[[], None]
 ) -> Floats:
-    """Raise a ``valid`` diagonal most where ``y`` is fractional, as those sites set the bound.
+    """The ``u`` for each site that about minimises the bound, starting from a ``valid`` one.
 
-    This maximises a weighted sum of ``u`` by Newton's method on a log-determinant barrier.
+    This is the dual of the semidefinite relaxation, solved by Newton's method on a barrier.
     """
     n = len(matrix)
-    if not 2 < n <= _WORTH_A_DIAGONAL:
+    if not p < n <= _WORTH_A_DIAGONAL or not (size := np.abs(on_hyperplane(matrix)).max()):
         return valid
-    basis, weights = hyperplane_basis(n), y * (1 - y) + 0.02
-    if (size := float(np.abs(flat := on_hyperplane(matrix)).max())) == 0:
-        return valid
-    u, barrier = valid / size - 0.05, 0.02
-    for _ in range(40):
+    basis, flat, centre = hyperplane_basis(n), on_hyperplane(matrix) / size, np.full(n, p / n)
+    u, pull, barrier = valid / size - 0.5, (matrix @ centre + linear) / size, 0.5
+    for _ in range(60):
         checkpoint()
         try:
-            inverse = basis @ np.linalg.solve(
-                -flat / size - basis.T @ (u[:, None] * basis), basis.T
-            )
-            slope = weights / barrier - inverse.diagonal()
-            move = np.linalg.solve(inverse**2, slope)
-        except np.linalg.LinAlgError:
+            factor = linalg.cho_factor(-flat - basis.T @ (u[:, None] * basis))
+            inverse = basis @ linalg.cho_solve(factor, basis.T)
+            off_half = centre + inverse @ (pull + u * (centre - 0.5)) - 0.5
+            slope = (off_half**2 - 0.25) / (2 * barrier) + inverse.diagonal()
+            bend = inverse * (np.outer(off_half, off_half) / barrier + inverse)
+            move = -linalg.cho_solve(linalg.cho_factor(bend), slope)
+        except (linalg.LinAlgError, ValueError):
             return valid
         decrement = np.sqrt(abs(move @ slope))
-        u += move / (1 + decrement)
-        if decrement < 1:
-            if barrier < 1e-4:
+        # The longest step that is sure to keep the matrix definite, or a bolder one that does.
+        length = 1.0
+        while length > 1 / (1 + decrement) and not _definite(flat, basis, u + 1.3 * length * move):
+            length /= 2
+        u += max(length, 1 / (1 + decrement)) * move
+        if decrement < 1 + n / 50:
+            if barrier < 0.01:
                 break
-            barrier /= 4
-    if not np.isfinite(u).all():
-        return valid
+            barrier /= 3
     # However far Newton's method got, this shift is what makes the result valid.
-    return u * size + _room(matrix + np.diag(u * size))
+    return np.asarray(u * size + _room(matrix + np.diag(u * size)))
+
+
+def _definite(flat: Floats, basis: Floats, u: Floats) -> bool:
+    return not linalg.lapack.dpotrf(-flat - basis.T @ (u[:, None] * basis))[1]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -34,6 +34,7 @@ class Clock:
         unlimited = time_limit is None or time_limit == math.inf
         self.limit = math.inf if unlimited else _finite(time_limit, "time_limit", at_least=0)
         self._began = working_time()
+        self.cut_short = False  # whether some share of the time ran out
 
     @property
     def elapsed(self) -> float:
@@ -57,6 +58,7 @@ class Clock:
         except Stop as stop:
             if stop.reason != StopReason.TIME_LIMIT:
                 raise
+            self.cut_short = True
         finally:
             self.limit = limit
 
@@ -184,20 +186,21 @@ class Search:
     def _report(self) -> None:
         now = self.snapshot()
         # A bound that creeps would flood the history, so its steps thin out as the run goes on.
-        if self.history and not self.closed and now.value == (last := self.history[-1]).value:
-            if last.bound is not None and now.seconds < last.seconds * 1.02 + 0.05:
-                return
+        last = self.history[-1] if self.history else now
+        creeping = last is not now and last.bound is not None and now.value == last.value
+        if creeping and not self.closed and now.seconds < last.seconds * 1.02 + 0.05:
+            return
         self.history.append(now)
         if self.settings.progress:
             self.settings.progress(now)
 
 
 @contextmanager
-def side_by_side(threads: int | None) -> Iterator[Callable[[list[Callable[[], T]]], list[T]]]:
+def side_by_side(threads: int | None) -> Iterator[Callable[[Sequence[Callable[[], T]]], list[T]]]:
     """Yield a function that runs short tasks at once, the first of them on this thread."""
     with ThreadPoolExecutor(max(1, (threads or 2) - 1), "farflung") as pool:
 
-        def run(tasks: list[Callable[[], T]]) -> list[T]:
+        def run(tasks: Sequence[Callable[[], T]]) -> list[T]:
             if threads == 1:
                 return [task() for task in tasks]
             others = [pool.submit(task) for task in tasks[1:]]

@@ -32,7 +32,7 @@ class Rules(NamedTuple):
 
 def compile_rules(matrix: sparse.csr_array, limit: Floats, conflicts: Bits | None = None) -> Rules:
     n = matrix.shape[1]
-    entries, columns = matrix.tocoo(), matrix.tocsc()
+    entries, columns = matrix.tocoo(copy=True), matrix.tocsc()  # abs() may sort matrix in place
     order = np.lexsort((entries.data, entries.row))
     # Sums are taken in another order here than in the checker, and must never be the stricter.
     play = 1e-14 * (abs(matrix).sum(axis=1) + np.abs(limit))

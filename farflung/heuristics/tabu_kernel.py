@@ -283,12 +283,12 @@ def wander(land: Landscape, rules: Rules, walk: Walk, budget: int, patience: int
         for load in walk.load:
             fines += _fine(load)
         budget -= n * (2 + 2 * p * (land.kind == SUMMIN)) + len(walk.load)
-        if not clashes and not fines:
-            if land.kind == MINMIN or value - 1e-12 * abs(value) > tally.record:
-                _keep_record(land, rules, walk, value)
-                budget -= n * p * (land.kind == MINMIN)
-                if land.kind == MINMIN:
-                    continue
+        better = land.kind == MINMIN or value - 1e-12 * abs(value) > tally.record
+        if better and not clashes and not fines:
+            _keep_record(land, rules, walk, value)
+            if land.kind == MINMIN:
+                budget -= n * p
+                continue
         broken = fines > 0 or (clashes > 0 and land.kind != MINMIN)
         floor = 0.5 if land.kind == MINMIN else land.scale / 100
         tally.price = min(max(tally.price * (1.1 if broken else 0.8), floor), 1e4 * floor)

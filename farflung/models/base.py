@@ -80,7 +80,7 @@ def declare_choice(m: pyo.ConcreteModel, data: Data) -> None:
 
 def declare_rows(m: pyo.ConcreteModel, rows: Rows) -> dict[Key, str]:
     """Add one constraint for each family of rows. Returns the rule behind each new row."""
-    x, matrix, rule_of = list(m.x.values()), rows.matrix, {}
+    x, matrix, rule_of = list(m.x.values()), rows.matrix, dict[Key, str]()
     families: dict[str, dict[Site, int]] = {}
     for row, (family, name) in enumerate(rows.keys):
         families.setdefault(family, {})[index_of(name)] = row

@@ -84,12 +84,16 @@ class Original:
         fixings = Rows.collect(bounds, linear.width)
         matrix = sparse.vstack([linear.matrix[rows], fixings.matrix], format="csr")
         keys = [now.row_keys[row] for row in rows]
-        own = (part[own_columns] for part in (linear.lower, linear.upper, linear.integer))
+        core = set(self.lowered.row_keys).difference(self.rule_of)
+        own = linear.lower[own_columns], linear.upper[own_columns], linear.integer[own_columns]
         return Rows(
             matrix[:, :n],
             np.concatenate([linear.row_lower[rows], fixings.lower]),
             np.concatenate([linear.row_upper[rows], fixings.upper]),
-            (*(self.rule_of.get(key) or name_of(key) for key in keys), *fixings.rules),
+            (
+                *("" if key in core else self.rule_of.get(key) or name_of(key) for key in keys),
+                *fixings.rules,
+            ),
             (*keys, *fixings.keys),
             OwnVariables(matrix[:, own_columns], *own) if len(own_columns) else None,
         )

@@ -64,7 +64,7 @@ class LinearModel:
     def joined(self, other: LinearModel, shared: int = 0) -> LinearModel:
         """Add another model whose first ``shared`` columns are the first of this one."""
         width = self.width + other.width - shared
-        columns = {
+        columns: dict[str, Any] = {
             name: np.concatenate([getattr(self, name), getattr(other, name)[shared:]])
             for name in ("lower", "upper", "integer", "cost", "rescale")
         }

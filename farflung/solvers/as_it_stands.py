@@ -43,9 +43,10 @@ def solve_as_it_stands(
     def consider(chosen: Ints, guess: Floats | None = None) -> None:
         if search.instance.rows.broken(chosen):
             return
-        if (values := completed(search, linear, chosen, guess).values) is not None:
-            if (value := search.sense * float(linear.cost @ values + linear.offset)) > search.value:
-                search.record(chosen, value, values)
+        if (values := completed(search, linear, chosen, guess).values) is None:
+            return
+        if (value := search.sense * float(linear.cost @ values + linear.offset)) > search.value:
+            search.record(chosen, value, values)
 
     def steps() -> None:
         nonlocal linear, unsettled

@@ -143,7 +143,7 @@ def maxminmin_search(search: Search, instance: Instance, probe: Probe) -> None:
 
 
 def cluster_search(search: Search, boxes: Boxes, probe: Probe) -> None:
-    instance, in_use = boxes.instance, []
+    instance, in_use = boxes.instance, list[int]()
 
     def accept(chosen: Ints, _: Floats | None) -> bool:
         in_use[:] = chosen

@@ -59,14 +59,18 @@ def _thin_out(items: list[T], still_clash: Callable[[list[T]], bool]) -> None:
 
 
 def explain(search: Search, instance: Instance, probe: Probe) -> Explanation:
-    """Name a small set of rules that clash, as far as the time allows."""
+    """Name a small set of rules that clash, as far as the time allows.
+
+    Rows whose rule has no name belong to the formulation, and always stay.
+    """
     rows, clock = instance.rows, search.clock
     rule_of_row, separation = np.array(rows.rules, dtype=object), instance.separation_rule
-    rules = [*[separation] * instance.separated, *dict.fromkeys(rows.rules)]
+    rules = [*[separation] * instance.separated, *filter(None, dict.fromkeys(rows.rules))]
     kept_rows, widest, finished = list(range(len(rows))), None, False
 
     def clash(names: Sequence[str], among: Sequence[int]) -> bool:
         keep = np.isin(np.arange(len(rows)), among) & np.isin(rule_of_row, names)
+        keep |= rule_of_row == ""
         least = instance.separation if separation in names else -np.inf
         part = replace(instance, rows=rows.where(keep), separation=least)
         return _first_selection(search, part, probe, guess=True).best is None

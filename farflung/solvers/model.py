@@ -27,6 +27,7 @@ from farflung.result import Progress, Result, StopReason
 from farflung.solvers.as_it_stands import solve_as_it_stands
 from farflung.solvers.highs.completion import completed, indicator, own_values
 from farflung.solvers.highs.export import checked_path, write_model
+from farflung.solvers.highs.run import check_highs
 from farflung.solvers.memory import LastSolve
 from farflung.solvers.pipeline import (
     StartArgument,
@@ -127,6 +128,7 @@ class Model:
             Clock(time_limit),
             Settings(gap, seed, threads, progress, log, highs_options),
         )
+        check_highs(settings)
         begun, now = read_start(self._problem, start), self._lower()
         edits = self._honoured_edits(now)
         search = Search(edits.instance, clock, settings, own_values)
@@ -255,17 +257,17 @@ class Model:
 
     def _values(self, search: Search, now: Lowered, edits: Edits) -> Floats | None:
         """Every column of the intact model at the incumbent; NaN where the time did not allow it."""
-        if search.best is None:
+        if (best := search.best) is None:
             return None
         n, core = edits.instance.n, self._original.core.linear
         values = np.full(now.linear.width, np.nan)
-        values[:n] = indicator(search.best, n)
+        values[:n] = indicator(best, n)
         if search.own_values is not None:
             values[edits.own_columns] = search.own_values
 
         def fill_in() -> None:
             scaled = marked_for_scaling(core, slice(n, None))
-            if (filled := completed(search, scaled, search.best).values) is not None:
+            if (filled := completed(search, scaled, best).values) is not None:
                 values[: core.width] = filled
 
         if self._formulation.single_mip:

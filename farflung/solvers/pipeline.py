@@ -73,19 +73,19 @@ def widest_separation(
 ) -> tuple[Search, StopReason | None]:
     """Kuby's first stage. It leaves some time, so that the second always improves on it."""
     first, probe = search.aside(search.instance.for_separation()), route.probe
-    prove = probe and (lambda stage: maxminmin_search(stage, stage.instance.usable, probe))
+
+    def prove(stage: Search) -> None:
+        if probe:
+            maxminmin_search(stage, stage.instance.usable, probe)
 
     def steps() -> None:
         with search.clock.share(0.8 if probe else 0.5):
-            _search(
-                first,
-                replace(route, prove=prove),
-                start if start.positions is not None else Start(),
-            )
+            begun = start if start.positions is not None else Start()
+            _search(first, replace(route, prove=prove if probe else None), begun)
 
     reason = attempt(steps)
     if not reason and not first.closed:
-        reason = StopReason.TIME_LIMIT if probe else StopReason.FINISHED
+        reason = StopReason.TIME_LIMIT if search.clock.cut_short else StopReason.FINISHED
     return first, reason
 
 
@@ -143,7 +143,8 @@ def conclude(
         stop_reason = StopReason.GAP if loose else StopReason.PROVED
     else:
         status = Status.UNKNOWN if search.best is None else Status.FEASIBLE
-        stop_reason = reason or unsettled or StopReason.FINISHED
+        ended = StopReason.TIME_LIMIT if search.clock.cut_short else StopReason.FINISHED
+        stop_reason = reason or unsettled or ended
     result = Result(
         problem=problem,
         status=status,

@@ -60,6 +60,10 @@ def solve(
         raise _unknown("method", method, _METHODS)
     if formulation is not None and name not in ("auto", "mip"):
         raise InputError(f"a formulation needs method='mip', not {method!r}")
+    if name == "mip" or formulation is not None or (name == "auto" and highs_options):
+        from farflung.solvers.highs.run import check_highs
+
+        check_highs(settings)
     on_a_line = line.applies(search.instance) and problem.min_separation is None
     if name == "mip" or formulation is not None:
         route = _mip_route(problem, formulation)
@@ -122,8 +126,8 @@ def _require_room(instance: Instance) -> None:
     usable = instance.usable
     if instance.p == 1:
         return
-    if instance.objective == "maxsummin":
-        usable.distances.require_dense(copies=12)
+    if instance.objective in ("maxsummin", "maxminsum"):
+        usable.distances.require_dense(copies=12 if instance.objective == "maxsummin" else 5)
     elif not (
         can_cluster(usable) if instance.objective == "maxminmin" else concave_slack(usable) < np.inf
     ):
@@ -149,7 +153,6 @@ def highs_route(formulation: str, core_of: Callable[[Search], "Lowered"]) -> Rou
     from farflung.solvers.highs.completion import repair
     from farflung.solvers.highs.probe import highs_probe
     from farflung.solvers.highs.prove import prove_with_highs
-    from farflung.solvers.highs.run import import_highspy
 
     def prove(search: Search) -> None:
         try:
@@ -160,7 +163,6 @@ def highs_route(formulation: str, core_of: Callable[[Search], "Lowered"]) -> Rou
             search.method = "mip+native"
             _native(decide)(search)
 
-    import_highspy()
     return Route("mip", highs_probe, prove, repair=repair, formulation=formulation)
 
 

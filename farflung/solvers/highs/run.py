@@ -77,6 +77,23 @@ def load(
     _succeed(highs.passModel(lp), "take the model")
 
 
+def set_users_options(highs: Any, settings: Settings) -> None:
+    for name, value in (settings.highs_options or {}).items():
+        try:
+            refused = highs.setOptionValue(name, value).name == "kError"
+        except TypeError:
+            refused = True
+        if refused:
+            raise InputError(f"highs_options: HiGHS has no option {name!r} that takes {value!r}")
+
+
+def check_highs(settings: Settings) -> None:
+    """Fail now if HiGHS is missing or refuses an option, as a solve may reach it only late."""
+    highs = import_highspy().Highs()
+    highs.silent()
+    set_users_options(highs, settings)
+
+
 def _succeed(status: Any, action: str) -> None:
     if status.name == "kError":
         raise SolverError(f"HiGHS could not {action}; pass log=True to see why")
@@ -106,8 +123,7 @@ class Runner:
         }
         for name, value in {**options, **(tuning or {})}.items():
             self._highs.setOptionValue(name, value)  # an older HiGHS may lack a tuning option
-        for name, value in (settings.highs_options or {}).items():
-            self._set_users_option(name, value)
+        set_users_options(self._highs, settings)
         self._own_limit = self._highs.getOptionValue("time_limit")[1]
         self._scaling = scaling = Scaling(linear)
         cost, offset = scaling.objective(linear.cost, linear.offset)
@@ -117,16 +133,6 @@ class Runner:
             rows[0], rows[1], rows[2], *bounds, self._integer, cost, linear.rescale, offset
         )
         load(self._highs, scaled)
-
-    def _set_users_option(self, name: str, value: object) -> None:
-        try:
-            refused = self._highs.setOptionValue(name, value).name == "kError"
-        except TypeError:
-            refused = True
-        if refused:
-            raise InputError(
-                f"HiGHS has no option {name!r} that takes {value!r}; see highs_options"
-            )
 
     def add_rows(self, rows: Any, lower: Floats | float, upper: Floats | float) -> None:
         matrix, lower, upper, divisors = self._scaling.rows(rows, lower, upper)
@@ -184,6 +190,8 @@ class Runner:
     def _listen(
         self, outcome: Outcome, events: queue.SimpleQueue[tuple[str, Any]], cancel: threading.Event
     ) -> None:
+        last_bound, highs = np.inf, self._highs
+
         def logged(event: Any) -> None:
             outcome.took_start |= bool(_START_TAKEN.search(event.message))
             if self._log:
@@ -201,7 +209,6 @@ class Runner:
         def improved(event: Any) -> None:
             events.put(("solution", np.array(event.data_out.mip_solution)))
 
-        last_bound, highs = np.inf, self._highs
         highs.cbLogging.subscribe(logged)
         if self._integer.any():
             highs.cbMipInterrupt.subscribe(polled)
@@ -274,8 +281,3 @@ class Runner:
         elif outcome.state == "optimal":
             outcome.bound = info.objective_function_value * unit
             outcome.row_prices = np.asarray(solution.row_dual) * unit / self._divisors
-
-
-def run_highs(linear: LinearModel, clock: Clock, settings: Settings) -> Outcome:
-    """Solve a model once, from no start."""
-    return Runner(linear, clock, settings).run()

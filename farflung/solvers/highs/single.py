@@ -6,6 +6,7 @@ bound meets the value recomputed from the distances; until then, its solution is
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -60,7 +61,7 @@ def prove_mip(
 ) -> None:
     """Solve a model that holds every selection able to beat the cutoff, from the incumbent."""
     n, believer = search.instance.n, Believer(search)
-    consider = consider or (lambda values: offer_columns(search, values))
+    weigh = consider or (lambda values: offer_columns(search, values))
     first_run, sign = True, search.sense or 1
     for _ in range(10**9 if refine else MOST_REFUSALS):
         search.clock.check()
@@ -70,7 +71,7 @@ def prove_mip(
 
         def found(values: Floats, seen: list[Floats] = seen) -> None:
             seen.append(values)
-            consider(values)
+            weigh(values)
 
         floor = search.value if start is not None else -np.inf
         outcome = runner.run(start, found, believer.tighten)
@@ -95,8 +96,8 @@ def prove_mip(
         if search.closed or outcome.values is None:
             return
         before = linear
-        for values in seen[-5:] if refine else ():
-            linear = refine(linear, values)
+        if refine:
+            linear = reduce(refine, seen[-5:], linear)
         if linear is before:
             linear = excluding(linear, outcome.values, n)
     raise Stop(StopReason.NUMERICAL)

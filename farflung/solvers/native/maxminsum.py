@@ -1,235 +1,242 @@
-"""maxminsum: bound the least total by weighted means of terms that are each at least as large.
+"""maxminsum: branch on how many sites each region holds.
 
-The terms are the totals of the sites chosen so far, which are linear in the others, and the mean of
-all ``p`` totals, which is concave. The weights come from an exponential method of multipliers.
+A node divides the live sites into regions and fixes the number chosen in each. A site's total is then
+at most its distance to that many of the farthest sites of every region. A site that cannot beat the
+cutoff so is dropped, which lowers the others' potentials in turn. Crowded regions starve at once,
+which branching on single sites takes very long to find out.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from farflung._arrays import Floats, Ints
+from farflung._arrays import Floats, Ints, in_blocks
 from farflung._instance import Instance
-from farflung._kernels.exchange import restore_sum, shift, steepest_pair
 from farflung._kernels.jit import kernel, step
-from farflung._kernels.rules import FREE, OUT, Rules, States, charge, reprice, settle
-from farflung._kernels.select import top_first
-from farflung._kernels.stack import Stack, branch, fix_by_weights, gather, hand_over
+from farflung._kernels.rules import IN, OUT, Rules, States, settle
+from farflung._kernels.stack import Stack, hand_over, split
 from farflung._search import Search
-from farflung.solvers.native.concave import Quadratic, follow_fixings
 from farflung.solvers.native.screening import Core, screen
 from farflung.solvers.native.tree import Tree, maximise, new_stack, rules_of, whole_step
 
 
 class Totals(NamedTuple):
-    mean: Quadratic
     d: Floats
+    farthest: NDArray[np.int32]  # each site's others, farthest first
     existing: Floats
-    knobs: Floats
+    separation: float
+    p: int
 
 
 class Node(NamedTuple):
-    """Views of one node's memo, and scratch space. Term ``n`` is the mean."""
+    """The top node's memo, then scratch space."""
 
-    y: Floats
-    pull: Floats
-    trust: Floats  # each term's multiplier
-    prices: Floats
-    chosen: Ints
-    free: Ints
-    terms: Floats  # each term's value at y
-    weights: Floats
-    gradient: Floats
-    best_gradient: Floats
-    tolls: Floats
+    region: Floats  # of each site
+    quota: Floats  # of each region; 0 for the numbers not in use
+    plan: Floats  # a split under way: its two poles, and 1 + the next quota for the second
+    state: States
+    home: Ints  # the region of each live site, and p for the others
+    size: Ints  # live sites in each region
+    room: Ints
+    omitted: Ints
+    edge: Floats
 
 
 @step
-def _weigh(data: Totals, node: Node, softness: float) -> tuple[float, float]:
-    """Weigh the lowest terms most and set the gradient. Returns their weighted mean and least."""
-    n, terms, weights, gradient = len(node.y), node.terms, node.weights, node.gradient
-    lowest = terms[n]
-    for site in node.chosen:
-        lowest = min(lowest, terms[site])
-    weights[n] = total = node.trust[n] * np.exp((lowest - terms[n]) / softness)
-    for site in node.chosen:
-        weights[site] = node.trust[site] * np.exp((lowest - terms[site]) / softness)
-        total += weights[site]
-    weights[n] /= total
-    value = weights[n] * terms[n]
-    for site in range(n):
-        gradient[site] = weights[n] * (data.mean.linear[site] + node.pull[site]) - node.tolls[site]
-    for site in node.chosen:
-        weights[site] /= total
-        value += weights[site] * terms[site]
-        row, weight = data.d[site], weights[site]
-        for other in range(n):
-            gradient[other] += weight * row[other]
-    return value, lowest
-
-
-@step
-def _exchange(data: Totals, node: Node, softness: float) -> bool:
-    """One Newton step on the soft minimum along the most promising pair."""
-    n, y, mean = len(node.y), node.y, data.mean
-    up, down, bend = steepest_pair(mean.curvature, node.gradient, y, node.free, len(node.free))
-    if up < 0:
-        return False
-    rise = mean.linear[up] + node.pull[up] - mean.linear[down] - node.pull[down]
-    average, square = node.weights[n] * rise, node.weights[n] * rise**2
-    for site in node.chosen:
-        change = data.d[site, up] - data.d[site, down]
-        average, square = (
-            average + node.weights[site] * change,
-            square + node.weights[site] * change**2,
-        )
-    second = node.weights[n] * bend + max(0.0, square - average**2) / softness
-    length = min(y[down], 1 - y[up], (node.gradient[up] - node.gradient[down]) / second)
-    widest = abs(rise - average)
-    for site in node.chosen:
-        widest = max(widest, average - data.d[site, up] + data.d[site, down])
-    length = min(length, data.knobs[3] * softness / widest)  # beyond this the weights are no guide
-    node.terms[n] += length * (rise - bend * length / 2)
-    for site in node.chosen:
-        node.terms[site] += length * (data.d[site, up] - data.d[site, down])
-    shift(mean.curvature, node.pull, y, up, length)
-    shift(mean.curvature, node.pull, y, down, -length)
+def _take_census(node: Node) -> bool:
+    """Count the live sites of each region. False if some region cannot meet its quota."""
+    p = len(node.quota)
+    for region in range(p + 1):
+        node.size[region] = node.room[region] = 0
+    for site in range(len(node.state)):
+        node.home[site] = p if node.state[site] == OUT else int(node.region[site])
+        node.size[node.home[site]] += 1
+        node.room[node.home[site]] += node.state[site] == IN
+    for region in range(p):  # noqa: SIM110 (Numba has no generator expressions)
+        if not node.room[region] <= node.quota[region] <= node.size[region]:
+            return False
     return True
 
 
 @step
-def _total_at(data: Totals, y: Floats, site: int) -> float:
-    total, row = data.existing[site], data.d[site]
-    for other in range(len(y)):
-        total += row[other] * y[other]
-    return total
+def _drop(node: Node, site: int) -> bool:
+    """Put a site out. False if the node cannot do without it."""
+    region, required = node.home[site], node.state[site] == IN
+    node.state[site], node.home[site] = OUT, len(node.quota)
+    node.size[region] -= 1
+    return not required and node.size[region] >= node.quota[region]
 
 
 @step
-def _lowest_bound(
-    data: Totals, rules: Rules, node: Node, left: int, cutoff: float, above: float
-) -> tuple[float, int]:
-    """The best bound met while climbing, whose gradient is kept, and the steps taken."""
-    n, y, free = len(node.y), node.y, node.free
-    node.terms[n], credit = 0.0, charge(rules, node.prices, node.tolls)
-    for site in range(n):
-        node.terms[n] += y[site] * (data.mean.linear[site] + node.pull[site] / 2)
-    for site in node.chosen:
-        node.terms[site] = _total_at(data, y, site)
-    best, softness, steps = np.inf, data.knobs[0] * (above - cutoff), 0
-    while steps < data.knobs[1]:
-        bound, lowest = _weigh(data, node, softness)
-        bound += credit + top_first(node.gradient, free, len(free), left)[0]
-        for site in free:
-            bound -= node.gradient[site] * y[site]
-        for site in range(n if len(node.prices) else 0):
-            bound -= node.tolls[site] * y[site]
-        if bound < best:
-            best = bound
-            for site in free:
-                node.best_gradient[site] = node.gradient[site]
-        steps += 1
-        if best <= cutoff or best - lowest < data.knobs[4] * (lowest - cutoff):
-            break
-        if not _exchange(data, node, softness) or steps % int(data.knobs[2]) == 0:
-            node.trust[n] = max(node.weights[n], 1e-3)
-            for site in node.chosen:
-                node.trust[site] = max(node.weights[site], 1e-3)
-            if reprice(rules, node.prices, y, (best - cutoff) / 2):
-                credit = charge(rules, node.prices, node.tolls)
-    return best, steps
+def _open_rooms(node: Node) -> None:
+    for region in range(len(node.quota)):
+        node.room[region] = int(node.quota[region])
+    node.room[len(node.quota)] = 0
 
 
 @step
-def _drop_hopeless(
-    data: Totals, node: Node, state: States, order: Ints, left: int, base: float, cutoff: float
-) -> int:
-    """Drop each site that fails once its own total, as if it were chosen, joins the terms."""
-    mixed, dropped, count = node.gradient, 0, len(node.free)
-    for at in range(count):
-        order[at] = node.free[at]
-    for site in node.free:
-        row, own = data.d[site], data.existing[site]
-        for other in node.chosen:
-            own += row[other]
-        for share in (data.knobs[5], data.knobs[6]):
-            if state[site] == FREE and share > 0:
-                for other in node.free:
-                    mixed[other] = share * row[other] + (1 - share) * node.best_gradient[other]
-                mixed[site] = -np.inf
-                bound = share * own + (1 - share) * (base + node.best_gradient[site])
-                if bound + top_first(mixed, order, count, left - 1)[0] <= cutoff:
-                    state[site], dropped = OUT, dropped + 1
+def _drop_hopeless(data: Totals, node: Node, cutoff: float) -> tuple[int, float]:
+    """One pass over the live sites. Returns how many went (-1 if the node is dead) and a bound."""
+    home, room, p, dropped = node.home, node.room, data.p, 0
+    for region in range(p):
+        node.edge[region] = -np.inf if node.quota[region] else np.inf
+    for site in range(len(home)):
+        if home[site] == p:
+            continue
+        _open_rooms(node)
+        room[home[site]] -= 1
+        row, total, left = data.d[site], data.existing[site], p - 1
+        for other in data.farthest[site]:
+            if room[home[other]]:
+                if row[other] < data.separation:
+                    break
+                room[home[other]] -= 1
+                total, left = total + row[other], left - 1
+                if not left:
+                    break
+        if left or total <= cutoff:
+            dropped += 1
+            if not _drop(node, site):
+                return -1, cutoff
+        else:
+            node.edge[home[site]] = max(node.edge[home[site]], total)
+    bound = np.inf
+    for region in range(p):
+        bound = min(bound, node.edge[region])
+    return dropped, bound
+
+
+@step
+def _drop_heavy(rules: Rules, node: Node, row: int) -> int:
+    """Drop sites that overload a row even with the lightest others of every region, or give -1."""
+    first, end = rules.row_start[row], rules.row_start[row + 1]
+    home, room, omitted, slack = node.home, node.room, node.omitted, rules.limit[row]
+    _open_rooms(node)
+    for region in range(len(room)):
+        omitted[region], node.edge[region] = node.size[region], -np.inf
+    for at in range(first, end):
+        omitted[home[rules.row_site[at]]] -= 1
+    # In ascending order, with the sites that the row omits where zero would come.
+    for at in range(first, end):
+        region, value = home[rules.row_site[at]], rules.row_value[at]
+        if room[region] > (omitted[region] if value > 0 else 0):
+            room[region], slack, node.edge[region] = room[region] - 1, slack - value, value
+    if slack < 0:
+        return -1
+    dropped = 0
+    for at in range(first, end):
+        site, region = rules.row_site[at], home[rules.row_site[at]]
+        heaviest = max(node.edge[region], 0.0) if room[region] else node.edge[region]
+        if region < len(node.quota) and rules.row_value[at] - heaviest > slack:
+            dropped += 1
+            if not _drop(node, site):
+                return -1
     return dropped
+
+
+@step
+def _plan_split(d: Floats, node: Node, live: Ints) -> bool:
+    """Take as poles the two sites that are farthest apart in a region, weighed by its quota."""
+    count, widest = 0, -np.inf
+    for site in range(len(node.home)):
+        region = node.home[site]
+        if region < len(node.quota) and node.size[region] > node.quota[region]:
+            live[count], count = site, count + 1
+    for at in range(count):
+        a = live[at]
+        weight = np.sqrt(node.quota[node.home[a]])
+        for b in live[:at]:
+            if node.home[b] == node.home[a] and weight * d[a, b] > widest:
+                widest, node.plan[0], node.plan[1], node.plan[2] = weight * d[a, b], a, b, 1
+    return count > 0
+
+
+@step
+def _next_child(d: Floats, node: Node, stack: Stack) -> None:
+    """Make the next child of a split. The last child takes its parent's place."""
+    a, b, share = int(node.plan[0]), int(node.plan[1]), node.plan[2] - 1
+    n, old, new, top = len(node.state), node.region[a], 0, stack.size[0] - 1
+    whole = node.quota[int(old)]
+    node.plan[2] += 1
+    child = split(stack, np.inf) if share < whole else top
+    state, memo = stack.state[child], stack.memo[child]
+    while 0 < share < whole and node.quota[new]:
+        new += 1
+    for site in range(n):
+        if state[site] != OUT and memo[site] == old:
+            second = site == b or (site != a and d[b, site] < d[a, site])
+            if not (share if second else whole - share):
+                if state[site] == IN:
+                    stack.bound[child] = -np.inf
+                state[site] = OUT
+            elif second and share < whole:
+                memo[site] = new
+    if 0 < share < whole:
+        memo[n + int(old)], memo[n + new] = whole - share, share
+    memo[-1] = 0
 
 
 @kernel
 def explore(data: Totals, rules: Rules, stack: Stack, cutoff: float, budget: int) -> bool:
-    n, mean = len(data.d), data.mean
-    scratch, lists = np.zeros((5, n + 1)), np.zeros((3, n), dtype=np.int64)
+    n, p = len(data.d), data.p
+    by_site, by_region = np.zeros((2, n), dtype=np.int64), np.zeros((3, p + 1), dtype=np.int64)
+    edge, has_rules = np.zeros(p + 1), len(rules.limit) + len(rules.conflicts) > 0
     while stack.size[0] and budget > 0:
         top = stack.size[0] - 1
         state, memo = stack.state[top], stack.memo[top]
-        left = settle(rules, state, mean.p) if stack.bound[top] > cutoff else -1
-        budget -= 4 * n + 8 * len(rules.row_site)
-        if left < 0:
-            stack.size[0] -= 1
+        node = Node(
+            memo[:n],
+            memo[n : n + p],
+            memo[n + p :],
+            state,
+            by_site[0],
+            by_region[0],
+            by_region[1],
+            by_region[2],
+            edge,
+        )
+        budget -= 10 * n + 12 * len(rules.row_site)
+        if stack.bound[top] > cutoff and node.plan[2]:
+            _next_child(data.d, node, stack)
             continue
-        if left == 0:
+        alive = stack.bound[top] > cutoff and (not has_rules or settle(rules, state, p) >= 0)
+        dropped = 0 if alive and _take_census(node) else -1
+        for row in range(len(rules.limit)):
+            if not dropped:
+                dropped = _drop_heavy(rules, node, row)
+        if not dropped:
+            dropped, bound = _drop_hopeless(data, node, cutoff)
+            stack.bound[top] = min(stack.bound[top], bound)
+            for region in range(p):
+                budget -= 2 * n * node.size[region]
+        if dropped < 0:
+            stack.size[0] -= 1
+        elif not dropped and not _plan_split(data.d, node, by_site[1]):
+            for site in range(n):
+                state[site] = OUT if state[site] == OUT else IN
             hand_over(stack)
             return True
-        taken, count = gather(state, lists[0], lists[1])
-        node = Node(
-            memo[:n], memo[n : 2 * n], memo[2 * n : 3 * n + 1], memo[3 * n + 1 :],
-            lists[0][:taken], lists[1][:count],
-            scratch[0], scratch[1], scratch[2][:n], scratch[3], scratch[4][:n],
-        )  # fmt: skip
-        follow_fixings(mean.curvature, state, node.y, node.pull)
-        restore_sum(mean.curvature, node.pull, mean.linear, node.y, node.free, count, left)
-        bound, steps = _lowest_bound(data, rules, node, left, cutoff, stack.bound[top])
-        budget -= steps * (n * (taken + 6) // 2 + 10 * count + 30 * taken)
-        if bound <= cutoff:
-            stack.size[0] -= 1
-            continue
-        stack.bound[top] = min(stack.bound[top], bound)
-        weights = node.best_gradient
-        rest, least, runner_up = top_first(weights, node.free, count, left)
-        fixed = fix_by_weights(state, weights, node.free, count, least, runner_up, bound - cutoff)
-        fixed += _drop_hopeless(data, node, state, lists[2], left, bound - rest, cutoff)
-        budget -= 6 * count * count
-        # The site in use whose total is least brings the term that bites most.
-        weakest, lowest = -1, np.inf
-        for site in node.free:
-            if node.y[site] > 1e-9:
-                total = _total_at(data, node.y, site) - data.knobs[7] * node.y[site] * (
-                    bound - cutoff
-                )
-                if state[site] != FREE:
-                    continue
-                if total < lowest:
-                    weakest, lowest = site, total
-        if weakest >= 0 and fixed < data.knobs[8] * count:
-            branch(stack, weakest, bound)
-        elif not fixed:
-            branch(stack, node.free[0], bound)
     return False
-
-
-KNOBS = np.array([1.0, 30, 6, 2, 0.5, 0.3, 1.0, 0, 0.3])
 
 
 def prove(search: Search, instance: Instance, work: float = np.inf) -> None:
     if (root := screen(search, Core(instance, instance))) is None:
         return
-    part, factor = root.core.part, 2 / instance.p
-    mean = Quadratic(factor * root.form.curvature, factor * root.form.linear, part.p)
-    y, rest = root.memo[: part.n], factor * root.memo[part.n :]
-    trust = np.append(np.full(part.n, 0.1), 1.0)
+    part = root.core.narrowed(root.state).part
+    n, p = part.n, part.p
+    farthest = np.empty((n, max(n - 1, 0)), dtype=np.int32)
+    for rows in in_blocks(np.arange(n), 10 * n):
+        search.clock.check()
+        block = -part.matrix[rows]
+        block[np.arange(len(rows)), rows] = np.inf
+        farthest[rows] = np.argsort(block, axis=1, kind="stable")[:, :-1]
+    memo = np.zeros(n + p + 3)
+    memo[n] = p
     stack = new_stack(
-        root.state, np.concatenate([y, rest[: part.n], trust, rest[part.n :]]), part.p
-    )
+        np.zeros(n, dtype=np.int8), memo, depth=n
+    )  # each split adds a region or drops a site
     stack.bound[0] = root.bound
-    tree = Tree(
-        search, explore, Totals(mean, part.matrix, part.sum_existing, KNOBS), rules_of(part), stack
-    )
+    data = Totals(part.matrix, farthest, part.sum_existing, part.separation, p)
+    tree = Tree(search, explore, data, rules_of(part), stack)
     maximise(tree, lambda chosen: search.offer(part, chosen), whole_step(part), work)

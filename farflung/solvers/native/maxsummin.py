@@ -19,6 +19,10 @@ from farflung._kernels.stack import Stack, branch, gather, hand_over
 from farflung._search import Search
 from farflung.solvers.native.tree import Tree, maximise, new_stack, rules_of, whole_step
 
+_ITERATIONS = 40
+_NOTICEABLE = 0.05  # of a site's share, or of a cut's overuse
+_GAIN_AT_ROOT, _GAIN_PER_PASS = 0.01, 0.2
+
 
 class Node(NamedTuple):
     """One node's live levels, laid end to end as *slots*, and its cuts on those slots."""
@@ -147,29 +151,29 @@ def _blend(node: Node, share: float) -> None:
 
 
 @step
-def _descend(node: Node, prices: Floats, cutoff: float, knobs: Floats) -> int:
+def _descend(node: Node, prices: Floats, cutoff: float, most: int) -> int:
     """Lower the bound by the volume algorithm. Returns the iterations made."""
-    best, boldness = _evaluate(node, prices)[0], knobs[1]
+    best, boldness = _evaluate(node, prices)[0], 0.7
     _blend(node, 1.0)
-    for iteration in range(int(knobs[0])):
+    for iteration in range(most):
         norm = 0.0
         for cut in range(len(prices)):
             if prices[cut] > 0 or node.overuse[cut] > 0:
                 norm += node.overuse[cut] ** 2
         if best <= cutoff or norm < 1e-9:
             return iteration
-        length = boldness * (best - cutoff + knobs[8] * abs(cutoff)) / norm
+        length = boldness * (best - cutoff + 0.002 * abs(cutoff)) / norm
         for cut in range(len(prices)):
             node.trial[cut] = max(0.0, prices[cut] + length * node.overuse[cut])
         bound = _evaluate(node, node.trial)[0]
-        _blend(node, max(knobs[2], 1 / (iteration + 2)))
+        _blend(node, max(0.015, 1 / (iteration + 2)))
         if bound < best:
-            best, boldness = bound, min(2.0, boldness * knobs[3])
+            best, boldness = bound, min(2.0, boldness * 1.2)
             for cut in range(len(prices)):
                 prices[cut] = node.trial[cut]
         else:
-            boldness *= knobs[4]
-    return int(knobs[0])
+            boldness *= 0.92
+    return most
 
 
 @step
@@ -216,7 +220,7 @@ def _vacant_cut(node: Node, stack: Stack, offset: int) -> int:
 
 @step
 def _add_chains(
-    levels: Levels, node: Node, stack: Stack, mass: Floats, chain: Ranks, needs: Ints, knobs: Floats
+    levels: Levels, node: Node, stack: Stack, mass: Floats, chain: Ranks, needs: Ints
 ) -> int:
     """Put chains that the running average overuses into the pool. Returns the work done."""
     n, work = len(chain), 0
@@ -224,14 +228,14 @@ def _add_chains(
         for level in range(node.highest[site] + 1):
             mass[site, level] = node.average[node.slot_of[site, level]]
     for first in node.live:
-        if mass[first, 0] < knobs[9]:
+        if mass[first, 0] < _NOTICEABLE:
             continue
         work += 20 * len(node.live)
         overuse = grow_chain(levels, mass, node.highest, node.live, first, chain, needs) - 1
-        for cut in range(len(node.overuse) if overuse > knobs[6] else 0):
+        for cut in range(len(node.overuse) if overuse > _NOTICEABLE else 0):
             if abs(node.overuse[cut] - overuse) < 1e-9:  # the same cut, or as good as
                 overuse = 0.0
-        cut = _vacant_cut(node, stack, 2 * n) if overuse > knobs[6] else -1
+        cut = _vacant_cut(node, stack, 2 * n) if overuse > _NOTICEABLE else -1
         if cut >= 0:
             node.overuse[cut] = overuse
             for site in range(n):
@@ -240,31 +244,22 @@ def _add_chains(
 
 
 @step
-def _divide(node: Node, stack: Stack, bound: float, knobs: Floats) -> None:
-    state, n = stack.state[stack.size[0] - 1], len(stack.found)
-    best, most = -1, -1.0
+def _site_to_branch_on(node: Node, state: States) -> int:
+    """The free site that adds most to the running average without being certain, or -1."""
+    best, most = -1, -np.inf
     for site in node.live:
-        if state[site] == FREE:
-            share, reach = node.average[node.first_slot[site]], 0.0
-            for slot in range(node.first_slot[site] + 1, node.end_slot[site]):
-                reach += node.average[slot] * (node.worth[slot] - node.worth[slot - 1])
-            merit = (
-                (reach + share * node.worth[node.first_slot[site]]) ** knobs[10]
-                * share ** knobs[11]
-                * (1.001 - share) ** knobs[12]
-            )
-            if merit > most or best < 0:
-                best, most = site, merit
-    if best >= 0:
-        branch(stack, best, bound)
+        first = node.first_slot[site]
+        reach = node.average[first] * abs(node.worth[first])
+        for slot in range(first + 1, node.end_slot[site]):
+            reach += node.average[slot] * (node.worth[slot] - node.worth[slot - 1])
+        if state[site] == FREE and reach * (1.001 - node.average[first]) > most:
+            best, most = site, reach * (1.001 - node.average[first])
+    return best
 
 
 @kernel
-def explore(
-    data: tuple[Levels, Floats], rules: Rules, stack: Stack, cutoff: float, budget: int
-) -> bool:
+def explore(levels: Levels, rules: Rules, stack: Stack, cutoff: float, budget: int) -> bool:
     """The memo holds each site's lowest and highest level, then the prices of cuts and of rows."""
-    levels, knobs = data
     n, cuts = len(levels.rank), len(stack.pool)
     by_site, by_slot = np.zeros((9, n), dtype=np.int64), np.empty((5, n * n))
     slot_of, slot_level = np.empty((n, n), dtype=np.int64), np.empty(n * n, dtype=np.int64)
@@ -307,7 +302,8 @@ def explore(
         )  # fmt: skip
         entries = _lay_out(levels, node, state, low, high, stack.pool, prices)
         credit = charge(rules, row_prices, node.tolls)
-        iterations = _descend(node, prices, cutoff - credit, knobs)
+        most = max(3, min(_ITERATIONS, 10**8 // entries))  # keep a pass short on many sites
+        iterations = _descend(node, prices, cutoff - credit, most)
         bound, least, runner_up = _evaluate(node, prices)
         bound, before = bound + credit, stack.bound[top]
         budget -= (iterations + 2) * 3 * (entries + 2 * cuts) + cuts * count
@@ -316,29 +312,26 @@ def explore(
             continue
         stack.bound[top] = min(before, bound)
         _trim(node, state, low, high, least, runner_up, bound - cutoff)
-        budget -= _add_chains(levels, node, stack, mass, chain, by_site[6:8], knobs)
+        budget -= _add_chains(levels, node, stack, mass, chain, by_site[6:8])
         for site in range(n):
             floats[2, site] = 0.0
         for site in node.live:
             floats[2, site] = node.average[node.first_slot[site]]
         reprice(rules, row_prices, floats[2], (bound - cutoff) / 2)
         # Another pass with the new cuts is cheaper than two children while the gap shrinks fast.
-        if bound - cutoff > (1 - knobs[5] * min(1.0, (top + taken + knobs[13]) / knobs[7])) * (
-            before - cutoff
-        ):
-            _divide(node, stack, bound, knobs)
+        enough = _GAIN_PER_PASS if top or taken else _GAIN_AT_ROOT
+        site = _site_to_branch_on(node, state)
+        if site >= 0 and bound - cutoff > (1 - enough) * (before - cutoff):
+            branch(stack, site, bound)
     return False
-
-
-KNOBS = np.array([40, 0.3, 0.08, 1.2, 0.93, 0.1, 0.05, 4, 0.002, 0.05, 1, 0, 0, 0.05, 6])
 
 
 def prove(search: Search, instance: Instance, work: float = np.inf) -> None:
     n, levels, rules = instance.n, levels_of(instance), rules_of(instance)
-    cuts = min(int(KNOBS[14] * n), 4000)
+    cuts = min(3 * n, 3000)
     low = (instance.matrix < instance.separation).sum(axis=1) - (instance.separation > 0)
     high = np.full(n, n - instance.p)  # the other chosen sites must fit beyond the level
     memo = np.concatenate([low, high, np.zeros(cuts + len(rules.limit))])
     stack = new_stack(np.zeros(n, dtype=np.int8), memo, instance.p, cuts)
-    tree = Tree(search, explore, (levels, KNOBS), rules, stack)
+    tree = Tree(search, explore, levels, rules, stack)
     maximise(tree, lambda chosen: search.offer(instance, chosen), whole_step(instance), work)

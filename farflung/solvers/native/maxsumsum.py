@@ -32,7 +32,7 @@ def _concave_tree(search: Search, root: Root) -> tuple[Tree, Ints]:
 
 def _pisinger_tree(search: Search, root: Root) -> tuple[Tree, Ints] | None:
     part, check = root.core.part, search.clock.check
-    if not prefers_pisinger(search, root):
+    if not _suits_pisinger(root):
         return None
     pairs, linear = part.averaged, part.sum_existing
     _, shares = pisinger.reformulated(pairs / 2, linear, part.p, min(4 * part.n, 300), check)
@@ -46,9 +46,12 @@ def _pisinger_tree(search: Search, root: Root) -> tuple[Tree, Ints] | None:
     return Tree(search, pisinger.explore, data, rules_of(ordered), stack), order
 
 
-def prefers_pisinger(search: Search, root: Root) -> bool:
-    """His cheap nodes win while few sites are to be chosen and the curvature is far from concave."""
+def _suits_pisinger(root: Root) -> bool:
+    """His cheap nodes win while few sites are to be chosen and the matrix is far from concave."""
     part = root.core.part
-    if part.n**2 * part.p > _LARGEST_TABLE:
-        return False
-    return part.p <= 10 and root.form.curvature.diagonal().mean() < 0
+    small_table = part.n**2 * part.p <= _LARGEST_TABLE
+    return (
+        small_table
+        and part.p <= 14
+        and root.form.curvature.diagonal().mean() < -0.3 * part.averaged.std()
+    )

@@ -153,7 +153,9 @@ def screen(search: Search, core: Core) -> Root | None:
         y, prices = incumbent_point(search, part), np.zeros(len(rules.limit))
         for fitted in (False, True):
             if fitted:
-                diagonal = fitted_diagonal(part.averaged, diagonal, y, search.clock.check)
+                diagonal = fitted_diagonal(
+                    part.averaged, linear, part.p, diagonal, search.clock.check
+                )
             form = quadratic(part.averaged, linear, diagonal, part.p)
             memo = new_memo(form, y, prices)
             cutoff = (search.cutoff - core.constant) / factor

@@ -7,7 +7,7 @@ rounds come the clock, Ctrl-C, new incumbents and the sharing of open nodes.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -99,13 +99,16 @@ class Tree:
         """Give each idle stack the oldest node of the fullest one, as that hides the most work."""
         if self.work > 10 * _FIRST_ROUND:
             while len(self._stacks) < (self.search.settings.threads or 2):
-                self._stacks.append(Stack(*(np.zeros_like(part) for part in self.root)))
-                scratch = {"used": self.rules.used.copy(), "bits": self.rules.bits.copy()}
-                self._rules.append(self.rules._replace(**scratch))
+                self._stacks.append(
+                    Stack._make(np.zeros(part.shape, part.dtype) for part in cast(Any, self.root))
+                )
+                used, bits = self.rules.used.copy(), self.rules.bits.copy()
+                self._rules.append(self.rules._replace(used=used, bits=bits))
         for idle in (stack for stack in self._stacks if not stack.size[0]):
             donor = max(self._stacks, key=lambda stack: stack.size[0])
             if (size := donor.size[0]) > 1:
-                for target, source in zip(idle[:3], donor[:3], strict=True):
+                for part in ("state", "memo", "bound"):
+                    target, source = getattr(idle, part), getattr(donor, part)
                     target[0], source[: size - 1] = source[0], source[1:size].copy()
                 idle.pool[:] = donor.pool
                 idle.size[0], donor.size[0] = 1, size - 1

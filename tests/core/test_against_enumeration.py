@@ -1,0 +1,97 @@
+"""A short, seeded run of each check of tests/fuzz.py, and the papers' worked example."""
+
+import fuzz
+import numpy as np
+import pytest
+from brute import assert_proved, every_objective, matrix, selections
+
+import farflung as ff
+
+PISINGER = ff.Sites.from_matrix(
+    [3, 7, 4, 10, 5, 7, 9, 5, 5, 10, 6, 1, 3, 2, 4, 1, 9, 1, 3, 2, 3], labels=range(1, 8)
+)
+
+
+@pytest.mark.parametrize("seed", range(64))
+def test_every_route(seed):
+    fuzz.routes(seed)
+
+
+@pytest.mark.parametrize("seed", [*range(64), 1082, 1148])
+def test_searches_need_no_heuristic(seed):
+    fuzz.poor_starts(seed)
+
+
+@pytest.mark.parametrize("seed", range(64))
+def test_edits_in_both_layers(seed):
+    fuzz.edits(seed)
+
+
+@pytest.mark.parametrize("seed", range(0, 64, 3))
+def test_routes_agree_beyond_enumeration(seed):
+    fuzz.middling(seed)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_points_agree_with_their_matrix(seed):
+    fuzz.large(seed)
+
+
+@pytest.mark.parametrize("method", ["auto", "mip", "native"])
+@pytest.mark.parametrize(("objective", "value"), [("maxsumsum", 24), ("maxminmin", 5)])
+def test_pisingers_example(method, objective, value):
+    result = ff.solve(ff.Problem(PISINGER, 3, objective), method=method)
+    assert (result.status, result.value) == ("optimal", value)
+    assert objective == "maxminmin" or result.selected == (2, 4, 6)
+
+
+def test_pisingers_bounds_on_his_example():
+    assert 2 * ff.bounds.u1(PISINGER, 3) == 55
+    assert 48 <= 2 * ff.bounds.u2(PISINGER, 3) < 55
+    assert ff.bounds.u3(PISINGER, 3) == 7
+
+
+def all_routes(problem):
+    yield ff.solve(problem)
+    for name in ff.formulations(problem.objective):
+        yield ff.solve(problem, formulation=name)
+        yield ff.build(problem, formulation=name, layer="pulp").solve(start="none")
+
+
+@every_objective
+@pytest.mark.parametrize(
+    ("d", "p", "options"),
+    [
+        (np.zeros((6, 6)), 3, {}),
+        (np.full((6, 6), -2.0), 3, {}),
+        (matrix("plane", 2), 2, {}),
+        (matrix("plane", 2), 1, {"existing": [0]}),
+        (matrix("signed", 7), 1, {"existing": [0, 1], "min_separation": "max"}),
+        (matrix("one-way", 6), 4, {"existing": [0], "forbidden": [1]}),
+        (matrix("plane", 6), 2, {"required": [0, 1]}),
+    ],
+)
+def test_degenerate_problems(objective, d, p, options):
+    problem = ff.Problem(ff.Sites.from_matrix(d), p, objective, **options)
+    for result in all_routes(problem):
+        assert_proved(result, selections(problem))
+
+
+@every_objective
+@pytest.mark.parametrize("seed", range(3))
+def test_one_vast_distance_does_not_drown_the_rest(objective, seed):
+    d = matrix("plane", 9, seed) / 1000
+    d[0, 1] = d[1, 0] = 1e9
+    apart = ff.Linear({0: 1, 1: 1}, at_most=1)
+    problem = ff.Problem(ff.Sites.from_matrix(d), 4, objective, constraints=[apart])
+    for result in all_routes(problem):
+        assert_proved(result, selections(problem))
+
+
+@every_objective
+def test_a_budget_is_kept_to_the_last_unit(objective):
+    cost = 10**9 + np.array([1, 1, 1, 0, 0, 1, 0, 1])
+    sites = ff.Sites.from_matrix(matrix("plane", 8), attributes={"cost": cost})
+    problem = ff.Problem(sites, 3, objective, constraints=[ff.Budget("cost", at_most=3 * 10**9)])
+    for result in all_routes(problem):
+        assert result.selected == (3, 4, 6)
