@@ -10,7 +10,7 @@ from farflung._arrays import Floats, Ints
 from farflung._search import Clock, Settings
 from farflung.errors import SolverError
 from farflung.models.linear import LinearModel
-from farflung.solvers.highs.run import run_highs
+from farflung.solvers.highs.run import Runner
 
 
 def tour_by_cuts(d: Floats, clock: Clock) -> Ints:
@@ -23,7 +23,7 @@ def tour_by_cuts(d: Floats, clock: Clock) -> Ints:
     # Every tour has p edges, so a shift changes no choice; it keeps the digits that matter.
     linear = replace(linear, cost=d[a, b] - d[a, b].min(), maximize=False)
     while True:
-        outcome = run_highs(linear, clock, Settings(highs_options={"mip_rel_gap": 0.0}))
+        outcome = Runner(linear, clock, Settings(highs_options={"mip_rel_gap": 0.0})).run()
         outcome.raise_if_stopped()
         if outcome.values is None:
             raise SolverError(f"HiGHS found no tour of {p} sites")
