@@ -1,0 +1,241 @@
+"""``compare``, ``alternatives``, ``histogram``, ``tradeoff``, ``sweep`` and ``generate``."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import farflung as ff
+from farflung.cli.options import (
+    AsJson,
+    FileOptions,
+    Objective,
+    P,
+    RuleOptions,
+    SearchOptions,
+    option,
+    split,
+    with_groups,
+)
+from farflung.cli.output import deliver
+from farflung.cli.process import INTERRUPTED, NO_SOLUTION
+from farflung.errors import InputError
+from farflung.io._atomic import replacing, require_writable
+
+if TYPE_CHECKING:
+    from farflung.sites import Sites
+    from farflung.studies import Study
+
+_EXAMPLES = {
+    "compare": "towns.csv -p 6 -o objectives.png",
+    "alternatives": "towns.csv -p 6 --within 0.02 --limit 50 -o choices.csv",
+    "histogram": "towns.csv -p 3 -o values.png",
+    "tradeoff": "towns.csv -p 6 --objective maxsumsum -o frontier.csv -o frontier.png",
+    "sweep": "towns.csv -p 4-8,12 --objective maxminmin,maxsumsum -o runs.jsonl -o runs.csv",
+    "generate": "GEO 100 --seed 3 -o points.csv",
+}
+
+TimeLimit = Annotated[float | None, option(None, "SECONDS", "Then stop with what is known.")]
+Method = Annotated[str, option(None, "NAME", "auto, mip, native, heuristic or an algorithm.")]
+Seed = Annotated[int, option(None, "N", "For the random choices.")]
+
+
+@dataclass(frozen=True)
+class _Effort:
+    time_limit: TimeLimit = None
+    seed: Seed = 0
+    threads: Annotated[int | None, option(None, "N", "The most threads to use.")] = None
+
+
+@dataclass(frozen=True)
+class _Output:
+    output: Annotated[
+        list[Path] | None,
+        option(None, "FILE", "Save as .csv or .json, or .png, .svg or .pdf.", "-o", "--output"),
+    ] = None
+    as_json: AsJson = False
+
+    def check(self, sites: "Sites") -> None:
+        from farflung.studies._study import study_suffix
+
+        for path in self.output or ():
+            study_suffix(path, (sites,))
+            require_writable(path)
+
+    def deliver(self, study: "Study") -> None:
+        writes = [partial(study.write, path) for path in self.output or ()]
+        deliver(study.to_json() if self.as_json else str(study), writes, study.to_json)
+        if not len(study.table):
+            raise typer.Exit(NO_SOLUTION)
+
+
+def register(app: typer.Typer) -> None:
+    for command in (compare, alternatives, histogram, tradeoff, sweep, generate):
+        example = f"Example:\n\nfarflung {command.__name__} {_EXAMPLES[command.__name__]}"
+        app.command(epilog=example, rich_help_panel="Studies")(with_groups(command))
+
+
+def compare(
+    *,
+    file: FileOptions,
+    p: P = None,
+    method: Annotated[str, option(None, "NAME", "As for solve; or joint, one search.")] = "auto",
+    ties: Annotated[bool, option(None, None, "Average over all tied optima.", "--ties")] = False,
+    out: _Output,
+    effort: _Effort,
+    rules: RuleOptions,
+) -> None:
+    """Solve for all four objectives, and score each solution by the others."""
+    problem = rules.problem(file, p, "maxminmin")
+    out.check(problem.sites)
+    out.deliver(ff.compare(problem, method=method, ties=ties, **vars(effort)))
+
+
+def alternatives(
+    *,
+    file: FileOptions,
+    p: P = None,
+    objective: Objective = "maxminmin",
+    within: Annotated[float, option(None, "SHARE", "Of the optimum; 0.02 is 2%.")] = 0.0,
+    limit: Annotated[int, option(None, "N", "The most selections to list.")] = 1000,
+    out: _Output,
+    effort: _Effort,
+    rules: RuleOptions,
+) -> None:
+    """List all optimal selections, or all that come close."""
+    problem = rules.problem(file, p, objective)
+    out.check(problem.sites)
+    out.deliver(ff.alternatives(problem, limit=limit, within=within, **vars(effort)))
+
+
+def histogram(
+    *,
+    file: FileOptions,
+    p: P = None,
+    objective: Objective = "maxminmin",
+    bins: Annotated[int, option(None, "N", "How many bins.")] = 20,
+    time_limit: TimeLimit = None,
+    out: _Output,
+    rules: RuleOptions,
+) -> None:
+    """Count the values of all selections of a small problem."""
+    problem = rules.problem(file, p, objective)
+    out.check(problem.sites)
+    out.deliver(ff.studies.histogram(problem, bins=bins, time_limit=time_limit))
+
+
+def tradeoff(
+    *,
+    file: FileOptions,
+    p: P = None,
+    objective: Objective = "maxsumsum",
+    step: Annotated[float, option(None, "R", "The least rise in separation per point.")] = 0.0,
+    method: Method = "auto",
+    out: _Output,
+    effort: _Effort,
+    rules: RuleOptions,
+) -> None:
+    """Trace an objective against minimum separation, up to the largest possible."""
+    problem = rules.problem(file, p, objective)
+    out.check(problem.sites)
+    out.deliver(ff.tradeoff(problem, step=step, method=method, **vars(effort)))
+
+
+def sweep(
+    *,
+    file: FileOptions,
+    p: Annotated[str | None, option(None, "LIST", "Such as 4-8,12.", "-p", "--p")] = None,
+    objective: Annotated[str, option(None, "LIST", "One or more objectives.")] = "maxminmin",
+    method: Annotated[str, option(None, "LIST", "One or more methods.")] = "auto",
+    formulation: Annotated[str | None, option(None, "LIST", "One or more formulations.")] = None,
+    start: Annotated[str | None, option(None, "LIST", "Heuristics' names, or none.")] = None,
+    workers: Annotated[int | None, option(None, "N", "Local processes; one a core.")] = None,
+    dask: Annotated[str | None, option(None, "ADDRESS", "Run on this Dask scheduler.")] = None,
+    out: _Output,
+    search: SearchOptions,
+    rules: RuleOptions,
+) -> None:
+    """Solve every combination of the lists. With -o FILE.jsonl, a second run resumes the first."""
+    counts: list[Any] = [None] if p is None else _counts(p)
+    base = rules.problem(file, counts[0], "maxminmin")
+    journals = [path for path in out.output or () if path.suffix.lower() == ".jsonl"]
+    if len(journals) > 1:
+        raise InputError("a sweep resumes from one .jsonl file; drop the others")
+    out = replace(out, output=[path for path in out.output or () if path not in journals])
+    out.check(base.sites)
+    problems = [
+        replace(base, p=base.p if count is None else count, objective=name)
+        for name, count in product(split(objective), counts)
+    ]
+    given = {"method": method, "formulation": formulation, "start": start}
+    lists = {name: split(text) for name, text in given.items() if text}
+    scenarios = []
+    for problem, values in product(problems, product(*lists.values())):
+        options: dict[str, Any] = dict(zip(lists, values, strict=True))
+        tags = {f"asked_{name}": value for name, value in options.items() if len(lists[name]) > 1}
+        scenarios.append(ff.studies.Scenario(problem, tags=tags, **options))
+    keywords = {name: value for name, value in search.keywords().items() if value is not None}
+    with _cluster(dask) as client:
+        journal = journals[0] if journals else None
+        study = ff.sweep(scenarios, executor=client, workers=workers, output=journal, **keywords)
+    out.deliver(study)
+    if study.stop_reason == "interrupted":
+        raise typer.Exit(INTERRUPTED)
+    if (study.table["status"] == "failed").any() or not any(study.table["selected"]):
+        raise typer.Exit(NO_SOLUTION)
+
+
+def _counts(text: str) -> list[int]:
+    counts: list[int] = []
+    for item in split(text) or [""]:
+        match = re.fullmatch(r"(\d{1,6})(?:-(\d{1,6}))?", item)
+        if not match or int(match[2] or match[1]) < int(match[1]):
+            raise InputError(f"-p takes numbers and rising ranges, as in 4-8,12, not {item!r}")
+        counts += range(int(match[1]), int(match[2] or match[1]) + 1)
+    return counts
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+
+        client = Client(address)
+    except ImportError:
+        raise InputError("--dask needs Dask: pip install 'farflung[dask]'") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"--dask {address}: {error}; give a running scheduler's address") from None
+    with client:
+        yield client
+
+
+def generate(
+    *,
+    kind: Annotated[str, typer.Argument(help="GEO, WGEO, EXP, AEXP, RAN or DSUB.")],
+    n: Annotated[int, typer.Argument(help="How many sites.")],
+    output: Annotated[Path, option(None, "FILE", "A .csv file.", "-o", "--output")],
+    seed: Seed = 0,
+) -> None:
+    """Write a random instance of one of Pisinger's classes: GEO as points, the rest as a matrix."""
+    import pandas as pd
+
+    if output.suffix.lower() != ".csv":
+        raise InputError(f"{output}: an instance is written as .csv")
+    sites = ff.generate(kind, n, seed=seed)
+    names = pd.Index([f"s{label}" for label in sites.labels], name="name")
+    if kind.strip().upper() == "GEO":
+        table = pd.DataFrame(sites.points, names, ["x", "y"])
+    else:
+        table = pd.DataFrame(sites.matrix(), names, names)
+    with replacing(output) as draft:
+        table.to_csv(draft)
+    typer.echo(f"wrote {output}: {n:,} sites")
