@@ -7,7 +7,16 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from farflung._arrays import Floats, Ints, Mask
-from farflung._kernels.bits import Bits, after, conflict_graph, drop, holds, intersect, put
+from farflung._kernels.bits import (
+    Bits,
+    after,
+    conflict_graph,
+    drop,
+    holds,
+    intersect,
+    put,
+    subtract,
+)
 from farflung._kernels.jit import step
 
 FREE, IN, OUT = 0, 1, 2
@@ -178,20 +187,20 @@ def _cliques_fit(rules: Rules, state: States, left: int) -> bool:
             put(uncovered, site)
         elif holds(uncovered, site):
             drop(uncovered, site)
-    remove_cliques(rules.conflicts, uncovered, rules.bits[1], left - 1)
+    for _ in range(left - 1):
+        take_clique(rules.conflicts, uncovered, rules.bits[1])
     return left == 0 or after(uncovered, -1) >= 0
 
 
 @step
-def remove_cliques(conflicts: Bits, uncovered: Bits, joinable: Bits, count: int) -> None:
-    """Take ``count`` greedy cliques out of ``uncovered``."""
-    for _ in range(count):
-        intersect(joinable, uncovered, uncovered)
-        site = after(joinable, -1)
-        while site >= 0:
-            drop(uncovered, site)
-            intersect(joinable, joinable, conflicts[site])
-            site = after(joinable, site)
+def take_clique(conflicts: Bits, uncovered: Bits, clique: Bits) -> None:
+    """Move a greedy clique from ``uncovered`` into ``clique``."""
+    intersect(clique, uncovered, uncovered)
+    site = after(clique, -1)
+    while site >= 0:
+        intersect(clique, clique, conflicts[site])
+        site = after(clique, site)
+    subtract(uncovered, clique)
 
 
 @step

@@ -2,7 +2,7 @@
 
 import typer
 
-from farflung.cli import commands, network
+from farflung.cli import commands, network, studies
 from farflung.cli.process import run
 from farflung.cli.versions import ShowVersions
 
@@ -29,6 +29,7 @@ def _root(context: typer.Context, version: ShowVersions = False) -> None:
 
 
 commands.register(app)
+studies.register(app)
 network.register(app)
 
 

@@ -26,7 +26,8 @@ class Effort(NamedTuple):
 
 POLISH = Effort(0.05, 2, 1)
 WARM_START = Effort(0.5, 8, 2)
-THOROUGH = Effort(40, 600, 4)
+ON_A_GRAPH = Effort(2, 20, 0)
+THOROUGH = Effort(15, 300, 4)
 
 
 def improve(search: Search, instance: Instance, chosen: Ints, effort: Effort) -> None:

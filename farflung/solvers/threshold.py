@@ -13,7 +13,10 @@ from farflung._kernels.graph import undominated
 from farflung._kernels.rules import compile_rules
 from farflung._rows import Rows
 from farflung._search import Search
-from farflung.heuristics.tabu import POLISH, improve
+from farflung._bounds import DENSE_SITES
+from farflung._distances import MatrixDistances
+from farflung.heuristics.starts import explore_from_greedy
+from farflung.heuristics.tabu import ON_A_GRAPH, POLISH, improve
 
 
 class Question(NamedTuple):
@@ -42,7 +45,24 @@ def ask(
         alive = alive[_sparsest_first(_induced(graph, alive))]
         graph = _induced(graph, alive)
     reduced = Question(graph, rows.restricted(alive, NO_SITES).without_slack_rows(), p)
+    if (guess := _guess(search, reduced)) is not None and accept(alive[guess], None):
+        return True, alive
     return bool(probe(search, reduced, lambda chosen, own: accept(alive[chosen], own))), alive
+
+
+def _guess(search: Search, question: Question) -> Ints | None:
+    """Tabu search does far better on the undominated sites than on all of them."""
+    n = len(question.graph)
+    if not 64 < n <= DENSE_SITES or question.p < 12:
+        return None
+    apart = MatrixDistances(1.0 - _flags(question.graph, np.arange(n)))
+    ones = np.ones(n)
+    instance = Instance(
+        apart, np.arange(n), question.p, "maxminmin", ones, ones, 1.0, question.rows
+    )
+    first = search.aside(instance, any_will_do=True)
+    explore_from_greedy(first, instance, ON_A_GRAPH)
+    return first.best
 
 
 def _flags(graph: Bits, rows: Ints) -> NDArray[np.uint8]:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from farflung._kernels.bits import Bits, after, drop, holds, intersect, put, shared
+from farflung._arrays import Ints
+from farflung._kernels.bits import Bits, after, drop, holds, intersect, put, shared, subtract
 from farflung._kernels.graph import drop_dominated
 from farflung._kernels.jit import kernel, step
 from farflung._kernels.rules import (
@@ -13,13 +14,16 @@ from farflung._kernels.rules import (
     States,
     compile_rules,
     needed_site,
-    remove_cliques,
     settle,
+    take_clique,
 )
 from farflung._kernels.stack import Stack, branch, hand_over
 from farflung._search import Search
 from farflung.solvers.native.tree import Tree, new_stack
 from farflung.solvers.threshold import Accept, Question
+
+_UNSPENT, _FORCED, _SPENT = range(3)
+_MOST_FAILURES = 8
 
 
 @step
@@ -49,6 +53,70 @@ def _reduce(
 
 
 @step
+def _absorbed(graph: Bits, site: int, cliques: Bits, trail: Ints, possible: Bits) -> bool:
+    """Whether ``site`` and some unspent cliques cannot each give a site. Those are then spent.
+
+    Choosing the site may leave a clique one member, which must be chosen too, and so on.
+    """
+    status, forced_clique, forced_site, forced, empty = trail[0], trail[1], trail[2], 0, -1
+    for word in range(len(possible)):
+        possible[word] = ~graph[site, word]
+    clique, quiet = 0, 0
+    while empty < 0 and quiet < len(cliques):
+        quiet += 1
+        if status[clique] == _UNSPENT:
+            members = shared(cliques[clique], possible)
+            if members == 0:
+                empty = clique
+            elif members == 1:
+                member = after(cliques[clique], -1)
+                while not holds(possible, member):
+                    member = after(cliques[clique], member)
+                subtract(possible, graph[member])
+                forced_clique[forced], forced_site[forced] = clique, member
+                status[clique], forced, quiet = _FORCED, forced + 1, 0
+        clique = clique + 1 if clique + 1 < len(cliques) else 0
+    # Walk back, and spend only the cliques that helped to empty this one.
+    unexplained = possible
+    for word in range(len(possible)):
+        unexplained[word] = (
+            cliques[empty, word] & ~graph[site, word] if empty >= 0 else np.uint64(0)
+        )
+    for at in range(forced - 1, -1, -1):
+        clique, around = forced_clique[at], graph[forced_site[at]]
+        status[clique] = _SPENT if shared(around, unexplained) else _UNSPENT
+        if status[clique] == _SPENT:
+            for word in range(len(possible)):
+                rest = cliques[clique, word] & ~graph[site, word]
+                unexplained[word] = (unexplained[word] & ~around[word]) | rest
+            drop(unexplained, forced_site[at])
+    if empty >= 0:
+        status[empty] = _SPENT
+    return empty >= 0
+
+
+@step
+def _leave_uncovered(graph: Bits, sets: Bits, cliques: Bits, trail: Ints) -> int:
+    """Leave in ``sets[1]`` sites of which one is in any selection larger than ``len(cliques)``.
+
+    The rest can give one site a clique at most, even with the absorbed ones. Returns the work.
+    """
+    uncovered, tries, failures = sets[1], 1, 0
+    intersect(uncovered, sets[0], sets[0])
+    for clique in range(len(cliques)):
+        take_clique(graph, uncovered, cliques[clique])
+        trail[0, clique] = _UNSPENT
+    site = after(uncovered, -1)
+    while site >= 0 and failures < _MOST_FAILURES:
+        if _absorbed(graph, site, cliques, trail, sets[2]):
+            drop(uncovered, site)
+        else:
+            failures += 1
+        site, tries = after(uncovered, site), tries + 1
+    return tries * len(cliques) * (10 + 2 * len(uncovered))
+
+
+@step
 def _most_crowded(graph: Bits, alive: Bits, among: Bits) -> int:
     best, most, site = -1, 0, after(among, -1)
     while site >= 0:
@@ -65,6 +133,10 @@ def explore(graph: Bits, rules: Rules, stack: Stack, cutoff: float, budget: int)
     sets = np.zeros((3, graph.shape[1]), dtype=np.uint64)
     alive, uncovered, around = sets[0], sets[1], sets[2]
     p = len(stack.state) - 2
+    cliques, trail = (
+        np.zeros((p, graph.shape[1]), dtype=np.uint64),
+        np.zeros((3, p), dtype=np.int64),
+    )
     while stack.size[0] and budget > 0:
         state, left = stack.state[stack.size[0] - 1], p
         budget -= 4 * len(state) + 8 * len(rules.row_site)
@@ -82,9 +154,7 @@ def explore(graph: Bits, rules: Rules, stack: Stack, cutoff: float, budget: int)
                     put(alive, site)
             left, site, work = _reduce(graph, rules, state, sets, left)
             budget -= work
-            # A clique holds one site at most, so some site outside left - 1 cliques is chosen.
-            intersect(uncovered, alive, alive)
-            remove_cliques(graph, uncovered, around, left - 1)
+            budget -= _leave_uncovered(graph, sets, cliques[: max(left - 1, 0)], trail)
             if left and after(uncovered, -1) < 0:
                 left = -1
         if left < 0:
