@@ -17,8 +17,9 @@ if TYPE_CHECKING:
     from farflung.problem import Problem
     from farflung.result import Progress, Result, Status, StopReason, WarmStart
     from farflung.sites import Sites
+    from farflung.solvers.evaluation import evaluate
     from farflung.solvers.model import Model, build
-    from farflung.solvers.routing import evaluate, solve
+    from farflung.solvers.routing import solve
     from farflung.studies import alternatives, compare, generate, sweep, tradeoff
 
 __version__ = "0.1.0"
@@ -34,7 +35,8 @@ _HOMES = {
     "studies": ("alternatives", "compare", "generate", "sweep", "tradeoff"),
     "models.catalogue": ("formulations",),
     "solvers.model": ("Model", "build"),
-    "solvers.routing": ("evaluate", "solve"),
+    "solvers.evaluation": ("evaluate",),
+    "solvers.routing": ("solve",),
 }
 
 __all__ = [

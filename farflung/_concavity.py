@@ -1,8 +1,8 @@
 """Diagonals that make the sum over pairs concave.
 
-For binary x, ``x @ D @ x / 2`` equals ``x @ (D + diag(u)) @ x / 2 - u @ x / 2``. Where ``sum(x)`` is
-fixed, the latter is concave once ``D + diag(u)`` has no positive eigenvalue on that hyperplane, and
-its maximum over fractional x falls as ``u`` rises.
+For binary x, ``x @ D @ x / 2`` equals ``x @ (D + diag(u)) @ x / 2 - u @ x / 2``. Where ``sum(x)``
+is fixed, the latter is concave once ``D + diag(u)`` has no positive eigenvalue on that hyperplane.
+Its maximum over fractional x falls as ``u`` rises.
 """
 
 from collections.abc import Callable
@@ -53,6 +53,11 @@ def uniform_diagonal(instance: Instance, checkpoint: Callable[[], None]) -> Floa
         return np.zeros(instance.n)
     instance.distances.require_dense(copies=4)
     return np.full(instance.n, off_thread(lambda: _room(instance.averaged), checkpoint))
+
+
+def nearly_concave(matrix: Floats, diagonal: Floats) -> bool:
+    """Whether a valid diagonal is so little below zero that the concave bound stays sharp."""
+    return bool(diagonal.mean() > -0.3 * matrix.std())
 
 
 def fitted_diagonal(

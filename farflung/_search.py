@@ -120,7 +120,7 @@ class Search:
     def _tie(self) -> float:
         """Relative differences below this are ties. Sums of many terms get more room."""
         exact = self.instance.objective == "maxminmin" and not self.sense
-        return 0.0 if exact else min(PROOF_TOLERANCE / 10, 1e-12 * self.instance.p**2)
+        return 0.0 if exact else min(PROOF_TOLERANCE / 10, 1e-11 + 1e-14 * self.instance.p**2)
 
     @property
     def closed(self) -> bool:

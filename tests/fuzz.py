@@ -142,7 +142,7 @@ def edits(seed):
         if layer == "pyomo" and problem.forbidden and step == 2:
             model.pyomo.forbidden.deactivate()
             problem = replace(problem, forbidden=())
-        result = model.solve()
+        result = model.solve(method=rng.choice(["mip", "mip", "native", "auto"]))
         assert_proved(
             result, selections(problem, lambda s: all(ok(s) for ok in editor.checks.values()))
         )

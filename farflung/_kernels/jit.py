@@ -48,9 +48,12 @@ def kernel(function: Function) -> Function:
 
 
 def step(function: Function) -> Function:
-    """Compile a part of a kernel. It may not allocate, which spares it all reference counting."""
-    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(Function, numba.njit(**options)(function))
+    """Compile a part of a kernel. It may not allocate, and Python must never call it.
+
+    That spares it all reference counting and a wrapper that is slow to compile.
+    """
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(_nrt=False, **options)(function))
 
 
 class _CompileTimer(event.Listener):  # type: ignore[misc]

@@ -60,16 +60,23 @@ def compile_rules(matrix: sparse.csr_array, limit: Floats, conflicts: Bits | Non
 
 
 @step
+def tally(state: States, p: int) -> tuple[int, int]:
+    """How many sites are left to choose, and how many are free."""
+    free = 0
+    for site in range(len(state)):
+        p -= state[site] == IN
+        free += state[site] == FREE
+    return p, free
+
+
+@step
 def settle(rules: Rules, state: States, p: int) -> int:
     """Fix whatever the count and the rules force. Returns the sites left to choose, or -1."""
     while True:
         for site in range(len(rules.conflicts)):
             if state[site] == IN and not _clear_around(rules.conflicts[site], state, site):
                 return -1
-        left, free = p, 0
-        for site in range(len(state)):
-            left -= state[site] == IN
-            free += state[site] == FREE
+        left, free = tally(state, p)
         if left < 0 or free < left:
             return -1
         if free and (left == 0 or free == left):
@@ -246,7 +253,7 @@ def reprice(rules: Rules, prices: Floats, x: Floats, excess: float) -> bool:
 
 @step
 def needed_site(rules: Rules, state: States) -> int:
-    """The most helpful free site of the unmet row that has the fewest, or -1 if all rows are met."""
+    """The most helpful free site of the unmet row that has the fewest; -1 if all are met."""
     best, fewest = -1, len(state) + 1
     for row in range(len(rules.limit)):
         room, helpers, first = rules.limit[row], 0, -1

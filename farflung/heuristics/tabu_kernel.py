@@ -172,7 +172,7 @@ def _least_total(
 
 @step
 def _weakest(land: Landscape, walk: Walk, price: float) -> float:
-    """For objectives that add up over pairs: only sites that give at most this are worth dropping."""
+    """For sums over pairs: only the sites that give at most this are worth dropping."""
     tally, least, following = walk.tally[0], np.inf, np.inf
     for site in walk.chosen:
         if walk.barred_until[site] <= tally.moves and not land.locked[site]:

@@ -1,4 +1,4 @@
-"""Reading a model as the analyst left it: which rules it has now, and whether its core is intact."""
+"""Reading a model as the analyst left it: its rules now, and whether its core is intact."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple

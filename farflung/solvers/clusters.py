@@ -165,9 +165,7 @@ def cluster_search(search: Search, boxes: Boxes, probe: Probe) -> None:
             search.tighten_beyond_cutoff()
             return
         boxes.split(np.array(in_use))
+        # The next answer would come from the other coarse survivors, so split some of them too.
         widths = boxes.reach.diagonal()
-        coarse = survivors[widths[survivors] > KNOB[0] * widths[in_use].max()]
-        boxes.split(coarse[np.argsort(-widths[coarse])][: int(KNOB[1] * len(widths))])
-
-
-KNOB = [1.0, 0.1]
+        coarse = survivors[widths[survivors] > widths[in_use].max()]
+        boxes.split(coarse[np.argsort(-widths[coarse])][: len(widths) // 10])

@@ -27,7 +27,7 @@ def _first_selection(search: Search, instance: Instance, probe: Probe, *, guess:
 
 
 def find_incumbent(search: Search, probe: Probe) -> bool:
-    """Make sure that there is an incumbent, or prove that there can be none. True if work is left."""
+    """Find an incumbent if there is none, or prove that there can be none. True if work is left."""
     if search.best is None:
         first = _first_selection(search, search.instance, probe, guess=False)
         if first.best is None:

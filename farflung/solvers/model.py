@@ -30,6 +30,7 @@ from farflung.solvers.highs.export import checked_path, write_model
 from farflung.solvers.highs.run import check_highs
 from farflung.solvers.memory import LastSolve
 from farflung.solvers.pipeline import (
+    Route,
     StartArgument,
     attempt,
     checked_problem,
@@ -37,7 +38,7 @@ from farflung.solvers.pipeline import (
     run,
     widest_separation,
 )
-from farflung.solvers.routing import auto_route, highs_route
+from farflung.solvers.routes import auto_route, highs_route, native_route
 
 
 def build(problem: Problem, *, formulation: str | None = None, layer: str = "pyomo") -> "Model":
@@ -111,6 +112,7 @@ class Model:
     def solve(
         self,
         *,
+        method: str = "mip",
         time_limit: float | None = None,
         gap: float = 0.0,
         start: StartArgument = None,
@@ -122,7 +124,9 @@ class Model:
     ) -> Result:
         """Solve the model as it stands with HiGHS, and load the solution into its variables.
 
-        The arguments are those of ``farflung.solve``. Without a ``start``, the last solution is one.
+        The arguments are those of ``farflung.solve``. With ``method`` as ``"native"`` or
+        ``"auto"``, the native search takes the model's rows instead.
+        Without a ``start``, the last solution is one.
         """
         clock, settings = (
             Clock(time_limit),
@@ -132,7 +136,7 @@ class Model:
         begun, now = read_start(self._problem, start), self._lower()
         edits = self._honoured_edits(now)
         search = Search(edits.instance, clock, settings, own_values)
-        route = highs_route(self._name, lambda _: self._original.core)
+        route = self._route(str(method).strip().lower(), edits)
         two_stage = self._problem.min_separation == "max" and edits.keeps_separation
         if self._last and start is None:
             begun = self._last.start
@@ -222,15 +226,21 @@ class Model:
             )
         return edits
 
+    def _route(self, method: str, edits: Edits) -> Route:
+        if method not in ("mip", "auto", "native"):
+            raise _unknown("method of a model", method, ("mip", "auto", "native"))
+        if edits.change and method == "native":
+            raise InputError(f"the native search cannot honour {edits.change}; use method='mip'")
+        highs = highs_route(self._name, lambda _: self._original.core)
+        if method == "mip" or edits.change or (method == "auto" and edits.instance.rows.own):
+            return highs
+        return replace(auto_route() if method == "auto" else native_route(), repair=highs.repair)
+
     def _with_separation(self, instance: Instance) -> Instance:
         """The instance with ``min_separation="max"`` as a number."""
         if self._problem.min_separation != "max" or instance.p == 1:
             return instance
-        route = (
-            highs_route("clique", lambda _: self._original.core)
-            if instance.rows.own
-            else auto_route()
-        )
+        route = auto_route()
         first, reason = widest_separation(
             Search(instance, Clock(), Settings(), own_values), route, Start()
         )
@@ -256,7 +266,7 @@ class Model:
         return Lowered(linear, rows, columns, []).with_rows(self._cliques(edits))
 
     def _values(self, search: Search, now: Lowered, edits: Edits) -> Floats | None:
-        """Every column of the intact model at the incumbent; NaN where the time did not allow it."""
+        """Every column of the intact model at the incumbent; NaN where time ran out."""
         if (best := search.best) is None:
             return None
         n, core = edits.instance.n, self._original.core.linear

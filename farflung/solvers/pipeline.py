@@ -13,6 +13,7 @@ from farflung.problem import Problem
 from farflung.result import Result, Status, StopReason
 from farflung.solvers.clusters import maxminmin_search
 from farflung.solvers.feasibility import Explanation, explain
+from farflung.solvers.native.loading import load_kernels
 from farflung.solvers.threshold import Probe
 
 StartArgument = Result | Iterable[Hashable] | str | None
@@ -112,6 +113,8 @@ def run(problem: Problem, search: Search, route: Route, start: Start, *, two_sta
     def steps() -> None:
         nonlocal unsettled
         begun = start
+        if route.probe:
+            load_kernels(search.instance.objective)
         if two_stage and search.instance.p > 1:
             unsettled = StopReason.INTERRUPTED
             begun, unsettled = settle_separation(search, route, start)

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farflung._arrays import Floats, Ints, in_blocks
+from farflung._bounds import DENSE_SITES
+from farflung._distances import MatrixDistances
 from farflung._instance import NO_SITES, Instance
 from farflung._kernels.bits import Bits, conflict_graph, packed
 from farflung._kernels.graph import undominated
 from farflung._kernels.rules import compile_rules
 from farflung._rows import Rows
 from farflung._search import Search
-from farflung._bounds import DENSE_SITES
-from farflung._distances import MatrixDistances
 from farflung.heuristics.starts import explore_from_greedy
 from farflung.heuristics.tabu import ON_A_GRAPH, POLISH, improve
 
@@ -55,7 +55,7 @@ def _guess(search: Search, question: Question) -> Ints | None:
     n = len(question.graph)
     if not 64 < n <= DENSE_SITES or question.p < 12:
         return None
-    apart = MatrixDistances(1.0 - _flags(question.graph, np.arange(n)))
+    apart = MatrixDistances(np.where(_flags(question.graph, np.arange(n)), 0.0, 1.0))
     ones = np.ones(n)
     instance = Instance(
         apart, np.arange(n), question.p, "maxminmin", ones, ones, 1.0, question.rows
@@ -75,7 +75,7 @@ def _induced(graph: Bits, sites: Ints) -> Bits:
 
 
 def _sparsest_first(graph: Bits) -> Ints:
-    """Peel off the site with the fewest conflicts, over and over. Greedy covers follow this order."""
+    """Peel off the site with the fewest conflicts, again and again. Greedy covers follow suit."""
     crowd = np.bitwise_count(graph).sum(axis=1).astype(float)
     order = np.empty(len(graph), dtype=np.int64)
     for place in range(len(graph)):

@@ -11,7 +11,8 @@ from farflung.heuristics.starts import Start
 from farflung.problem import Problem
 from farflung.result import Result, Status, StopReason
 from farflung.solvers.pipeline import attempt, widest_separation
-from farflung.solvers.routing import auto_route, solve
+from farflung.solvers.routes import auto_route
+from farflung.solvers.routing import solve
 
 PROVED = (Status.OPTIMAL, Status.INFEASIBLE)
 

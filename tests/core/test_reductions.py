@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 from brute import KINDS, every_objective, matrix, score, selections
+from numba import njit
 from scipy import sparse
 
 import farflung as ff
@@ -16,6 +17,11 @@ from farflung._kernels.levels import grow_chain, levels_of
 from farflung._kernels.rules import IN, OUT, compile_rules, settle
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
+
+
+@njit
+def settled(rules, state, p):
+    return settle(rules, state, p)
 
 
 def never():
@@ -85,7 +91,7 @@ def test_propagation_loses_no_selection():
             and (rows[:, s].sum(axis=1) <= limit).all()
             and all(d[pair] >= least for pair in combinations(s, 2))
         ]
-        left = settle(rules, after := before.copy(), p)
+        left = settled(rules, after := before.copy(), p)
         assert left >= 0 or not sets
         assert left != 0 or sets
         assert all(within(after, s) for s in sets)

@@ -10,7 +10,7 @@ from farflung.models.linear import LinearModel
 from farflung.solvers.highs.run import Runner
 from farflung.solvers.highs.single import Believer
 
-KN = dict(stall=0.01)
+_STALL = 0.01  # of the gap, gained over three rounds
 
 
 def _violated_chains(
@@ -60,7 +60,7 @@ def with_chains(
         reachable = np.logical_or.accumulate(live[:, ::-1], axis=1)[:, ::-1]
         linear = linear.fixing(columns[~reachable], 0.0)
         chains = _violated_chains(levels, columns, outcome.values, linear.upper)
-        stalled = bounds[-4] - bounds[-1] < KN["stall"] * min(slack, abs(outcome.bound))
+        stalled = bounds[-4] - bounds[-1] < _STALL * min(slack, abs(outcome.bound))
         if search.closed or stalled or not chains.shape[0]:
             break
         runner.set_bounds(linear.lower, linear.upper)

@@ -9,10 +9,9 @@ from farflung._search import Clock, Search
 from farflung.models.linear import LinearModel
 from farflung.models.separation import rules_model, with_separation
 from farflung.result import StopReason
-from farflung.solvers.highs.run import Outcome, Runner
+from farflung.solvers.highs.run import PROVING, Outcome, Runner
 
 _LEAST_SECONDS = 1.0  # a start is checked even when the time is up, so that it is never lost
-QUICK = {"mip_heuristic_run_feasibility_jump": False}
 
 
 def indicator(chosen: Ints, n: int) -> Floats:
@@ -31,7 +30,7 @@ def completed(
         return Outcome("infeasible")
     clock = Clock(max(search.clock.remaining, _LEAST_SECONDS))
     quiet = replace(search.settings, gap=0.0, log=False, highs_options=None)
-    outcome = Runner(fixed, clock, quiet, tuning=QUICK).run(guess)
+    outcome = Runner(fixed, clock, quiet, tuning=PROVING).run(guess)
     if outcome.stop_reason == StopReason.INTERRUPTED:
         outcome.raise_if_stopped()
     return outcome

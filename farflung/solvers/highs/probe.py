@@ -8,33 +8,30 @@ from farflung._kernels.graph import covering_cliques
 from farflung._search import Search, Stop
 from farflung.models.separation import rules_model
 from farflung.result import StopReason
-from farflung.solvers.highs.completion import QUICK, excluding
-from farflung.solvers.highs.run import Runner
+from farflung.solvers.highs.completion import excluding
+from farflung.solvers.highs.run import PROVING, Runner
 from farflung.solvers.threshold import Accept, Question
 
 MOST_REFUSALS = 200  # of solutions that hold only within HiGHS's tolerances
-TUNING = dict(QUICK)
-MODE = [0]
 
 
-def highs_probe(search: Search, question: Question, accept: Accept) -> bool:
+def highs_probe(
+    search: Search, question: Question, accept: Accept, nodes: int = 2**31 - 1
+) -> bool | None:
+    """Whether an accepted selection exists; None when the ``nodes`` ran out first."""
     graph, rows, p = question
     n, linear = rows.matrix.shape[1], rules_model(rows, p)
-    if MODE[0]:
-        linear.row_upper[-1] = np.inf
-        linear.cost[:n] = 1
     if len(graph):
         linear = linear.with_rows(covering_cliques(graph, search.clock.check), -np.inf, 1.0)
+    exact, tuning = replace(search.settings, gap=0.0), {**PROVING, "mip_max_nodes": nodes}
     for _ in range(MOST_REFUSALS):
-        outcome = Runner(
-            linear, search.clock, replace(search.settings, gap=0.0), tuning=TUNING
-        ).run()
-        if (values := outcome.values) is not None and accept(
-            np.flatnonzero(values[:n] > 0.5), values[n:]
-        ):
-            if outcome.stop_reason == StopReason.INTERRUPTED:
-                outcome.raise_if_stopped()
+        outcome = Runner(linear, search.clock, exact, tuning=tuning).run()
+        values = outcome.values
+        found = values is not None and accept(np.flatnonzero(values[:n] > 0.5), values[n:])
+        if found and outcome.stop_reason != StopReason.INTERRUPTED:
             return True
+        if outcome.stop_reason == StopReason.SOLVER_LIMIT and nodes < 2**31 - 1:
+            return None
         outcome.raise_if_stopped()
         if values is None:  # with no objective, "unbounded or infeasible" is infeasible too
             return False

@@ -30,6 +30,17 @@ _START_TAKEN = re.compile(
     r"MIP start solution is feasible|Assessing feasibility of MIP.*: feasible"
 )
 Options = Mapping[str, bool | int | float | str]
+# Tabu search has usually found the optimum already, and these take most of HiGHS's time.
+PROVING: Options = {
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_allow_restart": False,
+    "mip_find_analytic_centre": False,
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 @dataclass

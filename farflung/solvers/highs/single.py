@@ -15,9 +15,9 @@ from farflung._search import Search, Stop
 from farflung.errors import InputError
 from farflung.models.linear import LinearModel
 from farflung.result import StopReason
-from farflung.solvers.highs.completion import QUICK, completed, excluding, offer_columns
+from farflung.solvers.highs.completion import completed, excluding, offer_columns
 from farflung.solvers.highs.probe import MOST_REFUSALS
-from farflung.solvers.highs.run import Options, Runner
+from farflung.solvers.highs.run import PROVING, Runner
 
 _DIGITS = 1e-5  # HiGHS cannot be believed about values below this share of the longest distance
 
@@ -57,7 +57,6 @@ def prove_mip(
     *,
     refine: Refine | None = None,
     consider: Callable[[Floats], object] | None = None,
-    tuning: Options = QUICK,
 ) -> None:
     """Solve a model that holds every selection able to beat the cutoff, from the incumbent."""
     n, believer = search.instance.n, Believer(search)
@@ -66,7 +65,10 @@ def prove_mip(
     for _ in range(10**9 if refine else MOST_REFUSALS):
         search.clock.check()
         start = None if search.best is None else completed(search, linear, search.best).values
-        runner = Runner(linear, search.clock, search.settings, tuning=tuning)
+        well_started = start is not None and not search.sense and not search.instance.rows.own
+        runner = Runner(
+            linear, search.clock, search.settings, tuning=PROVING if well_started else None
+        )
         seen: list[Floats] = []
 
         def found(values: Floats, seen: list[Floats] = seen) -> None:

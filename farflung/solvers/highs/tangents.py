@@ -1,8 +1,8 @@
 """Outer approximation of the concave sum over pairs, for the tangent and tight formulations.
 
-Around the relaxation's maximum ``y``, the sum is its tangent minus ``Σ w[k]² / 2``, where ``w[k]`` is
-the move along the k-th eigenvector. Each parabola lies above its own tangents, and a few tangents
-to each do the work of very many tangents to the whole.
+Around the relaxation's maximum ``y``, the sum is its tangent minus ``Σ w[k]² / 2``, where ``w[k]``
+is the move along the k-th eigenvector. Each parabola lies above its own tangents, and a few
+tangents to each do the work of very many tangents to the whole.
 """
 
 from dataclasses import replace
@@ -13,7 +13,7 @@ from scipy import linalg, sparse
 from farflung._arrays import Floats, Ints
 from farflung._bounds import sum_terms
 from farflung._concavity import hyperplane_basis, on_hyperplane
-from farflung._kernels.rules import FREE, IN, OUT
+from farflung._kernels.rules import FREE, IN, OUT, States
 from farflung._search import Search, off_thread
 from farflung.models.linear import LinearModel
 from farflung.solvers.highs.completion import indicator
@@ -21,18 +21,15 @@ from farflung.solvers.highs.run import Runner
 from farflung.solvers.highs.single import Believer, prove_mip
 from farflung.solvers.native.screening import Core, Root, screen
 
-KN = dict(
-    axes=60,
-    grid=(0.1, 0.25, 0.5, 0.9),
-    tight_axes=8,
-    tuning={"mip_heuristic_run_feasibility_jump": False},
-)
+# Eigenvectors that get tangents of their own; the others share theirs.
+_AXES = {"maxsumsum": 60, "maxminsum": 8}
+_FIRST_TANGENTS = np.array([-0.9, -0.5, -0.25, -0.1, 0.1, 0.25, 0.5, 0.9])
 
 
 class Outer:
     """Columns ``w`` and ``loss`` after those of ``base``, in units of the gap at the root."""
 
-    def __init__(self, search: Search, root: Root, base: LinearModel, most_axes: int) -> None:
+    def __init__(self, search: Search, root: Root, base: LinearModel) -> None:
         part, form = root.core.part, root.form
         factor, self._first = sum_terms(part)[1], base.width
         self._sites = search.instance.locate(part.positions)
@@ -43,7 +40,7 @@ class Outer:
         )
         stretch = np.sqrt(bends.clip(min=0) * factor / self.unit)
         directions = (hyperplane_basis(part.n) @ axes * stretch).T[::-1]
-        self._axes, self._rest = directions[:most_axes], directions[most_axes:]
+        self._axes, self._rest = np.split(directions, [_AXES[part.objective]])
         # Taking a constant off the gradient changes nothing where Σ x = p, and saves digits.
         gradient = factor * (form.linear + form.curvature @ y)
         gradient -= np.sort(gradient)[-part.p]
@@ -61,10 +58,8 @@ class Outer:
             -np.eye(count),
         )
         self.model = model.with_rows(moves, self._axes @ y, self._axes @ y)
-        points = np.outer([*KN["grid"], *(-np.array(KN["grid"]))], np.ones(count))
-        self.model = self.model.with_rows(
-            *self._tangents(np.tile(np.arange(count), len(points)), points.ravel()), np.inf
-        )
+        axes, points = np.meshgrid(np.arange(count), _FIRST_TANGENTS)
+        self.model = self.model.with_rows(*self._tangents(axes.ravel(), points.ravel()), np.inf)
 
     def _tangents(self, axes: Ints, points: Floats) -> tuple[sparse.csr_array, Floats]:
         """loss[k] - a w[k] >= -a² / 2."""
@@ -102,10 +97,12 @@ def _with_fixings(search: Search, root: Root, linear: LinearModel) -> LinearMode
     return linear.fixing(fixed, 1.0 * (state[fixed] == IN))
 
 
-def _cut_relaxation(search: Search, outer: Outer, linear: LinearModel) -> tuple[LinearModel, Ints]:
+def _cut_relaxation(
+    search: Search, outer: Outer, linear: LinearModel
+) -> tuple[LinearModel, States]:
     """Add tangents at the relaxation's optimum. Returns the model and the states that it forces."""
     runner, believer = Runner(linear, search.clock, search.settings, relax=True), Believer(search)
-    state, last = np.full(search.instance.n, FREE), np.inf
+    state, last = np.full(search.instance.n, FREE, dtype=np.int8), np.inf
     for _ in range(40):
         outcome = runner.run()
         outcome.raise_if_stopped()
@@ -125,12 +122,11 @@ def _cut_relaxation(search: Search, outer: Outer, linear: LinearModel) -> tuple[
 
 
 def prove_by_tangents(search: Search, base: LinearModel, least_total: int | None = None) -> None:
-    """Maximise the sum over ``base``; or, given the column ``least_total``, keep it below the mean."""
+    """Maximise the sum over ``base``, or keep its column ``least_total`` below the mean."""
     usable = search.instance.usable
     core = Core(usable, usable)
     while (root := screen(search, core)) is not None:
-        axes = KN["axes"] if least_total is None else KN["tight_axes"]
-        outer = Outer(search, root, _with_fixings(search, root, base), axes)
+        outer = Outer(search, root, _with_fixings(search, root, base))
         if least_total is None:
             linear = replace(outer.model, cost=outer.cost, offset=outer.offset)
         else:
@@ -140,18 +136,16 @@ def prove_by_tangents(search: Search, base: LinearModel, least_total: int | None
         if search.closed:
             return
         part = root.core.part
-        state = np.maximum(root.state, state[search.instance.locate(part.positions)]).astype(
-            np.int8
-        )
+        state = np.maximum(root.state, state[search.instance.locate(part.positions)])
         if (core := root.core.narrowed(state)).part.n < 0.7 * part.n:
             continue
         linear = _with_fixings(search, root._replace(state=state), linear)
         if least_total is not None:
-            prove_mip(search, linear, tuning=KN["tuning"])
+            prove_mip(search, linear)
             return
         assert search.best is not None
         at_start = np.pad(
             indicator(search.best, search.instance.n), (0, linear.width - search.instance.n)
         )
-        prove_mip(search, outer.refine(linear, at_start), refine=outer.refine, tuning=KN["tuning"])
+        prove_mip(search, outer.refine(linear, at_start), refine=outer.refine)
         return

@@ -16,6 +16,7 @@ from farflung._kernels.rules import (
     needed_site,
     settle,
     take_clique,
+    tally,
 )
 from farflung._kernels.stack import Stack, branch, hand_over
 from farflung._search import Search
@@ -30,7 +31,7 @@ _MOST_FAILURES = 8
 def _reduce(
     graph: Bits, rules: Rules, state: States, sets: Bits, left: int
 ) -> tuple[int, int, int]:
-    """Apply dominance to the live sites. Returns the sites left, the least crowded one, the work."""
+    """Apply dominance. Returns the sites left to choose, the least crowded one, and the work."""
     alive, work = sets[0], 0
     while True:
         work += shared(alive, alive) * (20 + 6 * len(alive))
@@ -138,13 +139,9 @@ def explore(graph: Bits, rules: Rules, stack: Stack, cutoff: float, budget: int)
         np.zeros((3, p), dtype=np.int64),
     )
     while stack.size[0] and budget > 0:
-        state, left = stack.state[stack.size[0] - 1], p
+        state = stack.state[stack.size[0] - 1]
         budget -= 4 * len(state) + 8 * len(rules.row_site)
-        if len(rules.limit) or not len(graph):
-            left = settle(rules, state, p)
-        else:
-            for site in range(len(state)):
-                left -= state[site] == IN
+        left = settle(rules, state, p) if len(rules.limit) or not len(graph) else tally(state, p)[0]
         site = -1
         if left > 0 and len(graph):
             for word in range(len(alive)):

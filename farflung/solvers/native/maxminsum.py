@@ -1,9 +1,9 @@
 """maxminsum: branch on how many sites each region holds.
 
-A node divides the live sites into regions and fixes the number chosen in each. A site's total is then
-at most its distance to that many of the farthest sites of every region. A site that cannot beat the
-cutoff so is dropped, which lowers the others' potentials in turn. Crowded regions starve at once,
-which branching on single sites takes very long to find out.
+A node divides the live sites into regions and fixes the number chosen in each. A site's total is
+then at most its distance to that many of the farthest sites of every region. A site that cannot
+beat the cutoff so is dropped, which lowers the others' potentials in turn. Crowded regions starve
+at once, which branching on single sites takes very long to find out.
 """
 
 from typing import NamedTuple

@@ -259,7 +259,7 @@ def _site_to_branch_on(node: Node, state: States) -> int:
 
 @kernel
 def explore(levels: Levels, rules: Rules, stack: Stack, cutoff: float, budget: int) -> bool:
-    """The memo holds each site's lowest and highest level, then the prices of cuts and of rows."""
+    """The memo: each site's lowest and highest level, then the prices of cuts and of rows."""
     n, cuts = len(levels.rank), len(stack.pool)
     by_site, by_slot = np.zeros((9, n), dtype=np.int64), np.empty((5, n * n))
     slot_of, slot_level = np.empty((n, n), dtype=np.int64), np.empty(n * n, dtype=np.int64)
@@ -269,12 +269,8 @@ def explore(levels: Levels, rules: Rules, stack: Stack, cutoff: float, budget: i
     while stack.size[0] and budget > 0:
         top = stack.size[0] - 1
         state, memo = stack.state[top], stack.memo[top]
-        low, high, prices, row_prices = (
-            memo[:n],
-            memo[n : 2 * n],
-            memo[2 * n : 2 * n + cuts],
-            memo[2 * n + cuts :],
-        )
+        low, high = memo[:n], memo[n : 2 * n]
+        prices, row_prices = memo[2 * n : 2 * n + cuts], memo[2 * n + cuts :]
         left, fixed = 0 if stack.bound[top] > cutoff else -1, 1
         while left >= 0 and fixed > 0:
             left = settle(rules, state, levels.p)
@@ -290,13 +286,14 @@ def explore(levels: Levels, rules: Rules, stack: Stack, cutoff: float, budget: i
         slots = 0
         for at in range(count):
             by_site[0, taken + at] = by_site[1, at]
-        for site in by_site[0, : taken + count]:
+        live = by_site[0, : taken + count]
+        for site in live:
             for level in range(int(low[site]), int(high[site]) + 1):
                 slots += state[levels.neighbour[site, level]] != OUT
         for slot in range(slots):
             by_slot[3, slot] = 0.0
         node = Node(
-            by_site[0, : taken + count], taken, left, by_site[2], by_site[3], by_site[4], by_site[5],
+            live, taken, left, by_site[2], by_site[3], by_site[4], by_site[5],
             slot_of, slot_level, by_slot[0], by_slot[1, :slots], by_slot[2, :slots], by_slot[3],
             floats[0], floats[1], cut_start, cut_slot, by_cut[0], by_cut[1],
         )  # fmt: skip
@@ -318,7 +315,7 @@ def explore(levels: Levels, rules: Rules, stack: Stack, cutoff: float, budget: i
         for site in node.live:
             floats[2, site] = node.average[node.first_slot[site]]
         reprice(rules, row_prices, floats[2], (bound - cutoff) / 2)
-        # Another pass with the new cuts is cheaper than two children while the gap shrinks fast.
+        # While the gap shrinks fast, another pass is cheaper than two children.
         enough = _GAIN_PER_PASS if top or taken else _GAIN_AT_ROOT
         site = _site_to_branch_on(node, state)
         if site >= 0 and bound - cutoff > (1 - enough) * (before - cutoff):

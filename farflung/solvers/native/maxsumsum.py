@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from farflung._arrays import Ints
+from farflung._concavity import nearly_concave
 from farflung._distances import MatrixDistances
 from farflung._instance import NO_SITES, Instance
 from farflung._search import Search
@@ -49,9 +50,5 @@ def _pisinger_tree(search: Search, root: Root) -> tuple[Tree, Ints] | None:
 def _suits_pisinger(root: Root) -> bool:
     """His cheap nodes win while few sites are to be chosen and the matrix is far from concave."""
     part = root.core.part
-    small_table = part.n**2 * part.p <= _LARGEST_TABLE
-    return (
-        small_table
-        and part.p <= 14
-        and root.form.curvature.diagonal().mean() < -0.3 * part.averaged.std()
-    )
+    few = part.p <= 14 and part.n**2 * part.p <= _LARGEST_TABLE
+    return few and not nearly_concave(part.averaged, root.form.curvature.diagonal())

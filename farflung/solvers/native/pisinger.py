@@ -18,7 +18,7 @@ from farflung.solvers.native.concave import follow_fixings
 
 
 def share_bound(shares: Floats, linear: Floats, p: int) -> tuple[float, Ints, Ints]:
-    """u1 of a matrix whose row ``j`` holds site ``j``'s shares, with the sites and their partners."""
+    """u1 where row ``j`` holds site ``j``'s shares, with the best sites and their partners."""
     n, others = len(shares), shares.copy()
     np.fill_diagonal(others, -np.inf)
     partners = np.argpartition(others, n - p, axis=1)[:, n - p + 1 :]

@@ -1,17 +1,22 @@
 """The native route: one search for each objective."""
 
-from importlib import import_module
-
 import numpy as np
 
 from farflung._instance import Instance
 from farflung._search import Search
+from farflung.solvers.native import maxminsum, maxsummin, maxsumsum
+
+_SEARCHES = {
+    "maxsummin": maxsummin.prove,
+    "maxminsum": maxminsum.prove,
+    "maxsumsum": maxsumsum.prove,
+}
 
 
 def prove_natively(search: Search, instance: Instance, work: float = np.inf) -> None:
     """Search an objective other than maxminmin from an incumbent, until ``work`` runs out."""
     if instance.p > 1:
-        import_module(f"{__package__}.{instance.objective}").prove(search, instance, work)
+        _SEARCHES[instance.objective](search, instance, work)
         return
     values = instance.near_existing if instance.objective.endswith("min") else instance.sum_existing
     for site in np.argsort(-values, kind="stable"):

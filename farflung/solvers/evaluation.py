@@ -1,0 +1,44 @@
+"""Scoring a selection that was found elsewhere."""
+
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+
+from farflung._search import Clock
+from farflung.errors import InputError
+from farflung.problem import Problem
+from farflung.result import Result, Status, StopReason
+from farflung.solvers.pipeline import checked_problem
+
+
+def evaluate(problem: Problem, selected: Iterable[Hashable] | Result) -> Result:
+    """Score a selection. It is ``feasible``, or ``unknown`` with the broken rules in ``conflict``.
+
+    ``min_separation="max"`` is not checked, as that would take a solve.
+    """
+    clock, instance, sites = Clock(), checked_problem(problem)._instance, problem.sites
+    labels = selected.selected if isinstance(selected, Result) else selected
+    positions = sites._positions(labels, "the selection")
+    unique, counts = np.unique(positions, return_counts=True)
+    for fault, wrong in (
+        ("repeats", unique[counts > 1]),
+        ("holds the existing", np.setdiff1d(unique, instance.positions)),
+    ):
+        if len(wrong):
+            raise InputError(f"the selection {fault} site {sites.labels[wrong[0]]!r}; remove it")
+    if len(unique) < (least := 1 if problem.existing else 2):
+        raise InputError(f"the selection has {len(unique)} sites and needs at least {least}")
+    scores, broken, _ = instance.check(instance.locate(unique))
+    return Result(
+        problem=problem,
+        status=Status.UNKNOWN if broken else Status.FEASIBLE,
+        stop_reason=StopReason.FINISHED,
+        method="evaluate",
+        seconds=clock.elapsed,
+        selected=sites._labels_at(unique),
+        value=scores[problem.objective],
+        scores=scores,
+        min_separation=instance.separation if instance.separated else None,
+        conflict=tuple(broken),
+        explanation=f"The selection breaks {'; '.join(broken)}." if broken else None,
+    )

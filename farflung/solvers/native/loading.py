@@ -1,0 +1,41 @@
+"""Compiling all of an objective's kernels at its first solve.
+
+Which kernels a search reaches depends on the data. Left to compile on first use, one of them would
+hold up some later solve for seconds.
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+
+from farflung._kernels.bits import conflict_graph
+from farflung._kernels.graph import covering_cliques, undominated
+from farflung._kernels.levels import Levels
+from farflung._kernels.rules import compile_rules
+from farflung.solvers.native import concave, maxminmin, maxminsum, maxsummin, pisinger
+from farflung.solvers.native.tree import new_stack
+
+
+@cache
+def load_kernels(objective: str) -> None:
+    """Call each kernel on two sites, with no budget."""
+    d, zeros, state = 1 - np.eye(2), np.zeros(2), np.zeros(2, dtype=np.int8)
+    rules = compile_rules(sparse.csr_array((0, 2)), np.empty(0))
+    idle = rules, new_stack(state, zeros, 1), 0.0, 0
+    if objective == "maxminmin":
+        graph = conflict_graph(d, 2)
+        undominated(graph, rules, np.arange(2), lambda: None)
+        covering_cliques(graph, lambda: None)
+        maxminmin.explore(graph, *idle)
+    elif objective == "maxsummin":
+        ranks = np.zeros((2, 2), dtype=np.int16)
+        maxsummin.explore(Levels(ranks, ranks, d, 1), *idle)
+    else:
+        form, lists = concave.Quadratic(d, zeros, 1), np.zeros((2, 2), dtype=np.int64)
+        concave.relax(form, rules, state, np.zeros(4), d.copy(), lists, 0.0, 1.0)
+        if objective == "maxminsum":
+            maxminsum.explore(maxminsum.Totals(d, lists.astype(np.int32), zeros, 0.0, 1), *idle)
+        else:
+            concave.explore(form, *idle)
+            pisinger.explore(pisinger.Shares(d, zeros, d[None], 1), *idle)
