@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,3 +33,10 @@ class Source:
         if self.weights is not None:
             return sites, f"{distances}, times the weights in {self.weights!r}"
         return sites, f"{distances}, in {unit or 'the unit of the input'}"
+
+
+class ReadColumns(dict[str, Any]):
+    """A file's columns: arrays, or lists with None for blanks. Being sound, they need no check.
+
+    pandas is slow to import, so they become a DataFrame only when one is asked for.
+    """

@@ -14,7 +14,7 @@ from scipy.spatial.distance import squareform
 from farflung._arrays import Floats, Ints, require_memory
 from farflung._distances import Distances, MatrixDistances, PointDistances
 from farflung._metrics import degrees_of_tsplib, metric_named
-from farflung._source import Source
+from farflung._source import ReadColumns, Source
 from farflung.errors import InputError, _unknown
 
 if TYPE_CHECKING:
@@ -37,7 +37,8 @@ class Sites:
         self._points = points
         self._source = Source()
         self._labels = _checked_labels(labels, len(distances))
-        self._table = None if attributes is None else _checked_table(attributes, self._labels)
+        sound = attributes is None or isinstance(attributes, ReadColumns)
+        self._columns: Any = attributes if sound else _checked_table(attributes, self._labels)
 
     @classmethod
     def from_points(
@@ -138,7 +139,9 @@ class Sites:
     @property
     def attributes(self) -> pd.DataFrame:
         """A copy of the sites' own columns, indexed by label."""
-        return (_checked_table({}, self.labels) if self._table is None else self._table).copy()
+        if self._columns is None or isinstance(self._columns, ReadColumns):
+            return _checked_table(self._columns, self.labels)
+        return self._columns.copy()
 
     @property
     def points(self) -> Floats | None:
@@ -266,7 +269,7 @@ def _checked_labels(labels: Iterable[Hashable] | None, count: int) -> tuple[Hash
 
 
 def _checked_table(
-    attributes: pd.DataFrame | Mapping[str, Any], labels: tuple[Hashable, ...]
+    attributes: pd.DataFrame | Mapping[str, Any] | None, labels: tuple[Hashable, ...]
 ) -> pd.DataFrame:
     """Attributes go by row order, unless their index holds exactly the sites' text labels."""
     import pandas as pd

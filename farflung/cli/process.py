@@ -1,5 +1,6 @@
 """The process around a command: one-line errors, the exit status, and leaving promptly."""
 
+import gc
 import io
 import os
 import re
@@ -26,7 +27,10 @@ def run(app: typer.Typer) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console may lack a label's letters
+    # Collecting garbage while libraries load, and again at exit, takes a quarter of a short run.
+    gc.set_threshold(200_000)
     status = status_of(app, sys.argv[1:])
+    gc.freeze()
     # A cancelled HiGHS run may go on for a while, and Python would wait for its thread.
     hurry = any(not t.daemon for t in threading.enumerate() if t is not threading.main_thread())
     for stream in (sys.stdout, sys.stderr):

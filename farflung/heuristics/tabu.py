@@ -8,9 +8,11 @@ from scipy import sparse
 
 from farflung._arrays import Ints, in_blocks, largest
 from farflung._bounds import DENSE_SITES
+from farflung._distances import MatrixDistances
 from farflung._instance import NO_SITES, Instance
 from farflung._kernels.rules import Rules, compile_rules
-from farflung._search import Search, side_by_side
+from farflung._rows import Rows
+from farflung._search import Clock, Search, Settings, side_by_side
 from farflung.heuristics.tabu_kernel import MINMIN, TALLY, Landscape, Walk, wander
 from farflung.objectives import OBJECTIVES
 
@@ -77,6 +79,14 @@ def _walk(
             stale = [walk.tally["moves"][0] - walk.tally["record_move"][0] for walk in walks]
             if search.closed or min(stale) >= patience:
                 return
+
+
+def load_tabu() -> None:
+    """Compile the kernel, by a walk of no length."""
+    apart, zeros, rows = MatrixDistances(1 - np.eye(2)), np.zeros(2), Rows.collect([], 2)
+    two = Instance(apart, np.arange(2), 2, "maxsumsum", zeros, zeros, -np.inf, rows)
+    search = Search(two, Clock(), Settings())
+    _walk(search, two, np.arange(2), Effort(0, 0, 0), NO_SITES, two)
 
 
 def _landscape(instance: Instance) -> Landscape:

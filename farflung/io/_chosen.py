@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from farflung._arrays import Floats, Ints, in_blocks
+from farflung._source import ReadColumns
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,8 +39,14 @@ def chosen_columns(result: Result) -> dict[Any, list[Any]]:
     """Plain lists, so that a summary needs no pandas. The last two are about the neighbour."""
     sites, (chosen, nearest, distance) = result.problem.sites, neighbours(result)
     columns: dict[Any, list[Any]] = {}
-    if sites._table is not None:
-        for name, cells in sites._table.iloc[chosen].items():
+    if isinstance(sites._columns, ReadColumns):
+        for name, cells in sites._columns.items():
+            picked = (
+                [cells[at] for at in chosen] if isinstance(cells, list) else cells[chosen].tolist()
+            )
+            columns[name] = [cell if cell == cell else None for cell in picked]  # NaN is a blank
+    elif sites._columns is not None:
+        for name, cells in sites._columns.iloc[chosen].items():
             pairs = zip(cells.tolist(), cells.isna().tolist(), strict=True)
             columns[name] = [None if missing else cell for cell, missing in pairs]
     added: dict[str, list[Any]] = {}

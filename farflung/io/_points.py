@@ -10,7 +10,7 @@ import numpy as np
 
 from farflung._arrays import Floats
 from farflung._metrics import metric_named
-from farflung._source import Source
+from farflung._source import ReadColumns, Source
 from farflung.errors import InputError
 from farflung.io import _headers
 from farflung.io._options import Options
@@ -60,7 +60,7 @@ def points_of(table: Table, options: Options) -> Points:
         weights=None if weight is None else table.names[weight],
         notes=table.notes + notes,
     )
-    ordered = {name: attributes[name] for name in table.names}
+    ordered = ReadColumns({name: attributes[name] for name in table.names})
     return Points(coordinates, metric, labels, source, ordered, weights_in(table, weight))
 
 

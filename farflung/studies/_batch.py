@@ -164,7 +164,7 @@ def _keys(named: Mapping[Hashable, Scenario], *, by_content: bool) -> list[str]:
     for name, scenario in named.items():
         options = sorted(item for item in scenario.options.items() if item[0] not in _NO_BEARING)
         # An edit can read the sites' columns, which otherwise matter only through the rules.
-        edit = scenario.edit and (scenario.edit, scenario.layer, scenario.problem.sites._table)
+        edit = scenario.edit and (scenario.edit, scenario.layer, scenario.problem.sites._columns)
         try:
             digest = fingerprints.of((scenario.problem, options, edit)) if by_content else ""
         except (TypeError, ValueError, RecursionError) as error:

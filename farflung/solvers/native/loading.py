@@ -11,14 +11,21 @@ from scipy import sparse
 
 from farflung._kernels.bits import conflict_graph
 from farflung._kernels.graph import covering_cliques, undominated
+from farflung._kernels.jit import compiling_beside
 from farflung._kernels.levels import Levels
 from farflung._kernels.rules import compile_rules
+from farflung.heuristics.tabu import load_tabu
 from farflung.solvers.native import concave, maxminmin, maxminsum, maxsummin, pisinger
 from farflung.solvers.native.tree import new_stack
 
 
 @cache
 def load_kernels(objective: str) -> None:
+    with compiling_beside(load_tabu):
+        _load_search(objective)
+
+
+def _load_search(objective: str) -> None:
     """Call each kernel on two sites, with no budget."""
     d, zeros, state = 1 - np.eye(2), np.zeros(2), np.zeros(2, dtype=np.int8)
     rules = compile_rules(sparse.csr_array((0, 2)), np.empty(0))
