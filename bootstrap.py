@@ -28,7 +28,7 @@ def environment(folder: str, extras: str = "", groups: tuple[str, ...] = ()) -> 
             venv.create(home, with_pip=True, symlinks=os.name != "nt")
         listed = tomllib.loads(project)["dependency-groups"]
         packages = ["-e", f"{ROOT}{extras}", *(name for group in groups for name in listed[group])]
-        pip = [programs / "python", "-m", "pip", "install", "--quiet", "--no-compile"]
+        pip = [programs / "python", "-m", "pip", "install", "--quiet"]
         subprocess.run(
             [*pip, "--disable-pip-version-check", *packages], stdout=sys.stderr, check=True
         )
@@ -46,15 +46,8 @@ def main(arguments: list[str]) -> int:
     programs = environment(".venv", "[plot,excel,dask]", ("test", "lint"))
     os.chdir(ROOT)
     if job == "test":
-        return run(
-            [
-                programs / "python",
-                "-m",
-                "pytest",
-                "-q",
-                *(rest or ["-n", "auto", "--dist", "worksteal"]),
-            ]
-        )
+        options = rest or ["-n", "auto", "--dist", "worksteal"]
+        return run([programs / "python", "-m", "pytest", "-q", *options])
     checks = [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]]
     return max(run([programs / tool, *options]) for tool, *options in checks)
 

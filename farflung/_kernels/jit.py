@@ -2,12 +2,11 @@
 
 import hashlib
 import os
-import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -19,7 +18,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @cache
-def _cache_folder() -> str | None:
+def cache_folder() -> str | None:
     """A writable folder for compiled code, if there is one.
 
     Numba notices a change to a kernel's own file but not to the kernels that it calls. Those live
@@ -40,7 +39,7 @@ def _cache_folder() -> str | None:
 
 def kernel(function: Function) -> Function:
     """Compile ``function`` on first use, without the GIL, and keep the result on disk."""
-    folder, users_folder = _cache_folder(), numba.config.CACHE_DIR
+    folder, users_folder = cache_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or users_folder
     try:
         options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -89,47 +88,8 @@ def working_time() -> float:
     return (_timer.began if _timer.depth else time.perf_counter()) - _timer.finished
 
 
-class _Assistant(event.Listener):  # type: ignore[misc]
-    """Starts a second process at the first sign that the cache is cold."""
-
-    def __init__(self, task: Callable[[], None]) -> None:
-        self.script = f"import {task.__module__} as module; module.{task.__name__}()"
-        self.process: subprocess.Popen[bytes] | None = None
-
-    def on_start(self, _: Any) -> None:
-        # Inside a host program, such as a GIS, sys.executable may be that program.
-        is_python = Path(sys.executable or "").name.lower().startswith("python")
-        if self.process or not (is_python and _cache_folder() and (os.cpu_count() or 1) > 1):
-            return
-        with suppress(OSError):
-            self.process = subprocess.Popen(
-                [sys.executable, "-P", "-c", self.script],
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-            )
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
 @contextmanager
-def compiling_beside(task: Callable[[], None]) -> Iterator[None]:
-    """If the block has to compile, let another process put ``task``'s kernels into the cache.
-
-    Numba compiles on one core only. Should that process fail, they compile on first use as ever.
-    """
-    assistant = _Assistant(task)
-    try:
-        with event.install_listener("numba:compile", assistant):
-            yield
-        if assistant.process:
-            began = time.perf_counter()
-            with suppress(subprocess.TimeoutExpired):
-                assistant.process.wait(timeout=60)
-            _timer.finished += time.perf_counter() - began
-    finally:
-        if assistant.process:
-            assistant.process.kill()
-            assistant.process.wait()
+def counted_as_compiling() -> Iterator[None]:
+    began = time.perf_counter()
+    yield
+    _timer.finished += time.perf_counter() - began

@@ -1,10 +1,14 @@
 """What is imported when, and where compiled code is kept."""
 
+import os
 import subprocess
 import sys
+from pathlib import Path
+
+import numba
 
 import farflung as ff
-from farflung._kernels import jit
+from farflung._kernels import assistant, jit
 
 SOLVE = (
     "ff.solve(ff.Problem(ff.Sites.from_points([[0,0],[1,0],[9,0],[0,9],[1,1]]), 3, o), method=m)"
@@ -39,6 +43,21 @@ def test_kernels_run_where_nothing_can_be_written(monkeypatch):
         raise PermissionError
 
     monkeypatch.setattr(jit.tempfile, "TemporaryFile", refuse)
-    monkeypatch.setattr(jit, "_cache_folder", jit._cache_folder.__wrapped__)
-    assert jit._cache_folder() is None
+    monkeypatch.setattr(jit, "cache_folder", jit.cache_folder.__wrapped__)
+    assert jit.cache_folder() is None
     assert jit.kernel(lambda number: number + 1)(1) == 2
+
+
+def test_a_second_process_helps_only_when_there_is_compiling_to_do(monkeypatch, tmp_path):
+    (tmp_path / "errand.py").write_text("def leave_a_mark(): open('mark', 'w').close()")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    from errand import leave_a_mark
+
+    with assistant.compiling_beside(leave_a_mark):
+        pass
+    assert not Path("mark").exists()
+    with assistant.compiling_beside(leave_a_mark):
+        numba.njit(lambda: 1)()
+    assert Path("mark").exists()

@@ -9,9 +9,9 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
+from farflung._kernels.assistant import compiling_beside
 from farflung._kernels.bits import conflict_graph
 from farflung._kernels.graph import covering_cliques, undominated
-from farflung._kernels.jit import compiling_beside
 from farflung._kernels.levels import Levels
 from farflung._kernels.rules import compile_rules
 from farflung.heuristics.tabu import load_tabu
