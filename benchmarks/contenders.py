@@ -9,6 +9,7 @@ import resource
 import sys
 import time
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -141,6 +142,13 @@ CONTENDERS = {
 }
 
 
+def peak_mib():
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    # On Linux getrusage would count the parent's peak too.
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**10
+
+
 def main(name, path, seconds):
     saved = np.load(path)
     case = Case(saved["d"], int(saved["p"]), str(saved["objective"]), bool(saved["edited"]))
@@ -148,14 +156,11 @@ def main(name, path, seconds):
     began = time.perf_counter()
     chosen, proved = CONTENDERS[name](case, float(seconds))
     took = time.perf_counter() - began
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        2**20 if sys.platform == "darwin" else 2**10
-    )
     answer = {
         "chosen": [int(i) for i in chosen],
         "proved": bool(proved),
         "seconds": took,
-        "mib": peak,
+        "mib": peak_mib(),
     }
     print("\n" + json.dumps(answer))
 
