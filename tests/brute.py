@@ -53,7 +53,7 @@ def obeys(problem, d, chosen, rule):
     if isinstance(rule, ff.Linear):
         totals = [sum(rule.coefficients.get(i, 0) for i in chosen)]
     else:
-        cells = problem.sites._table[rule.column].tolist()
+        cells = problem.sites.attributes[rule.column].tolist()
         if isinstance(rule, ff.Budget):
             totals = [sum(cells[i] for i in chosen)]
         else:
