@@ -56,6 +56,30 @@ def poor_starts(seed):
         assert loose.value + 0.0501 * abs(loose.value) >= best
 
 
+def boxes(seed):
+    """The search on boxes of points, forced on a case that is small enough to enumerate."""
+    rng, n = np.random.default_rng([seed, 4]), 16
+    metric = rng.choice(["euclidean", "haversine", "chebyshev", "tsplib-euc", "tsplib-att"])
+    points = rng.uniform(-1, 1, (n, 2)) * rng.choice([3, 80])
+    weights = rng.uniform(0.5, 2, n) if seed % 4 == 0 else None
+    sites = ff.Sites.from_points(
+        points.round(rng.choice([0, 6])),
+        metric=metric,
+        weights=weights,
+        attributes=_columns(rng, n),
+    )
+    problem = _with_rules(rng, sites, int(rng.integers(2, 6)), "maxminmin")
+    values = selections(problem)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("farflung.heuristics.tabu._walk", lambda *_: None)
+        patch.setattr("farflung.solvers.clusters.can_cluster", lambda _: True)
+        result = ff.solve(problem, method=["native", "mip"][seed % 5 == 0], start="none")
+        loose = ff.solve(problem, gap=0.05)
+    assert_proved(result, values)
+    for step in (*result.history, *loose.history) if values else ():
+        assert step.bound is None or step.bound >= max(values.values()) * (1 - 1e-12)
+
+
 class Editor:
     """Makes the same edit in either layer, and keeps a predicate for each."""
 
@@ -206,7 +230,7 @@ def large(seed):
     _agree([ff.solve(problem, start=[None, "none", "gmm"][seed % 3]), ff.solve(dense)])
 
 
-CHECKS = {check.__name__: check for check in (routes, poor_starts, edits, middling, large)}
+CHECKS = {check.__name__: check for check in (routes, poor_starts, boxes, edits, middling, large)}
 
 
 def main():

@@ -4,13 +4,15 @@ Two boxes conflict only if all their points do, and a box weighs in each row wha
 does. So when no boxes answer the question, no points do.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
 from farflung._arrays import Floats, Ints, require_memory
 from farflung._distances import PointDistances
 from farflung._instance import Instance
-from farflung._kernels.bits import conflict_graph
+from farflung._kernels.bits import packed
 from farflung._rows import Rows
 from farflung._search import Search
 from farflung.solvers.threshold import (
@@ -23,81 +25,84 @@ from farflung.solvers.threshold import (
 )
 
 _FEW_SITES, _MANY_ROWS = 1200, 300
+_LEADS = 0.1, 0.02, 0.0  # over the incumbent; cheap proofs first, for runs that are cut short
+_CACHED_CELLS = 200_000
 
 
 class Boxes:
-    """A partition of the points, with a distance between each two boxes that is not exceeded."""
+    """A partition of the points. Each array has a row for every box that there can ever be."""
 
     def __init__(self, instance: Instance) -> None:
         assert isinstance(instance.distances, PointDistances)
         self.instance, self.points = instance, instance.distances
-        self.members: list[Ints] = []
         matrix, self._limit, _ = instance.rows.one_sided
         self._columns = sparse.csr_array(matrix.T)
-        self._corners: list[tuple[Floats, Floats]] = []
-        self._lightest: list[Floats] = []
-        self._heaviest: list[float] = []
-        self.farthest_from_existing: list[float] = []
-        self._reach = np.empty((0, 0))
-        self._refresh([self._store(0, np.arange(instance.n))])
+        self.members: list[Ints] = []
+        self._low, self._high = np.empty((2, *self.points.embedded.shape))
+        self._lightest: dict[int, Floats] = {}
+        self._heaviest, self.width, self.farthest_from_existing = np.ones((3, instance.n))
+        self._only_site = np.empty(instance.n, dtype=np.int64)  # -1 where there are several
+        self._store(0, np.arange(instance.n))
 
-    @property
-    def reach(self) -> Floats:
-        return self._reach[: len(self.members), : len(self.members)]
+    def __len__(self) -> int:
+        return len(self.members)
 
-    def rows(self) -> Rows:
+    def reach(self, first: Ints, second: Ints) -> Floats:
+        """Distances that no point of one box and point of the other exceed."""
+        spans = np.empty((len(first), len(second), self._low.shape[1]))
+        for axis, (low, high) in enumerate(zip(self._low.T, self._high.T, strict=True)):
+            onward = high[second] - low[first, None]
+            np.maximum(onward, high[first, None] - low[second], out=spans[:, :, axis])
+        reach = self.points.across(spans.reshape(-1, spans.shape[2])).reshape(spans.shape[:2])
+        if self.points.weights is not None:
+            reach *= np.outer(self._heaviest[first], self._heaviest[second])
+        a, b = self._only_site[first], self._only_site[second]
+        if (a >= 0).any() and (b >= 0).any():
+            reach[np.ix_(a >= 0, b >= 0)] = self.points.block(a[a >= 0], b[b >= 0])
+        return reach
+
+    def question(self, among: Ints, least: float, checkpoint: Callable[[], None]) -> Question:
+        what = f"a proof on {len(among):,} clusters"
+        require_memory(len(among) ** 2 / 2, what, "use method='heuristic' or a gap")
+        parts, step = [], max(1, _CACHED_CELLS // (len(among) * self._low.shape[1]))
+        for first in range(0, len(among), step):
+            checkpoint()
+            parts.append(packed(self.reach(among[first : first + step], among) < least))
         count = len(self._limit)
-        matrix = sparse.csr_array(np.array(self._lightest).reshape(len(self.members), count).T)
-        return Rows(
+        matrix = sparse.csr_array(np.array([self._lightest[box] for box in among.tolist()]).T)
+        rows = Rows(
             matrix, np.full(count, -np.inf), self._limit, ("",) * count, (("", ""),) * count
         )
+        return Question(np.concatenate(parts), rows, self.instance.p)
 
-    def split(self, boxes: Ints) -> None:
-        """Halve each box across its longest side."""
-        changed = []
+    def split(self, boxes: Ints) -> Ints:
+        """Halve each box across its longest side. Returns the halves that are new boxes."""
+        before = len(self)
         for box in boxes.tolist():
             if len(members := self.members[box]) > 1:
-                low, high = self._corners[box]
+                low, high = self._low[box], self._high[box]
                 axis = int((high - low).argmax())
                 first = self.points.embedded[members, axis] <= (low[axis] + high[axis]) / 2
                 if first.all():
                     first[len(first) // 2 :] = False
-                changed += [
-                    self._store(box, members[first]),
-                    self._store(len(self.members), members[~first]),
-                ]
-        self._refresh(changed)
+                self._store(box, members[first])
+                self._store(len(self), members[~first])
+        return np.arange(before, len(self))
 
-    def _store(self, box: int, members: Ints) -> int:
+    def _store(self, box: int, members: Ints) -> None:
         points, weights = self.points.embedded[members], self.points.weights
         self.members[box : box + 1] = [members]
-        self._corners[box : box + 1] = [(points.min(axis=0), points.max(axis=0))]
-        self._heaviest[box : box + 1] = [1.0 if weights is None else weights[members].max()]
-        self.farthest_from_existing[box : box + 1] = [self.instance.near_existing[members].max()]
-        lightest = (
+        self._low[box], self._high[box] = points.min(axis=0), points.max(axis=0)
+        self._heaviest[box] = heaviest = 1.0 if weights is None else weights[members].max()
+        self._only_site[box] = members[0] if len(members) == 1 else -1
+        across = self.points.across(self._high[box, None] - self._low[box])[0]
+        self.width[box] = across * heaviest**2 if len(members) > 1 else -1
+        self.farthest_from_existing[box] = self.instance.near_existing[members].max()
+        self._lightest[box] = (
             self._columns[members].min(axis=0).toarray().ravel()
             if len(self._limit)
             else self._limit
         )
-        self._lightest[box : box + 1] = [lightest]
-        return box
-
-    def _refresh(self, changed: list[int]) -> None:
-        if (count := len(self.members)) > len(self._reach):
-            require_memory(
-                32.0 * count**2, f"a proof on {count:,} clusters", "use method='heuristic' or a gap"
-            )
-            self._reach = np.pad(self._reach, (0, count * 3 // 2 - len(self._reach)))
-        low, high = np.array(self._corners).transpose(1, 0, 2).copy()
-        heaviest = np.array(self._heaviest)
-        single = np.flatnonzero([len(members) == 1 for members in self.members])
-        sites = np.array([self.members[box][0] for box in single], dtype=np.int64)
-        for box in changed:
-            row = self.points.across(np.maximum(high - low[box], high[box] - low))
-            row *= heaviest * heaviest[box]
-            if len(self.members[box]) == 1:
-                row[single] = self.points.block(self.members[box], sites)[0]
-            self._reach[box, :count] = self._reach[:count, box] = row
 
     def representatives(self, boxes: Ints) -> Ints:
         """One point of each box, moved in turn to stand farthest from the others."""
@@ -143,29 +148,48 @@ def maxminmin_search(search: Search, instance: Instance, probe: Probe) -> None:
 
 
 def cluster_search(search: Search, boxes: Boxes, probe: Probe) -> None:
+    """Ask all the boxes, and refine around each answer until none is left there."""
+    for lead in _LEADS:
+        nearby = None
+        while not search.closed:
+            threshold = lowest = next_threshold(search)
+            if lowest > 0:
+                threshold *= 1 + lead
+            asked_all = nearby is None
+            nearby = _refine(search, boxes, probe, threshold, nearby)
+            if asked_all and nearby is None:
+                search.tighten_beyond_cutoff(threshold if threshold > lowest else -np.inf)
+                break
+
+
+def _refine(
+    search: Search, boxes: Boxes, probe: Probe, threshold: float, nearby: Ints | None
+) -> Ints | None:
+    """Probe some boxes, or all. Split those that answer, and return where to look next."""
     instance, in_use = boxes.instance, list[int]()
+    least = max(threshold, instance.separation)
+    # A box must be too small to hold two chosen sites.
+    while len(wide := np.flatnonzero(boxes.width[: len(boxes)] >= least)):
+        search.clock.check()
+        boxes.split(wide)
+    among = np.arange(len(boxes)) if nearby is None else nearby
+    among = among[boxes.farthest_from_existing[among] >= threshold]
+    if len(among) < instance.p:
+        return None
 
     def accept(chosen: Ints, _: Floats | None) -> bool:
-        in_use[:] = chosen
-        if better := search.offer(instance, boxes.representatives(chosen)):
+        in_use[:] = among[chosen]
+        if better := search.offer(instance, boxes.representatives(among[chosen])):
             polish(search, instance)
-        return better or any(len(boxes.members[box]) > 1 for box in chosen)
+        return better or any(len(boxes.members[box]) > 1 for box in in_use)
 
-    while not search.closed:
-        threshold = next_threshold(search)
-        least = max(threshold, instance.separation)
-        # A box must be too small to hold two chosen sites.
-        while len(wide := np.flatnonzero(boxes.reach.diagonal() >= least)):
-            search.clock.check()
-            boxes.split(wide)
-        alive = np.flatnonzero(np.array(boxes.farthest_from_existing) >= threshold)
-        question = Question(conflict_graph(boxes.reach, least), boxes.rows(), instance.p)
-        found, survivors = ask(search, probe, question, alive, accept)
-        if not found:
-            search.tighten_beyond_cutoff()
-            return
-        boxes.split(np.array(in_use))
-        # The next answer would come from the other coarse survivors, so split some of them too.
-        widths = boxes.reach.diagonal()
-        coarse = survivors[widths[survivors] > widths[in_use].max()]
-        boxes.split(coarse[np.argsort(-widths[coarse])][: len(widths) // 10])
+    question = boxes.question(among, least, search.clock.check)
+    found, undominated = ask(search, probe, question, np.arange(len(among)), accept)
+    if not found:
+        return None
+    used = np.array(in_use)
+    clashes = (boxes.reach(used, among) < least).sum(axis=0)
+    # A box that clashes with only one in use makes another answer, so it is split as well.
+    stand_ins = among[undominated[clashes[undominated] <= 1]]
+    coarse = stand_ins[boxes.width[stand_ins] >= boxes.width[used].max() / 2]
+    return np.union1d(among[clashes <= 2], boxes.split(np.union1d(used, coarse)))

@@ -6,6 +6,7 @@ import pytest
 from brute import assert_proved, every_objective, matrix, selections
 
 import farflung as ff
+from farflung.solvers import clusters
 
 PISINGER = ff.Sites.from_matrix(
     [3, 7, 4, 10, 5, 7, 9, 5, 5, 10, 6, 1, 3, 2, 4, 1, 9, 1, 3, 2, 3], labels=range(1, 8)
@@ -30,6 +31,24 @@ def test_edits_in_both_layers(seed):
 @pytest.mark.parametrize("seed", range(0, 64, 3))
 def test_routes_agree_beyond_enumeration(seed):
     fuzz.middling(seed)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_boxes_of_points(seed):
+    fuzz.boxes(seed)
+
+
+def test_only_boxes_near_an_answer_are_split(monkeypatch):
+    sizes, ask = [], clusters.ask
+
+    def counted(search, probe, question, *rest):
+        sizes.append(len(question.graph))
+        return ask(search, probe, question, *rest)
+
+    monkeypatch.setattr(clusters, "ask", counted)
+    result = ff.solve(ff.Problem(ff.generate("GEO", 20_000), 7))
+    assert result.status == "optimal"
+    assert max(sizes) < 2000
 
 
 @pytest.mark.parametrize("seed", range(6))
