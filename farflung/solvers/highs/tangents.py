@@ -8,7 +8,7 @@ tangents to each do the work of very many tangents to the whole.
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from farflung._arrays import Floats, Ints
 from farflung._bounds import sum_terms
@@ -36,7 +36,7 @@ class Outer:
         self._y = y = root.memo[: part.n]
         self.unit = max(root.bound - search.value, 1e-6 * abs(search.value))
         bends, axes = off_thread(
-            lambda: linalg.eigh(-on_hyperplane(form.curvature)), search.clock.check
+            lambda: np.linalg.eigh(-on_hyperplane(form.curvature)), search.clock.check
         )
         stretch = np.sqrt(bends.clip(min=0) * factor / self.unit)
         directions = (hyperplane_basis(part.n) @ axes * stretch).T[::-1]
