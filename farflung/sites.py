@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -79,7 +79,12 @@ class Sites:
         labels: Iterable[Hashable] | None = None,
         attributes: pd.DataFrame | Mapping[str, Any] | None = None,
     ) -> Sites:
-        """Sites from a square matrix or SciPy's condensed form. The diagonal is ignored."""
+        """Sites from a square matrix or SciPy's condensed form. The diagonal is ignored.
+
+        A DataFrame with the same labels on both axes is read by those labels.
+        """
+        if _is_labelled_matrix(frame := cast("pd.DataFrame", distances)):
+            distances, labels = frame[list(frame.index)], frame.index if labels is None else labels
         matrix = _numbers(distances, "distances")
         if matrix.ndim == 1:
             try:
@@ -202,7 +207,8 @@ class Sites:
 
     def _positions(self, labels: Iterable[Hashable], argument: str) -> Ints:
         if isinstance(labels, str) or not isinstance(labels, Iterable):
-            raise InputError(f"{argument} takes a list of labels: write [{labels!r}]")
+            listed = [] if labels is None else [labels]
+            raise InputError(f"{argument} takes a list of labels: write {listed!r}")
         positions = []
         for label in labels:
             if isinstance(label, bool | np.bool_):
@@ -220,6 +226,13 @@ class Sites:
 def _require_two(count: int) -> None:
     if count < 2:
         raise InputError(f"dispersion needs at least 2 sites, and there are {count}")
+
+
+def _is_labelled_matrix(frame: Any) -> bool:
+    if not (hasattr(frame, "columns") and hasattr(frame, "index")):
+        return False
+    square = frame.shape[0] == frame.shape[1] and frame.index.is_unique
+    return bool(square and set(frame.index) == set(frame.columns))
 
 
 def _numbers(values: ArrayLike, argument: str) -> Floats:

@@ -173,6 +173,28 @@ def edits(seed):
         assert result.status == "optimal" or result.conflict
 
 
+def units(seed):
+    """A capped total and a supply with a big M, in variables of any size."""
+    rng = np.random.default_rng([seed, 5])
+    problem = random_problem(seed, objective_of(seed), rules=False)
+    model = ff.build(problem, formulation=rng.choice(ff.formulations(problem.objective)))
+    m, n, unit = model.pyomo, len(problem.sites), 10 ** rng.uniform(-13, 9)
+    weights, cap = rng.integers(1, 10, n), int(problem.p * rng.uniform(2, 6))
+    m.burden, m.supply = pyo.Var(), pyo.Var(range(3), domain=pyo.NonNegativeReals)
+    m.mine = pyo.ConstraintList()
+    m.mine.add(m.burden == sum(unit * w * m.x[i] for i, w in enumerate(weights)))
+    m.mine.add(m.burden <= (cap + 0.5 * (seed % 2)) * unit)
+    m.mine.add(sum(m.supply.values()) == 3 * unit)
+    most = rng.choice([2, 2e4 if unit < 1e5 else 4], 3)
+    for i in range(3):
+        m.mine.add(m.supply[i] <= unit * most[i] * m.x[i])
+
+    def allowed(chosen):
+        return weights[list(chosen)].sum() <= cap and sum(most[i] for i in chosen if i < 3) >= 3
+
+    assert_proved(model.solve(), selections(problem, allowed))
+
+
 def _agree(results):
     assert {result.status for result in results} in ({"optimal"}, {"infeasible"})
     for result in results[1:]:
@@ -230,7 +252,9 @@ def large(seed):
     _agree([ff.solve(problem, start=[None, "none", "gmm"][seed % 3]), ff.solve(dense)])
 
 
-CHECKS = {check.__name__: check for check in (routes, poor_starts, boxes, edits, middling, large)}
+CHECKS = {
+    check.__name__: check for check in (routes, poor_starts, boxes, edits, units, middling, large)
+}
 
 
 def main():

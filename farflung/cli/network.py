@@ -61,7 +61,7 @@ class Question:
         if (objective := given.pop("objective").strip().lower()) not in _OPTIONS:
             raise _unknown("objective", self.objective, _OPTIONS)
         if (needed := _OPTIONS[objective][0]) not in given:
-            raise InputError(f"{objective} needs --{needed}")
+            raise InputError(f"{objective} needs {'-p' if needed == 'p' else f'--{needed}'}")
         for name in given:
             if name not in _OPTIONS[objective]:
                 raise InputError(f"--{name} does not apply to {objective}; leave it out")

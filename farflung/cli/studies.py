@@ -25,7 +25,7 @@ from farflung.cli.options import (
 )
 from farflung.cli.output import deliver
 from farflung.cli.process import INTERRUPTED, NO_SOLUTION
-from farflung.errors import InputError
+from farflung.errors import InputError, _unknown
 from farflung.io._atomic import replacing, require_writable
 
 if TYPE_CHECKING:
@@ -175,6 +175,7 @@ def sweep(
     ]
     given = {"method": method, "formulation": formulation, "start": start}
     lists = {name: split(text) for name, text in given.items() if text}
+    _check_names(problems, lists)
     scenarios = []
     for problem, values in product(problems, product(*lists.values())):
         options: dict[str, Any] = dict(zip(lists, values, strict=True))
@@ -189,6 +190,21 @@ def sweep(
         raise typer.Exit(INTERRUPTED)
     if (study.table["status"] == "failed").any() or not any(study.table["selected"]):
         raise typer.Exit(NO_SOLUTION)
+
+
+def _check_names(problems: "list[ff.Problem]", lists: dict[str, list[str]]) -> None:
+    """A mistyped name is bad input, not a failed scenario."""
+    from farflung.solvers.pipeline import read_start
+    from farflung.solvers.routing import method_named
+
+    for name in lists.get("method", ()):
+        method_named(name)
+    for name, problem in product(lists.get("start", ()), problems[:1]):
+        read_start(problem, name)
+    for name in lists.get("formulation", ()):
+        known = [each for problem in problems for each in ff.formulations(problem.objective)]
+        if name.lower() not in known:
+            raise _unknown("formulation", name, known)
 
 
 def _counts(text: str) -> list[int]:

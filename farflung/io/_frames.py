@@ -17,15 +17,15 @@ from farflung.io import _points
 from farflung.io._options import Options
 from farflung.io._points import Points
 from farflung.io._table import Table, distinct
-from farflung.sites import Sites, _require_two
+from farflung.sites import Sites, _is_labelled_matrix, _require_two
 
 
 def sites_of_frame(frame: pd.DataFrame, options: Options) -> Sites:
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"frame must be a DataFrame, not a {type(frame).__name__}")
     _require_two(len(frame))
-    if options == Options() and _is_matrix(frame):
-        return Sites.from_matrix(frame[list(frame.index)], labels=frame.index)
+    if options == Options() and _is_labelled_matrix(frame):
+        return Sites.from_matrix(frame)
     table = _as_table(frame)
     label = None if options.label is None else table.find(options.label, "label")
     weight = None if options.weights is None else table.find(options.weights, "weights")
@@ -52,11 +52,6 @@ def sites_of_frame(frame: pd.DataFrame, options: Options) -> Sites:
         attributes=frame.reset_index(drop=True),
         weights=_points.weights_in(table, weight),
     ).sites()
-
-
-def _is_matrix(frame: pd.DataFrame) -> bool:
-    square = frame.shape[0] == frame.shape[1] and frame.index.is_unique
-    return bool(square and set(frame.index) == set(frame.columns))
 
 
 def _labels(

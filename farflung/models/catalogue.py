@@ -1,6 +1,9 @@
 """The formulations by objective and name, and declaring one."""
 
-from collections.abc import Callable
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import pyomo.environ as pyo
@@ -52,9 +55,25 @@ def require_room(name: str, instance: Instance) -> None:
 def declare(m: pyo.ConcreteModel, name: str, data: Data) -> list[Any]:
     """Add the choice of sites and a formulation, without the rules. Returns the variables."""
     require_room(name, data.instance)
-    declare_choice(m, data)
-    CATALOGUE[data.instance.objective][name].declare(m, data)
+    with _quiet_when_stopped():
+        declare_choice(m, data)
+        CATALOGUE[data.instance.objective][name].declare(m, data)
     return list(m.component_data_objects(pyo.Var))
+
+
+@contextmanager
+def _quiet_when_stopped() -> Iterator[None]:
+    """Pyomo prints an error on stdout for whatever leaves a rule, even a time limit or Ctrl-C."""
+
+    def is_a_fault(_: logging.LogRecord) -> bool:
+        return not isinstance(sys.exception(), Stop | KeyboardInterrupt)
+
+    logger = logging.getLogger("pyomo.core")
+    logger.addFilter(is_a_fault)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_a_fault)
 
 
 def lowered_core(

@@ -14,6 +14,8 @@ from farflung.models.base import CARDINALITY
 from farflung.models.linear import Key, Lowered, name_of, widened
 from farflung.models.separation import SEPARATION
 
+_WIDEST_RATIO = 1e10
+
 
 class Edits(NamedTuple):
     instance: Instance  # under the rules that the model has now
@@ -40,10 +42,7 @@ class Original:
 
     def compare(self, now: Lowered) -> Edits:
         n, built, linear = self.instance.n, self.lowered.linear, now.linear
-        if not linear.integer[:n].all() or linear.lower[:n].min() < 0 or linear.upper[:n].max() > 1:
-            raise InputError(
-                "x must stay binary; give any fractional choice a variable of your own"
-            )
+        _require_binary(now, n)
         altered = self._altered_rows(now)
         keeps_separation = not any(key[0] == SEPARATION for key in altered)
         declared = {
@@ -63,6 +62,7 @@ class Original:
             ),
         ]
         own = np.arange(built.width, linear.width)
+        _require_comparable_terms(now, rules[~on_formulation], built.width)
         instance = replace(
             self.instance,
             rows=self.rows(now, rules[~on_formulation], own),
@@ -121,3 +121,32 @@ class Original:
         for part in ("lower", "upper", "integer"):
             differs[span] |= getattr(built, part)[span] != getattr(now.linear, part)[span]
         return [f"a change to {name_of(now.column_keys[j])}" for j in np.flatnonzero(differs)]
+
+
+def _require_binary(now: Lowered, n: int) -> None:
+    lower, upper = now.linear.lower[:n], now.linear.upper[:n]
+    fractional = ~now.linear.integer[:n] | ((lower > 0) & (upper < 1) & (lower <= upper))
+    for site in np.flatnonzero(fractional | (lower < 0) | (upper > 1)):
+        raise InputError(
+            f"x must stay binary, and {name_of(now.column_keys[site])} is not; give any fractional "
+            "choice a variable of your own"
+        )
+
+
+def _require_comparable_terms(now: Lowered, rows: Ints, first_own: int) -> None:
+    """HiGHS drops a coefficient that is tiny for its row, however large the variable may grow."""
+    linear = now.linear
+    if linear.width == first_own or not len(rows):
+        return
+    entries, largest = abs(linear.matrix[rows]).tocoo(), np.zeros(len(rows))
+    np.maximum.at(largest, entries.row, entries.data)
+    negligible = largest[entries.row] / _WIDEST_RATIO
+    reach = np.maximum(np.abs(linear.lower), np.abs(linear.upper))[entries.col]
+    lost = (entries.data < negligible) & (entries.data * reach > negligible)
+    for entry in np.flatnonzero(lost & (entries.col >= first_own)):
+        row, variable = entries.row[entry], name_of(now.column_keys[entries.col[entry]])
+        raise InputError(
+            f"constraint {name_of(now.row_keys[rows[row]])} has {entries.data[entry]:g} for "
+            f"{variable} beside a coefficient of {largest[row]:g}, which is too wide a range to "
+            f"solve reliably; measure {variable} in a larger unit"
+        )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -12,6 +12,8 @@ from scipy import sparse
 from farflung._arrays import Floats, Ints, Mask
 from farflung._rows import Rows
 from farflung.errors import InputError
+
+WHOLE_WITHIN = 1e-5  # how far from a whole number a solver may leave an integer variable
 
 Key = tuple[str, Hashable]  # a family and an index in it, which is None for a scalar
 
@@ -89,9 +91,10 @@ class LinearModel:
     def admits(self, values: Floats) -> bool:
         """Whether ``values`` obey the rows and bounds, to a solver's tolerance."""
         activity = self.matrix @ values
-        play = 1e-7 + 1e-9 * (abs(self.matrix) @ np.abs(values))
+        size = abs(self.matrix) @ np.abs(values)
+        play, give = 1e-7 * size.clip(max=1) + 1e-9 * size, 1e-7 * np.abs(values).clip(max=1)
         rows = (activity >= self.row_lower - play) & (activity <= self.row_upper + play)
-        columns = (values >= self.lower - 1e-7) & (values <= self.upper + 1e-7)
+        columns = (values >= self.lower - give) & (values <= self.upper + give)
         return bool(rows.all() and columns.all())
 
 
@@ -120,6 +123,34 @@ class Lowered(NamedTuple):
     def with_rows(self, rows: Rows) -> Lowered:
         linear = self.linear.with_rows(rows.matrix, rows.lower, rows.upper)
         return self._replace(linear=linear, row_keys=[*self.row_keys, *rows.keys])
+
+
+def checked_columns(keys: list[Key], lower: Floats, upper: Floats, integer: Mask) -> LinearModel:
+    """The variables of a model that is being lowered."""
+    for column in np.flatnonzero(np.isnan(lower) | np.isnan(upper)):
+        raise InputError(f"a bound of {name_of(keys[column])} is not a number")
+    for bounds in (lower, upper):
+        nearly = integer & np.isclose(bounds, bounds.round(), rtol=0, atol=WHOLE_WITHIN)
+        bounds[nearly] = bounds[nearly].round()
+    return LinearModel.of_columns(lower, upper, integer=integer)
+
+
+def with_objective(
+    model: LinearModel,
+    keys: list[Key],
+    columns: Sequence[int],
+    values: Sequence[float],
+    constant: float,
+    *,
+    maximize: bool,
+) -> LinearModel:
+    cost = np.zeros(model.width)
+    cost[columns] = values
+    for column in np.flatnonzero(~np.isfinite(cost)):
+        raise InputError(f"the objective has {cost[column]} for {name_of(keys[column])}")
+    if not np.isfinite(constant):
+        raise InputError(f"the objective has {constant} as its constant")
+    return replace(model, cost=cost, offset=float(constant), maximize=maximize)
 
 
 class RowCollector:

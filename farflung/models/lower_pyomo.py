@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,15 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.repn import generate_standard_repn
 
 from farflung.errors import InputError
-from farflung.models.linear import Key, LinearModel, Lowered, RowCollector, name_of
+from farflung.models.linear import (
+    WHOLE_WITHIN,
+    Key,
+    Lowered,
+    RowCollector,
+    checked_columns,
+    name_of,
+    with_objective,
+)
 
 _UNDERSTOOD = {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix}
 
@@ -22,6 +29,8 @@ def lower_pyomo(
     """Lower ``m``. The ``leading`` variables are the first columns, even where they are fixed."""
     _refuse_other_components(m)
     variables = list(leading)
+    if any(variable.parent_component() is None for variable in variables):
+        raise InputError("a variable of the formulation was deleted; build again and use fix(0)")
     column_of = {id(variable): column for column, variable in enumerate(variables)}
 
     def terms(expression: Any, kind: str, key: Key) -> tuple[list[int], Sequence[float], float]:
@@ -36,6 +45,11 @@ def lower_pyomo(
             )
         for variable in form.linear_vars:
             if id(variable) not in column_of:
+                if variable.parent_component() is None or variable.model() is not m:
+                    raise InputError(
+                        f"{kind} {name_of(key)} uses {variable.name}, which was deleted or belongs "
+                        "to another model; use this model's variables"
+                    )
                 column_of[id(variable)] = len(variables)
                 variables.append(variable)
         return [column_of[id(v)] for v in form.linear_vars], form.linear_coefs, form.constant
@@ -45,7 +59,7 @@ def lower_pyomo(
     if len(objectives) > 1:
         names = " and ".join(objective.name for objective in objectives)
         raise InputError(f"the objectives {names} are both active; deactivate all but one")
-    with _freed(leading):
+    with _freed(leading), _rounded_fixings(m):
         for family in m.component_objects(pyo.Constraint, active=True):
             name = family.name
             for index, row in family.items():
@@ -58,11 +72,11 @@ def lower_pyomo(
 
     lowers, uppers = np.array([_bounds(variable) for variable in variables]).reshape(-1, 2).T
     integer = np.array([variable.is_integer() for variable in variables], dtype=bool)
-    linear = rows.added_to(LinearModel.of_columns(lowers, uppers, integer=integer))
-    for columns, values, constant in goal:
-        linear.cost[columns] = values
-        linear = replace(linear, offset=float(constant), maximize=not objectives[0].is_minimizing())
-    return Lowered(linear, rows.keys, _keys(variables), variables)
+    keys = _keys(variables)
+    linear = rows.added_to(checked_columns(keys, lowers, uppers, integer))
+    if goal:
+        linear = with_objective(linear, keys, *goal[0], maximize=not objectives[0].is_minimizing())
+    return Lowered(linear, rows.keys, keys, variables)
 
 
 def _keys(variables: list[Any]) -> list[Key]:
@@ -93,6 +107,26 @@ def _freed(variables: Sequence[Any]) -> Iterator[None]:
             variable.fixed = True
 
 
+@contextmanager
+def _rounded_fixings(m: pyo.ConcreteModel) -> Iterator[None]:
+    """An integer that was fixed at a solver's 0.9999999 is meant as 1."""
+    nearly = [
+        (variable, variable.value)
+        for variable in m.component_data_objects(pyo.Var)
+        if variable.fixed
+        and variable.is_integer()
+        and variable.value is not None
+        and 0 < abs(variable.value - np.round(variable.value)) <= WHOLE_WITHIN
+    ]
+    try:
+        for variable, value in nearly:
+            variable.set_value(round(value), skip_validation=True)
+        yield
+    finally:
+        for variable, value in nearly:
+            variable.set_value(value, skip_validation=True)
+
+
 def _interval(lower: float | None, upper: float | None) -> tuple[float, float]:
     return -np.inf if lower is None else lower, np.inf if upper is None else upper
 
@@ -104,5 +138,8 @@ def _bounds(variable: Any) -> tuple[float, float]:
         return float(variable.value), float(variable.value)
     if not (variable.is_continuous() or variable.is_integer()):
         raise InputError(f"the domain of {variable.name} must be an interval of reals or integers")
-    lower, upper = _interval(*variable.bounds)
+    try:
+        lower, upper = _interval(*variable.bounds)
+    except ValueError as error:
+        raise InputError(f"a bound of {variable.name} cannot be used: {error}") from None
     return float(lower), float(upper)

@@ -1,14 +1,13 @@
 """Any lowered model as a real PuLP problem with the same names, and back again."""
 
 from collections import Counter
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pulp
 
 from farflung.errors import InputError
-from farflung.models.linear import Key, LinearModel, Lowered, RowCollector
+from farflung.models.linear import Key, Lowered, RowCollector, checked_columns, with_objective
 from farflung.models.names import plain_names
 
 
@@ -30,15 +29,15 @@ class PulpTwin:
         linear, matrix = source.linear, source.linear.matrix
         sense = pulp.LpMaximize if linear.maximize else pulp.LpMinimize
         self.problem = problem = pulp.LpProblem(name, sense)
-        self._column_keys = dict(
-            zip(plain_names(source.column_keys), source.column_keys, strict=True)
-        )
+        self._column_keys = source.column_keys
         bounds = zip(linear.lower.tolist(), linear.upper.tolist(), linear.integer, strict=True)
         self.variables = [
             problem.add_variable(
                 name, _bound(lower), _bound(upper), "Integer" if whole else "Continuous"
             )
-            for name, (lower, upper, whole) in zip(self._column_keys, bounds, strict=True)
+            for name, (lower, upper, whole) in zip(
+                plain_names(source.column_keys), bounds, strict=True
+            )
         ]
         used = np.flatnonzero(linear.cost)
         problem.setObjective(_expression(self.variables, used, linear.cost[used]) + linear.offset)
@@ -63,11 +62,11 @@ class PulpTwin:
         if problem.has_sos() if hasattr(problem, "has_sos") else problem.sos1 or problem.sos2:
             raise InputError("special ordered sets cannot be solved; write them as linear rows")
         listed = problem.variables()
-        for name, count in Counter(variable.name for variable in listed).most_common(1):
-            if count > 1:
-                raise InputError(f"{count} variables are named {name!r}; give each its own name")
-        by_name = dict(zip(self._column_keys, self.variables, strict=True))
-        by_name |= {variable.name: variable for variable in listed}
+        for group in (self.variables, listed):
+            for name, count in Counter(variable.name for variable in group).most_common(1):
+                if count > 1:
+                    raise InputError(f"{count} variables are named {name!r}; rename all but one")
+        by_name = {variable.name: variable for variable in (*self.variables, *listed)}
         variables = list(by_name.values())
         column_of = {name: column for column, name in enumerate(by_name)}
 
@@ -86,13 +85,11 @@ class PulpTwin:
         lowers = np.array([-np.inf if v.lowBound is None else v.lowBound for v in variables], float)
         uppers = np.array([np.inf if v.upBound is None else v.upBound for v in variables], float)
         integer = np.array([variable.cat != pulp.LpContinuous for variable in variables])
-        linear = rows.added_to(LinearModel.of_columns(lowers, uppers, integer=integer))
-        if problem.objective is not None:
-            columns, values = terms(problem.objective)
-            linear.cost[columns] = values
+        keys = [*self._column_keys, *((v.name, None) for v in variables[len(self.variables) :])]
+        linear = rows.added_to(checked_columns(keys, lowers, uppers, integer))
+        if (goal := problem.objective) is not None:
             maximize = problem.sense == pulp.LpMaximize
-            linear = replace(linear, offset=float(problem.objective.constant), maximize=maximize)
-        keys = [self._column_keys.get(name, (name, None)) for name in by_name]
+            linear = with_objective(linear, keys, *terms(goal), goal.constant, maximize=maximize)
         return Lowered(linear, rows.keys, keys, variables)
 
 

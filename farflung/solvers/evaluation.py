@@ -29,6 +29,9 @@ def evaluate(problem: Problem, selected: Iterable[Hashable] | Result) -> Result:
     if len(unique) < (least := 1 if problem.existing else 2):
         raise InputError(f"the selection has {len(unique)} sites and needs at least {least}")
     scores, broken, _ = instance.check(instance.locate(unique))
+    explanation = f"The selection breaks {'; '.join(broken)}." if broken else None
+    if problem.min_separation == "max" and not broken:
+        explanation = "It breaks no rule, but min_separation='max' was not checked."
     return Result(
         problem=problem,
         status=Status.UNKNOWN if broken else Status.FEASIBLE,
@@ -40,5 +43,5 @@ def evaluate(problem: Problem, selected: Iterable[Hashable] | Result) -> Result:
         scores=scores,
         min_separation=instance.separation if instance.separated else None,
         conflict=tuple(broken),
-        explanation=f"The selection breaks {'; '.join(broken)}." if broken else None,
+        explanation=explanation,
     )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from os import PathLike
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pyomo.environ as pyo
@@ -109,6 +109,12 @@ class Model:
             )
         return self._twin.problem
 
+    @pulp.setter
+    def pulp(self, problem: Any) -> None:
+        """Only so that ``model.pulp += row`` works."""
+        if problem is not self.pulp:
+            raise AttributeError("model.pulp cannot be replaced; edit it in place")
+
     def solve(
         self,
         *,
@@ -192,6 +198,9 @@ class Model:
         for rows in added:
             declare_rows(m, rows)
         return m
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a Model cannot be copied or pickled; build another and repeat the edits")
 
     def __repr__(self) -> str:
         return f"<Model: {self._problem.objective}, {self._name}, {self._layer}>"

@@ -185,5 +185,6 @@ def conclude(
 
 def checked_problem(problem: object) -> Problem:
     if not isinstance(problem, Problem):
-        raise InputError(f"expected a Problem, not {type(problem).__name__}; use Problem(sites, p)")
+        mend = "its own solve()" if hasattr(problem, "solve") else "Problem(sites, p)"
+        raise InputError(f"expected a Problem, not {type(problem).__name__}; use {mend}")
     return problem

@@ -41,14 +41,12 @@ def solve(
     ``"none"``. ``gap`` is relative. ``progress`` is called with each new incumbent or bound.
     ``log`` sends HiGHS's log to stderr, and ``highs_options`` are passed on to it.
     """
-    clock, name = Clock(time_limit), str(method).strip().lower()
+    clock, name = Clock(time_limit), method_named(method)
     settings = Settings(gap, seed, threads, progress, log, highs_options)
     search, begun = (
         Search(checked_problem(problem)._instance, clock, settings),
         read_start(problem, start),
     )
-    if name not in _METHODS and not is_heuristic(name):
-        raise _unknown("method", method, _METHODS)
     if formulation is not None and name not in ("auto", "mip"):
         raise InputError(f"a formulation needs method='mip', not {method!r}")
     if name == "mip" or formulation is not None or (name == "auto" and highs_options):
@@ -77,6 +75,12 @@ def solve(
         elif begun.source == "none":
             begun = Start()
     return run(problem, search, route, begun, two_stage=problem.min_separation == "max")
+
+
+def method_named(method: str) -> str:
+    if (name := str(method).strip().lower()) not in _METHODS and not is_heuristic(name):
+        raise _unknown("method", method, _METHODS)
+    return name
 
 
 def _require_room(instance: Instance) -> None:

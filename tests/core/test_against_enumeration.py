@@ -33,6 +33,11 @@ def test_routes_agree_beyond_enumeration(seed):
     fuzz.middling(seed)
 
 
+@pytest.mark.parametrize("seed", range(0, 120, 5))
+def test_own_variables_in_any_unit(seed):
+    fuzz.units(seed)
+
+
 @pytest.mark.parametrize("seed", range(60))
 def test_boxes_of_points(seed):
     fuzz.boxes(seed)

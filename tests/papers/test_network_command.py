@@ -53,7 +53,7 @@ def test_no_room_is_exit_status_1(run):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("star.csv", "needs --p"),
+        ("star.csv", "needs -p"),
         ("star.csv -p 2 --separation 1", "does not apply"),
         ("star.csv -p 2 --objective ting", "choose from"),
         ("star.csv -p 2 --alpha hub", "NODE=NUMBER"),

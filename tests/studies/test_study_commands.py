@@ -54,6 +54,13 @@ def test_sweep_resumes(farflung):
         ]
 
 
+@pytest.mark.parametrize("option", ["method", "formulation", "start"])
+def test_a_mistyped_name_stops_a_sweep_before_it_runs(farflung, option):
+    status, out, err = farflung(f"sweep in.csv -p 3 --{option} nativ")
+    assert (status, out) == (2, "")
+    assert f"unknown {option} 'nativ'" in err
+
+
 @pytest.mark.parametrize("counts", ["5-3", "a", "3-99"])
 def test_bad_counts(farflung, counts):
     status, _, err = farflung(f"sweep in.csv -p {counts}")

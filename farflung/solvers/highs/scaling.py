@@ -5,16 +5,40 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from farflung._arrays import Floats
+from farflung._arrays import Floats, Mask
 from farflung.models.linear import LinearModel, widened
 
 _OBJECTIVE_SIZE = 1024.0
 _LARGEST_ENTRY = 4096.0
+_SMALL, _PASSES = 0.01, 6
 
 
 def _power_of_two(sizes: Floats) -> Floats:
     """Scaling by these loses no digits."""
     return np.asarray(np.exp2(np.round(np.log2(np.where(sizes > 0, sizes, 1.0)))))
+
+
+def _magnitudes(linear: LinearModel, columns: Mask) -> Floats:
+    """How large each column can be. For ``columns``, the rows count as well as the bounds."""
+    lower, upper = linear.lower.copy(), linear.upper.copy()
+    rows = np.flatnonzero(abs(linear.matrix) @ columns)
+    sides = sparse.vstack([linear.matrix[rows], -linear.matrix[rows]], format="coo")
+    sides.eliminate_zeros()
+    limit = np.concatenate([linear.row_upper[rows], -linear.row_lower[rows]])
+    row, column, rising = sides.row, sides.col, sides.data > 0
+    wanted = np.flatnonzero(columns[column])
+    for _ in range(_PASSES):
+        least = sides.data * np.where(rising, lower[column], upper[column])
+        endless = np.isinf(least)
+        least[endless] = 0
+        at = wanted[np.bincount(row, endless)[row[wanted]] == endless[wanted]]
+        bound = (limit[row[at]] - np.bincount(row, least)[row[at]] + least[at]) / sides.data[at]
+        before = np.concatenate([lower, upper])
+        np.minimum.at(upper, column[at[rising[at]]], bound[rising[at]])
+        np.maximum.at(lower, column[at[~rising[at]]], bound[~rising[at]])
+        if np.array_equal(before, np.concatenate([lower, upper])):
+            break
+    return np.asarray(np.maximum(np.abs(lower), np.abs(upper)))
 
 
 class Scaling:
@@ -23,7 +47,13 @@ class Scaling:
     def __init__(self, linear: LinearModel) -> None:
         ranged = linear.rescale & np.isfinite(linear.lower) & np.isfinite(linear.upper)
         self.origin = np.where(ranged, linear.lower, 0.0)
-        self.unit = _power_of_two(np.where(ranged, linear.upper - self.origin, 1.0))
+        sizes = np.where(ranged, linear.upper - self.origin, 1.0)
+        # An analyst's variable that is always tiny would vanish in the tolerances. A large one is
+        # left alone, as its range may be only a big M.
+        if (others := ~ranged & ~linear.integer).any():
+            magnitudes = _magnitudes(linear, others)
+            sizes = np.where(others & (magnitudes < _SMALL), magnitudes, sizes)
+        self.unit = _power_of_two(sizes)
         # A column with no range is a constant, and must not decide the size of its rows.
         self._moves = np.where(ranged & (linear.lower == linear.upper), 0.0, self.unit)
         self.sign = 1.0 if linear.maximize else -1.0
