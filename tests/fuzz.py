@@ -198,7 +198,7 @@ def units(seed):
 def _agree(results):
     assert {result.status for result in results} in ({"optimal"}, {"infeasible"})
     for result in results[1:]:
-        assert result.value == pytest.approx(results[0].value, rel=2e-6)
+        assert (result.value or 0) == pytest.approx(results[0].value or 0, rel=2e-6)
 
 
 def _with_rules(rng, sites, p, objective):

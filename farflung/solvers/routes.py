@@ -83,7 +83,9 @@ class _Auto:
     def prove(self, search: Search) -> None:
         instance = search.instance
         if instance.objective == "maxsumsum" and instance.has_rules:
-            _prove_natively(self.probe, search, 5 * _NATIVE_FIRST)
+            # A shallow tree deserves more patience, unless HiGHS has clique rows to gain from.
+            patience = 1 if instance.separated else max(1, (16 / instance.p) ** 3)
+            _prove_natively(self.probe, search, 5 * patience * _NATIVE_FIRST)
             if self._highs_works and not search.closed and _suits_tangents(search):
                 from farflung.solvers.highs.prove import assembled
                 from farflung.solvers.highs.tangents import prove_by_tangents
