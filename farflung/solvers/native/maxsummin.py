@@ -19,9 +19,9 @@ from farflung._kernels.stack import Stack, branch, gather, hand_over
 from farflung._search import Search
 from farflung.solvers.native.tree import Tree, maximise, new_stack, rules_of, whole_step
 
-_ITERATIONS = 40
+_ITERATIONS, _ITERATIONS_AT_ROOT = 40, 120
 _NOTICEABLE = 0.05  # of a site's share, or of a cut's overuse
-_GAIN_AT_ROOT, _GAIN_PER_PASS = 0.01, 0.2
+_GAIN_AT_ROOT, _GAIN_PER_PASS = 0.0005, 0.2
 
 
 class Node(NamedTuple):
@@ -299,7 +299,8 @@ def explore(levels: Levels, rules: Rules, stack: Stack, cutoff: float, budget: i
         )  # fmt: skip
         entries = _lay_out(levels, node, state, low, high, stack.pool, prices)
         credit = charge(rules, row_prices, node.tolls)
-        most = max(3, min(_ITERATIONS, 10**8 // entries))  # keep a pass short on many sites
+        most = _ITERATIONS if top or taken else _ITERATIONS_AT_ROOT
+        most = max(3, min(most, 10**8 // entries))  # keep a pass short on many sites
         iterations = _descend(node, prices, cutoff - credit, most)
         bound, least, runner_up = _evaluate(node, prices)
         bound, before = bound + credit, stack.bound[top]
@@ -325,7 +326,7 @@ def explore(levels: Levels, rules: Rules, stack: Stack, cutoff: float, budget: i
 
 def prove(search: Search, instance: Instance, work: float = np.inf) -> None:
     n, levels, rules = instance.n, levels_of(instance), rules_of(instance)
-    cuts = min(3 * n, 3000)
+    cuts = min(max(3 * n, n * n // 30), 3000)
     low = (instance.matrix < instance.separation).sum(axis=1) - (instance.separation > 0)
     high = np.full(n, n - instance.p)  # the other chosen sites must fit beyond the level
     memo = np.concatenate([low, high, np.zeros(cuts + len(rules.limit))])
