@@ -54,7 +54,7 @@ class Network:
         self.graph, self.nodes = graph, list(graph)
         self._number_of = {node: number for number, node in enumerate(self.nodes)}
         keys = {"keys": True} if graph.is_multigraph() else {}
-        listed = list(graph.edges(data=True, **keys))
+        listed = list(iter(graph.edges(data=True, **keys)))  # or list would walk them twice
         if not listed:
             raise InputError("the graph has no edges for facilities to stand on; add some")
         self.edges: list[tuple[Hashable, ...]] = [edge[:-1] for edge in listed]
