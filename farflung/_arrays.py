@@ -16,9 +16,9 @@ Mask = NDArray[np.bool_]
 _BLOCK_CELLS = 2_000_000
 
 
-def in_blocks(rows: Ints, width: int) -> Iterator[Ints]:
+def in_blocks(rows: Ints, width: int, cells: int = _BLOCK_CELLS) -> Iterator[Ints]:
     """Split ``rows`` so that each part times ``width`` distances takes milliseconds."""
-    step = max(1, _BLOCK_CELLS // max(width, 1))
+    step = max(1, cells // max(width, 1))
     for first in range(0, len(rows), step):
         yield rows[first : first + step]
 

@@ -61,11 +61,11 @@ class Original:
                 for row in rules[on_formulation]
             ),
         ]
-        own = np.arange(built.width, linear.width)
-        _require_comparable_terms(now, rules[~on_formulation], built.width)
+        own, plain_rules = np.arange(built.width, linear.width), rules[~on_formulation]
+        _require_comparable_terms(now, plain_rules, built.width)
         instance = replace(
             self.instance,
-            rows=self.rows(now, rules[~on_formulation], own),
+            rows=self.rows(now, plain_rules, own),
             separation=self.instance.separation if keeps_separation else -np.inf,
         )
         return Edits(

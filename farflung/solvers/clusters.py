@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from farflung._arrays import Floats, Ints, require_memory
+from farflung._arrays import Floats, Ints, in_blocks, require_memory
 from farflung._distances import PointDistances
 from farflung._instance import Instance
 from farflung._kernels.bits import packed
@@ -26,7 +26,7 @@ from farflung.solvers.threshold import (
 
 _FEW_SITES, _MANY_ROWS = 1200, 300
 _LEADS = 0.1, 0.02, 0.0  # over the incumbent; cheap proofs first, for runs that are cut short
-_CACHED_CELLS = 200_000
+_CACHED_CELLS = 200_000  # reach passes over a block several times, so keep it in the CPU's cache
 
 
 class Boxes:
@@ -64,10 +64,10 @@ class Boxes:
     def question(self, among: Ints, least: float, checkpoint: Callable[[], None]) -> Question:
         what = f"a proof on {len(among):,} clusters"
         require_memory(len(among) ** 2 / 2, what, "use method='heuristic' or a gap")
-        parts, step = [], max(1, _CACHED_CELLS // (len(among) * self._low.shape[1]))
-        for first in range(0, len(among), step):
+        parts = []
+        for block in in_blocks(among, len(among) * self._low.shape[1], _CACHED_CELLS):
             checkpoint()
-            parts.append(packed(self.reach(among[first : first + step], among) < least))
+            parts.append(packed(self.reach(block, among) < least))
         count = len(self._limit)
         matrix = sparse.csr_array(np.array([self._lightest[box] for box in among.tolist()]).T)
         rows = Rows(
