@@ -11,15 +11,15 @@ if TYPE_CHECKING:
     from farflung import bounds, networks, remote, studies
     from farflung.constraints import Budget, Constraint, Coverage, Linear, Quota
     from farflung.errors import FallbackWarning, InputError, SolverError
-    from farflung.io._read import read_sites
-    from farflung.io._selection import read_selection
+    from farflung.model import Model, build
     from farflung.models.catalogue import formulations
     from farflung.problem import Problem
+    from farflung.read.files import read_sites
+    from farflung.read.selection import read_selection
     from farflung.result import Progress, Result, Status, StopReason, WarmStart
     from farflung.sites import Sites
     from farflung.solvers.evaluation import evaluate
-    from farflung.solvers.model import Model, build
-    from farflung.solvers.routing import solve
+    from farflung.solvers.solve import solve
     from farflung.studies import alternatives, compare, generate, sweep, tradeoff
 
 __version__ = "0.1.0"
@@ -27,16 +27,16 @@ __version__ = "0.1.0"
 _HOMES = {
     "constraints": ("Budget", "Constraint", "Coverage", "Linear", "Quota"),
     "errors": ("FallbackWarning", "InputError", "SolverError"),
-    "io._read": ("read_sites",),
+    "read.files": ("read_sites",),
     "problem": ("Problem",),
     "result": ("Progress", "Result", "Status", "StopReason", "WarmStart"),
     "sites": ("Sites",),
-    "io._selection": ("read_selection",),
+    "read.selection": ("read_selection",),
     "studies": ("alternatives", "compare", "generate", "sweep", "tradeoff"),
     "models.catalogue": ("formulations",),
-    "solvers.model": ("Model", "build"),
+    "model": ("Model", "build"),
     "solvers.evaluation": ("evaluate",),
-    "solvers.routing": ("solve",),
+    "solvers.solve": ("solve",),
 }
 
 __all__ = [

@@ -6,7 +6,7 @@ figures are twice these.
 
 import numpy as np
 
-from farflung._bounds import potential_bound
+from farflung.core.simple_bounds import potential_bound
 from farflung.problem import Problem
 from farflung.sites import Sites
 from farflung.solvers.native.pisinger import reformulated, share_bound

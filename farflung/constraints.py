@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from farflung._arrays import in_blocks, require_memory
-from farflung.errors import InputError, _finite, _unknown
+from farflung.core.arrays import in_blocks
+from farflung.core.checks import checked_finite, unknown_name
+from farflung.core.memory import require_memory
+from farflung.errors import InputError
 
 if TYPE_CHECKING:
     from farflung.problem import Problem
@@ -45,7 +47,7 @@ class Linear(Constraint):
         for label, value in terms.items():
             if type(value) not in (int, float) or not math.isfinite(value):
                 number = float(value) if isinstance(value, bool | np.bool_) else value
-                terms[label] = _finite(number, f"the coefficient of {label!r}")
+                terms[label] = checked_finite(number, f"the coefficient of {label!r}")
         object.__setattr__(self, "coefficients", terms)
         _check_limits("Linear", self.at_least, self.at_most)
 
@@ -75,7 +77,7 @@ class Quota(Constraint):
                 object.__setattr__(self, side, limit := dict(limit.items()))
             for number in limit.values() if isinstance(limit, dict) else [limit]:
                 if number is not None:
-                    _finite(number, f"{side} of Quota({self.column!r})", at_least=0)
+                    checked_finite(number, f"{side} of Quota({self.column!r})", at_least=0)
         if self.at_least is None and self.at_most is None:
             raise InputError(f"Quota({self.column!r}) needs at_least or at_most")
 
@@ -86,7 +88,7 @@ class Quota(Constraint):
         limits = self.at_least, self.at_most
         for group in (group for limit in limits if isinstance(limit, Mapping) for group in limit):
             if group not in groups and group not in set(problem.sites.attributes[self.column]):
-                raise _unknown(f"group in column {self.column!r}:", group, groups)
+                raise unknown_name(f"group in column {self.column!r}:", group, groups)
             groups.setdefault(group, [])
         for group, labels in groups.items():
             least, most = (x.get(group) if isinstance(x, Mapping) else x for x in limits)
@@ -133,7 +135,7 @@ class Coverage(Constraint):
     radius: float
 
     def __post_init__(self) -> None:
-        _finite(self.radius, "the radius of Coverage")
+        checked_finite(self.radius, "the radius of Coverage")
 
     def rows(self, problem: Problem) -> Iterator[Linear]:
         sites = problem.sites
@@ -158,8 +160,8 @@ class Coverage(Constraint):
 def _check_limits(owner: str, at_least: float | None, at_most: float | None) -> None:
     if at_least is None and at_most is None:
         raise InputError(f"{owner} needs at_least or at_most")
-    least = -math.inf if at_least is None else _finite(at_least, f"at_least of {owner}")
-    most = math.inf if at_most is None else _finite(at_most, f"at_most of {owner}")
+    least = -math.inf if at_least is None else checked_finite(at_least, f"at_least of {owner}")
+    most = math.inf if at_most is None else checked_finite(at_most, f"at_most of {owner}")
     if least > most:
         raise InputError(f"{owner} has at_least={at_least} above at_most={at_most}")
 
@@ -174,7 +176,7 @@ def _column(problem: Problem, column: Hashable) -> dict[Hashable, Any]:
     """A column's cells for the sites that are not yet built."""
     table = problem.sites.attributes
     if column not in table.columns:
-        raise _unknown("column", column, table.columns)
+        raise unknown_name("column", column, table.columns)
     existing = set(problem.existing)
     cells = {}
     for label, cell, missing in zip(

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from farflung._arrays import Floats, Ints, in_blocks
-from farflung.io._chosen import axis_names, neighbours
-from farflung.io._summary import amount, headline, printable
+from farflung.core.arrays import Floats, Ints, in_blocks
+from farflung.report.chosen import axis_names, neighbours
+from farflung.report.summary import amount, headline, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 __all__: list[str] = []
 
 _SIZE = (7.5, 5.6)
-_CHOSEN, _EXISTING, _PAIR = "#0072b2", "#222222", "#d55e00"
+CHOSEN_COLOUR, _EXISTING, _PAIR = "#0072b2", "#222222", "#d55e00"
 _NAMED_SITES = 30
 _LANDMARKS = 400
 
@@ -33,7 +33,7 @@ class _Layout(NamedTuple):
 
 
 def draw_map(result: Result, ax: Axes | None) -> Axes:
-    ax, layout = _axes(ax), _layout(result)
+    ax, layout = axes_or_new(ax), _layout(result)
     problem, sites, xy = result.problem, result.problem.sites, layout.xy
     chosen, nearest, distance = neighbours(result)
     existing, forbidden = problem._positions("existing"), problem._positions("forbidden")
@@ -43,7 +43,7 @@ def draw_map(result: Result, ax: Axes | None) -> Axes:
         ("candidates", others, "o", small, "0.7"),
         ("forbidden", forbidden, "X", 2 * small, "0.45"),
         ("existing", existing, "s", np.clip(3000 / (len(existing) + 1), 6, 45), _EXISTING),
-        ("chosen", chosen, "o", large, _CHOSEN),
+        ("chosen", chosen, "o", large, CHOSEN_COLOUR),
     ):
         if len(positions):
             x, y = xy[positions].T
@@ -67,11 +67,11 @@ def draw_map(result: Result, ax: Axes | None) -> Axes:
 
 
 def draw_progress(result: Result, ax: Axes | None) -> Axes:
-    ax, steps = _axes(ax), [(step.seconds, step.value, step.bound) for step in result.history]
+    ax, steps = axes_or_new(ax), [(step.seconds, step.value, step.bound) for step in result.history]
     last = result.value if result.model_objective is None else result.model_objective
     seconds, values, bounds = np.array([*steps, (result.seconds, last, result.bound)], float).T
     ax.fill_between(seconds, values, bounds, step="post", color="0.92", lw=0)
-    for name, series, colour in (("bound", bounds, _PAIR), ("incumbent", values, _CHOSEN)):
+    for name, series, colour in (("bound", bounds, _PAIR), ("incumbent", values, CHOSEN_COLOUR)):
         if not np.isnan(series).all():
             ax.step(seconds, series, ".-", where="post", color=colour, label=name)
             ax.legend(frameon=False)
@@ -93,7 +93,7 @@ def picture(draw: Callable[[Axes], object], suffix: str) -> bytes:
     return content.getvalue()
 
 
-def _axes(ax: Axes | None) -> Axes:
+def axes_or_new(ax: Axes | None) -> Axes:
     if ax is not None:
         return ax
     try:

@@ -10,12 +10,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from farflung._arrays import Ints, in_blocks
-from farflung._instance import Instance
-from farflung._rows import Row, Rows
 from farflung.constraints import Constraint, Linear
-from farflung.errors import InputError, _finite, _whole
-from farflung.objectives import _canonical
+from farflung.core.arrays import Ints, in_blocks
+from farflung.core.checks import checked_finite, checked_whole
+from farflung.core.instance import Instance
+from farflung.core.rows import Row, Rows
+from farflung.core.spreads import spread_named
+from farflung.errors import InputError
 from farflung.sites import Sites
 
 
@@ -46,10 +47,10 @@ class Problem:
                 f"sites must be Sites, not {type(self.sites).__name__}; use read_sites, "
                 "Sites.from_points, Sites.from_matrix or Sites.from_frame"
             )
-        self._set("objective", _canonical(self.objective))
+        self._set("objective", spread_named(self.objective))
         for role in ("required", "forbidden", "existing"):
             self._set(role, self.sites._labels_at(np.unique(self._positions(role))))
-        self._set("p", _whole(self.p, "p", at_least=1 if self.existing else 2))
+        self._set("p", checked_whole(self.p, "p", at_least=1 if self.existing else 2))
         self._set("constraints", _checked_constraints(self.constraints))
         self._check_roles()
         self._check_separations()
@@ -82,10 +83,11 @@ class Problem:
                 )
             self._set("min_separation", "max")
         elif self.min_separation is not None:
-            self._set("min_separation", _finite(self.min_separation, "min_separation"))
+            self._set("min_separation", checked_finite(self.min_separation, "min_separation"))
         if self.existing_separation is not None:
             self._set(
-                "existing_separation", _finite(self.existing_separation, "existing_separation")
+                "existing_separation",
+                checked_finite(self.existing_separation, "existing_separation"),
             )
             if not self.existing:
                 raise InputError("existing_separation needs existing sites; name them in existing")

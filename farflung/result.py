@@ -4,65 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from enum import StrEnum
 from os import PathLike
 from typing import TYPE_CHECKING
 
-from farflung.io._chosen import chosen_frame
-from farflung.io._document import as_json
-from farflung.io._summary import as_html, as_text
-from farflung.io._write import write_result
+from farflung.core.status import Progress, Status, StopReason, WarmStart
 from farflung.plot import draw_map, draw_progress
 from farflung.problem import Problem
+from farflung.report.chosen import chosen_frame
+from farflung.report.document import as_json
+from farflung.report.summary import as_html, as_text
+from farflung.report.write import write_result
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
 
-class Status(StrEnum):
-    """What was found. ``optimal`` and ``infeasible`` are proved."""
-
-    OPTIMAL = "optimal"
-    FEASIBLE = "feasible"
-    INFEASIBLE = "infeasible"
-    UNKNOWN = "unknown"
-
-
-class StopReason(StrEnum):
-    """Why the run ended."""
-
-    PROVED = "proved"
-    GAP = "gap"  # the gap that the caller asked for was reached
-    TIME_LIMIT = "time_limit"
-    INTERRUPTED = "interrupted"
-    FINISHED = "finished"  # a method that gives no proof ran to its end
-    SOLVER_LIMIT = "solver_limit"  # a limit passed in highs_options
-    NUMERICAL = "numerical"  # the data span more digits than HiGHS can prove anything about
-
-
-@dataclass(frozen=True)
-class Progress:
-    """The incumbent's value and the bound at one moment; None until there is one."""
-
-    seconds: float
-    value: float | None
-    bound: float | None
-    gap: float | None
-
-
-@dataclass(frozen=True)
-class WarmStart:
-    """The solution that the exact search began from.
-
-    ``source`` is ``"given"``, ``"previous solve"`` or a heuristic's name, followed by
-    ``", repaired"`` or ``", improved"`` where that happened. ``accepted`` is HiGHS's own word on
-    the start, and None when HiGHS was never handed it.
-    """
-
-    source: str
-    value: float
-    accepted: bool | None = None
+__all__ = ["Progress", "Result", "Status", "StopReason", "WarmStart"]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,11 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import squareform
 
-from farflung._arrays import Floats, Ints, require_memory
-from farflung._distances import Distances, MatrixDistances, PointDistances
-from farflung._metrics import degrees_of_tsplib, metric_named
-from farflung._source import ReadColumns, Source
-from farflung.errors import InputError, _unknown
+from farflung.core.arrays import Floats, Ints
+from farflung.core.checks import unknown_name
+from farflung.core.distances import Distances, MatrixDistances, PointDistances
+from farflung.core.memory import require_memory
+from farflung.core.metrics import degrees_of_tsplib, metric_named
+from farflung.core.source import ReadColumns, Source
+from farflung.errors import InputError
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -32,7 +34,7 @@ class Sites:
         attributes: pd.DataFrame | Mapping[str, Any] | None,
         points: Floats | None = None,
     ) -> None:
-        _require_two(len(distances))
+        require_two(len(distances))
         self._distances = distances
         self._points = points
         self._source = Source()
@@ -55,11 +57,11 @@ class Sites:
         ``haversine`` takes (latitude, longitude) in degrees and gives kilometres. With
         ``weights``, the distance between two sites is multiplied by the weights of both.
         """
-        array, measure = _numbers(points, "points"), metric_named(metric)
+        array, measure = checked_numbers(points, "points"), metric_named(metric)
         array = array[:, None] if array.ndim == 1 else array
         if array.ndim != 2 or not array.size:
             raise InputError(f"points needs one row for each site, not the shape {array.shape}")
-        _require_two(len(array))
+        require_two(len(array))
         _require_finite(array, "points")
         if (largest := np.abs(array).max()) > 1e150:  # its square would overflow
             raise InputError(f"a coordinate is as large as {largest:g}; use a larger unit")
@@ -83,9 +85,9 @@ class Sites:
 
         A DataFrame with the same labels on both axes is read by those labels.
         """
-        if _is_labelled_matrix(frame := cast("pd.DataFrame", distances)):
+        if is_labelled_matrix(frame := cast("pd.DataFrame", distances)):
             distances, labels = frame[list(frame.index)], frame.index if labels is None else labels
-        matrix = _numbers(distances, "distances")
+        matrix = checked_numbers(distances, "distances")
         if matrix.ndim == 1:
             try:
                 matrix = squareform(matrix)
@@ -115,8 +117,8 @@ class Sites:
         gives the labels. In a GeoDataFrame the CRS decides the metric. A frame whose index and
         columns hold the same labels is a distance matrix.
         """
-        from farflung.io._frames import sites_of_frame
-        from farflung.io._options import Options
+        from farflung.read.frames import sites_of_frame
+        from farflung.read.options import Options
 
         options = Options(coords=coords, label=label, metric=metric, weights=weights)
         return sites_of_frame(frame, options)
@@ -133,7 +135,7 @@ class Sites:
 
         Paths may pass through any node, but only ``candidates`` (by default, all) become sites.
         """
-        from farflung.io._graphs import sites_of_graph
+        from farflung.read.graphs import sites_of_graph
 
         return sites_of_graph(graph, weight, candidates)
 
@@ -216,26 +218,26 @@ class Sites:
             try:
                 positions.append(self._position_of[label])
             except (KeyError, TypeError):
-                raise _unknown(f"site in {argument}:", label, self._labels) from None
+                raise unknown_name(f"site in {argument}:", label, self._labels) from None
         return np.array(positions, dtype=np.int64)
 
     def _labels_at(self, positions: Ints) -> tuple[Hashable, ...]:
         return tuple(self._labels[position] for position in positions.tolist())
 
 
-def _require_two(count: int) -> None:
+def require_two(count: int) -> None:
     if count < 2:
         raise InputError(f"dispersion needs at least 2 sites, and there are {count}")
 
 
-def _is_labelled_matrix(frame: Any) -> bool:
+def is_labelled_matrix(frame: Any) -> bool:
     if not (hasattr(frame, "columns") and hasattr(frame, "index")):
         return False
     square = frame.shape[0] == frame.shape[1] and frame.index.is_unique
     return bool(square and set(frame.index) == set(frame.columns))
 
 
-def _numbers(values: ArrayLike, argument: str) -> Floats:
+def checked_numbers(values: ArrayLike, argument: str) -> Floats:
     try:
         return np.array(values, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
@@ -252,7 +254,7 @@ def _require_finite(array: Floats, argument: str) -> None:
 
 
 def _checked_weights(weights: ArrayLike, count: int) -> Floats:
-    factors = _numbers(weights, "weights")
+    factors = checked_numbers(weights, "weights")
     if factors.shape != (count,):
         raise InputError(f"weights needs one number for each of the {count} sites")
     if len(wrong := np.flatnonzero(~(np.isfinite(factors) & (factors > 0)))):

@@ -21,7 +21,7 @@ from farflung.cli.options import (
 from farflung.cli.output import OutputOptions, check_picture, live_progress, save_progress
 from farflung.cli.process import NO_SOLUTION
 from farflung.errors import InputError
-from farflung.io._atomic import refuse_overwrite, require_writable
+from farflung.report.atomic import refuse_overwrite, require_writable
 
 _EXAMPLES = {
     "solve": (

@@ -14,8 +14,9 @@ import typer
 from farflung.cli.options import AsJson, FileOptions, Labels, P, option, with_groups
 from farflung.cli.output import deliver
 from farflung.cli.process import NO_SOLUTION
-from farflung.errors import InputError, _unknown
-from farflung.io._atomic import refuse_overwrite, replacing, require_writable
+from farflung.core.checks import unknown_name
+from farflung.errors import InputError
+from farflung.report.atomic import refuse_overwrite, replacing, require_writable
 
 if TYPE_CHECKING:
     from farflung.networks import NetworkResult
@@ -59,7 +60,7 @@ class Question:
 
         given = {name: value for name, value in vars(self).items() if value not in (None, [])}
         if (objective := given.pop("objective").strip().lower()) not in _OPTIONS:
-            raise _unknown("objective", self.objective, _OPTIONS)
+            raise unknown_name("objective", self.objective, _OPTIONS)
         if (needed := _OPTIONS[objective][0]) not in given:
             raise InputError(f"{objective} needs {'-p' if needed == 'p' else f'--{needed}'}")
         for name in given:
@@ -101,7 +102,7 @@ def network(
 
 
 def _two_way_graph(file: FileOptions) -> Any:
-    from farflung.io._read import read_graph
+    from farflung.read.files import read_graph
 
     if file.candidates:
         raise InputError(
@@ -136,25 +137,25 @@ def _node_values(texts: list[str], graph: Any, name: str) -> dict[Hashable, floa
 
 
 def _check_output(path: Path, inputs: list[Path]) -> None:
-    from farflung.io._write import PICTURES
+    from farflung.report.write import PICTURES
 
     refuse_overwrite(path, [source.expanduser() for source in inputs])
     if (suffix := path.suffix.lower()) not in (suffixes := (".csv", ".json", *PICTURES)):
-        raise _unknown(f"suffix of {path}:", suffix, suffixes)
+        raise unknown_name(f"suffix of {path}:", suffix, suffixes)
     if suffix in PICTURES and not find_spec("matplotlib"):
         raise InputError(f"{path}: plots need matplotlib: pip install 'farflung[plot]'")
     require_writable(path)
 
 
 def _write(result: "NetworkResult", path: Path) -> None:
-    from farflung.io._write import _inert
     from farflung.plot import picture
+    from farflung.report.write import inert
 
     if (suffix := path.suffix.lower()) == ".json":
         content = f"{result.to_json()}\n".encode()
     elif suffix == ".csv":
         frame, text = result.to_frame(), io.StringIO()
-        csv.writer(text).writerows(map(_inert, row) for row in [frame.columns, *frame.to_numpy()])
+        csv.writer(text).writerows(map(inert, row) for row in [frame.columns, *frame.to_numpy()])
         content = text.getvalue().encode("utf-8-sig", "replace")
     else:
         content = picture(result.plot, suffix)

@@ -22,8 +22,8 @@ import typer
 from farflung.errors import InputError
 
 if TYPE_CHECKING:
-    from farflung.io._options import Options
     from farflung.problem import Problem
+    from farflung.read.options import Options
     from farflung.sites import Sites
 
 _FILE, _RULES, _SEARCH = "Reading the file", "Rules", "Search"
@@ -118,7 +118,7 @@ class FileOptions:
 
     def options(self) -> "Options":
         from farflung.cli.rules import labels_in
-        from farflung.io._options import Options
+        from farflung.read.options import Options
 
         given = {name: value for name, value in vars(self).items() if name != "file"}
         for name in ("coords", "columns"):
@@ -128,7 +128,7 @@ class FileOptions:
 
     def sites(self) -> "Sites":
         from farflung.cli.rules import protect
-        from farflung.io._read import read_sites
+        from farflung.read.files import read_sites
 
         return protect(read_sites(self.file, **vars(self.options())), self.candidates)
 

@@ -13,10 +13,11 @@ import typer
 from farflung.cli.options import AsJson, option
 from farflung.cli.process import BAD_INPUT, complain
 from farflung.errors import InputError
-from farflung.io._atomic import replacing, require_writable
+from farflung.report.atomic import replacing, require_writable
 
 if TYPE_CHECKING:
-    from farflung.result import Progress, Result
+    from farflung.core.status import Progress
+    from farflung.result import Result
     from farflung.sites import Sites
 
 
@@ -35,7 +36,7 @@ class OutputOptions:
     as_json: AsJson = False
 
     def check(self, sites: "Sites") -> None:
-        from farflung.io._write import checked_suffix
+        from farflung.report.write import checked_suffix
 
         for path in self.output or ():
             checked_suffix(path, sites)
@@ -72,7 +73,7 @@ def deliver(text: str, writes: Iterable[Callable[[], None]], in_full: Callable[[
 
 
 def check_picture(path: Path, sites: "Sites") -> None:
-    from farflung.io._write import PICTURES, checked_suffix
+    from farflung.report.write import PICTURES, checked_suffix
 
     if checked_suffix(path, sites) not in PICTURES:
         raise InputError(f"{path}: a plot is saved as {', '.join(PICTURES)}")
@@ -95,7 +96,7 @@ def live_progress(unit: str | None, wanted: bool) -> Iterator[Callable[["Progres
     from rich import progress
     from rich.console import Console
 
-    from farflung.io._summary import amount
+    from farflung.report.summary import amount
 
     columns = progress.SpinnerColumn(), progress.TimeElapsedColumn(), "{task.description}"
     console = Console(stderr=True)

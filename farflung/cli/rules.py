@@ -13,11 +13,12 @@ from typing import Any, Literal
 
 from farflung.cli.options import FileOptions, Labels, RuleOptions, split
 from farflung.constraints import Budget, Constraint, Coverage, Linear, Quota
-from farflung.errors import InputError, _unknown
+from farflung.core.checks import unknown_name
+from farflung.errors import InputError
 from farflung.heuristics.starts import is_heuristic
-from farflung.io import _headers
-from farflung.io._selection import Spellings, read_selection
 from farflung.problem import Problem
+from farflung.read import headers
+from farflung.read.selection import Spellings, read_selection
 from farflung.sites import Sites
 
 _SIDES = {"<=": ["at_most"], ">=": ["at_least"], "=": ["at_least", "at_most"]}
@@ -26,7 +27,7 @@ _SIDES = {"<=": ["at_most"], ">=": ["at_least"], "=": ["at_least", "at_most"]}
 def sites_and_existing(rules: RuleOptions, file: FileOptions) -> tuple[Sites, list[Hashable]]:
     sites, built = file.sites(), list[Hashable]()
     if rules.existing_file is not None:
-        from farflung.io._existing import with_existing
+        from farflung.read.existing import with_existing
 
         sites, built = with_existing(sites, rules.existing_file, file.options())
     sites = protect(sites, rules.required, rules.forbidden, rules.existing)
@@ -134,9 +135,9 @@ def _rule(text: str, option: str, example: str) -> tuple[str, dict[str, Any]]:
 
 def _column(name: str, sites: Sites, option: str) -> Hashable:
     columns: list[Hashable] = list(sites.attributes.columns)
-    alike = [column for column in columns if _headers.key(str(column)) == _headers.key(name)]
+    alike = [column for column in columns if headers.key(str(column)) == headers.key(name)]
     if name not in columns and len(alike) != 1:
-        raise _unknown(f"column in {option}:", name, columns)
+        raise unknown_name(f"column in {option}:", name, columns)
     return name if name in columns else alike[0]
 
 

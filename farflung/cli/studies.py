@@ -25,8 +25,9 @@ from farflung.cli.options import (
 )
 from farflung.cli.output import deliver
 from farflung.cli.process import INTERRUPTED, NO_SOLUTION
-from farflung.errors import InputError, _unknown
-from farflung.io._atomic import replacing, require_writable
+from farflung.core.checks import unknown_name
+from farflung.errors import InputError
+from farflung.report.atomic import replacing, require_writable
 
 if TYPE_CHECKING:
     from farflung.sites import Sites
@@ -62,7 +63,7 @@ class _Output:
     as_json: AsJson = False
 
     def check(self, sites: "Sites") -> None:
-        from farflung.studies._study import study_suffix
+        from farflung.studies.study import study_suffix
 
         for path in self.output or ():
             study_suffix(path, (sites,))
@@ -195,7 +196,7 @@ def sweep(
 def _check_names(problems: "list[ff.Problem]", lists: dict[str, list[str]]) -> None:
     """A mistyped name is bad input, not a failed scenario."""
     from farflung.solvers.pipeline import read_start
-    from farflung.solvers.routing import method_named
+    from farflung.solvers.solve import method_named
 
     for name in lists.get("method", ()):
         method_named(name)
@@ -204,7 +205,7 @@ def _check_names(problems: "list[ff.Problem]", lists: dict[str, list[str]]) -> N
     for name in lists.get("formulation", ()):
         known = [each for problem in problems for each in ff.formulations(problem.objective)]
         if name.lower() not in known:
-            raise _unknown("formulation", name, known)
+            raise unknown_name("formulation", name, known)
 
 
 def _counts(text: str) -> list[int]:

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from farflung._arrays import Ints, in_blocks
-from farflung._bounds import pull_of
-from farflung._instance import Instance
+from farflung.core.arrays import Ints, in_blocks
+from farflung.core.instance import Instance
+from farflung.core.simple_bounds import pull_of
 
 
 def greedy_add(instance: Instance, begun: Ints, checkpoint: Callable[[], None]) -> Ints:

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from farflung._arrays import Floats, Ints, in_blocks
-from farflung._instance import NO_SITES, Instance
+from farflung.core.arrays import Floats, Ints, in_blocks
+from farflung.core.instance import NO_SITES, Instance
 from farflung.heuristics.construction import farthest_pair
 
 
-def _values_after_adding(instance: Instance, chosen: Ints) -> Floats:
+def values_after_adding(instance: Instance, chosen: Ints) -> Floats:
     """The objective of ``chosen`` with each other site added; -inf for the chosen ones."""
     among, objective = instance.distances.block(chosen, chosen), instance.objective
     total = among.sum(axis=1) + instance.sum_existing[chosen]
@@ -37,7 +37,7 @@ def greedy(instance: Instance, checkpoint: Callable[[], None]) -> Ints:
     chosen = NO_SITES if alone else farthest_pair(instance, checkpoint)
     while len(chosen) < instance.p:
         checkpoint()
-        chosen = np.append(chosen, _values_after_adding(instance, chosen).argmax())
+        chosen = np.append(chosen, values_after_adding(instance, chosen).argmax())
     return chosen
 
 
@@ -55,7 +55,7 @@ def interchange(
         for out in range(instance.p):
             checkpoint()
             rest = np.delete(chosen, out)
-            values = _values_after_adding(instance, rest)
+            values = values_after_adding(instance, rest)
             if values.max() > best:
                 best, swapped = values.max(), np.append(rest, values.argmax())
         if swapped is None or instance.check(swapped).scores[instance.objective] <= value:

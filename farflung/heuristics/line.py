@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from farflung._arrays import Floats, Ints
-from farflung._distances import PointDistances
-from farflung._instance import Instance
-from farflung._kernels.jit import kernel
+from farflung.core.arrays import Floats, Ints
+from farflung.core.distances import PointDistances
+from farflung.core.instance import Instance
+from farflung.core.kernels.jit import kernel
 from farflung.heuristics.approximation.projection import both_ends
 from farflung.heuristics.bisection import largest_feasible
 

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farflung._arrays import Ints
-from farflung._instance import NO_SITES, Instance
-from farflung._search import Search
+from farflung.core.arrays import Ints
+from farflung.core.instance import NO_SITES, Instance
+from farflung.core.search import Search
+from farflung.core.status import WarmStart
 from farflung.heuristics import approximation
 from farflung.heuristics.construction import greedy_add, greedy_drop
 from farflung.heuristics.interchange import greedy, interchange
 from farflung.heuristics.tabu import WARM_START, Effort, improve
-from farflung.result import WarmStart
 
 NAMES = ("tabu", "interchange", "greedy-drop", *approximation.NAMES)
 

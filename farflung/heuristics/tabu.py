@@ -6,15 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from farflung._arrays import Ints, in_blocks, largest
-from farflung._bounds import DENSE_SITES
-from farflung._distances import MatrixDistances
-from farflung._instance import NO_SITES, Instance
-from farflung._kernels.rules import Rules, compile_rules
-from farflung._rows import Rows
-from farflung._search import Clock, Search, Settings, side_by_side
+from farflung.core.arrays import Ints, in_blocks, largest
+from farflung.core.clock import Clock
+from farflung.core.distances import MatrixDistances
+from farflung.core.instance import NO_SITES, Instance
+from farflung.core.kernels.rules import Rules, compile_rules
+from farflung.core.rows import Rows
+from farflung.core.search import Search, Settings
+from farflung.core.simple_bounds import DENSE_SITES
+from farflung.core.spreads import OBJECTIVES
+from farflung.core.threads import side_by_side
 from farflung.heuristics.tabu_kernel import MINMIN, TALLY, Landscape, Walk, wander
-from farflung.objectives import OBJECTIVES
 
 _ROUND = 20_000_000  # work between two looks at the clock: some tens of milliseconds
 _POOL_SITES, _POOL_MOVERS = 1500, 150

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farflung._arrays import Floats, Ints, Mask
-from farflung._kernels.jit import kernel, step
-from farflung._kernels.rules import Rules
+from farflung.core.arrays import Floats, Ints, Mask
+from farflung.core.kernels.jit import kernel, step
+from farflung.core.kernels.rules import Rules
 
 MINMIN, SUMMIN, MINSUM, SUMSUM = range(4)  # in the order of OBJECTIVES
 

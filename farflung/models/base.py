@@ -9,9 +9,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from farflung._arrays import Floats
-from farflung._instance import Instance
-from farflung._rows import Rows
+from farflung.core.arrays import Floats
+from farflung.core.instance import Instance
+from farflung.core.rows import Rows
 from farflung.models.linear import Key
 
 Site = Hashable

@@ -8,16 +8,16 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from farflung._arrays import require_memory
-from farflung._instance import Instance
-from farflung._search import Clock, Stop
-from farflung.errors import _unknown
+from farflung.core.checks import unknown_name
+from farflung.core.clock import Clock, Stop
+from farflung.core.instance import Instance
+from farflung.core.memory import require_memory
+from farflung.core.spreads import spread_named
+from farflung.core.status import StopReason
 from farflung.models import maxminmin, maxminsum, maxsummin, maxsumsum
 from farflung.models.base import Data, Formulation, Site, declare_choice
 from farflung.models.linear import Lowered
 from farflung.models.lower_pyomo import lower_pyomo
-from farflung.objectives import _canonical
-from farflung.result import StopReason
 
 CATALOGUE = {
     "maxminmin": maxminmin.FORMULATIONS,
@@ -30,13 +30,13 @@ _BYTES_PER_OBJECT, _LEAST_SECONDS_PER_OBJECT = 900, 3e-6
 
 def formulations(objective: str) -> tuple[str, ...]:
     """The names of an objective's formulations, the default first."""
-    return tuple(CATALOGUE[_canonical(objective)])
+    return tuple(CATALOGUE[spread_named(objective)])
 
 
 def formulation_named(objective: str, name: str | None) -> tuple[str, Formulation]:
     key = formulations(objective)[0] if name is None else str(name).strip().lower()
     if key not in CATALOGUE[objective]:
-        raise _unknown(f"{objective} formulation", name, CATALOGUE[objective])
+        raise unknown_name(f"{objective} formulation", name, CATALOGUE[objective])
     return key, CATALOGUE[objective][key]
 
 

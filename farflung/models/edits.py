@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from farflung._arrays import Ints
-from farflung._instance import Instance
-from farflung._rows import OwnVariables, Row, Rows
+from farflung.core.arrays import Ints
+from farflung.core.instance import Instance
+from farflung.core.rows import OwnVariables, Row, Rows
 from farflung.errors import InputError
 from farflung.models.base import CARDINALITY
 from farflung.models.linear import Key, Lowered, name_of, widened

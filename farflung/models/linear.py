@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from farflung._arrays import Floats, Ints, Mask
-from farflung._rows import Rows
+from farflung.core.arrays import Floats, Ints, Mask
+from farflung.core.rows import Rows
 from farflung.errors import InputError
 
 WHOLE_WITHIN = 1e-5  # how far from a whole number a solver may leave an integer variable

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from farflung._bounds import diameter_bound, potential_bound
+from farflung.core.simple_bounds import diameter_bound, potential_bound
 from farflung.models.base import Data, Formulation, Site, weighted_sum
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from farflung._arrays import Floats
-from farflung._bounds import potential_bound
+from farflung.core.arrays import Floats
+from farflung.core.simple_bounds import potential_bound
 from farflung.models.base import Data, Formulation, Site, weighted_sum
 from farflung.models.maxsumsum import central_tangent
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from farflung._kernels.levels import levels_of
+from farflung.core.kernels.levels import levels_of
 from farflung.models.base import Data, Formulation, Site, weighted_sum
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from farflung._bounds import DENSE_SITES, concave_slack, pull_of, sum_terms
-from farflung._concavity import uniform_diagonal
+from farflung.core.concavity import uniform_diagonal
+from farflung.core.simple_bounds import DENSE_SITES, concave_slack, pull_of, sum_terms
 from farflung.models.base import Data, Formulation, Site, weighted_sum
 
 

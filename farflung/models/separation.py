@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from farflung._instance import Instance
-from farflung._kernels.bits import conflict_graph
-from farflung._kernels.graph import covering_cliques
-from farflung._rows import Rows
+from farflung.core.instance import Instance
+from farflung.core.kernels.bits import conflict_graph
+from farflung.core.kernels.graph import covering_cliques
+from farflung.core.rows import Rows
 from farflung.models.linear import LinearModel
 
 SEPARATION = "min_separation"

@@ -4,8 +4,8 @@ The ``remote-`` objectives choose sites whose lightest such subgraph is heaviest
 objectives do the opposite: they choose a tight group, whose heaviest subgraph is lightest.
 """
 
-from farflung.remote._objectives import OBJECTIVES
-from farflung.remote._result import RemoteResult
-from farflung.remote._solve import evaluate, solve
+from farflung.remote.objectives import OBJECTIVES
+from farflung.remote.result import RemoteResult
+from farflung.remote.solving import evaluate, solve
 
 __all__ = ["OBJECTIVES", "RemoteResult", "evaluate", "solve"]

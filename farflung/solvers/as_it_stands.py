@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from farflung._arrays import Floats, Ints
-from farflung._search import Search
+from farflung.core.arrays import Floats, Ints
+from farflung.core.search import Search
+from farflung.core.status import StopReason, WarmStart
 from farflung.errors import InputError
 from farflung.heuristics.starts import Start, begin
 from farflung.models.base import CARDINALITY
@@ -13,7 +14,7 @@ from farflung.models.edits import Edits, Original
 from farflung.models.linear import LinearModel, Lowered
 from farflung.models.separation import SEPARATION, marked_for_scaling, with_separation
 from farflung.problem import Problem
-from farflung.result import Result, StopReason, WarmStart
+from farflung.result import Result
 from farflung.solvers.feasibility import Explanation, explain
 from farflung.solvers.highs.completion import completed
 from farflung.solvers.highs.single import prove_mip

@@ -4,10 +4,11 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from farflung._search import Clock
+from farflung.core.clock import Clock
+from farflung.core.status import Status, StopReason
 from farflung.errors import InputError
 from farflung.problem import Problem
-from farflung.result import Result, Status, StopReason
+from farflung.result import Result
 from farflung.solvers.pipeline import checked_problem
 
 

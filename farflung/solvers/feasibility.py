@@ -6,11 +6,12 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from farflung._instance import Instance
-from farflung._search import Search, Stop
+from farflung.core.clock import Stop
+from farflung.core.instance import Instance
+from farflung.core.search import Search
 from farflung.heuristics.starts import explore_from_greedy
 from farflung.heuristics.tabu import POLISH, WARM_START, improve
-from farflung.solvers.clusters import maxminmin_search
+from farflung.solvers.boxes import maxminmin_search
 from farflung.solvers.threshold import Probe
 
 T = TypeVar("T")

@@ -3,15 +3,19 @@
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
 
-from farflung._arrays import Ints
-from farflung._bounds import cheap_bound, diameter_bound
-from farflung._search import PROOF_TOLERANCE, Search, Stop
-from farflung.errors import InputError, _unknown
+from farflung.core.arrays import Ints
+from farflung.core.checks import unknown_name
+from farflung.core.clock import Stop
+from farflung.core.search import Search
+from farflung.core.simple_bounds import cheap_bound, diameter_bound
+from farflung.core.status import Status, StopReason
+from farflung.core.tolerances import PROOF_TOLERANCE
+from farflung.errors import InputError
 from farflung.heuristics.starts import NAMES, Start, begin, is_heuristic
 from farflung.heuristics.tabu import WARM_START, Effort
 from farflung.problem import Problem
-from farflung.result import Result, Status, StopReason
-from farflung.solvers.clusters import maxminmin_search
+from farflung.result import Result
+from farflung.solvers.boxes import maxminmin_search
 from farflung.solvers.feasibility import Explanation, explain
 from farflung.solvers.native.loading import load_kernels
 from farflung.solvers.threshold import Probe
@@ -37,7 +41,7 @@ def read_start(problem: Problem, start: StartArgument) -> Start:
         return Start()
     if isinstance(start, str):
         if not is_heuristic(name := start.strip().lower()) and name != "none":
-            raise _unknown("start", start, (*NAMES, "none"))
+            raise unknown_name("start", start, (*NAMES, "none"))
         return Start(name)
     if isinstance(start, Result):
         start = [label for label in start.selected if label in sites._position_of]

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farflung._arrays import Floats, Ints, in_blocks
-from farflung._bounds import DENSE_SITES
-from farflung._distances import MatrixDistances
-from farflung._instance import NO_SITES, Instance
-from farflung._kernels.bits import Bits, conflict_graph, packed
-from farflung._kernels.graph import undominated
-from farflung._kernels.rules import compile_rules
-from farflung._rows import Rows
-from farflung._search import Search
+from farflung.core.arrays import Floats, Ints, in_blocks
+from farflung.core.distances import MatrixDistances
+from farflung.core.instance import NO_SITES, Instance
+from farflung.core.kernels.bits import Bits, conflict_graph, packed
+from farflung.core.kernels.graph import undominated
+from farflung.core.kernels.rules import compile_rules
+from farflung.core.rows import Rows
+from farflung.core.search import Search
+from farflung.core.simple_bounds import DENSE_SITES
 from farflung.heuristics.starts import explore_from_greedy
 from farflung.heuristics.tabu import ON_A_GRAPH, POLISH, improve
 

@@ -9,12 +9,12 @@ from numba import njit
 from scipy import sparse
 
 import farflung as ff
-from farflung import _bounds
-from farflung._concavity import fitted_diagonal, uniform_diagonal
-from farflung._kernels.bits import conflict_graph
-from farflung._kernels.graph import covering_cliques, undominated
-from farflung._kernels.levels import grow_chain, levels_of
-from farflung._kernels.rules import IN, OUT, compile_rules, settle
+from farflung.core import simple_bounds
+from farflung.core.concavity import fitted_diagonal, uniform_diagonal
+from farflung.core.kernels.bits import conflict_graph
+from farflung.core.kernels.graph import covering_cliques, undominated
+from farflung.core.kernels.levels import grow_chain, levels_of
+from farflung.core.kernels.rules import IN, OUT, compile_rules, settle
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
 
@@ -153,11 +153,15 @@ def test_cheap_bounds_hold_for_each_metric(objective, metric):
         problem = ff.Problem(sites, 2 + seed % 4, objective, existing=[8] * (seed % 2))
         instance, best = problem._instance, max(selections(problem).values())
         special = (
-            _bounds.covering_bound(instance, never)
+            simple_bounds.covering_bound(instance, never)
             if objective.endswith("min")
-            else _bounds.tangent_bound(instance, np.arange(problem.p), never)
+            else simple_bounds.tangent_bound(instance, np.arange(problem.p), never)
         )
-        for bound in (special, _bounds.potential_bound(instance), _bounds.diameter_bound(instance)):
+        for bound in (
+            special,
+            simple_bounds.potential_bound(instance),
+            simple_bounds.diameter_bound(instance),
+        ):
             assert bound >= best - 1e-9 * abs(best)
 
 

@@ -8,7 +8,7 @@ import pytest
 from brute import OBJECTIVES, assert_proved, every_objective, random_problem, selections, separation
 
 import farflung as ff
-from farflung.studies import _histogram, _listing, _series, histogram
+from farflung.studies import distribution, histogram, listing, series
 
 SEEDS = range(16)
 
@@ -21,7 +21,7 @@ def near_best(values, within=0.0):
 @pytest.fixture(params=["enumeration", "exclusion"])
 def either_way(request, monkeypatch):
     if request.param == "exclusion":
-        monkeypatch.setattr(_listing, "_PATIENCE", 0)
+        monkeypatch.setattr(listing, "_PATIENCE", 0)
 
 
 @every_objective
@@ -71,7 +71,7 @@ def test_the_histogram_holds_every_value(objective):
 def test_a_histogram_of_too_many_is_refused(monkeypatch):
     with pytest.raises(ff.InputError, match="alternatives"):
         histogram(ff.Problem(ff.generate("GEO", 100), 10))
-    monkeypatch.setattr(_histogram, "_MOST_SELECTIONS", 50)
+    monkeypatch.setattr(distribution, "_MOST_SELECTIONS", 50)
     with pytest.raises(ff.InputError, match="over 50"):
         histogram(ff.Problem(ff.generate("GEO", 12), 4, min_separation=1))
 
@@ -138,7 +138,7 @@ def test_a_joint_search_that_is_cut_short_keeps_valid_bounds(monkeypatch):
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(_series.Series, "check", check)
+        patch.setattr(series.Series, "check", check)
         study = ff.compare(problem, method="joint")
     assert study.stop_reason == "interrupted"
     assert "*" in str(study)
@@ -153,7 +153,7 @@ def test_an_interrupted_solve_ends_the_whole_study(monkeypatch):
         result = ff.solve(*arguments, **options)
         return replace(result, status=ff.Status.FEASIBLE, stop_reason=ff.StopReason.INTERRUPTED)
 
-    monkeypatch.setattr(_series, "solve", interrupted)
+    monkeypatch.setattr(series, "solve", interrupted)
     problem = ff.Problem(ff.generate("GEO", 15), 5, "maxsumsum")
     assert len(ff.compare(problem).results) == 1
     for study in (ff.tradeoff(problem), ff.alternatives(problem, within=0.5)):

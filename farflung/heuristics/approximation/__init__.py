@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farflung._arrays import Ints
-from farflung._instance import Instance
-from farflung.errors import _unknown
+from farflung.core.arrays import Ints
+from farflung.core.checks import unknown_name
+from farflung.core.instance import Instance
 from farflung.heuristics.approximation.greedy import gma, gmm
 from farflung.heuristics.approximation.matching import matched_sites, matching_factors
 from farflung.heuristics.approximation.prefix import prefix, prefix_factors
@@ -30,7 +30,7 @@ def is_name(text: str) -> bool:
 def approximate(name: str, instance: Instance, checkpoint: Callable[[], None]) -> Approximation:
     """Run one algorithm. It pays no heed to side rules, and then promises nothing."""
     if not is_name(name):
-        raise _unknown("approximation algorithm", name, NAMES)
+        raise unknown_name("approximation algorithm", name, NAMES)
     if name == "gmm":
         chosen, factors = gmm(instance, checkpoint), {"maxminmin": 2.0}
     elif name == "gma":

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from farflung._arrays import Ints
-from farflung._bounds import DENSE_SITES
-from farflung._instance import NO_SITES, Instance
+from farflung.core.arrays import Ints
+from farflung.core.instance import NO_SITES, Instance
+from farflung.core.simple_bounds import DENSE_SITES
 from farflung.heuristics.construction import farthest_pair, greedy_add
 
 

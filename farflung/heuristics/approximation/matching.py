@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from farflung._arrays import Floats, Ints, in_blocks, require_memory
-from farflung._instance import NO_SITES, Instance
+from farflung.core.arrays import Floats, Ints, in_blocks
+from farflung.core.instance import NO_SITES, Instance
+from farflung.core.memory import require_memory
 from farflung.heuristics.approximation.blossom import Pair, heaviest_matching
 from farflung.heuristics.construction import greedy_add
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from farflung._arrays import Ints
-from farflung._instance import Instance
+from farflung.core.arrays import Ints
+from farflung.core.instance import Instance
 from farflung.heuristics.approximation.greedy import gmm
 from farflung.heuristics.construction import greedy_add
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from farflung._arrays import Floats, Ints
-from farflung._distances import PointDistances
-from farflung._instance import Instance
+from farflung.core.arrays import Floats, Ints
+from farflung.core.distances import PointDistances
+from farflung.core.instance import Instance
 from farflung.errors import InputError
 
 _DEFAULT_AXES = 4

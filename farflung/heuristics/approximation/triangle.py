@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from farflung._instance import Instance
+from farflung.core.instance import Instance
 
 _VERIFIED_SITES = 1000  # verifying takes n³ / 2 steps
 _ROUNDING = 1e-12

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from farflung._arrays import Floats, Ints, Mask
-from farflung._kernels.levels import Levels, grow_chain, levels_of
-from farflung._search import Search
+from farflung.core.arrays import Floats, Ints, Mask
+from farflung.core.kernels.levels import Levels, grow_chain, levels_of
+from farflung.core.search import Search
 from farflung.models.linear import LinearModel
 from farflung.solvers.highs.run import Runner
 from farflung.solvers.highs.single import Believer

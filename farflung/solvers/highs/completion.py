@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from farflung._arrays import Floats, Ints
-from farflung._search import Clock, Search
+from farflung.core.arrays import Floats, Ints
+from farflung.core.clock import Clock
+from farflung.core.search import Search
+from farflung.core.status import StopReason
 from farflung.models.linear import LinearModel
 from farflung.models.separation import rules_model, with_separation
-from farflung.result import StopReason
 from farflung.solvers.highs.run import PROVING, Outcome, Runner
 
 _LEAST_SECONDS = 1.0  # a start is checked even when the time is up, so that it is never lost

@@ -4,9 +4,9 @@ from os import PathLike
 from pathlib import Path
 
 from farflung.errors import InputError
-from farflung.io._atomic import replacing
 from farflung.models.linear import Lowered
 from farflung.models.names import plain_names
+from farflung.report.atomic import replacing
 from farflung.solvers.highs.run import import_highspy, load
 
 _LAST_LINE = {".lp": b"end", ".mps": b"endata"}

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from farflung._kernels.graph import covering_cliques
-from farflung._search import Search, Stop
+from farflung.core.clock import Stop
+from farflung.core.kernels.graph import covering_cliques
+from farflung.core.search import Search
+from farflung.core.status import StopReason
 from farflung.models.separation import rules_model
-from farflung.result import StopReason
 from farflung.solvers.highs.completion import excluding
 from farflung.solvers.highs.run import PROVING, Runner
 from farflung.solvers.threshold import Accept, Question

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from farflung._search import Search
+from farflung.core.search import Search
 from farflung.models.linear import LinearModel, Lowered
 from farflung.models.separation import marked_for_scaling, rules_model, with_separation
-from farflung.solvers.clusters import maxminmin_search
+from farflung.solvers.boxes import maxminmin_search
 from farflung.solvers.feasibility import find_incumbent
 from farflung.solvers.highs.chains import with_chains
 from farflung.solvers.highs.probe import highs_probe

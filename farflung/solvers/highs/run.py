@@ -11,11 +11,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from farflung._arrays import Floats
-from farflung._search import PROOF_TOLERANCE, Clock, Settings, Stop
+from farflung.core.arrays import Floats
+from farflung.core.clock import Clock, Stop
+from farflung.core.search import Settings
+from farflung.core.status import StopReason
+from farflung.core.tolerances import PROOF_TOLERANCE
 from farflung.errors import InputError, SolverError
 from farflung.models.linear import LinearModel
-from farflung.result import StopReason
 from farflung.solvers.highs.scaling import Scaling
 
 _GRACE_SECONDS = 0.4  # how long a cancelled HiGHS is waited for; its presolve does not listen

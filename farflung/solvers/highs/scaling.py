@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from farflung._arrays import Floats, Mask
+from farflung.core.arrays import Floats, Mask
 from farflung.models.linear import LinearModel, widened
 
 _OBJECTIVE_SIZE = 1024.0

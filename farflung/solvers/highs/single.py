@@ -10,11 +10,12 @@ from functools import reduce
 
 import numpy as np
 
-from farflung._arrays import Floats, in_blocks
-from farflung._search import Search, Stop
+from farflung.core.arrays import Floats, in_blocks
+from farflung.core.clock import Stop
+from farflung.core.search import Search
+from farflung.core.status import StopReason
 from farflung.errors import InputError
 from farflung.models.linear import LinearModel
-from farflung.result import StopReason
 from farflung.solvers.highs.completion import completed, excluding, offer_columns
 from farflung.solvers.highs.probe import MOST_REFUSALS
 from farflung.solvers.highs.run import PROVING, Runner

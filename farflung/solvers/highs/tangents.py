@@ -10,11 +10,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from farflung._arrays import Floats, Ints
-from farflung._bounds import sum_terms
-from farflung._concavity import hyperplane_basis, on_hyperplane
-from farflung._kernels.rules import FREE, IN, OUT, States
-from farflung._search import Search, off_thread
+from farflung.core.arrays import Floats, Ints
+from farflung.core.concavity import hyperplane_basis, on_hyperplane
+from farflung.core.kernels.rules import FREE, IN, OUT, States
+from farflung.core.search import Search
+from farflung.core.simple_bounds import sum_terms
+from farflung.core.threads import off_thread
 from farflung.models.linear import LinearModel
 from farflung.solvers.highs.completion import indicator
 from farflung.solvers.highs.run import Runner

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farflung._arrays import Floats, Ints
-from farflung._kernels.exchange import restore_sum, shift, steepest_pair
-from farflung._kernels.jit import kernel, step
-from farflung._kernels.rules import FREE, IN, Rules, States, charge, reprice, settle
-from farflung._kernels.select import top_first
-from farflung._kernels.stack import Stack, branch, fix_by_weights, gather, hand_over
+from farflung.core.arrays import Floats, Ints
+from farflung.core.kernels.exchange import restore_sum, shift, steepest_pair
+from farflung.core.kernels.jit import kernel, step
+from farflung.core.kernels.rules import FREE, IN, Rules, States, charge, reprice, settle
+from farflung.core.kernels.select import top_first
+from farflung.core.kernels.stack import Stack, branch, fix_by_weights, gather, hand_over
 
 
 class Quadratic(NamedTuple):

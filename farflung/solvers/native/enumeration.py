@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farflung._arrays import Floats, Ints
-from farflung._instance import Instance
-from farflung._kernels.jit import kernel, step
-from farflung._kernels.rules import FREE, OUT, Rules, States, settle
-from farflung._kernels.select import top_first
-from farflung._kernels.stack import Stack, branch, gather
+from farflung.core.arrays import Floats, Ints
+from farflung.core.instance import Instance
+from farflung.core.kernels.jit import kernel, step
+from farflung.core.kernels.rules import FREE, OUT, Rules, States, settle
+from farflung.core.kernels.select import top_first
+from farflung.core.kernels.stack import Stack, branch, gather
 from farflung.solvers.native.tree import new_stack, rules_of
 
 _ROUND = 5_000_000

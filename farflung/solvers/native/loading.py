@@ -9,11 +9,11 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
-from farflung._kernels.assistant import compiling_beside
-from farflung._kernels.bits import conflict_graph
-from farflung._kernels.graph import covering_cliques, undominated
-from farflung._kernels.levels import Levels
-from farflung._kernels.rules import compile_rules
+from farflung.core.kernels.assistant import compiling_beside
+from farflung.core.kernels.bits import conflict_graph
+from farflung.core.kernels.graph import covering_cliques, undominated
+from farflung.core.kernels.levels import Levels
+from farflung.core.kernels.rules import compile_rules
 from farflung.heuristics.tabu import load_tabu
 from farflung.solvers.native import concave, maxminmin, maxminsum, maxsummin, pisinger
 from farflung.solvers.native.tree import new_stack

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from farflung._arrays import Ints
-from farflung._kernels.bits import Bits, after, drop, holds, intersect, put, shared, subtract
-from farflung._kernels.graph import drop_dominated
-from farflung._kernels.jit import kernel, step
-from farflung._kernels.rules import (
+from farflung.core.arrays import Ints
+from farflung.core.kernels.bits import Bits, after, drop, holds, intersect, put, shared, subtract
+from farflung.core.kernels.graph import drop_dominated
+from farflung.core.kernels.jit import kernel, step
+from farflung.core.kernels.rules import (
     FREE,
     IN,
     OUT,
@@ -18,8 +18,8 @@ from farflung._kernels.rules import (
     take_clique,
     tally,
 )
-from farflung._kernels.stack import Stack, branch, hand_over
-from farflung._search import Search
+from farflung.core.kernels.stack import Stack, branch, hand_over
+from farflung.core.search import Search
 from farflung.solvers.native.tree import Tree, new_stack
 from farflung.solvers.threshold import Accept, Question
 

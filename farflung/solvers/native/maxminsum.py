@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farflung._arrays import Floats, Ints, in_blocks
-from farflung._instance import Instance
-from farflung._kernels.jit import kernel, step
-from farflung._kernels.rules import IN, OUT, Rules, States, settle
-from farflung._kernels.stack import Stack, hand_over, split
-from farflung._search import Search
+from farflung.core.arrays import Floats, Ints, in_blocks
+from farflung.core.instance import Instance
+from farflung.core.kernels.jit import kernel, step
+from farflung.core.kernels.rules import IN, OUT, Rules, States, settle
+from farflung.core.kernels.stack import Stack, hand_over, split
+from farflung.core.search import Search
 from farflung.solvers.native.screening import Core, screen
 from farflung.solvers.native.tree import Tree, maximise, new_stack, rules_of, whole_step
 

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farflung._arrays import Floats, Ints
-from farflung._instance import Instance
-from farflung._kernels.jit import kernel, step
-from farflung._kernels.levels import Levels, Ranks, grow_chain, levels_of
-from farflung._kernels.rules import FREE, IN, OUT, Rules, States, charge, reprice, settle
-from farflung._kernels.select import top_first
-from farflung._kernels.stack import Stack, branch, gather, hand_over
-from farflung._search import Search
+from farflung.core.arrays import Floats, Ints
+from farflung.core.instance import Instance
+from farflung.core.kernels.jit import kernel, step
+from farflung.core.kernels.levels import Levels, Ranks, grow_chain, levels_of
+from farflung.core.kernels.rules import FREE, IN, OUT, Rules, States, charge, reprice, settle
+from farflung.core.kernels.select import top_first
+from farflung.core.kernels.stack import Stack, branch, gather, hand_over
+from farflung.core.search import Search
 from farflung.solvers.native.tree import Tree, maximise, new_stack, rules_of, whole_step
 
 _ITERATIONS, _ITERATIONS_AT_ROOT = 40, 120

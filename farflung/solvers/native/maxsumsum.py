@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from farflung._arrays import Ints
-from farflung._concavity import nearly_concave
-from farflung._distances import MatrixDistances
-from farflung._instance import NO_SITES, Instance
-from farflung._search import Search
+from farflung.core.arrays import Ints
+from farflung.core.concavity import nearly_concave
+from farflung.core.distances import MatrixDistances
+from farflung.core.instance import NO_SITES, Instance
+from farflung.core.search import Search
 from farflung.solvers.native import concave, pisinger
 from farflung.solvers.native.screening import Core, Root, screen
 from farflung.solvers.native.tree import Tree, maximise, new_stack, rules_of, whole_step

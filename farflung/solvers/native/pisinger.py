@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farflung._arrays import Floats, Ints, largest
-from farflung._kernels.jit import kernel
-from farflung._kernels.rules import FREE, Rules, settle
-from farflung._kernels.select import top_first
-from farflung._kernels.stack import Stack, branch, fix_by_weights, gather, hand_over
+from farflung.core.arrays import Floats, Ints, largest
+from farflung.core.kernels.jit import kernel
+from farflung.core.kernels.rules import FREE, Rules, settle
+from farflung.core.kernels.select import top_first
+from farflung.core.kernels.stack import Stack, branch, fix_by_weights, gather, hand_over
 from farflung.solvers.native.concave import follow_fixings
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from farflung._instance import Instance
-from farflung._search import Search
+from farflung.core.instance import Instance
+from farflung.core.search import Search
 from farflung.solvers.native import maxminsum, maxsummin, maxsumsum
 
 _SEARCHES = {

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farflung._arrays import Floats, Ints, Mask, in_blocks, largest
-from farflung._bounds import concave_slack, pull_of, sum_terms
-from farflung._concavity import fitted_diagonal, uniform_diagonal
-from farflung._instance import NO_SITES, Instance
-from farflung._kernels.rules import FREE, IN, OUT, Rules, States, compile_rules
-from farflung._search import Search
+from farflung.core.arrays import Floats, Ints, Mask, in_blocks, largest
+from farflung.core.concavity import fitted_diagonal, uniform_diagonal
+from farflung.core.instance import NO_SITES, Instance
+from farflung.core.kernels.rules import FREE, IN, OUT, Rules, States, compile_rules
+from farflung.core.search import Search
+from farflung.core.simple_bounds import concave_slack, pull_of, sum_terms
 from farflung.solvers.native.concave import Quadratic, new_memo, quadratic, relax
 from farflung.solvers.native.tree import rules_of
 

@@ -11,12 +11,13 @@ from typing import Any, cast
 
 import numpy as np
 
-from farflung._arrays import Floats, Ints
-from farflung._instance import Instance
-from farflung._kernels.bits import conflict_graph
-from farflung._kernels.rules import IN, Rules, States, compile_rules
-from farflung._kernels.stack import Stack
-from farflung._search import Search, side_by_side
+from farflung.core.arrays import Floats, Ints
+from farflung.core.instance import Instance
+from farflung.core.kernels.bits import conflict_graph
+from farflung.core.kernels.rules import IN, Rules, States, compile_rules
+from farflung.core.kernels.stack import Stack
+from farflung.core.search import Search
+from farflung.core.threads import side_by_side
 
 _FIRST_ROUND, _FULL_ROUND = 50_000, 20_000_000
 

@@ -1,0 +1,1 @@
+"""Problems and searches in arrays, with no labels and no modelling library."""

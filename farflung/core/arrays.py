@@ -1,0 +1,25 @@
+"""Array types, and work in blocks."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+_BLOCK_CELLS = 2_000_000
+
+
+def in_blocks(rows: Ints, width: int, cells: int = _BLOCK_CELLS) -> Iterator[Ints]:
+    """Split ``rows`` so that each part times ``width`` distances takes milliseconds."""
+    step = max(1, cells // max(width, 1))
+    for first in range(0, len(rows), step):
+        yield rows[first : first + step]
+
+
+def largest(values: Floats, count: int) -> Ints:
+    """Positions of the ``count`` largest values, largest first."""
+    top = np.argpartition(-values, count)[:count] if count < len(values) else np.arange(len(values))
+    return top[np.argsort(-values[top], kind="stable")]

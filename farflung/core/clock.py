@@ -1,0 +1,52 @@
+"""The time limit, and stopping a search from anywhere inside it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from farflung.core.checks import checked_finite
+from farflung.core.kernels.jit import working_time
+from farflung.core.status import StopReason
+
+
+class Stop(Exception):
+    """Ends a search early. What it has found so far stands."""
+
+    def __init__(self, reason: StopReason) -> None:
+        self.reason = reason
+
+
+class Clock:
+    def __init__(self, time_limit: float | None = None) -> None:
+        unlimited = time_limit is None or time_limit == math.inf
+        self.limit = math.inf if unlimited else checked_finite(time_limit, "time_limit", at_least=0)
+        self._began = working_time()
+        self.cut_short = False  # whether some share of the time ran out
+
+    @property
+    def elapsed(self) -> float:
+        return working_time() - self._began
+
+    @property
+    def remaining(self) -> float:
+        return max(0.0, self.limit - self.elapsed)
+
+    def check(self) -> None:
+        if self.elapsed >= self.limit:
+            raise Stop(StopReason.TIME_LIMIT)
+
+    @contextmanager
+    def share(self, fraction: float) -> Iterator[None]:
+        """Give a block a share of the remaining time, and go on quietly when that runs out."""
+        limit = self.limit
+        self.limit = min(limit, self.elapsed + fraction * self.remaining)
+        try:
+            yield
+        except Stop as stop:
+            if stop.reason != StopReason.TIME_LIMIT:
+                raise
+            self.cut_short = True
+        finally:
+            self.limit = limit

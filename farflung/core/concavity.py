@@ -1,0 +1,101 @@
+"""Diagonals that make the sum over pairs concave.
+
+For binary x, ``x @ D @ x / 2`` equals ``x @ (D + diag(u)) @ x / 2 - u @ x / 2``. Where ``sum(x)``
+is fixed, the latter is concave once ``D + diag(u)`` has no positive eigenvalue on that hyperplane.
+Its maximum over fractional x falls as ``u`` rises.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg
+
+from farflung.core.arrays import Floats
+from farflung.core.instance import Instance
+from farflung.core.simple_bounds import concave_slack
+from farflung.core.threads import off_thread
+
+_WORTH_AN_EIGENVALUE = 700
+_WORTH_A_DIAGONAL = 250
+
+
+def on_hyperplane(matrix: Floats) -> Floats:
+    """A symmetric matrix in an orthonormal basis of the vectors that sum to zero."""
+    mirror = _mirror(len(matrix))
+    side = matrix @ mirror
+    side -= (mirror @ side) / 2 * mirror
+    return matrix[1:, 1:] - np.outer(mirror[1:], side[1:]) - np.outer(side[1:], mirror[1:])
+
+
+def hyperplane_basis(n: int) -> Floats:
+    mirror = _mirror(n)
+    return np.eye(n)[:, 1:] - np.outer(mirror, mirror[1:])
+
+
+def _mirror(n: int) -> Floats:
+    """``I - m m'`` is the reflection that sends the first axis to the direction of all ones."""
+    mirror = np.full(n, n**-0.5)
+    mirror[0] += 1
+    return np.asarray(mirror / np.sqrt(mirror[0]))
+
+
+def _room(matrix: Floats) -> float:
+    """The most that can be added to the whole diagonal, less a margin for rounding."""
+    if len(matrix) < 2:
+        return 0.0
+    least = linalg.eigvalsh(-on_hyperplane(matrix), subset_by_index=(0, 0), check_finite=False)[0]
+    return float(least - 1e-14 * len(matrix) * np.abs(matrix).max())
+
+
+def uniform_diagonal(instance: Instance, checkpoint: Callable[[], None]) -> Floats:
+    """The largest ``u`` that is the same for all sites. Only a known metric is taken on trust."""
+    if instance.n > _WORTH_AN_EIGENVALUE and concave_slack(instance) == 0:
+        return np.zeros(instance.n)
+    instance.distances.require_dense(copies=4)
+    return np.full(instance.n, off_thread(lambda: _room(instance.averaged), checkpoint))
+
+
+def nearly_concave(matrix: Floats, diagonal: Floats) -> bool:
+    """Whether a valid diagonal is so little below zero that the concave bound stays sharp."""
+    return bool(diagonal.mean() > -0.3 * matrix.std())
+
+
+def fitted_diagonal(
+    matrix: Floats, linear: Floats, p: int, valid: Floats, checkpoint: Callable[[], None]
+) -> Floats:
+    """The ``u`` for each site that about minimises the bound, starting from a ``valid`` one.
+
+    This is the dual of the semidefinite relaxation, solved by Newton's method on a barrier.
+    """
+    n = len(matrix)
+    if not p < n <= _WORTH_A_DIAGONAL or not (size := np.abs(on_hyperplane(matrix)).max()):
+        return valid
+    basis, flat, centre = hyperplane_basis(n), on_hyperplane(matrix) / size, np.full(n, p / n)
+    u, pull, barrier = valid / size - 0.5, (matrix @ centre + linear) / size, 0.5
+    for _ in range(60):
+        checkpoint()
+        try:
+            factor = linalg.cho_factor(-flat - basis.T @ (u[:, None] * basis))
+            inverse = basis @ linalg.cho_solve(factor, basis.T)
+            off_half = centre + inverse @ (pull + u * (centre - 0.5)) - 0.5
+            slope = (off_half**2 - 0.25) / (2 * barrier) + inverse.diagonal()
+            bend = inverse * (np.outer(off_half, off_half) / barrier + inverse)
+            move = -linalg.cho_solve(linalg.cho_factor(bend), slope)
+        except (linalg.LinAlgError, ValueError):
+            return valid
+        decrement = np.sqrt(abs(move @ slope))
+        # The longest step that is sure to keep the matrix definite, or a bolder one that does.
+        length = 1.0
+        while length > 1 / (1 + decrement) and not _definite(flat, basis, u + 1.3 * length * move):
+            length /= 2
+        u += max(length, 1 / (1 + decrement)) * move
+        if decrement < 1 + n / 50:
+            if barrier < 0.01:
+                break
+            barrier /= 3
+    # However far Newton's method got, this shift is what makes the result valid.
+    return np.asarray(u * size + _room(matrix + np.diag(u * size)))
+
+
+def _definite(flat: Floats, basis: Floats, u: Floats) -> bool:
+    return not linalg.lapack.dpotrf(-flat - basis.T @ (u[:, None] * basis))[1]

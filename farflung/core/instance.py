@@ -1,0 +1,126 @@
+"""A problem in arrays, as the solvers see it, with the one checker of selections."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from farflung.core.arrays import Floats, Ints, in_blocks
+from farflung.core.distances import Distances, MatrixDistances
+from farflung.core.rows import Rows
+from farflung.core.spreads import spread_values
+
+NO_SITES: Ints = np.empty(0, dtype=np.int64)
+
+
+class Verdict(NamedTuple):
+    scores: dict[str, float]
+    broken: list[str]
+    separation: float  # the least distance among the chosen sites
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """Candidates are numbered from 0; ``positions`` says where each stands in the ``Sites``."""
+
+    distances: Distances
+    positions: Ints  # ascending
+    p: int
+    objective: str
+    near_existing: Floats  # inf without existing sites
+    sum_existing: Floats
+    separation: float  # -inf for none
+    rows: Rows
+
+    @property
+    def n(self) -> int:
+        return len(self.positions)
+
+    @cached_property
+    def matrix(self) -> Floats:
+        """All distances. Shared, so never write to it."""
+        source = self.distances
+        return source.matrix if isinstance(source, MatrixDistances) else source.dense()
+
+    @cached_property
+    def symmetric(self) -> bool:
+        stored = isinstance(self.distances, MatrixDistances)
+        return not stored or np.array_equal(self.matrix, self.matrix.T)
+
+    @cached_property
+    def shorter(self) -> Floats:
+        """The shorter of each pair's two distances, which decides separation."""
+        return self.matrix if self.symmetric else np.minimum(self.matrix, self.matrix.T)
+
+    @cached_property
+    def averaged(self) -> Floats:
+        """The mean of each pair's two distances, which decides sums over pairs."""
+        return self.matrix if self.symmetric else (self.matrix + self.matrix.T) / 2
+
+    @property
+    def separated(self) -> bool:
+        return self.separation > -np.inf
+
+    @property
+    def has_rules(self) -> bool:
+        return self.separated or len(self.rows) > 0
+
+    @property
+    def separation_rule(self) -> str:
+        return f"min_separation={self.separation:g}"
+
+    def check(self, chosen: Ints) -> Verdict:
+        """Recompute a non-empty selection's values from the distances, and test every rule."""
+        among, total = np.empty((2, len(chosen)))
+        for part in in_blocks(np.arange(len(chosen)), len(chosen)):
+            block = self.distances.block(chosen[part], chosen)
+            total[part] = block.sum(axis=1)
+            block[np.arange(len(part)), part] = np.inf
+            among[part] = block.min(axis=1)
+        broken = self.rows.broken(chosen)
+        if len(chosen) != self.p or len(np.unique(chosen)) != self.p:
+            broken.append(f"p={self.p}")
+        if among.min() < self.separation:
+            broken.append(self.separation_rule)
+        near = np.minimum(among, self.near_existing[chosen])
+        return Verdict(
+            spread_values(near, total, self.sum_existing[chosen]), broken, float(among.min())
+        )
+
+    def restricted(self, keep: Ints, settled: Ints = NO_SITES) -> Instance:
+        """The problem on the ascending candidates ``keep``, with ``settled`` ones already chosen.
+
+        Settled sites act as existing ones. That is exact for maxsumsum, up to a constant, and
+        exact for every objective when there are none. The caller keeps out sites too close to them.
+        """
+        near, total = self.near_existing[keep], self.sum_existing[keep]
+        for part in in_blocks(settled, len(keep)):
+            away, back = self.distances.both_ways(part, keep)
+            near = np.minimum(near, np.minimum(away, back).min(axis=0))
+            total = total + (away.sum(axis=0) + back.sum(axis=0)) / 2
+        return replace(
+            self,
+            distances=self.distances if len(keep) == self.n else self.distances.take(keep),
+            positions=self.positions[keep],
+            p=self.p - len(settled),
+            near_existing=near,
+            sum_existing=total,
+            rows=self.rows.restricted(keep, settled).without_slack_rows(),
+        )
+
+    @cached_property
+    def usable(self) -> Instance:
+        """The same problem without the candidates that a single row rules out."""
+        return self.restricted(np.flatnonzero(~self.rows.forced[1])) if len(self.rows) else self
+
+    def for_separation(self) -> Instance:
+        """Kuby's first stage: the largest separation among chosen sites that the rows allow."""
+        far = np.full(self.n, np.inf)
+        return replace(self, objective="maxminmin", near_existing=far, separation=-np.inf)
+
+    def locate(self, positions: Ints) -> Ints:
+        """The candidates that stand at ``positions``; positions with no candidate are skipped."""
+        return np.flatnonzero(np.isin(self.positions, positions))

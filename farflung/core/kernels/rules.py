@@ -1,0 +1,267 @@
+"""Side constraints and separation inside compiled searches."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from farflung.core.arrays import Floats, Ints, Mask
+from farflung.core.kernels.bits import (
+    Bits,
+    after,
+    conflict_graph,
+    drop,
+    holds,
+    intersect,
+    put,
+    subtract,
+)
+from farflung.core.kernels.jit import step
+
+FREE, IN, OUT = 0, 1, 2
+States = NDArray[np.int8]
+
+
+class Rules(NamedTuple):
+    """Rows ``a @ x <= limit``, by row in ascending order of coefficient and by column."""
+
+    limit: Floats
+    row_start: Ints
+    row_site: Ints
+    row_value: Floats
+    column_start: Ints
+    column_row: Ints
+    column_value: Floats
+    conflicts: Bits  # no rows when there is no separation
+    # Scratch space, so each thread needs its own Rules.
+    used: Mask
+    bits: Bits
+
+
+def compile_rules(matrix: sparse.csr_array, limit: Floats, conflicts: Bits | None = None) -> Rules:
+    n = matrix.shape[1]
+    entries, columns = matrix.tocoo(copy=True), matrix.tocsc()  # abs() may sort matrix in place
+    order = np.lexsort((entries.data, entries.row))
+    # Sums are taken in another order here than in the checker, and must never be the stricter.
+    play = 1e-14 * (abs(matrix).sum(axis=1) + np.abs(limit))
+    return Rules(
+        limit + play,
+        matrix.indptr.astype(np.int64),
+        entries.col[order].astype(np.int64),
+        entries.data[order],
+        columns.indptr.astype(np.int64),
+        columns.indices.astype(np.int64),
+        columns.data,
+        conflict_graph(np.empty((0, 0)), 0) if conflicts is None else conflicts,
+        np.zeros(n, dtype=bool),
+        np.zeros((2, -(-n // 64)), dtype=np.uint64),
+    )
+
+
+@step
+def tally(state: States, p: int) -> tuple[int, int]:
+    """How many sites are left to choose, and how many are free."""
+    free = 0
+    for site in range(len(state)):
+        p -= state[site] == IN
+        free += state[site] == FREE
+    return p, free
+
+
+@step
+def settle(rules: Rules, state: States, p: int) -> int:
+    """Fix whatever the count and the rules force. Returns the sites left to choose, or -1."""
+    while True:
+        for site in range(len(rules.conflicts)):
+            if state[site] == IN and not _clear_around(rules.conflicts[site], state, site):
+                return -1
+        left, free = tally(state, p)
+        if left < 0 or free < left:
+            return -1
+        if free and (left == 0 or free == left):
+            for site in range(len(state)):
+                if state[site] == FREE:
+                    state[site] = IN if left else OUT
+            continue
+        changed = 0
+        for row in range(len(rules.limit)):
+            changed = _settle_row(rules, row, state, left, free)
+            if changed:
+                break
+        if changed < 0:
+            return -1
+        if not changed:
+            fits = _groups_fit(rules, state, left, free) and _cliques_fit(rules, state, left)
+            return left if fits else -1
+
+
+@step
+def _clear_around(neighbours: Bits, state: States, site: int) -> bool:
+    other = after(neighbours, -1)
+    while other >= 0:
+        if other != site:
+            if state[other] == IN:
+                return False
+            state[other] = OUT
+        other = after(neighbours, other)
+    return True
+
+
+@step
+def _settle_row(rules: Rules, row: int, state: States, left: int, free: int) -> int:
+    """Compare each site with the lightest completion of one row. Returns fixings made, or -1."""
+    first, end = rules.row_start[row], rules.row_start[row + 1]
+    room, zeros = rules.limit[row], free
+    for at in range(first, end):
+        room -= rules.row_value[at] * (state[rules.row_site[at]] == IN)
+        zeros -= state[rules.row_site[at]] == FREE
+    # Walk the free coefficients upwards; the sites that the row omits come where zero would.
+    taken, last, following, waiting = 0, -np.inf, np.inf, zeros
+    for at in range(first, end + 1):
+        value = rules.row_value[at] if at < end else np.inf
+        if waiting and value > 0:
+            if taken < left:
+                last = 0.0
+            taken, waiting = taken + waiting, 0
+            if taken > left:
+                following = 0.0
+                break
+        if at < end and state[rules.row_site[at]] == FREE:
+            if taken == left:
+                following = value
+                break
+            taken, last, room = taken + 1, value, room - value
+    if room < 0:
+        return -1
+    fixed = 0
+    omitted = OUT if zeros and room + last < 0 else IN if zeros and room < following else FREE
+    for at in range(first, end):
+        site, value = rules.row_site[at], rules.row_value[at]
+        if state[site] == FREE and (value - last > room or following - value > room):
+            state[site] = OUT if value - last > room else IN
+            fixed += 1
+    if omitted != FREE and not fixed:
+        for site in range(len(state)):
+            rules.used[site] = False
+        for at in range(first, end):
+            rules.used[rules.row_site[at]] = True
+        for site in range(len(state)):
+            if state[site] == FREE and not rules.used[site]:
+                state[site] = omitted
+                fixed += 1
+    return fixed
+
+
+@step
+def _groups_fit(rules: Rules, state: States, left: int, free: int) -> bool:
+    """Counting rows on disjoint free sites add up: their needs, and their room, must suit p."""
+    for sign in (-1.0, 1.0):
+        if not len(rules.limit):
+            break
+        for site in range(len(state)):
+            rules.used[site] = False
+        spare = float(left if sign < 0 else free - left)
+        for row in range(len(rules.limit)):
+            first, end = rules.row_start[row], rules.row_start[row + 1]
+            if first == end or rules.row_value[first] != rules.row_value[end - 1]:
+                continue
+            size = sign * rules.row_value[first]
+            room, members, disjoint = np.floor(rules.limit[row] / size + 1e-9), 0, size > 0
+            for at in range(first, end if disjoint else first):
+                site = rules.row_site[at]
+                room -= sign * (state[site] == IN)
+                members += state[site] == FREE
+                disjoint &= not rules.used[site]
+            cost = -room if sign < 0 else members - room
+            if disjoint and cost > 0:
+                spare -= cost
+                for at in range(first, end):
+                    rules.used[rules.row_site[at]] = state[rules.row_site[at]] == FREE
+        if spare < 0:
+            return False
+    return True
+
+
+@step
+def _cliques_fit(rules: Rules, state: States, left: int) -> bool:
+    """A clique of conflicts holds one site at most, so a cover needs as many as are left."""
+    if not len(rules.conflicts):
+        return True
+    uncovered = rules.bits[0]
+    for site in range(len(state)):
+        if state[site] == FREE:
+            put(uncovered, site)
+        elif holds(uncovered, site):
+            drop(uncovered, site)
+    for _ in range(left - 1):
+        take_clique(rules.conflicts, uncovered, rules.bits[1])
+    return left == 0 or after(uncovered, -1) >= 0
+
+
+@step
+def take_clique(conflicts: Bits, uncovered: Bits, clique: Bits) -> None:
+    """Move a greedy clique from ``uncovered`` into ``clique``."""
+    intersect(clique, uncovered, uncovered)
+    site = after(clique, -1)
+    while site >= 0:
+        intersect(clique, clique, conflicts[site])
+        site = after(clique, site)
+    subtract(uncovered, clique)
+
+
+@step
+def charge(rules: Rules, prices: Floats, tolls: Floats) -> float:
+    """Set each site's toll ``prices @ a`` and return ``prices @ limit``.
+
+    For any prices that are not negative, adding ``prices @ limit - tolls @ x`` to an objective
+    never lowers it for a selection that obeys the rows.
+    """
+    credit = 0.0
+    for site in range(len(tolls)):
+        tolls[site] = 0.0
+    for row in range(len(rules.limit)):
+        if prices[row] > 0:
+            credit += prices[row] * rules.limit[row]
+            for at in range(rules.row_start[row], rules.row_start[row + 1]):
+                tolls[rules.row_site[at]] += prices[row] * rules.row_value[at]
+    return credit
+
+
+@step
+def reprice(rules: Rules, prices: Floats, x: Floats, excess: float) -> bool:
+    """Move the prices a Polyak step against the overuse by ``x``. False if none needs to move."""
+    norm = 0.0
+    for moving in (False, True):
+        for row in range(len(rules.limit)):
+            first, end = rules.row_start[row], rules.row_start[row + 1]
+            if first == end:
+                continue
+            overuse = -rules.limit[row]
+            for at in range(first, end):
+                overuse += rules.row_value[at] * x[rules.row_site[at]]
+            size = max(-rules.row_value[first], rules.row_value[end - 1])
+            if moving:
+                prices[row] = max(0.0, prices[row] + excess / norm * overuse / size**2)
+            elif overuse > 0 or prices[row] > 0:
+                norm += (overuse / size) ** 2
+        if norm < 1e-4:
+            return False
+        norm = max(norm, 0.25)
+    return True
+
+
+@step
+def needed_site(rules: Rules, state: States) -> int:
+    """The most helpful free site of the unmet row that has the fewest; -1 if all are met."""
+    best, fewest = -1, len(state) + 1
+    for row in range(len(rules.limit)):
+        room, helpers, first = rules.limit[row], 0, -1
+        for at in range(rules.row_start[row], rules.row_start[row + 1]):
+            site = rules.row_site[at]
+            room -= rules.row_value[at] * (state[site] == IN)
+            if state[site] == FREE and rules.row_value[at] < 0:
+                first, helpers = site if first < 0 else first, helpers + 1
+        if room < 0 and 0 < helpers < fewest:
+            best, fewest = first, helpers
+    return best

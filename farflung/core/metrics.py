@@ -1,0 +1,134 @@
+"""Distance functions on points, each with the properties that the solvers may rely on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from farflung.core.arrays import Floats
+from farflung.core.checks import unknown_name
+from farflung.errors import InputError
+
+EARTH_RADIUS_KM = 6371.0088
+
+
+def _unchanged(values: Floats) -> Floats:
+    return values
+
+
+@dataclass(frozen=True)
+class Metric:
+    """``finish(base(embed(a), embed(b)))``, where ``finish`` never decreases."""
+
+    name: str
+    base: str | Callable[[Floats, Floats], Floats]
+    embed: Callable[[Floats], Floats] = _unchanged
+    finish: Callable[[Floats], Floats] = _unchanged
+    unit: str | None = None
+    dimensions: int | None = None
+    # The next two hold for a function that is within ``rounding`` of the metric.
+    triangle: bool = False
+    concave: bool = False  # x'Dx is concave where sum(x) is fixed
+    rounding: float = 0.0
+
+    @property
+    def grows_with_spans(self) -> bool:
+        """Whether a wider gap on any embedded axis never gives a shorter distance."""
+        return self.base in ("euclidean", "sqeuclidean", "cityblock", "chebyshev")
+
+    def measure(self, a: Floats, b: Floats) -> Floats:
+        """Distances between two sets of embedded points."""
+        return self.finish(
+            cdist(a, b, self.base) if isinstance(self.base, str) else self.base(a, b)
+        )
+
+
+def _on_unit_sphere(degrees: Floats) -> Floats:
+    for axis, (name, limit) in enumerate((("latitude", 90), ("longitude", 360))):
+        if len(wrong := np.flatnonzero(np.abs(degrees[:, axis]) > limit)):
+            raise InputError(
+                f"point {wrong[0]} has {name} {degrees[wrong[0], axis]:g}, beyond ±{limit}; "
+                "haversine takes (latitude, longitude) in degrees"
+            )
+    lat, lon = np.radians(degrees).T
+    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def _arc_of_chord(chord: Floats) -> Floats:
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1.0))
+
+
+def _standardised(points: Floats) -> Floats:
+    deviation = points.std(axis=0, ddof=1)
+    if not deviation.all():
+        raise InputError("seuclidean needs every coordinate to vary; drop the constant one")
+    return np.asarray(points / deviation)
+
+
+def _whitened(points: Floats) -> Floats:
+    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(points.T)))
+    if variances[0] <= 1e-12 * variances[-1]:
+        raise InputError("mahalanobis needs independent coordinates; drop the redundant one")
+    return np.asarray(points @ axes / np.sqrt(variances))
+
+
+def _nearest_integer(distance: Floats) -> Floats:
+    return np.floor(distance + 0.5)
+
+
+def _pseudo_euclidean(squared: Floats) -> Floats:
+    return np.ceil(np.sqrt(squared / 10))
+
+
+def degrees_of_tsplib(points: Floats) -> Floats:
+    """TSPLIB writes degrees.minutes."""
+    degrees = np.trunc(points)
+    return degrees + 5 * (points - degrees) / 3
+
+
+def _tsplib_radians(points: Floats) -> Floats:
+    return 3.141592 * degrees_of_tsplib(points) / 180  # TSPLIB fixes pi at six decimals
+
+
+def _tsplib_geo(a: Floats, b: Floats) -> Floats:
+    east = np.cos(a[:, 1, None] - b[:, 1])
+    north, mirrored = np.cos(a[:, 0, None] - b[:, 0]), np.cos(a[:, 0, None] + b[:, 0])
+    cosine = ((1 + east) * north - (1 - east) * mirrored) / 2
+    return np.asarray(np.floor(6378.388 * np.arccos(np.clip(cosine, -1, 1)) + 1))
+
+
+_negative_type = partial(Metric, triangle=True, concave=True)
+_SCIPY_OTHERS = (
+    "braycurtis", "canberra", "correlation", "cosine", "dice", "hamming", "jaccard",
+    "jensenshannon", "rogerstanimoto", "russellrao", "sokalsneath", "yule",
+)  # fmt: skip
+_METRICS = {
+    metric.name: metric
+    for metric in (
+        _negative_type("euclidean", "euclidean"),
+        _negative_type("haversine", "euclidean", _on_unit_sphere, _arc_of_chord, "km", 2),
+        _negative_type("cityblock", "cityblock"),
+        Metric("chebyshev", "chebyshev", triangle=True),
+        Metric("sqeuclidean", "sqeuclidean", concave=True),
+        # SciPy would estimate these two anew from each block, so the points are rescaled once.
+        _negative_type("seuclidean", "euclidean", _standardised),
+        _negative_type("mahalanobis", "euclidean", _whitened),
+        *(Metric(name, name) for name in _SCIPY_OTHERS),
+        _negative_type("tsplib-euc", "euclidean", finish=_nearest_integer, rounding=0.5),
+        _negative_type("tsplib-ceil", "euclidean", finish=np.ceil, rounding=1),
+        _negative_type("tsplib-man", "cityblock", finish=_nearest_integer, rounding=0.5),
+        _negative_type("tsplib-att", "sqeuclidean", finish=_pseudo_euclidean, rounding=1),
+        Metric("tsplib-max", "chebyshev", finish=_nearest_integer, triangle=True, rounding=0.5),
+        Metric("tsplib-geo", _tsplib_geo, _tsplib_radians, unit="km", dimensions=2),
+    )
+}
+_ALIASES = {"manhattan": "cityblock", "minkowski": "euclidean", "great-circle": "haversine"}
+
+
+def metric_named(name: str) -> Metric:
+    key = str(name).strip().lower()
+    if (key := _ALIASES.get(key, key)) not in _METRICS:
+        raise unknown_name("metric", name, _METRICS)
+    return _METRICS[key]

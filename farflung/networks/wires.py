@@ -1,0 +1,115 @@
+"""A connected network in arrays, with its shortest paths."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order, dijkstra
+
+from farflung.core.arrays import Floats, Ints
+
+
+class Spots(NamedTuple):
+    """Points on the network: each one's edge, and its distance from that edge's tail."""
+
+    edge: Ints
+    offset: Floats
+
+    def joined(self, other: Spots) -> Spots:
+        return Spots(np.append(self.edge, other.edge), np.append(self.offset, other.offset))
+
+
+NO_SPOTS = Spots(np.empty(0, dtype=np.int64), np.empty(0))
+
+
+class Split(NamedTuple):
+    """A network in which some spots have become nodes, numbered after the others."""
+
+    wires: Wires
+    nodes: Ints  # of the spots
+    tails: Spots  # where each new edge begins on the old network
+
+
+class Rooted(NamedTuple):
+    """A tree renumbered so that parents come before children. The root, 0, has a dummy edge."""
+
+    node: Ints  # each one's number in the network
+    parent: Ints
+    edge: Ints  # to the parent
+    length: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Wires:
+    n: int
+    tail: Ints
+    head: Ints
+    length: Floats
+
+    @property
+    def is_tree(self) -> bool:
+        return len(self.length) == self.n - 1
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        """Both directions of the shortest among parallel edges. Stored zeros are edges."""
+        cells = np.concatenate([self.tail * self.n + self.head, self.head * self.n + self.tail])
+        order = np.argsort(cells)
+        firsts = np.flatnonzero(np.diff(cells[order], prepend=-1))
+        shortest = np.minimum.reduceat(np.tile(self.length, 2)[order], firsts)
+        ends = np.array(np.divmod(cells[order[firsts]], self.n), dtype=np.int32)
+        return sparse.csr_array((shortest, tuple(ends)), shape=(self.n, self.n))
+
+    def distances(self, sources: Ints) -> Floats:
+        return np.asarray(dijkstra(self.matrix, indices=sources))
+
+    def nearest(self, sources: Ints) -> tuple[Floats, Ints]:
+        """Each node's distance to the nearest source, and that source."""
+        distance, _, source = dijkstra(
+            self.matrix, indices=sources, min_only=True, return_predecessors=True
+        )
+        return distance, source
+
+    def shadows(self, radii: Floats) -> Floats:
+        """How far beyond each node the balls of ``radii`` around the nodes reach.
+
+        One search from an extra node does it, if the widest ball's centre is reached first.
+        """
+        matrix, centres, widest = self.matrix, np.flatnonzero(radii), radii.max()
+        lengths = np.append(matrix.data, widest - radii[centres])
+        ends = np.append(matrix.indices, centres).astype(np.int32)
+        starts = np.append(matrix.indptr, len(ends)).astype(np.int32)
+        extended = sparse.csr_array((lengths, ends, starts), shape=(self.n + 1, self.n + 1))
+        return np.asarray(np.maximum(widest - dijkstra(extended, indices=self.n)[:-1], radii))
+
+    def split(self, spots: Spots) -> Split:
+        nodes = self.n + np.arange(len(spots.edge))
+        ends = spots.joined(Spots(np.arange(len(self.length)), self.length))
+        order = np.lexsort((ends.offset, ends.edge))
+        edge, stop, head = ends.edge[order], ends.offset[order], np.append(nodes, self.head)[order]
+        begins_edge = np.diff(edge, prepend=-1) > 0
+        tail = np.where(begins_edge, self.tail[edge], np.roll(head, 1))
+        start = np.where(begins_edge, 0.0, np.roll(stop, 1))
+        return Split(
+            Wires(self.n + len(nodes), tail, head, stop - start), nodes, Spots(edge, start)
+        )
+
+    def spots_at(self, nodes: Ints) -> Spots:
+        incident = np.empty(self.n, dtype=np.int64)
+        incident[self.head] = incident[self.tail] = np.arange(len(self.length))
+        edge = incident[nodes]
+        return Spots(edge, np.where(self.tail[edge] == nodes, 0.0, self.length[edge]))
+
+    @cached_property
+    def rooted(self) -> Rooted:
+        node, above = breadth_first_order(self.matrix, 0)
+        above[0] = 0
+        rank, edge = np.empty(self.n, dtype=np.int64), np.zeros(self.n, dtype=np.int64)
+        rank[node] = np.arange(self.n)
+        edge[np.maximum(rank[self.tail], rank[self.head])] = np.arange(len(self.length))
+        length = np.append(0.0, self.length[edge[1:]])
+        return Rooted(node.astype(np.int64), rank[above[node]], edge, length)

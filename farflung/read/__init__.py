@@ -1,0 +1,1 @@
+"""Bytes, then a typed table, then what the table means, then ``Sites``."""

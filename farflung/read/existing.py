@@ -1,0 +1,70 @@
+"""Existing facilities from a second file, added to the candidates."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from farflung.core.distances import PointDistances
+from farflung.errors import InputError
+from farflung.read.files import read_points
+from farflung.read.options import Options
+from farflung.read.table import distinct
+from farflung.sites import Sites
+
+
+def with_existing(sites: Sites, path: Path, options: Options) -> tuple[Sites, list[Hashable]]:
+    """The sites of both files, and the labels of those from ``path``.
+
+    ``options`` are those of the first file. Its column names are tried first, then the usual ones.
+    """
+    if sites.points is None or not isinstance(sites._distances, PointDistances):
+        raise InputError(
+            f"{path}: there are no coordinates from which to measure the distances to these "
+            "facilities; put them in the main file, and name them with --existing"
+        )
+    shared = Options(metric=options.metric, weights=options.weights)
+    attempts = [replace(options, format=None, sheet=None), replace(shared, coords=options.coords)]
+    for attempt in attempts:
+        try:
+            built = read_points(path, attempt)
+            break
+        except InputError:
+            continue
+    else:
+        built = read_points(path, shared)
+    if (built.metric, built.coordinates.shape[1]) != (sites.metric, sites.points.shape[1]):
+        raise InputError(
+            f"{path} has {built.coordinates.shape[1]} coordinates for {built.metric} distances, "
+            f"and the candidates have {sites.points.shape[1]} for {sites.metric}; give both files "
+            "the same coordinate columns"
+        )
+    taken = [str(label) for label in sites.labels]
+    clashes = set(taken)
+    names = [f"{n} (existing)" if n in clashes else n for n in map(str, built.labels)]
+    labels: list[Hashable] = [*distinct([*taken, *names])[len(taken) :]]
+    weights = None
+    if sites._distances.weights is not None and built.weights is not None:
+        weights = np.concatenate([sites._distances.weights, built.weights])
+    # As objects, so that whole numbers stay whole beside the gaps that the new rows leave.
+    own = sites.attributes.astype(object).reset_index(drop=True)
+    both = Sites.from_points(
+        np.vstack([sites.points, built.coordinates]),
+        labels=[*sites.labels, *labels],
+        metric=sites.metric,
+        attributes=own.reindex(pd.RangeIndex(len(sites) + len(labels))),
+        weights=weights,
+    )
+    _, measure = built.source.describe(built.metric, sites.unit)
+    source = replace(
+        sites._source,
+        other_paths=(*sites._source.other_paths, path),
+        notes=(
+            *sites._source.notes,
+            f"{len(labels):,} existing from {path.name}: {measure}",
+            *(f"{path.name}: {note}" for note in built.source.notes),
+        ),
+    )
+    return both._from(source), labels

@@ -1,0 +1,160 @@
+"""From rows of cells to a table: titles, blank rows and the header are told from the data."""
+
+from collections.abc import Iterable, Sequence
+from itertools import zip_longest
+from typing import NamedTuple
+
+from farflung.core.memory import require_memory
+from farflung.errors import InputError
+from farflung.read import headers
+from farflung.read.numbers import is_number, is_void
+from farflung.read.options import Options
+from farflung.read.table import Table, distinct
+
+HEAD_ROWS = 60  # how far down a header is looked for
+
+
+class Row(NamedTuple):
+    number: int
+    cells: list[str]
+
+
+def tidy(rows: Iterable[tuple[int, Sequence[str]]]) -> list[Row]:
+    """Trim cells, and drop blank rows, trailing blanks and comment lines."""
+    kept = []
+    for number, raw in rows:
+        cells = [cell.strip() for cell in raw]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells and not (cells[0].startswith("#") and len(cells) == 1):
+            kept.append(Row(number, cells))
+    return kept
+
+
+def named_header(rows: Sequence[Row], options: Options) -> int | None:
+    """The row above the data that holds well-known names, or the ones that the caller gave."""
+    given = {headers.key(str(name)) for name in (*(options.coords or options.columns or ()),)}
+    given = {name for name in given if not name.isdigit()}
+    found = None
+    for at, (_, cells) in enumerate(rows[:HEAD_ROWS]):
+        numbers = sum(map(is_number, cells))
+        if found is not None and numbers and len(cells) > 2:
+            break
+        if (
+            headers.has_coordinates(cells)
+            or headers.ends(cells)
+            or (given and given <= set(map(headers.key, cells)))
+        ):
+            if found is None or found == at - 1 or len(cells) > len(rows[found].cells):
+                found = at  # a title may hold such names too, so look on
+        elif numbers > 1:
+            break
+    return found
+
+
+def table_of(
+    rows: list[Row], options: Options, delimiter: str | None = None, notes: tuple[str, ...] = ()
+) -> Table:
+    if not rows:
+        raise InputError("it is empty")
+    width = max(len(row.cells) for row in rows)
+    require_memory(16.0 * width * len(rows), f"a table {width:,} columns wide", "remove columns")
+    if margin := min(next(at for at, cell in enumerate(row.cells) if cell) for row in rows):
+        rows = [Row(number, cells[margin:]) for number, cells in rows]
+    first, has_header = _top(rows, options)
+    header, body = rows[first].cells if has_header else [], rows[first + has_header :]
+    if not body:
+        raise InputError("it has a header and no data")
+    if header and header == [row.cells[0] for row in body[: len(header) + 1]]:
+        header = ["", *header]  # R leaves out the corner of a matrix
+    _require_even(header, body)
+    columns = list(zip_longest(*(row.cells for row in body), fillvalue=""))
+    columns += [("",) * len(body)] * (len(header) - len(columns))
+    titled = list(zip_longest(header, columns, fillvalue=""))
+    if header:
+        titled = [(name, cells) for name, cells in titled if name or any(cells)]
+    names = [
+        " ".join(name.split()) or (f"column {at}" if header else str(at))
+        for at, (name, _) in enumerate(titled, 1)
+    ]
+    if first:
+        notes += (f"the table starts at row {rows[first].number}",)
+    return Table(
+        distinct(names),
+        [cells for _, cells in titled].__getitem__,
+        [row.number for row in body],
+        has_header=has_header,
+        delimiter=delimiter,
+        decimal=options.decimal,
+        notes=notes,
+    )
+
+
+def _top(rows: list[Row], options: Options) -> tuple[int, bool]:
+    """Where the table starts, and whether it does so with a header."""
+    if options.header is not False and (at := named_header(rows, options)) is not None:
+        return at, True
+    first = next((at for at, row in enumerate(rows) if any(map(is_number, row.cells))), None)
+    if first is None:
+        raise InputError("it holds no numbers; it needs coordinates or distances")
+    if options.header is False:
+        return first, False
+    cells, below = rows[first].cells, rows[first + 1 :]
+    if cells == [str(len(below))] and len(below) > 1 and len(below[0].cells) > 1:
+        return first + 1, False  # a count of the rows
+    if first > 1 and rows[first - 2].cells[1:] == [row.cells[0] for row in rows[first - 1 :]]:
+        return first - 2, True  # the first row of a lower triangle has only its label
+    if options.header is None and len(below) > 1 and _heads_a_matrix(rows[first], below):
+        return first, True
+    if first:
+        above = rows[first - 1].cells
+        widest = max(len(row.cells) for row in rows[first : first + HEAD_ROWS])
+        if len(above) >= max(widest - 1, min(widest, 2)):
+            return first - 1, True
+    if options.header:
+        return first, True
+    # This is how pandas names columns. Among whole numbers it is far likelier to be data.
+    counting = len(cells) > 1 and cells == [str(at) for at in range(len(cells))]
+    fractions = any("." in cell for row in below[:HEAD_ROWS] for cell in row.cells)
+    if counting and fractions and len(cells) != len(below) + 1:
+        raise _header_or_data(rows[first].number)
+    return first, False
+
+
+def _heads_a_matrix(top: Row, below: list[Row]) -> bool:
+    """Whether ``top`` holds the labels of a matrix, although some are numbers."""
+    cells = top.cells
+    if len(set(labels := cells[-len(below) :])) != len(below):
+        return False
+    if len(cells) == len(below):
+        return len(cells) > 2 and all(map(is_void, _diagonal(below, 0)))
+    if len(cells) != len(below) + 1 or set(labels) != {row.cells[0] for row in below}:
+        return False
+    # The first row of a bare symmetric matrix also repeats the first column. The corner tells.
+    if is_number(corner := cells[0]):
+        return False
+    counting = any(labels == [str(at + base) for at in range(len(labels))] for base in (0, 1))
+    like_data = set(_diagonal(below, 1)) == {corner} or not all(map(str.isdigit, labels))
+    if like_data and all(map(is_number, labels)) and not counting:
+        raise _header_or_data(top.number)
+    return True
+
+
+def _diagonal(rows: list[Row], first_column: int) -> list[str]:
+    return ["".join(row.cells[at : at + 1]) for at, row in enumerate(rows, first_column)]
+
+
+def _header_or_data(row: int) -> InputError:
+    return InputError(
+        f"row {row} may be a header or data; say which with header=True or header=False"
+    )
+
+
+def _require_even(header: list[str], body: list[Row]) -> None:
+    """A row longer than the header may have shifted, which would misplace its coordinates."""
+    for number, cells in body if header else ():
+        if len(cells) > len(header):
+            raise InputError(
+                f"row {number} has {len(cells)} cells and the header has {len(header)}; put "
+                "quotes around cells that hold the separator, or name every column"
+            )

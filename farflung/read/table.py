@@ -1,0 +1,168 @@
+"""Named columns of text, whatever they were saved as, and the numbers in them."""
+
+import re
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from farflung.core.arrays import Floats
+from farflung.core.checks import unknown_name
+from farflung.errors import InputError
+from farflung.read import headers
+from farflung.read.numbers import angle, is_number, marks, number
+
+_MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-"))
+_CODE = re.compile(r"0\d|\+\d+$|\d{16,}$")  # postcodes and keys, which a number would mangle
+
+
+@dataclass(frozen=True)
+class Table:
+    """Without a header, the columns are named 1, 2, and so on."""
+
+    names: list[str]
+    cells: Callable[[int], Sequence[str]]
+    rows: Sequence[object]  # what the user calls each row
+    row_word: str = "row"
+    has_header: bool = True
+    delimiter: str | None = None
+    decimal: str | None = None
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def columns(self) -> range:
+        return range(len(self.names))
+
+    def where(self, row: int, column: int) -> str:
+        return f"{self.row_word} {self.rows[row]}, column {self.names[column]!r}"
+
+    def listed(self, columns: Iterable[int]) -> str:
+        names = [self.names[column] for column in columns]
+        return ", ".join(map(repr, names[:20])) + (" and more" if len(names) > 20 else "")
+
+    def find(self, name: Hashable, option: str) -> int:
+        """The column called ``name``, in any case or spacing, or else the one of that number."""
+        text = str(name).strip()
+        if text in self.names:
+            return self.names.index(text)
+        alike = [at for at in self.columns if headers.key(self.names[at]) == headers.key(text)]
+        if len(alike) == 1:
+            return alike[0]
+        if text in (numbers := [str(at + 1) for at in self.columns]):
+            return numbers.index(text)
+        raise unknown_name(f"column in {option}:", name, self.names)
+
+    def labels(self, column: int) -> list[str]:
+        """The cells with every run of spaces or line ends as one plain space."""
+        return [" ".join(cell.split()) for cell in self.cells(column)]
+
+    def mostly_numbers(self, column: int) -> bool:
+        sample = [cell for cell in self.cells(column)[:200] if cell.lower() not in _MISSING]
+        return 2 * sum(map(is_number, sample)) > len(sample)
+
+    def values(self, column: int) -> Floats:
+        """The column's numbers, with NaN where a cell holds none."""
+        cells, mark = self.cells(column), self._mark(column)
+        if mark == "." and "_" not in "".join(cells):
+            with suppress(ValueError):
+                return np.array(cells, dtype=np.float64)
+        return np.array([number(cell, mark) for cell in cells])
+
+    def numbers(self, column: int) -> Floats:
+        return self.complete(self.values(column), column)
+
+    def degrees(self, column: int, hemispheres: str) -> Floats:
+        values, cells = self.values(column), self.cells(column)
+        # No angle has thousands, so whichever mark it holds is a decimal mark.
+        for row in np.flatnonzero(~(np.abs(values) < 1000)).tolist():
+            if not np.isnan(written := angle(cells[row], hemispheres)):
+                values[row] = written
+        return self.complete(values, column)
+
+    def complete(self, values: Floats, column: int) -> Floats:
+        if len(wrong := np.flatnonzero(~np.isfinite(values))):
+            cell = self.cells(column)[wrong[0]]
+            fault = f"holds {cell[:60]!r}, which is not a finite number" if cell else "is empty"
+            if len(marks(cell)) == 1 and np.isnan(values[wrong[0]]):
+                fault += f" with the decimal mark {self._mark(column)!r}"
+            others = f" ({len(wrong) - 1:,} more are like it)" if len(wrong) > 1 else ""
+            raise InputError(
+                f"{self.where(wrong[0], column)} {fault}{others}; correct it or remove the "
+                f"{self.row_word}"
+            )
+        return values
+
+    def typed(self, column: int) -> Any:
+        """The column as numbers if it holds nothing else, or else as text. Blanks are missing."""
+        cells = self.cells(column)
+        if self.mostly_numbers(column) and not any(map(_CODE.match, cells)):
+            values = self.values(column)
+            gaps = np.flatnonzero(~np.isfinite(values)).tolist()
+            if all(cells[row].lower() in _MISSING for row in gaps):
+                whole = not len(gaps) and np.abs(values).max() < 2**53 and not (values % 1).any()
+                return values.astype(np.int64) if whole else values
+        return [cell or None for cell in cells]
+
+    def _mark(self, column: int) -> str:
+        """The decimal mark. ``1,234`` alone leaves it open, so the rest of the table is asked."""
+        if mark := self.decimal or self._evident_mark(column):
+            return mark
+        if (row := self._first_marked(column)) is None:
+            return "."
+        cell = self.cells(column)[row]
+        written = "." if "." in cell else ","
+        if written == "." and self.delimiter not in (";", "\t"):
+            return "."
+        if len(self._evident_marks) == 1:
+            return next(iter(self._evident_marks))
+        if written == ("," if self.delimiter == ";" else "."):
+            return written
+        raise InputError(
+            f"{self.where(row, column)} holds {cell!r}, where {written!r} may mark decimals or "
+            "thousands; say which with decimal='.' or decimal=','"
+        )
+
+    def _first_marked(self, column: int) -> int | None:
+        for row, cell in enumerate(self.cells(column)):
+            if ("." in cell or "," in cell) and is_number(cell):
+                return row
+        return None
+
+    def _evident_mark(self, column: int) -> str | None:
+        for cell in self.cells(column):
+            if ("." in cell or "," in cell) and (possible := marks(cell)):
+                if len(possible) == 1:
+                    return possible[0]
+                if column in self._angles:
+                    return "." if "." in cell else ","
+        return None
+
+    @cached_property
+    def _angles(self) -> set[int]:
+        return set(headers.named(self.names, headers.LATITUDE + headers.LONGITUDE))
+
+    @cached_property
+    def _evident_marks(self) -> set[str]:
+        numeric = filter(self.mostly_numbers, self.columns)
+        return {mark for column in numeric if (mark := self._evident_mark(column))}
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """Number the repeats among ``names``, without taking a name that is in use."""
+    result = list(names)
+    taken, repeats = set(result), dict[str, int]()
+    for at, name in enumerate(result):
+        if name in repeats:
+            while result[at] in taken:
+                repeats[name] += 1
+                result[at] = f"{name} #{repeats[name]}"
+            taken.add(result[at])
+        else:
+            repeats[name] = 1
+    return result

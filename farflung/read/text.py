@@ -1,0 +1,118 @@
+"""From a path to clean text: the one place that opens and decodes input."""
+
+import codecs
+import gzip
+import io
+import re
+import unicodedata
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike as OsPath
+from pathlib import Path
+from typing import IO
+
+from farflung.core.memory import require_memory
+from farflung.errors import InputError
+from farflung.report.atomic import PathLike
+
+_BYTES_PER_BYTE = 8  # the bytes, their text and the numbers in it are all held at once
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+# Western words rarely hold three accented letters in a row, or what UTF-8 makes of one.
+_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{3}|[\xc2\xc3][\x80-\x9f\xa1-\xbf]|[\x81\x8d\x8f\x90\x9d]")
+
+
+@contextmanager
+def reading(path: PathLike) -> Iterator[bytes]:
+    """Yield the file's content, unzipped, and put its name in front of any complaint."""
+    if not isinstance(path, str | OsPath):
+        raise InputError(
+            f"path must name a file, not be a {type(path).__name__}; for data in memory use "
+            "Sites.from_frame, from_points, from_matrix or from_graph"
+        )
+    try:
+        yield _content(Path(path))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{path}: it does not fit in memory; use fewer sites") from None
+
+
+def decode(data: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
+    """Text with plain line ends, and a note if the encoding had to be assumed."""
+    notes: tuple[str, ...] = ()
+    if encoding is None and (encoding := _evident_encoding(data)) is None:
+        if odd := _NOT_WESTERN.search(data):
+            raise _undecodable(data, odd.start(), "UTF-8 or Windows-1252")
+        encoding = "cp1252"
+        notes = ("not UTF-8, so read as Windows-1252; if names look wrong, set the encoding",)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        raise _undecodable(data, error.start, encoding) from None
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"unknown encoding {encoding!r}; try 'utf-8' or 'cp1252'") from None
+    text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+    if text.startswith("```"):  # pasted with its code fence
+        text = re.sub(r"(?m)^```.*", "", text)
+    if "\0" in text:
+        raise InputError("it is not text; save it as CSV, xlsx or GeoJSON")
+    if not text or text.isspace():
+        raise InputError("it is empty")
+    return unicodedata.normalize("NFC", text), notes
+
+
+def _content(path: Path) -> bytes:
+    try:
+        with path.expanduser().open("rb") as file:
+            data = _within_memory(file)
+        if data.startswith(b"\x1f\x8b"):
+            with gzip.GzipFile(fileobj=io.BytesIO(data)) as unzipped:
+                data = _within_memory(unzipped)
+    except InputError:
+        raise
+    except (OSError, EOFError, ValueError, RuntimeError, zlib.error) as error:
+        raise InputError(f"cannot read it: {getattr(error, 'strerror', None) or error}") from None
+    return data
+
+
+def _within_memory(stream: IO[bytes] | gzip.GzipFile) -> bytes:
+    """Read in parts, since neither a pipe nor an archive tells its true size."""
+    parts, size = [], 0
+    while part := stream.read(2**22):
+        parts.append(part)
+        size += len(part)
+        require_memory(_BYTES_PER_BYTE * size, "reading even part of it", "use fewer sites")
+    return b"".join(parts)
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Digits and separators in UTF-16 leave every other byte zero.
+    head = data[:400]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 + min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if b"\0" in head:
+        return "latin-1"  # never fails, so that the content is then refused as binary
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return None
+    return "utf-8"
+
+
+def _undecodable(data: bytes, offset: int, tried: str) -> InputError:
+    line = data.count(b"\n", 0, offset) + 1
+    return InputError(
+        f"line {line} is not {tried} text; save the file as UTF-8, or name its encoding, such as "
+        "encoding='cp1251' or encoding='shift_jis'"
+    )

@@ -1,0 +1,94 @@
+"""Improving a selection by interchange, and proving one by enumeration."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from farflung.core.arrays import Floats, Ints
+from farflung.core.clock import Clock
+from farflung.core.instance import Instance
+from farflung.core.memory import require_memory
+from farflung.remote.objectives import Objective
+
+_BATCH_WORK = 2e7  # array operations between two looks at the clock
+
+
+class Weighed(NamedTuple):
+    chosen: Ints
+    edges: Ints  # positions within chosen
+    merit: float  # the value times the objective's sign
+
+
+@dataclass
+class RemoteSearch:
+    """Keeps the best selection, with its subgraph worked out afresh from the distances."""
+
+    instance: Instance
+    objective: Objective
+    clock: Clock
+    best: Weighed | None = None
+
+    def offer(self, chosen: Ints) -> Weighed:
+        chosen = np.sort(chosen)
+        require_memory(24.0 * len(chosen) ** 2, f"a subgraph of {len(chosen):,} sites", "lower p")
+        d = self._signed(chosen, chosen)
+        edges = self.objective.subgraph.edges(d, self.clock)
+        offered = Weighed(chosen, edges, float(d[*edges.T].sum()))
+        if self.best is None or offered.merit > self.best.merit:
+            self.best = offered
+        return self.best
+
+    def enumerate(self) -> None:
+        d = self.objective.sign * self.instance.matrix
+        selections = combinations(range(self.instance.n), self.instance.p)
+        while batch := list(islice(selections, self._batch_size)):
+            sites = np.array(batch).T
+            self._offer_best(sites, d[sites[:, None], sites])
+
+    def interchange(self) -> None:
+        """Replace each site in turn by the best outsider, until no swap improves."""
+        out = unimproved = 0
+        while unimproved < self.instance.p:
+            before = self.best
+            assert before is not None
+            for sites, d in self._swaps(before, out):
+                self._offer_best(sites, d)
+            unimproved = unimproved + 1 if self.best is before else 0
+            out = (out + 1) % self.instance.p
+
+    def _swaps(self, current: Weighed, out: int) -> Iterator[tuple[Ints, Floats]]:
+        """Batches of the selections, with their distances, that might beat ``current``.
+
+        A newcomer can take over the edges of the site that leaves. Unless that makes the subgraph
+        heavier, the lightest subgraph cannot have become heavier either.
+        """
+        self.clock.check()
+        chosen, edges = current.chosen, current.edges
+        neighbours = edges[(edges == out).any(axis=1)].sum(axis=1) - out
+        taken_over = self._signed(chosen[neighbours]).sum(axis=0)
+        hopeful = np.setdiff1d(np.flatnonzero(taken_over > taken_over[chosen[out]]), chosen)
+        among = self._signed(chosen, chosen)
+        for first in range(0, len(hopeful), self._batch_size):
+            newcomers = hopeful[first : first + self._batch_size]
+            sites = np.repeat(chosen[:, None], len(newcomers), axis=1)
+            d = np.repeat(among[:, :, None], len(newcomers), axis=2)
+            sites[out] = newcomers
+            d[out] = d[:, out] = self._signed(chosen, newcomers)
+            d[out, out] = 0
+            yield sites, d
+
+    def _offer_best(self, sites: Ints, d: Floats) -> None:
+        self.clock.check()
+        merits = self.objective.subgraph.weigh(d, self.clock)
+        if self.best is None or merits.max() > self.best.merit:
+            self.offer(sites[:, merits.argmax()])
+
+    def _signed(self, rows: Ints, columns: Ints | None = None) -> Floats:
+        return self.objective.sign * self.instance.distances.block(rows, columns)
+
+    @property
+    def _batch_size(self) -> int:
+        return max(1, int(_BATCH_WORK / (100 + self.objective.subgraph.work(self.instance.p))))

@@ -1,0 +1,125 @@
+"""The lightest subgraph of each kind that spans a selection.
+
+``weigh`` takes many selections at once, as a (p, p, selections) array. ``edges`` takes one matrix.
+Heaviest subgraphs are the lightest ones of the negated distances.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from itertools import combinations
+
+import numpy as np
+
+from farflung.core.arrays import Floats, Ints
+from farflung.core.clock import Clock
+from farflung.heuristics.approximation.blossom import heaviest_matching
+from farflung.remote.tour import tour_by_cuts
+
+_TABLE_SITES = 13  # the tables over subsets double with each site
+_LIBRARY_CALL = 1e7
+
+
+class Subgraph(ABC):
+    @abstractmethod
+    def edges(self, d: Floats, clock: Clock) -> Ints:
+        """The subgraph, one pair of positions in each row."""
+
+    def weigh(self, d: Floats, clock: Clock) -> Floats:
+        matrices = np.moveaxis(d, 2, 0)
+        return np.array([each[*self.edges(each, clock).T].sum() for each in matrices])
+
+    def work(self, p: int) -> float:
+        """Roughly, the array operations that weighing one selection takes."""
+        return 4.0 * p * p
+
+
+class Tree(Subgraph):
+    def edges(self, d: Floats, clock: Clock) -> Ints:
+        order = self._prim(d[:, :, None])[0][:, 0]
+        parents = [order[d[order[k], order[:k]].argmin()] for k in range(1, len(d))]
+        return np.column_stack([parents, order[1:]])
+
+    def weigh(self, d: Floats, clock: Clock) -> Floats:
+        return self._prim(d)[1]
+
+    @staticmethod
+    def _prim(d: Floats) -> tuple[Ints, Floats]:
+        """The order in which each selection's sites join its tree, and the tree's weight."""
+        each = np.arange(d.shape[2])
+        order, weight = np.zeros(d.shape[1:], dtype=np.int64), np.zeros(len(each))
+        link, joined = np.full(order.shape, np.inf), np.zeros(order.shape)
+        for k in range(1, len(d)):
+            joined[order[k - 1], each] = np.inf
+            link = np.minimum(link, d[:, order[k - 1], each]) + joined
+            order[k] = link.argmin(axis=0)
+            weight += link[order[k], each]
+        return order, weight
+
+
+class Pseudoforest(Subgraph):
+    """Every site has an edge of its own, so two sites may both count the edge between them."""
+
+    def edges(self, d: Floats, clock: Clock) -> Ints:
+        others = d + np.diag(np.full(len(d), np.inf))
+        return np.column_stack([np.arange(len(d)), others.argmin(axis=1)])
+
+    def weigh(self, d: Floats, clock: Clock) -> Floats:
+        others = d + np.diag(np.full(len(d), np.inf))[:, :, None]
+        return np.asarray(others.min(axis=1).sum(axis=0))
+
+
+class Matching(Subgraph):
+    def edges(self, d: Floats, clock: Clock) -> Ints:
+        negated = {(a, b): -float(d[a, b]) for a, b in combinations(range(len(d)), 2)}
+        return np.array(sorted(heaviest_matching(negated, len(d) // 2, clock.check)))
+
+    def weigh(self, d: Floats, clock: Clock) -> Floats:
+        """Pair off the first unmatched site in every way, keeping the best for each remainder."""
+        if len(d) > _TABLE_SITES + 5:  # only Fibonacci-many remainders arise
+            return super().weigh(d, clock)
+        best = {tuple(range(len(d))): np.zeros(d.shape[2])}
+        while () not in best:
+            before, best = best, {}
+            for (first, *others), weight in before.items():
+                for mate in others:
+                    left = tuple(site for site in others if site != mate)
+                    best[left] = np.minimum(best.get(left, np.inf), weight + d[first, mate])
+        return best[()]
+
+    def work(self, p: int) -> float:
+        return p * p + p * 1.62**p / 2 if p <= _TABLE_SITES + 5 else _LIBRARY_CALL * (p / 30) ** 3
+
+
+class Cycle(Subgraph):
+    def edges(self, d: Floats, clock: Clock) -> Ints:
+        if len(d) > _TABLE_SITES:
+            return tour_by_cuts(d, clock)
+        table, last = self._paths(d[:, :, None])[:, :, 0], len(d) - 1
+        tour, unvisited = [last], len(table) - 1
+        while unvisited:
+            tour.append(int((table[unvisited] + d[:last, tour[-1]]).argmin()))
+            unvisited ^= 1 << tour[-1]
+        return np.column_stack([tour, np.roll(tour, -1)])
+
+    def weigh(self, d: Floats, clock: Clock) -> Floats:
+        if len(d) > _TABLE_SITES:
+            return super().weigh(d, clock)
+        return np.asarray((self._paths(d)[-1] + d[-1, :-1]).min(axis=0))
+
+    def work(self, p: int) -> float:
+        return p * p * 2.0 ** (p - 1) if p <= _TABLE_SITES else _LIBRARY_CALL * math.sqrt(p)
+
+    @staticmethod
+    def _paths(d: Floats) -> Floats:
+        """Held and Karp's table: from the last site, through a subset, to each of its members."""
+        others = len(d) - 1
+        table = np.full((2**others, others, d.shape[2]), np.inf)
+        table[1 << np.arange(others), np.arange(others)] = d[-1, :-1]
+        subsets = np.arange(2**others)
+        sizes = np.bitwise_count(subsets)
+        for size in range(1, others):
+            level = subsets[sizes == size]
+            for end in range(others):
+                before = level[level >> end & 1 == 0]
+                table[before | 1 << end, end] = (table[before] + d[:-1, end]).min(axis=1)
+        return table

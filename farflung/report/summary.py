@@ -1,0 +1,167 @@
+"""A result for people to read, as text and as HTML."""
+
+from __future__ import annotations
+
+import unicodedata
+from html import escape
+from numbers import Real
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from farflung.report.chosen import chosen_columns
+
+if TYPE_CHECKING:
+    from farflung.result import Result
+
+_ROWS, _COLUMNS, _CELL_WIDTH, _LINE_WIDTH = 50, 12, 40, 110
+_MEANINGS = {
+    "maxminmin": "least distance to a nearest neighbour",
+    "maxsummin": "sum of distances to nearest neighbours",
+    "maxminsum": "least sum of distances from one site",
+    "maxsumsum": "sum of distances, each pair once",
+}
+_STOPS = {
+    "proved": "proved",
+    "gap": "reached the gap asked for",
+    "time_limit": "time limit",
+    "interrupted": "interrupted",
+    "finished": "finished",
+    "solver_limit": "reached a limit of HiGHS",
+    "numerical": "the numbers are too hard for HiGHS",
+}
+
+
+class _Column(NamedTuple):
+    cells: list[str]  # the name comes first
+    numeric: bool
+
+
+def amount(value: float, unit: str | None = None) -> str:
+    """Six digits, and more where that keeps a large number whole."""
+    text = f"{value:.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.6g}"
+    return f"{text} {unit}" if unit else text
+
+
+def headline(result: Result) -> str:
+    problem = result.problem
+    if result.value is None:
+        return f"{result.status}: no selection of {problem.p:,} sites"
+    return (
+        f"{result.status}: {len(result.selected):,} of {len(problem.sites):,} sites, "
+        f"{problem.objective} = {amount(result.value, problem.sites.unit)}"
+    )
+
+
+def facts(result: Result) -> list[tuple[str, str]]:
+    problem, sites, unit = result.problem, result.problem.sites, result.problem.sites.unit
+    lines = [("objective", f"{problem.objective} ({_MEANINGS[problem.objective]})")]
+    if result.model_objective is not None:
+        lines.append(("edited objective", amount(result.model_objective)))
+    if result.bound is not None:
+        bound = amount(result.bound, unit if result.model_objective is None else None)
+        lines.append(("bound", bound + ("" if result.gap is None else f", gap {result.gap:.2%}")))
+    if result.guarantee is not None:
+        lines.append(("guarantee", f"the optimum is at most {result.guarantee:.4g} times this"))
+    if result.method == "evaluate":
+        lines += [(name, amount(score, unit)) for name, score in result.scores.items()]
+    else:
+        method = result.method + (f" ({result.formulation})" if result.formulation else "")
+        lines.append(("method", f"{method}, {result.seconds:.2f} s, {_STOPS[result.stop_reason]}"))
+    if (start := result.start) is not None:
+        taken = {None: "", True: ", taken by HiGHS", False: ", refused by HiGHS"}[start.accepted]
+        lines.append(("start", f"{start.source}, {amount(start.value)}{taken}"))
+    if rules := _rules(result):
+        lines.append(("rules", ", ".join(rules)))
+    if result.explanation or result.conflict:
+        lines.append(("why", result.explanation or "; ".join(result.conflict)))
+    lines += zip(("sites", "distances"), sites._source.describe(sites.metric, unit), strict=True)
+    return lines + [("note", note) for note in sites._source.notes]
+
+
+def as_text(result: Result) -> str:
+    lines = [headline(result), ""]
+    if result.selected:
+        columns = _columns(result)
+        widths = [max(map(_width, column.cells)) for column in columns]
+        while len(columns) > 3 and sum(widths) + 2 * len(widths) > _LINE_WIDTH:
+            del columns[-3], widths[-3]
+        padded = [_padded(column, width) for column, width in zip(columns, widths, strict=True)]
+        lines += ["  " + "  ".join(row) for row in zip(*padded, strict=True)]
+        lines += [f"  {more}" for more in _left_out(result)] + [""]
+    listed = facts(result)
+    indent = max(len(name) for name, _ in listed)
+    return "\n".join(lines + [f"{name:<{indent}}  {printable(text)}" for name, text in listed])
+
+
+def as_html(result: Result) -> str:
+    # The classes keep a notebook from typesetting what stands between two dollar signs.
+    parts = [
+        '<div class="tex2jax_ignore mathjax_ignore">',
+        f"<p><b>{escape(headline(result))}</b></p>",
+    ]
+    if result.selected:
+        names, *rows = zip(*(column.cells for column in _columns(result)), strict=True)
+        parts += ["<table>", _html_row(names, "<th>", "</th>")]
+        parts += [*(_html_row(row, "<td>", "</td>") for row in rows), "</table>"]
+        parts += [f"<p>{more}</p>" for more in _left_out(result)]
+    listed = (_html_row(fact, '<td style="text-align:left">', "</td>") for fact in facts(result))
+    return "\n".join([*parts, "<table>", *listed, "</table>", "</div>"])
+
+
+def printable(text: str) -> str:
+    """Keep line ends and terminal escapes in a file from acting on the screen."""
+    return "".join(" " if unicodedata.category(char) == "Cc" else char for char in text)
+
+
+def _rules(result: Result) -> list[str]:
+    problem, unit, rules = result.problem, result.problem.sites.unit, []
+    if result.min_separation is not None:
+        widest = " (the largest possible)" if problem.min_separation == "max" else ""
+        proved = widest if result.status == "optimal" else ""
+        rules.append(f"separation {amount(result.min_separation, unit)}{proved}")
+    for role in ("required", "forbidden", "existing"):
+        if count := len(getattr(problem, role)):
+            rules.append(f"{count:,} {role}")
+    if problem.existing_separation is not None:
+        rules.append(f"{amount(problem.existing_separation, unit)} from existing")
+    more = len(problem.constraints) - 6
+    return [*rules, *map(repr, problem.constraints[:6]), *[f"{more:,} more"] * (more > 0)]
+
+
+def _columns(result: Result) -> list[_Column]:
+    sites, labels = result.problem.sites, list(result.selected)
+    *own, (_, nearest), (_, distances) = chosen_columns(result).items()
+    # A column that only repeats the labels would waste the room.
+    own = [(name, cells) for name, cells in own if name != sites._source.label and cells != labels]
+    named = [(sites._source.label or "site", labels), *own[:_COLUMNS], ("nearest", nearest)]
+    columns = [_column(name, cells[:_ROWS]) for name, cells in named]
+    return [*columns, _Column([sites.unit or "distance", *map(amount, distances[:_ROWS])], True)]
+
+
+def _column(name: object, cells: list[Any]) -> _Column:
+    texts = [
+        "" if cell is None else f"{cell:.7g}" if isinstance(cell, float) else printable(str(cell))
+        for cell in (name, *cells)
+    ]
+    short = [
+        text if len(text) <= _CELL_WIDTH else text[: _CELL_WIDTH - 3] + "..." for text in texts
+    ]
+    return _Column(short, all(isinstance(cell, Real | None) for cell in cells))
+
+
+def _left_out(result: Result) -> list[str]:
+    more = len(result.selected) - _ROWS
+    return [f"and {more:,} more; the JSON, the CSV and the DataFrame list them all"] * (more > 0)
+
+
+def _width(text: str) -> int:
+    wide = sum(unicodedata.east_asian_width(char) in "WF" for char in text)
+    return len(text) + wide - sum(unicodedata.combining(char) > 0 for char in text)
+
+
+def _padded(column: _Column, width: int) -> list[str]:
+    room = [(cell, " " * (width - _width(cell))) for cell in column.cells]
+    return [space + cell if column.numeric else cell + space for cell, space in room]
+
+
+def _html_row(cells: tuple[str, ...], before: str, after: str) -> str:
+    return "<tr>" + "".join(before + escape(cell) + after for cell in cells) + "</tr>"

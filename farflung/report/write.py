@@ -1,0 +1,108 @@
+"""A result as a file, of the kind that its suffix names."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from farflung.core.checks import unknown_name
+from farflung.errors import InputError
+from farflung.read.numbers import is_number
+from farflung.report.atomic import PathLike, refuse_overwrite, replacing
+from farflung.report.chosen import free_name
+from farflung.report.document import as_geojson, as_json, labelled_columns, plain
+from farflung.report.summary import as_html, facts, headline, printable
+
+if TYPE_CHECKING:
+    from farflung.result import Result
+    from farflung.sites import Sites
+
+PICTURES = (".png", ".svg", ".pdf")
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_result(result: Result, path: PathLike) -> None:
+    content = _RENDERERS[checked_suffix(path, result.problem.sites)](result)
+    with replacing(path) as draft:
+        draft.write_bytes(content)
+
+
+def checked_suffix(path: PathLike, sites: Sites) -> str:
+    """Refuse a path to which no result on these sites could go."""
+    refuse_overwrite(path, sites._source.paths)
+    if (suffix := Path(path).suffix.lower()) not in _RENDERERS:
+        raise unknown_name(f"suffix of {path}:", suffix, _RENDERERS)
+    if suffix == ".geojson" and sites._degrees is None:
+        raise InputError(f"{path}: GeoJSON needs latitude and longitude; write .csv or .json")
+    if suffix == ".xlsx" and not find_spec("openpyxl"):
+        raise InputError(f"{path}: xlsx needs openpyxl: pip install 'farflung[excel]'")
+    if suffix in PICTURES and not find_spec("matplotlib"):
+        raise InputError(f"{path}: plots need matplotlib: pip install 'farflung[plot]'")
+    return suffix
+
+
+def _rows(result: Result) -> list[list[Any]]:
+    sites, columns = result.problem.sites, labelled_columns(result)
+    _, measure = sites._source.describe(sites.metric, sites.unit)
+    columns[free_name("distance_metric", columns)] = [measure] * len(result.selected)
+    rows = [list(columns), *zip(*columns.values(), strict=True)]
+    return [[plain(str(c) if isinstance(c, list | tuple | dict) else c) for c in r] for r in rows]
+
+
+def _csv(result: Result) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows(map(inert, row) for row in _rows(result))
+    return text.getvalue().encode("utf-8-sig", "replace")  # without the mark Excel garbles accents
+
+
+def inert(cell: Any) -> Any:
+    """A leading apostrophe stops a spreadsheet from running text as a formula."""
+    risky = isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS)
+    return f"'{cell}" if risky and not is_number(cell) else cell
+
+
+def _xlsx(result: Result) -> bytes:
+    from openpyxl import Workbook
+
+    book, content = Workbook(), io.BytesIO()
+    book.remove(book.active)
+    summary = [("result", headline(result)), *facts(result)]
+    for title, rows in (("sites", _rows(result)), ("summary", summary)):
+        sheet = book.create_sheet(title)
+        for row, cells in enumerate(rows, 1):
+            for column, value in enumerate(cells, 1):
+                if isinstance(value, str):
+                    sheet.cell(row, column, printable(value)).data_type = "s"  # never a formula
+                else:
+                    sheet.cell(row, column, value)
+    book.save(content)
+    return content.getvalue()
+
+
+def _page(result: Result) -> bytes:
+    head = '<!doctype html>\n<meta charset="utf-8">\n<title>Farflung</title>\n'
+    style = "<style>body {font-family: sans-serif} td, th {padding: .2em .6em}</style>\n"
+    return f"{head}{style}{as_html(result)}\n".encode(errors="replace")
+
+
+def _picture(suffix: str) -> Callable[[Result], bytes]:
+    def render(result: Result) -> bytes:
+        from farflung.plot import picture
+
+        return picture(result.plot, suffix)
+
+    return render
+
+
+_RENDERERS: dict[str, Callable[[Result], bytes]] = {
+    ".csv": _csv,
+    ".json": lambda result: f"{as_json(result)}\n".encode(),
+    ".geojson": lambda result: f"{as_geojson(result)}\n".encode(),
+    ".xlsx": _xlsx,
+    ".html": _page,
+    **{suffix: _picture(suffix) for suffix in PICTURES},
+}

@@ -1,0 +1,196 @@
+"""maxminmin on many points, after Contardo (2020): probe boxes of points and split those in use.
+
+Two boxes conflict only if all their points do, and a box weighs in each row what its lightest point
+does. So when no boxes answer the question, no points do.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from farflung.core.arrays import Floats, Ints, in_blocks
+from farflung.core.distances import PointDistances
+from farflung.core.instance import Instance
+from farflung.core.kernels.bits import packed
+from farflung.core.memory import require_memory
+from farflung.core.rows import Rows
+from farflung.core.search import Search
+from farflung.solvers.threshold import (
+    Probe,
+    Question,
+    ask,
+    next_threshold,
+    polish,
+    threshold_search,
+)
+
+_FEW_SITES, _MANY_ROWS = 1200, 300
+_LEADS = 0.1, 0.02, 0.0  # over the incumbent; cheap proofs first, for runs that are cut short
+_CACHED_CELLS = 200_000  # reach passes over a block several times, so keep it in the CPU's cache
+
+
+class Boxes:
+    """A partition of the points. Each array has a row for every box that there can ever be."""
+
+    def __init__(self, instance: Instance) -> None:
+        assert isinstance(instance.distances, PointDistances)
+        self.instance, self.points = instance, instance.distances
+        matrix, self._limit, _ = instance.rows.one_sided
+        self._columns = sparse.csr_array(matrix.T)
+        self.members: list[Ints] = []
+        self._low, self._high = np.empty((2, *self.points.embedded.shape))
+        self._lightest: dict[int, Floats] = {}
+        self._heaviest, self.width, self.farthest_from_existing = np.ones((3, instance.n))
+        self._only_site = np.empty(instance.n, dtype=np.int64)  # -1 where there are several
+        self._store(0, np.arange(instance.n))
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def reach(self, first: Ints, second: Ints) -> Floats:
+        """Distances that no point of one box and point of the other exceed."""
+        spans = np.empty((len(first), len(second), self._low.shape[1]))
+        for axis, (low, high) in enumerate(zip(self._low.T, self._high.T, strict=True)):
+            onward = high[second] - low[first, None]
+            np.maximum(onward, high[first, None] - low[second], out=spans[:, :, axis])
+        reach = self.points.across(spans.reshape(-1, spans.shape[2])).reshape(spans.shape[:2])
+        if self.points.weights is not None:
+            reach *= np.outer(self._heaviest[first], self._heaviest[second])
+        a, b = self._only_site[first], self._only_site[second]
+        if (a >= 0).any() and (b >= 0).any():
+            reach[np.ix_(a >= 0, b >= 0)] = self.points.block(a[a >= 0], b[b >= 0])
+        return reach
+
+    def question(self, among: Ints, least: float, checkpoint: Callable[[], None]) -> Question:
+        what = f"a proof on {len(among):,} clusters"
+        require_memory(len(among) ** 2 / 2, what, "use method='heuristic' or a gap")
+        parts = []
+        for block in in_blocks(among, len(among) * self._low.shape[1], _CACHED_CELLS):
+            checkpoint()
+            parts.append(packed(self.reach(block, among) < least))
+        count = len(self._limit)
+        matrix = sparse.csr_array(np.array([self._lightest[box] for box in among.tolist()]).T)
+        rows = Rows(
+            matrix, np.full(count, -np.inf), self._limit, ("",) * count, (("", ""),) * count
+        )
+        return Question(np.concatenate(parts), rows, self.instance.p)
+
+    def split(self, boxes: Ints) -> Ints:
+        """Halve each box across its longest side. Returns the halves that are new boxes."""
+        before = len(self)
+        for box in boxes.tolist():
+            if len(members := self.members[box]) > 1:
+                low, high = self._low[box], self._high[box]
+                axis = int((high - low).argmax())
+                first = self.points.embedded[members, axis] <= (low[axis] + high[axis]) / 2
+                if first.all():
+                    first[len(first) // 2 :] = False
+                self._store(box, members[first])
+                self._store(len(self), members[~first])
+        return np.arange(before, len(self))
+
+    def _store(self, box: int, members: Ints) -> None:
+        points, weights = self.points.embedded[members], self.points.weights
+        self.members[box : box + 1] = [members]
+        self._low[box], self._high[box] = points.min(axis=0), points.max(axis=0)
+        self._heaviest[box] = heaviest = 1.0 if weights is None else weights[members].max()
+        self._only_site[box] = members[0] if len(members) == 1 else -1
+        across = self.points.across(self._high[box, None] - self._low[box])[0]
+        self.width[box] = across * heaviest**2 if len(members) > 1 else -1
+        self.farthest_from_existing[box] = self.instance.near_existing[members].max()
+        self._lightest[box] = (
+            self._columns[members].min(axis=0).toarray().ravel()
+            if len(self._limit)
+            else self._limit
+        )
+
+    def representatives(self, boxes: Ints) -> Ints:
+        """One point of each box, moved in turn to stand farthest from the others."""
+        chosen = np.array([self.members[box][0] for box in boxes])
+        for slot in [*range(len(boxes))] * 2:
+            if len(members := self.members[boxes[slot]]) > 1:
+                near = self.points.block(np.delete(chosen, slot), members).min(
+                    axis=0, initial=np.inf
+                )
+                chosen[slot] = members[
+                    np.minimum(near, self.instance.near_existing[members]).argmax()
+                ]
+        return chosen
+
+
+def can_cluster(instance: Instance) -> bool:
+    return (
+        isinstance(points := instance.distances, PointDistances)
+        and points.metric.grows_with_spans
+        and instance.n > max(_FEW_SITES, 20 * instance.p)
+        and len(instance.rows) <= _MANY_ROWS
+        and not instance.rows.own
+    )
+
+
+def maxminmin_search(search: Search, instance: Instance, probe: Probe) -> None:
+    """The threshold search, on boxes where the points are many and the metric allows it."""
+    if instance.n < instance.p:
+        search.tighten_beyond_cutoff()
+    if search.closed:
+        return
+    if can_cluster(instance):
+        if search.best is None and not instance.separated:
+            first = search.aside(instance, any_will_do=True)
+            threshold_search(first, instance, probe)
+            if first.best is None:
+                search.tighten_beyond_cutoff()
+            else:
+                search.offer(instance, first.best)
+        if max(next_threshold(search), instance.separation) > 0:
+            cluster_search(search, Boxes(instance), probe)
+    threshold_search(search, instance, probe)
+
+
+def cluster_search(search: Search, boxes: Boxes, probe: Probe) -> None:
+    """Ask all the boxes, and refine around each answer until none is left there."""
+    for lead in _LEADS:
+        nearby = None
+        while not search.closed:
+            threshold = lowest = next_threshold(search)
+            if lowest > 0:
+                threshold *= 1 + lead
+            asked_all = nearby is None
+            nearby = _refine(search, boxes, probe, threshold, nearby)
+            if asked_all and nearby is None:
+                search.tighten_beyond_cutoff(threshold if threshold > lowest else -np.inf)
+                break
+
+
+def _refine(
+    search: Search, boxes: Boxes, probe: Probe, threshold: float, nearby: Ints | None
+) -> Ints | None:
+    """Probe some boxes, or all. Split those that answer, and return where to look next."""
+    instance, in_use = boxes.instance, list[int]()
+    least = max(threshold, instance.separation)
+    # A box must be too small to hold two chosen sites.
+    while len(wide := np.flatnonzero(boxes.width[: len(boxes)] >= least)):
+        search.clock.check()
+        boxes.split(wide)
+    among = np.arange(len(boxes)) if nearby is None else nearby
+    among = among[boxes.farthest_from_existing[among] >= threshold]
+    if len(among) < instance.p:
+        return None
+
+    def accept(chosen: Ints, _: Floats | None) -> bool:
+        in_use[:] = among[chosen]
+        if better := search.offer(instance, boxes.representatives(among[chosen])):
+            polish(search, instance)
+        return better or any(len(boxes.members[box]) > 1 for box in in_use)
+
+    question = boxes.question(among, least, search.clock.check)
+    found, undominated = ask(search, probe, question, np.arange(len(among)), accept)
+    if not found:
+        return None
+    used = np.array(in_use)
+    clashes = (boxes.reach(used, among) < least).sum(axis=0)
+    # A box that clashes with only one in use makes another answer, so it is split as well.
+    stand_ins = among[undominated[clashes[undominated] <= 1]]
+    coarse = stand_ins[boxes.width[stand_ins] >= boxes.width[used].max() / 2]
+    return np.union1d(among[clashes <= 2], boxes.split(np.union1d(used, coarse)))

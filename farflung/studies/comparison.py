@@ -1,0 +1,156 @@
+"""Each objective's optimum, scored by the other three: Erkut and Neuman's tables 1 to 4."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from statistics import fmean
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from farflung.core.search import Search
+from farflung.core.spreads import OBJECTIVES
+from farflung.core.status import Status, StopReason
+from farflung.heuristics.starts import Start, begin
+from farflung.heuristics.tabu import WARM_START
+from farflung.problem import Problem
+from farflung.result import Result
+from farflung.solvers.native.enumeration import Enumeration
+from farflung.solvers.pipeline import attempt, checked_problem, conclude
+from farflung.studies.listing import Listing
+from farflung.studies.series import Series
+from farflung.studies.study import Study, frame, percent
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+_COLUMNS = ["solved_for", "scored_by", "value", "percent", "least", "most", "optima", "proved"]
+_MOST_TIES = 100_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Study):
+    """One row for each pair of objectives. ``results`` holds each objective's ``Result``."""
+
+    results: Mapping[str, Result]
+
+    @property
+    def percent(self) -> pd.DataFrame:
+        """The square of percentages, with a row for each objective that was solved for."""
+        return self._square("percent")
+
+    def _square(self, column: str) -> pd.DataFrame:
+        square = self.table.pivot(index="solved_for", columns="scored_by", values=column)
+        return square.reindex(index=self.table["solved_for"].unique(), columns=list(OBJECTIVES))
+
+    def _subject(self) -> str:
+        if not len(self.table):
+            return "no selection"
+        return "% of each optimum" + "; * is not proved" * (not self.table["proved"].all())
+
+    def _shown(self) -> pd.DataFrame:
+        stars = self._square("proved").map(lambda proved: "" if proved else "*")
+        cells = self.percent.map("{:.1f}".format).astype(object) + stars.astype(object)
+        return cells.rename_axis(index="solved for", columns=None).reset_index()
+
+    def _draw(self, ax: Axes) -> None:
+        square, cells = self.percent, self._shown().iloc[:, 1:].to_numpy()
+        ax.imshow(square, cmap="Blues", vmin=0, vmax=170, aspect="auto")
+        for (row, column), text in np.ndenumerate(cells):
+            ax.text(column, row, text, ha="center", va="center")
+        ax.set_xticks(range(len(OBJECTIVES)), OBJECTIVES)
+        ax.set_yticks(range(len(square)), square.index)
+        ax.set(xlabel="scored by", ylabel="solved for")
+
+
+def compare(
+    problem: Problem,
+    *,
+    method: str = "auto",
+    ties: bool = False,
+    time_limit: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+) -> Comparison:
+    """Solve for all four objectives under the problem's rules, and score each by the others.
+
+    ``method`` is one of ``solve``'s, or ``"joint"`` for Erkut and Neuman's single search. With
+    ``ties``, a row is the mean over all of its objective's optimal selections, as in their tables.
+    """
+    series = Series(time_limit, seed, threads)
+    problems = [replace(checked_problem(problem), objective=name) for name in OBJECTIVES]
+    results: dict[str, Result] = {}
+    tied: dict[str, list[Mapping[str, float]]] = {}
+
+    def steps() -> None:
+        if str(method).strip().lower() == "joint":
+            results.update(zip(OBJECTIVES, _solve_jointly(problems, series), strict=True))
+        for done, each in enumerate(problems[len(results) :]):
+            results[each.objective] = series.solve(each, 1 / (4 - done), method=method)
+        for name, result in results.items():
+            if ties and result.status == Status.OPTIMAL:
+                listing = Listing(result, _MOST_TIES, 0.0, series)
+                listing.search()
+                if not listing.cut_short and series.stop_reason == StopReason.PROVED:
+                    tied[name] = [scores for _, scores in listing.rows()]
+
+    series.run(steps)
+    table = frame(list(_rows(results, tied, ties)), _COLUMNS)
+    return Comparison(table, series.stop_reason, results, _sites=(problem.sites,))
+
+
+def _rows(
+    results: Mapping[str, Result], tied: Mapping[str, list[Mapping[str, float]]], ties: bool
+) -> Iterator[dict[str, Any]]:
+    found = {name: tied.get(name, [r.scores]) for name, r in results.items() if r.selected}
+    optimal = {name for name in found if results[name].status == Status.OPTIMAL}
+    for solved_for, selections in found.items():
+        for scored_by in OBJECTIVES:
+            best = max(scores[scored_by] for others in found.values() for scores in others)
+            values = [scores[scored_by] for scores in selections]
+            mean = min(fmean(values), max(values))
+            shares = (percent(value, best) for value in (mean, min(values), max(values)))
+            proved = {solved_for, scored_by} <= optimal and (solved_for in tied or not ties)
+            cells = solved_for, scored_by, mean, *shares, len(values), proved
+            yield dict(zip(_COLUMNS, cells, strict=True))
+
+
+def _solve_jointly(problems: list[Problem], series: Series) -> list[Result]:
+    """One tree for all four, from the incumbents of their own heuristic."""
+    instance = series.instance_of(problems[0])
+    unsettled = None if series.stop_reason == StopReason.PROVED else series.stop_reason
+    searches = [
+        Search(replace(instance, objective=name), series.clock, series.settings)
+        for name in OBJECTIVES
+    ]
+
+    def steps() -> None:
+        series.check()
+        if (usable := instance.usable).n < usable.p:
+            for search in searches:
+                search.tighten_beyond_cutoff()
+            return
+        tree = Enumeration(usable, np.empty(4), batch=1)
+        for search in searches:
+            with series.clock.share(0.2):
+                begin(search, Start("interchange"), WARM_START, None)
+        while not tree.finished:
+            series.check()
+            tree.floors[:] = [math.nextafter(search.cutoff, math.inf) for search in searches]
+            found = tree.advance().chosen
+            for search, bound in zip(searches, tree.bounds.tolist(), strict=True):
+                for chosen in found:
+                    search.offer(usable, chosen)
+                search.tighten_beyond_cutoff(bound)
+
+    if reason := attempt(steps):
+        series.fall_short(reason)
+    for search in searches:
+        search.method = "joint"
+    return [
+        conclude(each, search, reason, unsettled, None, None)
+        for each, search in zip(problems, searches, strict=True)
+    ]

@@ -1,0 +1,84 @@
+"""Every optimal selection, or every one that comes close."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from farflung.core.checks import checked_finite, checked_whole
+from farflung.core.spreads import OBJECTIVES
+from farflung.core.status import Status, StopReason
+from farflung.plot import CHOSEN_COLOUR
+from farflung.problem import Problem
+from farflung.solvers.pipeline import checked_problem
+from farflung.studies.listing import Listing
+from farflung.studies.series import Series
+from farflung.studies.study import Study, frame, percent
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+_DRAWN_SITES = 40
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Alternatives(Study):
+    """One row for each selection, the best first."""
+
+    problem: Problem
+
+    @property
+    def frequency(self) -> pd.Series:
+        """For each site that is ever chosen, the share of the selections that hold it."""
+        counts = self.table["selected"].explode().value_counts()
+        return (counts / len(self.table)).rename("frequency").rename_axis("site")
+
+    def _subject(self) -> str:
+        count = len(self.table)
+        more = "; the limit left out more" if self.stop_reason == StopReason.FINISHED else ""
+        return f"{self.problem.objective}: {count:,} selection{'s' * (count != 1)}{more}"
+
+    def _shown(self) -> pd.DataFrame:
+        return self.table.drop(columns=list(OBJECTIVES))
+
+    def _draw(self, ax: Axes) -> None:
+        shares = 100 * self.frequency.iloc[:_DRAWN_SITES]
+        proved, places = bool(self.table["proved"].all()), range(len(shares))
+        ax.barh(places, shares, color=CHOSEN_COLOUR, edgecolor=CHOSEN_COLOUR, fill=proved)
+        ax.set_yticks(places, [str(label)[:30] for label in shares.index], parse_math=False)
+        ax.set(xlabel="% of the selections that hold the site", xlim=(0, 100))
+        ax.invert_yaxis()
+
+
+def alternatives(
+    problem: Problem,
+    *,
+    limit: int | None = 1000,
+    within: float = 0.0,
+    time_limit: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+) -> Alternatives:
+    """All optimal selections, or all ``within`` a share of the optimum: 0.02 is 2%.
+
+    When there are more than ``limit``, the best are kept and ``complete`` is False.
+    """
+    most = math.inf if limit is None else checked_whole(limit, "limit", at_least=1)
+    share, series = checked_finite(within, "within", at_least=0), Series(time_limit, seed, threads)
+    problem, rows = checked_problem(problem), []
+
+    def steps() -> None:
+        if not (first := series.solve(problem)).selected:
+            return
+        listing = Listing(first, most, share, series)
+        series.run(listing.search)
+        for selected, scores in listing.rows():
+            value = scores[problem.objective]
+            known = {"value": value, "percent": percent(value, listing.best), **scores}
+            rows.append(known | {"proved": first.status == Status.OPTIMAL, "selected": selected})
+
+    series.run(steps)
+    table = frame(rows, ["value", "percent", *OBJECTIVES, "proved", "selected"])
+    return Alternatives(table, series.stop_reason, problem, _sites=(problem.sites,))

@@ -1,0 +1,89 @@
+"""One run of a sweep: what it is, and what a worker does with it."""
+
+import inspect
+import pickle
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from farflung.core.checks import unknown_name
+from farflung.core.clock import Clock
+from farflung.errors import InputError
+from farflung.problem import Problem
+from farflung.result import Result
+from farflung.solvers.pipeline import checked_problem
+from farflung.solvers.solve import solve
+
+if TYPE_CHECKING:
+    from farflung.model import Model
+
+Record = dict[str, Any]
+
+_OPTIONS = [*inspect.signature(solve).parameters][1:]
+_FROM_RESULT = (
+    *("status", "value", "bound", "gap", "seconds", "stop_reason", "method", "formulation"),
+    *("min_separation", "model_objective", "explanation"),
+)
+
+
+class Scenario:
+    """A problem with ``solve``'s options, and maybe a function that edits its ``Model``.
+
+    ``tags`` become columns of the sweep's table.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        edit: "Callable[[Model], object] | None" = None,
+        layer: str = "pyomo",
+        tags: Mapping[str, Any] | None = None,
+        **options: Any,
+    ) -> None:
+        self.problem, self.edit, self.layer = checked_problem(problem), edit, layer
+        if edit is not None and not callable(edit):
+            raise InputError(f"edit must be a function that takes the model, not {edit!r}")
+        if tags is not None and not isinstance(tags, Mapping):
+            raise InputError(f"tags must be a dict of column names and values, not {tags!r}")
+        for name in options:
+            if name not in _OPTIONS:
+                raise unknown_name("option", name, _OPTIONS)
+        if edit and options.get("method", "mip") not in ("auto", "mip"):
+            raise InputError(f"an edit needs method='mip', not {options['method']!r}")
+        self.tags, self.options = dict(tags or {}), options
+
+    def __repr__(self) -> str:
+        given = {**self.options, **({"edit": self.edit} if self.edit else {}), **self.tags}
+        parts = [f"p={self.problem.p}", *(f"{name}={value!r}" for name, value in given.items())]
+        return f"<Scenario: {self.problem.objective}, {', '.join(parts)}>"
+
+    def _solve(self) -> Result:
+        if self.edit is None:
+            return solve(self.problem, **self.options)
+        from farflung.model import build
+
+        options = {name: value for name, value in self.options.items() if name != "method"}
+        clock = Clock(options.pop("time_limit", None))
+        model = build(self.problem, formulation=options.pop("formulation", None), layer=self.layer)
+        self.edit(model)
+        return model.solve(time_limit=clock.remaining, **options)
+
+
+def failure(error: BaseException) -> Record:
+    return {"status": "failed", "error": f"{type(error).__name__}: {error}"}
+
+
+def run_scenario(key: str, pickled: bytes) -> Record:
+    """Runs on a worker. The ``key`` keeps Dask from merging repeats of one scenario."""
+    try:
+        scenario = pickle.loads(pickled)
+        result = scenario._solve()
+    except (Exception, SystemExit) as error:
+        return failure(error)
+    record: Record = {name: getattr(result, name) for name in _FROM_RESULT}
+    if start := result.start:
+        record |= {
+            f"start_{name}": getattr(start, name) for name in ("source", "value", "accepted")
+        }
+    positions = result.problem.sites._positions(result.selected, "the selection").tolist()
+    return record | dict(result.scores) | {"positions": positions}
