@@ -14,7 +14,7 @@ from farflung.core.metrics import metric_named
 from farflung.core.source import Source
 from farflung.errors import InputError
 from farflung.read.options import Options
-from farflung.read.points import (
+from farflung.read.points import site_labels, (
     Points,
     coordinate_columns,
     coordinates_in,
