@@ -14,11 +14,12 @@ from farflung.core.metrics import metric_named
 from farflung.core.source import Source
 from farflung.errors import InputError
 from farflung.read.options import Options
-from farflung.read.points import site_labels, (
+from farflung.read.points import (
     Points,
     coordinate_columns,
     coordinates_in,
     label_column,
+    site_labels,
     weights_in,
 )
 from farflung.read.table import Table, distinct

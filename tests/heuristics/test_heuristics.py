@@ -49,7 +49,7 @@ def test_many_points_need_no_matrix(objective, monkeypatch):
         "min_separation": 0.05,
         "constraints": [ff.Quota("zone", at_most=2)],
     }
-    monkeypatch.setattr("farflung.core.arrays.memory_limit", lambda: 2**29)
+    monkeypatch.setattr("farflung.core.memory.memory_limit", lambda: 2**29)
     method = "auto" if objective in ("maxminmin", "maxsumsum") else "heuristic"
     result = ff.solve(ff.Problem(sites, 5, objective, **rules), method=method)
     assert result.status == ("optimal" if method == "auto" else "feasible")

@@ -6,7 +6,7 @@ import pytest
 from brute import assert_proved, every_objective, matrix, selections
 
 import farflung as ff
-from farflung.solvers import clusters
+from farflung.solvers import boxes
 
 PISINGER = ff.Sites.from_matrix(
     [3, 7, 4, 10, 5, 7, 9, 5, 5, 10, 6, 1, 3, 2, 4, 1, 9, 1, 3, 2, 3], labels=range(1, 8)
@@ -44,13 +44,13 @@ def test_boxes_of_points(seed):
 
 
 def test_only_boxes_near_an_answer_are_split(monkeypatch):
-    sizes, ask = [], clusters.ask
+    sizes, ask = [], boxes.ask
 
     def counted(search, probe, question, *rest):
         sizes.append(len(question.graph))
         return ask(search, probe, question, *rest)
 
-    monkeypatch.setattr(clusters, "ask", counted)
+    monkeypatch.setattr(boxes, "ask", counted)
     result = ff.solve(ff.Problem(ff.generate("GEO", 20_000), 7))
     assert result.status == "optimal"
     assert max(sizes) < 2000
