@@ -6,10 +6,11 @@ from collections.abc import Iterable
 
 from farflung.models.linear import Key
 
-# An LP reader would take these for a section, a sense or the start of a number.
+# Some reader would take these for a section, a sense or the start of a number.
 _MISREAD = re.compile(
     r"[\d_]|e\d|inf|nan|(e|st|end|free|m(ax|in)(imi[sz]e|imum)?|bounds?|bin(ary|aries)?"
-    r"|gen(erals?)?|integers?|semis?|sos|subject|such|obj|name|rows|columns|rhs|ranges|endata)$",
+    r"|gen(erals?)?|int(egers?)?|semis?|sos|subject|such|obj(sense|name)?|name|rows|columns"
+    r"|rhs(_v)?|ranges|[qc]section|qcmatrix|endata)$",
     re.IGNORECASE,
 )
 
