@@ -18,6 +18,7 @@ import numpy as np
 from farflung.problem import Problem
 from farflung.result import Result
 from farflung.sites import Sites
+from farflung.studies.public_names import lasting_name
 
 _LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 
@@ -103,7 +104,7 @@ def _definition_parts(thing: FunctionType | type) -> list[Any]:
     package = thing.__module__.partition(".")[0]
     library = package in ("farflung", *sys.builtin_module_names) or installed
     if library and package != "__main__" and "<locals>" not in thing.__qualname__:
-        return ["name", thing.__module__, thing.__qualname__]
+        return ["name", *lasting_name(thing)]
     if isinstance(thing, type):
         members = {
             name: getattr(member, "fget", getattr(member, "__func__", member))

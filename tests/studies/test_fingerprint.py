@@ -1,0 +1,124 @@
+"""Sweeps that 0.1.0 saved still resume. It wrote both samples from the definitions here.
+
+An edit's digest covers its bytecode and the names in it, so leave the edits exactly as they are.
+"""
+
+import json
+import shutil
+import sys
+from concurrent.futures import Executor
+from functools import partial
+from operator import attrgetter
+from pathlib import Path
+
+import pandas as pd
+import pyomo.environ as pyo
+import pytest
+
+import farflung as ff
+from farflung import InputError, Model, Status, StopReason, WarmStart, build, read_sites, solve
+from farflung.networks import Location, maximin
+from farflung.remote import solve as solve_remote
+from farflung.studies import Scenario, histogram
+from farflung.studies.fingerprint import Fingerprints
+
+HERE = Path(__file__).parent
+DIGESTS = HERE / "digests-0.1.0.json"
+TOWNS = """name,x,y,zone,cost,zip,note
+a,0,0,N,5,00501,
+b,10,1,N,1.5,10001,port
+c,3,9,S,2,20002,
+d,11,8,S,9,30003,
+e,5,4,W,1,40004,hub
+f,20,5,W,7,50005,
+g,1,4,N,3,60006,
+"""
+LEEWAY = WarmStart("given", 1.0)
+
+
+class NotBoth(ff.Constraint):
+    def rows(self, problem):
+        yield ff.Linear({"a": 1, "f": 1}, at_most=1)
+
+
+def ban_the_best(model):
+    best = solve(model.problem)
+    if isinstance(model, Model) and best.status is Status.OPTIMAL:
+        model.pyomo.ban = pyo.Constraint(expr=model.x[best.selected[0]] == 0)
+
+
+def name_much(model, wanted=StopReason.PROVED, method=Model.solve):
+    named = build, read_sites, Location, maximin, solve_remote, histogram, Scenario, LEEWAY
+    if not all(named) or ff.evaluate is None:
+        raise InputError(wanted, method)
+
+
+def close(label, rule, model):
+    model.pulp += model.x[label] <= rule.at_most
+
+
+def scenarios(folder):
+    """Those whose digests hold no bytecode, and those whose digests do."""
+    (folder / "towns.csv").write_text(TOWNS)
+    towns = read_sites(folder / "towns.csv")
+    records = pd.read_csv(folder / "towns.csv")
+    records.to_json(folder / "towns.json", orient="records")
+    weighted = ff.Sites.from_points(towns.points, metric="cityblock", weights=range(1, 8))
+    ask = partial(ff.Problem, towns, 3)
+    rules = [
+        ff.Quota("zone", at_most=1),
+        ff.Quota("zone", at_least={"S": 2}),
+        ff.Budget("cost", at_least=4, at_most=12),
+        ff.Linear({"a": 1, "b": 2.5}, at_most=2, name="pair"),
+        ff.Coverage(9),
+        NotBoth(),
+    ]
+    plain = [
+        *(ask(name) for name in ("maxminmin", "maxsummin", "maxminsum", "maxsumsum")),
+        *(ask(constraints=[rule]) for rule in rules),
+        ask(required=["e"], forbidden=["f"], min_separation=2),
+        ask("maxsumsum", min_separation="max"),
+        ask(existing=["a"], existing_separation=5),
+        ff.Problem(weighted, 3),
+        ff.Problem(ff.Sites.from_matrix(towns.matrix(), labels=list("tuvwxyz")), 3),
+        Scenario(ask(), method="native", seed=3, gap=0.01, threads=1, time_limit=60),
+        Scenario(ask(), formulation="textbook", highs_options={"presolve": "off"}),
+        Scenario(ask(), start=["a", "b", "c"], tags={"kind": "warm"}),
+        Scenario(ask(), start=ff.evaluate(ask(), ["a", "d", "f"])),
+        Scenario(ask(), start="none"),
+        Scenario(ask(), edit=Model.solve),
+        Scenario(ff.Problem(read_sites(folder / "towns.json"), 3), edit=Model.solve),
+    ]
+    edited = [
+        Scenario(ask(), edit=ban_the_best),
+        Scenario(ask(), edit=name_much),
+        Scenario(ask(), edit=partial(close, "f", ff.Budget("cost", at_most=0)), layer="pulp"),
+        Scenario(ff.Problem(ff.Sites.from_frame(records.fillna("-")), 3), edit=ban_the_best),
+    ]
+    return plain, edited
+
+
+class NoWork(Executor):
+    def submit(self, *_, **__):
+        pytest.fail("a scenario was run again")
+
+
+@pytest.mark.parametrize("with_bytecode", [False, True])
+def test_a_released_sweep_resumes(tmp_path, with_bytecode):
+    if with_bytecode and sys.version_info[:2] != (3, 11):
+        pytest.skip("the sample holds digests of Python 3.11's bytecode")
+    output = shutil.copy(HERE / "sweep-0.1.0.jsonl", tmp_path)
+    wanted = scenarios(tmp_path)[with_bytecode]
+    table = ff.sweep(wanted, executor=NoWork(), output=output).table
+    assert table["resumed"].tolist() == [True] * len(wanted)
+
+
+def test_public_names_keep_their_released_digests():
+    released = json.loads(DIGESTS.read_text())
+    assert {name: Fingerprints().of(attrgetter(name)(ff)) for name in released} == released
+
+
+def test_a_digest_does_not_follow_a_move(monkeypatch):
+    before = Fingerprints().of(ff.Quota)
+    monkeypatch.setattr(ff.Quota, "__module__", "farflung")
+    assert Fingerprints().of(ff.Quota) == before
