@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +13,13 @@ from scipy.spatial.distance import squareform
 from farflung.core.arrays import Floats, Ints
 from farflung.core.checks import unknown_name
 from farflung.core.distances import Distances, MatrixDistances, PointDistances
+from farflung.core.labels import (
+    SiteOrder,
+    index_of,
+    is_labelled_matrix,
+    refuse_mask,
+    with_matching_axes,
+)
 from farflung.core.memory import require_memory
 from farflung.core.metrics import degrees_of_tsplib, metric_named
 from farflung.core.source import ReadColumns, Source
@@ -30,7 +36,7 @@ class Sites:
     def __init__(
         self,
         distances: Distances,
-        labels: Iterable[Hashable] | None,
+        labels: SiteOrder | Iterable[Hashable] | None,
         attributes: pd.DataFrame | Mapping[str, Any] | None,
         points: Floats | None = None,
     ) -> None:
@@ -38,9 +44,9 @@ class Sites:
         self._distances = distances
         self._points = points
         self._source = Source()
-        self._labels = _checked_labels(labels, len(distances))
-        sound = attributes is None or isinstance(attributes, ReadColumns)
-        self._columns: Any = attributes if sound else _checked_table(attributes, self._labels)
+        order = labels if isinstance(labels, SiteOrder) else SiteOrder(labels, len(distances))
+        self._labels = order.labels
+        self._columns: Any = _checked_columns(attributes, order)
 
     @classmethod
     def from_points(
@@ -56,8 +62,10 @@ class Sites:
 
         ``haversine`` takes (latitude, longitude) in degrees and gives kilometres. With
         ``weights``, the distance between two sites is multiplied by the weights of both.
+        A Series or DataFrame whose index names the sites goes by that index, and not by position.
         """
-        array, measure = checked_numbers(points, "points"), metric_named(metric)
+        array = checked_numbers(points, "points")
+        measure = metric_named(metric)
         array = array[:, None] if array.ndim == 1 else array
         if array.ndim != 2 or not array.size:
             raise InputError(f"points needs one row for each site, not the shape {array.shape}")
@@ -67,11 +75,14 @@ class Sites:
             raise InputError(f"a coordinate is as large as {largest:g}; use a larger unit")
         if measure.dimensions not in (None, array.shape[1]):
             raise InputError(f"{measure.name} needs 2 coordinates, not {array.shape[1]}")
-        factors = None if weights is None else _checked_weights(weights, len(array))
+        order = SiteOrder(labels, len(array), points)
+        array = array[order.leading_rows]
         array.flags.writeable = False
-        return cls(
-            PointDistances(measure.embed(array), measure, factors), labels, attributes, array
-        )
+        factors = None
+        if weights is not None:
+            factors = _checked_weights(order.arranged(weights, "weights"), len(array))
+        distances = PointDistances(measure.embed(array), measure, factors)
+        return cls(distances, order, attributes, array)
 
     @classmethod
     def from_matrix(
@@ -85,8 +96,11 @@ class Sites:
 
         A DataFrame with the same labels on both axes is read by those labels.
         """
-        if is_labelled_matrix(frame := cast("pd.DataFrame", distances)):
-            distances, labels = frame[list(frame.index)], frame.index if labels is None else labels
+        frame: Any = None
+        if index_of(distances) is not None and np.shape(distances)[1:] == np.shape(distances)[:1]:
+            if labels is None and is_labelled_matrix(distances):
+                labels = index_of(distances)
+            distances = frame = with_matching_axes(distances)
         matrix = checked_numbers(distances, "distances")
         if matrix.ndim == 1:
             try:
@@ -99,7 +113,9 @@ class Sites:
             raise InputError(f"distances must be square, not of the shape {matrix.shape}")
         np.fill_diagonal(matrix, 0)
         _require_finite(matrix, "distances")
-        return cls(MatrixDistances(matrix), labels, attributes)
+        order = SiteOrder(labels, len(matrix), frame)
+        matrix = np.ascontiguousarray(matrix[order.leading_rows][:, order.leading_rows])
+        return cls(MatrixDistances(matrix), order, attributes)
 
     @classmethod
     def from_frame(
@@ -147,7 +163,7 @@ class Sites:
     def attributes(self) -> pd.DataFrame:
         """A copy of the sites' own columns, indexed by label."""
         if self._columns is None or isinstance(self._columns, ReadColumns):
-            return _checked_table(self._columns, self.labels)
+            return _labelled(_frame(self._columns), self.labels)
         return self._columns.copy()
 
     @property
@@ -211,10 +227,10 @@ class Sites:
         if isinstance(labels, str) or not isinstance(labels, Iterable):
             listed = [] if labels is None else [labels]
             raise InputError(f"{argument} takes a list of labels: write {listed!r}")
+        given = list(labels)
+        refuse_mask(given, len(self), argument)
         positions = []
-        for label in labels:
-            if isinstance(label, bool | np.bool_):
-                raise InputError(f"{argument} takes labels, not a mask of True and False")
+        for label in given:
             try:
                 positions.append(self._position_of[label])
             except (KeyError, TypeError):
@@ -228,13 +244,6 @@ class Sites:
 def require_two(count: int) -> None:
     if count < 2:
         raise InputError(f"dispersion needs at least 2 sites, and there are {count}")
-
-
-def is_labelled_matrix(frame: Any) -> bool:
-    if not (hasattr(frame, "columns") and hasattr(frame, "index")):
-        return False
-    square = frame.shape[0] == frame.shape[1] and frame.index.is_unique
-    return bool(square and set(frame.index) == set(frame.columns))
 
 
 def checked_numbers(values: ArrayLike, argument: str) -> Floats:
@@ -262,37 +271,32 @@ def _checked_weights(weights: ArrayLike, count: int) -> Floats:
     return factors
 
 
-def _checked_labels(labels: Iterable[Hashable] | None, count: int) -> tuple[Hashable, ...]:
-    if labels is None:
-        return tuple(range(count))
-    if isinstance(labels, str) or not isinstance(labels, Iterable):
-        raise InputError(f"labels takes a list with one label for each site, not {labels!r}")
-    plain = tuple(label.item() if isinstance(label, np.generic) else label for label in labels)
-    if len(plain) != count:
-        raise InputError(f"there are {len(plain)} labels for {count} sites")
-    for row, label in enumerate(plain):
-        if label is None or isinstance(label, bool) or not isinstance(label, Hashable):
-            raise InputError(
-                f"label {label!r} at row {row} cannot name a site; use text or numbers"
-            )
-        if isinstance(label, float) and np.isnan(label):
-            raise InputError(f"the label at row {row} is missing")
-    if len(set(plain)) != count:
-        label, times = Counter(plain).most_common(1)[0]
-        raise InputError(f"the label {label!r} appears {times} times; labels must be unique")
-    return plain
+def _checked_columns(attributes: Any, order: SiteOrder) -> pd.DataFrame | ReadColumns | None:
+    if attributes is None or isinstance(attributes, ReadColumns):
+        return attributes
+    if not isinstance(attributes, Mapping):
+        return _labelled(order.arranged(_frame(attributes), "attributes"), order.labels)
+    # Plain lists go by position, even beside columns that have an index or keys.
+    keyed = {name: cells for name, cells in attributes.items() if hasattr(cells, "keys")}
+    table = _frame(keyed)
+    if any(isinstance(cells, Mapping) for cells in keyed.values()):
+        table = table.rename_axis(["site"] * table.index.nlevels)  # keys are never mere row numbers
+    table = order.arranged(table, "attributes").reset_index(drop=True)
+    return _labelled(_frame({**attributes, **table}), order.labels)
 
 
-def _checked_table(
-    attributes: pd.DataFrame | Mapping[str, Any] | None, labels: tuple[Hashable, ...]
-) -> pd.DataFrame:
-    """Attributes go by row order, unless their index holds exactly the sites' text labels."""
+def _frame(attributes: Any) -> pd.DataFrame:
     import pandas as pd
 
     try:
-        table = pd.DataFrame(attributes).copy()
+        return pd.DataFrame(attributes).copy()
     except (TypeError, ValueError) as error:
         raise InputError(f"attributes must be a DataFrame or a dict of columns: {error}") from None
+
+
+def _labelled(table: pd.DataFrame, labels: tuple[Hashable, ...]) -> pd.DataFrame:
+    import pandas as pd
+
     index = pd.Index(labels, tupleize_cols=False)
     if table.columns.empty:
         return pd.DataFrame(index=index)
@@ -301,6 +305,4 @@ def _checked_table(
     if table.columns.has_duplicates:
         repeated = table.columns[table.columns.duplicated()][0]
         raise InputError(f"attributes has the column {repeated!r} twice; rename one")
-    if isinstance(labels[0], str) and set(table.index) == set(labels):
-        return table.reindex(index)
     return table.set_axis(index)

@@ -1,6 +1,7 @@
 """Sites from arrays, frames and graphs."""
 
 import pickle
+from decimal import Decimal
 
 import geopandas as gpd
 import networkx as nx
@@ -109,3 +110,94 @@ def test_graph_faults():
     ):
         with pytest.raises(ff.InputError, match=message):
             ff.Sites.from_graph(graph, **options)
+
+
+def test_true_numbers_in_a_frame_take_no_decimal_mark():
+    frame = pd.DataFrame({"x": [1.234, "2,5", Decimal("3.456"), np.float32(0.125)], "y": 1.234})
+    points = ff.Sites.from_frame(frame).points
+    assert points.T.tolist() == [[1.234, 2.5, 3.456, 0.125], [1.234] * 4]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("labels", "index"),
+    [
+        (list("abc"), list("cab")),
+        ([101, 102, 103], [103, 101, 102]),
+        (["1", "2", "3"], [3, 1, 2]),
+        ([("a", 1), ("a", 2), ("b", 1)], pd.MultiIndex.from_tuples([("b", 1), ("a", 1), ("a", 2)])),
+        ([0, 1, 2], pd.Index([2, 0, 1], name="site")),
+        (pd.Series(list("abc"), [7, 8, 9]), [9, 7, 8]),
+    ],
+)
+def test_pandas_objects_go_by_an_index_that_names_the_sites(labels, index):
+    cost = pd.Series([3, 1, 2], index, name="cost")
+    for attributes in (cost, cost.to_frame(), {"cost": cost}, {"cost": cost.to_dict()}):
+        sites = ff.Sites.from_points(cost * 10, labels=labels, attributes=attributes, weights=cost)
+        assert sites.points.tolist() == [[10], [20], [30]]
+        assert sites.attributes["cost"].tolist() == [1, 2, 3]
+        assert sites.matrix()[0].tolist() == [0, 20, 60]
+    table = pd.DataFrame([[0, 31, 32], [13, 0, 12], [23, 21, 0]], index, index)
+    for given in (table, table.iloc[:, ::-1], table.reset_index(drop=True)):
+        if given.index.equals(pd.RangeIndex(3)) and set(given.columns) == {0, 1, 2}:
+            continue  # its row numbers are its labels
+        sites = ff.Sites.from_matrix(given, labels=labels, attributes={"c": cost, "at": [1, 2, 3]})
+        assert sites.matrix().tolist() == [[0, 12, 13], [21, 0, 23], [31, 32, 0]]
+        assert sites.attributes.to_numpy().tolist() == [[1, 1], [2, 2], [3, 3]]
+
+
+def test_the_index_of_the_points_orders_the_rest():
+    points, weights = pd.Series({"a": 0, "b": 1, "c": 2}), pd.Series({"c": 3, "a": 1, "b": 2})
+    assert ff.Sites.from_points(points, weights=weights).matrix()[0].tolist() == [0, 2, 6]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("index", [[0, 1, 2], [2, 0, 1], [0, 2, 5], [0, 0, 1]])
+def test_columns_of_one_table_stay_together(index):
+    frame = pd.DataFrame({"id": [1, 2, 0], "x": [10, 20, 30]}, index)
+    for labels in (frame["id"], None):
+        sites = ff.Sites.from_points(frame["x"], labels=labels, attributes=frame)
+        assert sites.points[:, 0].tolist() == sites.attributes["x"].tolist() == [10, 20, 30]
+
+
+def test_shuffled_row_numbers_go_by_position_with_a_warning():
+    with pytest.warns(UserWarning, match="index of attributes .* by position"):
+        sites = ff.Sites.from_points(
+            [0, 1, 2], attributes=pd.DataFrame({"c": [5, 6, 7]}, [2, 0, 1])
+        )
+    assert sites.attributes["c"].tolist() == [5, 6, 7]
+
+
+def test_an_index_that_misses_a_site_is_refused():
+    with pytest.raises(ff.InputError, match=r"index of weights .* not 'b'"):
+        ff.Sites.from_points([0, 1, 2], labels=list("abc"), weights=pd.Series(1, list("caB")))
+    with pytest.raises(ff.InputError, match=r"header of distances .* not 'b'"):
+        ff.Sites.from_matrix(pd.DataFrame(1, list("abc"), list("caB")))
+
+
+def test_a_matrix_whose_header_was_read_as_text():
+    frame = pd.DataFrame([[2, 0, 1], [3, 1, 0], [0, 2, 3]], [1, 2, 3], ["3", "1", "2"])
+    for sites in (ff.Sites.from_matrix(frame), ff.Sites.from_frame(frame)):
+        assert (sites.labels, sites.matrix()[0].tolist()) == ((1, 2, 3), [0, 1, 2])
+
+
+@pytest.mark.parametrize("kind", [list, np.array, pd.Series, np.float64, np.bool_])
+def test_a_mask_is_no_list_of_labels(kind):
+    sites, mask = ff.Sites.from_points([0, 1, 10, 20, 35]), kind([0, 0, 1, 1, 0])
+    for use in (
+        lambda: ff.Problem(sites, 3, required=mask),
+        lambda: ff.Problem(sites, 2, forbidden=mask),
+        lambda: ff.Problem(sites, 2, existing=mask),
+        lambda: ff.evaluate(ff.Problem(sites, 2), mask),
+        lambda: ff.solve(ff.Problem(sites, 2), start=mask),
+        lambda: sites.distances(mask),
+        lambda: ff.Sites.from_graph(nx.path_graph(5), weight=None, candidates=mask),
+    ):
+        with pytest.raises(ff.InputError, match="mask"):
+            use()
+
+
+@pytest.mark.parametrize("count", [2, 5])
+def test_the_labels_0_and_1_are_no_mask(count):
+    problem = ff.Problem(ff.Sites.from_points(range(count)), 2, required=[1, 0])
+    assert ff.evaluate(problem, [0, 1]).value == 1

@@ -174,12 +174,14 @@ class SearchOptions:
     time_limit: Annotated[
         float | None, option(_SEARCH, "SECONDS", "Then stop with the best so far.")
     ] = None
-    gap: Annotated[float, option(_SEARCH, "SHARE", "Stop at this gap; 0.01 is 1%.")] = 0.0
+    gap: Annotated[str, option(_SEARCH, "SHARE", "Stop at this gap: 0.01 or 1%.")] = "0"
     seed: Annotated[int, option(_SEARCH, "N", "For the heuristics and HiGHS.")] = 0
     threads: Annotated[int | None, option(_SEARCH, "N", "The most threads to use.")] = None
 
     def keywords(self) -> dict[str, Any]:
-        return dict(vars(self))
+        from farflung.cli.rules import gap_in
+
+        return vars(self) | {"gap": gap_in(self.gap)}
 
 
 @dataclass(frozen=True)

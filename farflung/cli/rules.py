@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from farflung.cli.options import FileOptions, Labels, RuleOptions, split
+from farflung.cli.process import complain
 from farflung.constraints import Budget, Constraint, Coverage, Linear, Quota
 from farflung.core.checks import unknown_name
 from farflung.errors import InputError
@@ -93,6 +94,17 @@ def start_in(texts: Labels, sites: Sites) -> str | list[Hashable] | None:
     if len(texts) == 1 and (is_heuristic(name := texts[0].lower()) or name == "none"):
         return name
     return selection_in(texts, protect(sites, texts), "--start")
+
+
+def gap_in(text: str) -> float:
+    """A share, or a percentage with its sign."""
+    written = text.strip()
+    gap = float(_number(written.removesuffix("%"), "--gap", " such as 0.01 or 1%"))
+    if written.endswith("%"):
+        return gap / 100
+    if gap >= 1:
+        complain(f"warning: --gap {written} means {gap:.0%}; for {gap:g}%, write --gap {gap:g}%")
+    return gap
 
 
 def highs_options_in(texts: list[str]) -> dict[str, bool | int | float | str]:

@@ -12,6 +12,7 @@ from farflung.core.checks import unknown_name
 from farflung.core.memory import require_memory
 from farflung.errors import InputError
 from farflung.read.grid import Row, named_header, table_of, tidy
+from farflung.read.numbers import cell_of
 from farflung.read.options import Options
 from farflung.read.table import Table
 
@@ -63,10 +64,10 @@ def _rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
     for number, cells in enumerate(sheet.iter_rows(), 1):
         if number > _MAX_ROWS:
             raise InputError(f"sheet {sheet.title!r} has more rows than xlsx allows")
-        yield number, [_text(cell) for cell in cells]
+        yield number, [_cell(cell) for cell in cells]
 
 
-def _text(cell: Any) -> str:
+def _cell(cell: Any) -> str:
     value = cell.value
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         value = int(value)
@@ -74,4 +75,6 @@ def _text(cell: Any) -> str:
         return str(value).zfill(len(style))  # a postcode, shown with its leading zeros
     if isinstance(value, datetime) and value.time() == time():
         value = value.date()
-    return "" if value is None else unicodedata.normalize("NFC", str(value))
+    if isinstance(value, str):
+        return unicodedata.normalize("NFC", value)
+    return "" if value is None else cell_of(value)

@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from farflung.core.labels import is_labelled_matrix
 from farflung.core.metrics import metric_named
 from farflung.core.source import Source
 from farflung.errors import InputError
+from farflung.read.numbers import cell_of
 from farflung.read.options import Options
 from farflung.read.points import (
     Points,
@@ -23,7 +25,7 @@ from farflung.read.points import (
     weights_in,
 )
 from farflung.read.table import Table, distinct
-from farflung.sites import Sites, is_labelled_matrix, require_two
+from farflung.sites import Sites, require_two
 
 
 def sites_of_frame(frame: pd.DataFrame, options: Options) -> Sites:
@@ -77,7 +79,7 @@ def _as_table(frame: pd.DataFrame) -> Table:
     def cells(at: int) -> list[str]:
         column = frame.iloc[:, at]
         pairs = zip(column.tolist(), column.isna().tolist(), strict=True)
-        return ["" if missing else str(cell).strip() for cell, missing in pairs]
+        return ["" if missing else cell_of(cell) for cell, missing in pairs]
 
     names = distinct(map(str, frame.columns))
     return Table(names, cells, frame.index, has_header=not isinstance(frame.columns, pd.RangeIndex))

@@ -9,6 +9,7 @@ import numpy as np
 
 from farflung.core.arrays import in_blocks
 from farflung.core.checks import checked_finite, unknown_name
+from farflung.core.labels import refuse_mask
 from farflung.core.source import Source
 from farflung.errors import InputError
 from farflung.read.matrix import require_matrix
@@ -72,6 +73,7 @@ def _candidates(graph: nx.Graph, candidates: Iterable[Hashable] | None) -> list[
     if isinstance(candidates, str) or not isinstance(candidates, Iterable | None):
         raise InputError(f"candidates takes a list of nodes: write [{candidates!r}]")
     labels = list(graph if candidates is None else candidates)
+    refuse_mask(labels, len(graph), "candidates")
     for label in labels:
         if label not in graph:
             raise unknown_name("node in candidates:", label, graph)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from farflung.core.memory import require_memory
 from farflung.errors import InputError
 from farflung.read import headers
-from farflung.read.numbers import is_number, is_void
+from farflung.read.numbers import Number, is_number, is_void
 from farflung.read.options import Options
 from farflung.read.table import Table, distinct
 
@@ -23,7 +23,7 @@ def tidy(rows: Iterable[tuple[int, Sequence[str]]]) -> list[Row]:
     """Trim cells, and drop blank rows, trailing blanks and comment lines."""
     kept = []
     for number, raw in rows:
-        cells = [cell.strip() for cell in raw]
+        cells = [cell if isinstance(cell, Number) else cell.strip() for cell in raw]
         while cells and not cells[-1]:
             cells.pop()
         if cells and not (cells[0].startswith("#") and len(cells) == 1):

@@ -10,6 +10,7 @@ from farflung.core.memory import require_memory
 from farflung.core.metrics import metric_named
 from farflung.errors import InputError
 from farflung.read.grid import table_of, tidy
+from farflung.read.numbers import Number
 from farflung.read.options import Options
 from farflung.read.table import Table, distinct
 
@@ -40,7 +41,7 @@ def parse(text: str, number: Any = None) -> Any:
 
 def read_json(text: str, options: Options, notes: tuple[str, ...]) -> tuple[Table, Options]:
     """The table, and the options that GeoJSON's own rules add."""
-    document = parse(text, str)  # numbers keep their spelling, for they may be labels
+    document = parse(text, Number)
     if isinstance(document, dict) and document.get("type") == "FeatureCollection":
         return _features(document.get("features"), document.get("crs"), options, notes)
     if isinstance(document, dict):
@@ -140,6 +141,8 @@ def _table(
 
 
 def _text(value: Any) -> str:
+    if type(value) in (Number, int):
+        return Number(value)
     if isinstance(value, str):
         # An escape can spell half a surrogate pair, which could never be printed or saved.
         return unicodedata.normalize("NFC", value.encode(errors="replace").decode()).strip()

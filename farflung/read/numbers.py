@@ -2,6 +2,9 @@
 
 import math
 import re
+from decimal import Decimal
+
+import numpy as np
 
 _SPACING = r"[ \u00a0\u202f\u2009'’]"
 _MINUS = str.maketrans("\u2212\u2013", "--")
@@ -21,6 +24,21 @@ _ANGLE = re.compile(
 )
 
 
+class Number(str):
+    """A cell that was saved as a number, so no decimal mark or thousands apply to it.
+
+    It keeps its spelling, for it may be a label.
+    """
+
+    __slots__ = ()
+
+
+def cell_of(value: object) -> str:
+    """A value from a workbook, JSON or a DataFrame as a cell: a ``Number``, or trimmed text."""
+    numeric = isinstance(value, Number | int | float | Decimal | np.integer | np.floating)
+    return Number(value) if numeric and not isinstance(value, bool) else str(value).strip()
+
+
 def marks(cell: str) -> list[str]:
     """The decimal marks under which ``cell`` is a number: none, one or both."""
     cell = cell.translate(_MINUS)
@@ -38,6 +56,8 @@ def is_void(cell: str) -> bool:
 
 def number(cell: str, mark: str) -> float:
     """The value of ``cell``, or NaN when it is no number with this decimal mark."""
+    if isinstance(cell, Number):
+        return float(cell)
     if not _PATTERNS[mark].fullmatch(cell := cell.translate(_MINUS)):
         return math.nan
     return float(re.sub(rf"[^-+\deE{mark}]", "", cell).replace(",", "."))

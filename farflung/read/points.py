@@ -52,7 +52,7 @@ def points_of(table: Table, options: Options) -> Points:
     attributes = {name: table.typed(at) for at, name in enumerate(table.names) if at != label}
     attributes |= {table.names[at]: coordinates[:, axis] for axis, at in enumerate(columns)}
     if label is not None:
-        attributes.setdefault(table.names[label], list(table.cells(label)))
+        attributes.setdefault(table.names[label], list(map(str, table.cells(label))))
     source = Source(
         format="points",
         columns=tuple(table.names[at] for at in columns),

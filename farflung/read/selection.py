@@ -8,6 +8,7 @@ from collections.abc import Hashable, Iterable
 from typing import Any
 
 from farflung.core.checks import unknown_name
+from farflung.core.labels import refuse_mask
 from farflung.errors import InputError
 from farflung.read.json_tables import looks_like_json, parse
 from farflung.read.text import decode, reading
@@ -43,7 +44,9 @@ class Spellings:
         return _spelling(written) in self._labels
 
     def find(self, written: Iterable[Hashable], argument: str) -> tuple[Hashable, ...]:
-        return tuple(self._find(label, argument) for label in written)
+        listed = list(written)
+        refuse_mask(listed, len(self._sites), argument)
+        return tuple(self._find(label, argument) for label in listed)
 
     def _find(self, written: Hashable, argument: str) -> Hashable:
         if written in self._sites._position_of:

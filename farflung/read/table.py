@@ -1,7 +1,7 @@
-"""Named columns of text, whatever they were saved as, and the numbers in them."""
+"""Named columns of typed cells, whatever they were saved as, and the numbers in them."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +13,7 @@ from farflung.core.arrays import Floats
 from farflung.core.checks import unknown_name
 from farflung.errors import InputError
 from farflung.read import headers
-from farflung.read.numbers import angle, is_number, marks, number
+from farflung.read.numbers import Number, angle, is_number, marks, number
 
 _MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-"))
 _CODE = re.compile(r"0\d|\+\d+$|\d{16,}$")  # postcodes and keys, which a number would mangle
@@ -107,15 +107,15 @@ class Table:
             if all(cells[row].lower() in _MISSING for row in gaps):
                 whole = not len(gaps) and np.abs(values).max() < 2**53 and not (values % 1).any()
                 return values.astype(np.int64) if whole else values
-        return [cell or None for cell in cells]
+        return [str(cell) or None for cell in cells]
 
     def _mark(self, column: int) -> str:
         """The decimal mark. ``1,234`` alone leaves it open, so the rest of the table is asked."""
         if mark := self.decimal or self._evident_mark(column):
             return mark
-        if (row := self._first_marked(column)) is None:
+        if (marked := next(self._marked(column), None)) is None:
             return "."
-        cell = self.cells(column)[row]
+        row, cell = marked
         written = "." if "." in cell else ","
         if written == "." and self.delimiter not in (";", "\t"):
             return "."
@@ -128,19 +128,18 @@ class Table:
             "thousands; say which with decimal='.' or decimal=','"
         )
 
-    def _first_marked(self, column: int) -> int | None:
+    def _marked(self, column: int) -> Iterator[tuple[int, str]]:
+        """The rows and cells where text spells a number with a point or a comma."""
         for row, cell in enumerate(self.cells(column)):
-            if ("." in cell or "," in cell) and is_number(cell):
-                return row
-        return None
+            if ("." in cell or "," in cell) and not isinstance(cell, Number) and is_number(cell):
+                yield row, cell
 
     def _evident_mark(self, column: int) -> str | None:
-        for cell in self.cells(column):
-            if ("." in cell or "," in cell) and (possible := marks(cell)):
-                if len(possible) == 1:
-                    return possible[0]
-                if column in self._angles:
-                    return "." if "." in cell else ","
+        for _, cell in self._marked(column):
+            if len(possible := marks(cell)) == 1:
+                return possible[0]
+            if column in self._angles:
+                return "." if "." in cell else ","
         return None
 
     @cached_property

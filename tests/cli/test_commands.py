@@ -202,3 +202,30 @@ def test_a_terminal_shows_live_progress(farflung, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     _, out, err = farflung(*SOLVE, "--json")
     assert f"best {json.loads(out)['value']:.6g}  bound" in "".join(err)
+
+
+@pytest.mark.parametrize(
+    ("written", "gap", "warning"),
+    [("0.05", 0.05, ""), ("5%", 0.05, ""), ("150 %", 1.5, ""), ("5", 5, "500%"), ("1", 1, "100%")],
+)
+def test_a_gap_is_a_share_or_a_percentage(farflung, monkeypatch, written, gap, warning):
+    asked = {}
+
+    def solve(problem, **options):
+        asked.update(options)
+        return ff.evaluate(problem, ["a", "b", "e"])
+
+    monkeypatch.setattr(ff, "solve", solve, raising=False)
+    status, _, errors = farflung(*SOLVE, "--gap", written)
+    assert (status, asked["gap"]) == (0, gap)
+    assert [f"means {warning};" in line for line in errors] == [True] * bool(warning)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [(("--gap", "five%"), "--gap needs a number"), (("--required", "0,1,0,0,1,0,0"), "mask")],
+)
+def test_slips_in_gaps_and_labels_are_named(farflung, no_solve, arguments, message):
+    status, _, (error,) = farflung(*SOLVE, *arguments)
+    assert status == 2
+    assert message in error

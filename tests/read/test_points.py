@@ -195,3 +195,40 @@ def test_missing_file_and_folder(tmp_path):
     for path in (tmp_path / "none.csv", tmp_path):
         with pytest.raises(ff.InputError, match=f"{path.name}: cannot read"):
             ff.read_sites(path)
+
+
+TYPED = {
+    "records": lambda rows: json.dumps([dict(zip(rows[0], r, strict=True)) for r in rows[1:]]),
+    "arrays": json.dumps,
+    "xlsx": lambda rows: workbook(sites=rows),
+}
+
+
+@pytest.mark.parametrize("way", TYPED)
+@pytest.mark.parametrize("options", [{}, {"decimal": ","}])
+def test_true_numbers_take_no_decimal_mark(read, way, options):
+    rows = [["name", "x", "y", "w", "cost"]]
+    rows += [[name, *[cell] * 4] for name, cell in (("a", 1.234), ("b", "2,5"), ("c", 0.5))]
+    sites, expected = read(TYPED[way](rows), weights="w", **options), [1.234, 2.5, 0.5]
+    assert sites.points.T.tolist() == [expected, expected]
+    assert sites.attributes["cost"].tolist() == expected
+    assert sites.matrix()[1, 2] == pytest.approx(8**0.5 * 2.5 * 0.5)
+
+
+@pytest.mark.parametrize("way", TYPED)
+def test_true_numbers_in_other_columns_and_in_links(read, way):
+    sites = read(TYPED[way]([["x", "y"], [1.234, "2,5"], [3.456, "1,5"]]))
+    assert sites.points.tolist() == [[1.234, 2.5], [3.456, 1.5]]
+    pairs = [["origin", "destination", "km"], ["a", "b", 1.234], ["a", "c", "2,5"], ["b", "c", 3]]
+    assert read(TYPED[way](pairs)).matrix()[0].tolist() == [0, 1.234, 2.5]
+
+
+@pytest.mark.parametrize("way", TYPED)
+def test_true_numbers_do_not_say_what_a_comma_means(read, way):
+    with pytest.raises(ff.InputError, match=r"'1,234'.*decimal="):
+        read(TYPED[way]([["x", "y"], [0.5, 0], ["1,234", 1]]))
+
+
+def test_a_number_keeps_its_spelling_as_a_label(read):
+    sites = read('[{"id": 1.10, "x": 0, "y": 0}, {"id": 1.1, "x": 3, "y": 4}]')
+    assert [(label, type(label)) for label in sites.labels] == [("1.10", str), ("1.1", str)]
