@@ -18,11 +18,12 @@ from farflung.core.labels import (
     index_of,
     is_labelled_matrix,
     refuse_mask,
+    require_two,
     with_matching_axes,
 )
 from farflung.core.memory import require_memory
 from farflung.core.metrics import degrees_of_tsplib, metric_named
-from farflung.core.source import ReadColumns, Source
+from farflung.core.source import Matrix, Points, ReadColumns, Source
 from farflung.errors import InputError
 
 if TYPE_CHECKING:
@@ -133,11 +134,11 @@ class Sites:
         gives the labels. In a GeoDataFrame the CRS decides the metric. A frame whose index and
         columns hold the same labels is a distance matrix.
         """
-        from farflung.read.frames import sites_of_frame
-        from farflung.read.options import Options
+        from farflung.read.frames import read_frame
 
-        options = Options(coords=coords, label=label, metric=metric, weights=weights)
-        return sites_of_frame(frame, options)
+        return cls._of(
+            read_frame(frame, coords=coords, label=label, metric=metric, weights=weights)
+        )
 
     @classmethod
     def from_graph(
@@ -151,9 +152,25 @@ class Sites:
 
         Paths may pass through any node, but only ``candidates`` (by default, all) become sites.
         """
-        from farflung.read.graphs import sites_of_graph
+        from farflung.read.graphs import shortest_paths
 
-        return sites_of_graph(graph, weight, candidates)
+        return cls._of(shortest_paths(graph, weight, candidates))
+
+    @classmethod
+    def _of(cls, found: Points | Matrix) -> Sites:
+        if isinstance(found, Matrix):
+            sites = cls.from_matrix(
+                found.distances, labels=found.labels, attributes=found.attributes
+            )
+        else:
+            sites = cls.from_points(
+                found.coordinates,
+                labels=found.labels,
+                metric=found.metric,
+                attributes=found.attributes,
+                weights=found.weights,
+            )
+        return sites._from(found.source)
 
     @property
     def labels(self) -> tuple[Hashable, ...]:
@@ -239,11 +256,6 @@ class Sites:
 
     def _labels_at(self, positions: Ints) -> tuple[Hashable, ...]:
         return tuple(self._labels[position] for position in positions.tolist())
-
-
-def require_two(count: int) -> None:
-    if count < 2:
-        raise InputError(f"dispersion needs at least 2 sites, and there are {count}")
 
 
 def checked_numbers(values: ArrayLike, argument: str) -> Floats:

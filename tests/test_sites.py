@@ -201,3 +201,8 @@ def test_a_mask_is_no_list_of_labels(kind):
 def test_the_labels_0_and_1_are_no_mask(count):
     problem = ff.Problem(ff.Sites.from_points(range(count)), 2, required=[1, 0])
     assert ff.evaluate(problem, [0, 1]).value == 1
+
+
+def test_a_numbered_column_of_weights_is_no_coordinate():
+    frame = pd.DataFrame([[0, 0, 2], [3, 4, 5]])
+    assert ff.Sites.from_frame(frame, weights=2).matrix()[0, 1] == 50

@@ -11,6 +11,11 @@ import numpy as np
 from farflung.errors import InputError
 
 
+def require_two(count: int) -> None:
+    if count < 2:
+        raise InputError(f"dispersion needs at least 2 sites, and there are {count}")
+
+
 def _checked_labels(labels: Iterable[Hashable] | None, count: int) -> tuple[Hashable, ...]:
     if labels is None:
         return tuple(range(count))

@@ -1,8 +1,11 @@
-"""The record of where sites came from, which every output repeats."""
+"""What a reader finds, and the record of where it came from, which every output repeats."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+from farflung.core.arrays import Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,3 +43,26 @@ class ReadColumns(dict[str, Any]):
 
     pandas is slow to import, so they become a DataFrame only when one is asked for.
     """
+
+
+class Points(NamedTuple):
+    """Sites in the making. Unlike ``Sites`` it may hold only one, such as a lone depot."""
+
+    coordinates: Floats
+    metric: str
+    labels: Sequence[Hashable]
+    source: Source
+    attributes: Any = None
+    weights: Floats | None = None
+
+
+class Matrix(NamedTuple):
+    distances: Floats
+    labels: Sequence[Hashable] | None
+    source: Source
+    attributes: Any = None
+
+
+class Network(NamedTuple):
+    graph: Any  # of NetworkX, with each edge's length as its "weight"
+    source: Source

@@ -1,1 +1,1 @@
-"""Bytes, then a typed table, then what the table means, then ``Sites``."""
+"""From bytes to a table of typed cells, from that to what it means, and so to ``Sites``."""

@@ -1,23 +1,17 @@
 """The formats that begin with bare counts: MDPLIB, its Geo files and OR-Library's pmed."""
 
-from __future__ import annotations
-
 import re
+from collections.abc import Callable
 from itertools import islice
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from farflung.core.source import Source
+from farflung.core.source import Matrix, Network, Points, Source
 from farflung.errors import InputError
 from farflung.read.matrix import require_matrix
-from farflung.read.points import Points
+from farflung.read.options import Options
 from farflung.read.stream import Stream
-from farflung.read.tsplib import numbered_points
-from farflung.sites import Sites
-
-if TYPE_CHECKING:
-    import networkx as nx
+from farflung.read.tsplib import numbered_points, read_tsplib
 
 
 def benchmark_format(text: str) -> str | None:
@@ -38,7 +32,7 @@ def benchmark_format(text: str) -> str | None:
     return None
 
 
-def read_mdplib(text: str) -> Sites:
+def read_mdplib(text: str, options: Options) -> Matrix:
     """``n`` or ``n p``, then ``i j d`` for every pair, and perhaps the points' coordinates."""
     stream = Stream(text)
     count = stream.count("the number of sites", at_least=2)
@@ -55,18 +49,18 @@ def read_mdplib(text: str) -> Sites:
         raise InputError(f"no line gives the distance between {i} and {j}; add it")
     if stream.remaining % count:
         stream.finish(f"the pairs of {count:,} sites")
-    return Sites.from_matrix(matrix)._from(Source(format="mdplib", p=p))
+    return Matrix(matrix, None, Source(format="mdplib", p=p))
 
 
-def read_geo(text: str, metric: str | None) -> Points:
+def read_geo(text: str, options: Options) -> Points:
     """``n``, the dimension, then a site number and its coordinates on each line."""
     stream = Stream(text)
     count = stream.count("the number of sites", at_least=1)
     points, labels = numbered_points(stream, count, stream.count("the dimension", at_least=1))
-    return Points(points, metric or "euclidean", labels, Source(format="geo"))
+    return Points(points, options.metric or "euclidean", labels, Source(format="geo"))
 
 
-def read_pmed(text: str) -> tuple[nx.Graph, Source]:
+def read_pmed(text: str, options: Options) -> Network:
     """``n edges p``, then ``i j length``. Of a repeated edge the last one counts."""
     import networkx as nx
 
@@ -83,7 +77,12 @@ def read_pmed(text: str) -> tuple[nx.Graph, Source]:
     graph = nx.Graph()
     graph.add_nodes_from(range(1, count + 1))
     graph.add_weighted_edges_from(zip(tails, heads, rows[:, 2].tolist(), strict=True))
-    return graph, Source(format="pmed", p=p)
+    return Network(graph, Source(format="pmed", p=p))
+
+
+READERS: dict[str, Callable[[str, Options], Points | Matrix | Network]] = {
+    "tsplib": read_tsplib, "mdplib": read_mdplib, "geo": read_geo, "pmed": read_pmed,
+}  # fmt: skip
 
 
 def _first_lines(text: str) -> list[list[str]]:

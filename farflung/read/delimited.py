@@ -5,12 +5,13 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 
 from farflung.core.memory import require_memory
 from farflung.errors import InputError
-from farflung.read.grid import HEAD_ROWS, Row, named_header, table_of, tidy
-from farflung.read.numbers import is_number
+from farflung.read.cells import is_number
+from farflung.read.layout import HEAD_ROWS, Row, named_header, table_of, tidy
 from farflung.read.options import Options
 from farflung.read.table import Table
 
@@ -18,18 +19,18 @@ _DELIMITERS = "\t;|,"
 _BYTES_PER_CELL = 100
 
 
-def read_delimited(text: str, options: Options, notes: tuple[str, ...]) -> Table:
+def read_delimited(text: str, options: Options) -> Table:
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
         delimiter, text = declared[1], text[declared.end() :]
     else:
         delimiter = _delimiter(text, options)
     cells = text.count(delimiter) + 3 * text.count("\n")
     require_memory(_BYTES_PER_CELL * cells, f"a table of {cells:,} cells", "use fewer sites")
-    return table_of(tidy(_rows(text, delimiter)), options, delimiter, notes)
+    return table_of(tidy(_rows(text, delimiter)), options, delimiter)
 
 
-def read_tntp(text: str, options: Options) -> Table:
-    """The link table of a Transportation Networks file."""
+def read_tntp(text: str, options: Options) -> tuple[Table, Options]:
+    """The link table of a Transportation Networks file, and the options that the format fixes."""
     rows = []
     for number, line in enumerate(text.split("\n"), 1):
         if not (line := line.strip()).startswith("<"):
@@ -38,7 +39,11 @@ def read_tntp(text: str, options: Options) -> Table:
     table = table_of(tidy(rows), options)
     if (links := re.search(r"<NUMBER OF LINKS>\s*(\d+)", text)) and links[1] != str(len(table)):
         raise InputError(f"it announces {links[1]} links and has {len(table)}; is it cut short?")
-    return table
+    columns = options.columns or ("1", "2", "4")
+    directed = options.directed is not False
+    return table, replace(
+        options, format=options.format or "edges", columns=columns, directed=directed
+    )
 
 
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:

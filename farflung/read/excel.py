@@ -5,14 +5,15 @@ import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, time
 from typing import Any
 
 from farflung.core.checks import unknown_name
 from farflung.core.memory import require_memory
 from farflung.errors import InputError
-from farflung.read.grid import Row, named_header, table_of, tidy
-from farflung.read.numbers import cell_of
+from farflung.read.cells import cell_of
+from farflung.read.layout import Row, named_header, table_of, tidy
 from farflung.read.options import Options
 from farflung.read.table import Table
 
@@ -32,7 +33,8 @@ def read_workbook(data: bytes, options: Options) -> Table:
         filled = known
     if not filled:
         raise InputError("it is empty")
-    return table_of(sheets[filled[0]], options, notes=(f"sheet {filled[0]!r}",))
+    table = table_of(sheets[filled[0]], options)
+    return replace(table, notes=(f"sheet {filled[0]!r}", *table.notes))
 
 
 def _sheets(data: bytes, wanted: str | None) -> dict[str, list[Row]]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from farflung.core.distances import PointDistances
+from farflung.core.source import Points
 from farflung.errors import InputError
 from farflung.read.files import read_points
 from farflung.read.options import Options
@@ -50,13 +51,8 @@ def with_existing(sites: Sites, path: Path, options: Options) -> tuple[Sites, li
         weights = np.concatenate([sites._distances.weights, built.weights])
     # As objects, so that whole numbers stay whole beside the gaps that the new rows leave.
     own = sites.attributes.astype(object).reset_index(drop=True)
-    both = Sites.from_points(
-        np.vstack([sites.points, built.coordinates]),
-        labels=[*sites.labels, *labels],
-        metric=sites.metric,
-        attributes=own.reindex(pd.RangeIndex(len(sites) + len(labels))),
-        weights=weights,
-    )
+    attributes = own.reindex(pd.RangeIndex(len(sites) + len(labels)))
+    coordinates = np.vstack([sites.points, built.coordinates])
     _, measure = built.source.describe(built.metric, sites.unit)
     source = replace(
         sites._source,
@@ -67,4 +63,5 @@ def with_existing(sites: Sites, path: Path, options: Options) -> tuple[Sites, li
             *(f"{path.name}: {note}" for note in built.source.notes),
         ),
     )
-    return both._from(source), labels
+    both = Points(coordinates, sites.metric, [*sites.labels, *labels], source, attributes, weights)
+    return Sites._of(both), labels

@@ -1,8 +1,5 @@
 """Sites from pandas and GeoPandas."""
 
-from __future__ import annotations
-
-from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -10,68 +7,40 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from farflung.core.labels import is_labelled_matrix
+from farflung.core.labels import is_labelled_matrix, require_two
 from farflung.core.metrics import metric_named
-from farflung.core.source import Source
+from farflung.core.source import Matrix, Points, Source
 from farflung.errors import InputError
-from farflung.read.numbers import cell_of
+from farflung.read.cells import cell_of
 from farflung.read.options import Options
-from farflung.read.points import (
-    Points,
-    coordinate_columns,
-    coordinates_in,
-    label_column,
-    site_labels,
-    weights_in,
-)
+from farflung.read.points import located, site_labels, with_labels_and_weights
 from farflung.read.table import Table, distinct
-from farflung.sites import Sites, require_two
 
 
-def sites_of_frame(frame: pd.DataFrame, options: Options) -> Sites:
+def read_frame(frame: pd.DataFrame, **given: Any) -> Points | Matrix:
+    options = Options(**given)
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"frame must be a DataFrame, not a {type(frame).__name__}")
     require_two(len(frame))
     if options == Options() and is_labelled_matrix(frame):
-        return Sites.from_matrix(frame)
+        return Matrix(frame, None, Source())
     table = _as_table(frame)
-    label = None if options.label is None else table.find(options.label, "label")
-    weight = None if options.weights is None else table.find(options.weights, "weights")
     if options.coords is None and getattr(frame, "active_geometry_name", None) is not None:
         points = _from_geometry(frame, options.metric)
-        columns = [frame.columns.get_loc(frame.active_geometry_name)]
     else:
-        columns, metric = coordinate_columns(table, options, set())
-        source = Source(columns=tuple(table.names[at] for at in columns))
-        points = Points(coordinates_in(table, columns, metric), metric, (), source)
+        points = located(table, options)
     unnamed = frame.index.name is None and pd.api.types.is_integer_dtype(frame.index)
-    if label is None and unnamed:
-        label = label_column(table, {*columns, weight})
-    labels, notes = _labels(frame, table, label)
-    source = replace(
-        points.source,
-        label=None if label is None else table.names[label],
-        weights=None if weight is None else table.names[weight],
-        notes=notes,
-    )
-    return points._replace(
-        labels=labels,
-        source=source,
-        attributes=frame.reset_index(drop=True),
-        weights=weights_in(table, weight),
-    ).sites()
-
-
-def _labels(
-    frame: pd.DataFrame, table: Table, column: int | None
-) -> tuple[Sequence[Hashable], tuple[str, ...]]:
-    """A column or the index as it is; or as text, if values are repeated or missing."""
-    values = frame.index.to_flat_index() if column is None else frame.iloc[:, column]
-    if not values.isna().any() and len(set(map(str, values))) == len(values):
-        return values.tolist(), ()
-    if column is None:
-        table, column = _as_table(pd.DataFrame({"index": values})), 0
-    return site_labels(table, column)
+    points = with_labels_and_weights(points, table, options, guess_label=unnamed)
+    points = points._replace(attributes=frame.reset_index(drop=True))
+    # Labels keep their own types, and become text only if some are repeated or missing.
+    label = points.source.label
+    own = frame.index.to_flat_index() if label is None else frame.iloc[:, table.names.index(label)]
+    if not own.isna().any() and len(set(map(str, own))) == len(own):
+        return points._replace(labels=own.tolist(), source=replace(points.source, notes=()))
+    if label is None:
+        labels, notes = site_labels(_as_table(pd.DataFrame({"index": own})), 0)
+        return points._replace(labels=labels, source=replace(points.source, notes=notes))
+    return points
 
 
 def _as_table(frame: pd.DataFrame) -> Table:

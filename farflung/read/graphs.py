@@ -9,19 +9,18 @@ import numpy as np
 
 from farflung.core.arrays import in_blocks
 from farflung.core.checks import checked_finite, unknown_name
-from farflung.core.labels import refuse_mask
-from farflung.core.source import Source
+from farflung.core.labels import refuse_mask, require_two
+from farflung.core.source import Matrix, Source
 from farflung.errors import InputError
 from farflung.read.matrix import require_matrix
-from farflung.sites import Sites, require_two
 
 if TYPE_CHECKING:
     import networkx as nx
 
 
-def sites_of_graph(
+def shortest_paths(
     graph: nx.Graph, weight: Hashable | None, candidates: Iterable[Hashable] | None
-) -> Sites:
+) -> Matrix:
     import networkx as nx
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
@@ -66,7 +65,7 @@ def sites_of_graph(
         columns=() if weight is None else (str(weight),),
         notes=(f"shortest paths along {graph.number_of_edges():,} {way} edges",),
     )
-    return Sites.from_matrix(matrix, labels=labels, attributes=attributes or None)._from(source)
+    return Matrix(matrix, labels, source, attributes or None)
 
 
 def _candidates(graph: nx.Graph, candidates: Iterable[Hashable] | None) -> list[Hashable]:

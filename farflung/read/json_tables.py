@@ -9,8 +9,8 @@ from typing import Any
 from farflung.core.memory import require_memory
 from farflung.core.metrics import metric_named
 from farflung.errors import InputError
-from farflung.read.grid import table_of, tidy
-from farflung.read.numbers import Number
+from farflung.read.cells import Number
+from farflung.read.layout import table_of, tidy
 from farflung.read.options import Options
 from farflung.read.table import Table, distinct
 
@@ -39,23 +39,23 @@ def parse(text: str, number: Any = None) -> Any:
     return documents[0] if len(documents) == 1 else documents
 
 
-def read_json(text: str, options: Options, notes: tuple[str, ...]) -> tuple[Table, Options]:
+def read_json(text: str, options: Options) -> tuple[Table, Options]:
     """The table, and the options that GeoJSON's own rules add."""
     document = parse(text, Number)
     if isinstance(document, dict) and document.get("type") == "FeatureCollection":
-        return _features(document.get("features"), document.get("crs"), options, notes)
+        return _features(document.get("features"), document.get("crs"), options)
     if isinstance(document, dict):
         document = _records_in(document)
     if not isinstance(document, list) or not document:
         raise InputError("it holds no records; write a list with one object for each site")
     if isinstance(document[0], dict) and document[0].get("type") == "Feature":
-        return _features(document, None, options, notes)
+        return _features(document, None, options)
     if not any(isinstance(item, dict) for item in document):
         rows = (item if isinstance(item, list) else [item] for item in document)
-        numbered = enumerate(([_text(cell) for cell in row] for row in rows), 1)
-        return table_of(tidy(numbered), options, notes=notes), options
+        numbered = enumerate(([_cell(cell) for cell in row] for row in rows), 1)
+        return table_of(tidy(numbered), options), options
     records = [_flat(item, f"record {at}") for at, item in enumerate(document, 1)]
-    return _table(records, "record", options, notes), options
+    return _table(records, "record", options), options
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -82,15 +82,13 @@ def _records_in(document: dict[str, Any]) -> list[Any]:
     return [document]
 
 
-def _features(
-    features: Any, crs: Any, options: Options, notes: tuple[str, ...]
-) -> tuple[Table, Options]:
+def _features(features: Any, crs: Any, options: Options) -> tuple[Table, Options]:
     if not isinstance(features, list) or not features:
         raise InputError("it has no features")
-    in_degrees = crs is None or bool(_IN_DEGREES.search(_text(crs)))
+    in_degrees = crs is None or bool(_IN_DEGREES.search(_cell(crs)))
     if options.metric is None and options.coords is None and not in_degrees:
         raise InputError(
-            f"its crs is {_text(crs)[:100]}; say metric='euclidean' if that is projected, or "
+            f"its crs is {_cell(crs)[:100]}; say metric='euclidean' if that is projected, or "
             "metric='haversine' if it is in degrees"
         )
     if options.metric is not None:
@@ -103,7 +101,7 @@ def _features(
         if kind == "MultiPoint" and isinstance(point, list) and len(point) == 1:
             kind, point = "Point", point[0]
         if kind != "Point" or not isinstance(point, list) or len(point) < 2:
-            fault = "has no position" if kind in ("Point", None) else f"is a {_text(kind)}"
+            fault = "has no position" if kind in ("Point", None) else f"is a {_cell(kind)}"
             raise InputError(f"feature {at} {fault}; give it one point, such as its centroid")
         own_id = {"id": feature["id"]} if "id" in feature else {}
         records.append(_flat(own_id, "") | _flat(feature.get("properties") or {}, f"feature {at}"))
@@ -112,35 +110,33 @@ def _features(
     names = ("longitude", "latitude") if in_degrees else ("x", "y")
     x, y = (f"geometry.{name}" if name in taken else name for name in names)
     for record, point in zip(records, points, strict=True):
-        record[x], record[y] = _text(point[0]), _text(point[1])
-    table = _table(records, "feature", options, notes)
+        record[x], record[y] = _cell(point[0]), _cell(point[1])
+    table = _table(records, "feature", options)
     return table, options if options.coords else replace(options, coords=(x, y))
 
 
 def _flat(record: Any, where: str) -> dict[str, str]:
     """A record's cells. Those one level down get names such as ``location.lat``."""
     if not isinstance(record, dict):
-        raise InputError(f"{where} must be an object with named fields, not {_text(record)[:40]!r}")
+        raise InputError(f"{where} must be an object with named fields, not {_cell(record)[:40]!r}")
     cells: dict[str, str] = {}
     for name, value in record.items():
         if isinstance(value, dict):
-            cells |= {_text(f"{name}.{inner}"): _text(cell) for inner, cell in value.items()}
+            cells |= {_cell(f"{name}.{inner}"): _cell(cell) for inner, cell in value.items()}
         else:
-            cells[_text(name)] = _text(value)
+            cells[_cell(name)] = _cell(value)
     return cells
 
 
-def _table(
-    records: list[dict[str, str]], row_word: str, options: Options, notes: tuple[str, ...]
-) -> Table:
+def _table(records: list[dict[str, str]], row_word: str, options: Options) -> Table:
     names = list(dict.fromkeys(name for record in records for name in record))
     require_memory(24.0 * len(names) * len(records), f"{len(names):,} fields", "remove some")
     columns = [[record.get(name, "") for record in records] for name in names]
     rows = range(1, len(records) + 1)
-    return Table(names, columns.__getitem__, rows, row_word, decimal=options.decimal, notes=notes)
+    return Table(names, columns.__getitem__, rows, row_word, decimal=options.decimal)
 
 
-def _text(value: Any) -> str:
+def _cell(value: Any) -> str:
     if type(value) in (Number, int):
         return Number(value)
     if isinstance(value, str):

@@ -2,54 +2,46 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from farflung.core.arrays import Floats, Ints, Mask
-from farflung.core.source import Source
+from farflung.core.arrays import Mask
+from farflung.core.source import Matrix, Source
 from farflung.errors import InputError
 from farflung.read import headers
 from farflung.read.matrix import require_matrix
 from farflung.read.options import Options
 from farflung.read.table import Table
-from farflung.sites import Sites
 
 if TYPE_CHECKING:
     import networkx as nx
 
 
-@dataclass(frozen=True)
 class Links:
     """One link for each row of ``table``, between positions in ``labels``."""
 
-    table: Table
-    columns: list[int]
-    labels: list[str]
-    tails: Ints
-    heads: Ints
-    lengths: Floats
-
-    @classmethod
-    def of(cls, table: Table, options: Options) -> Links:
-        columns = _columns(table, options)
+    def __init__(self, table: Table, options: Options) -> None:
+        self.table = table
+        self.columns = columns = _columns(table, options)
         position: dict[str, int] = {}
-        ends = np.empty((2, len(table)), dtype=np.int64)
+        self.ends = np.empty((2, len(table)), dtype=np.int64)
         for row, pair in enumerate(zip(*map(table.labels, columns[:2]), strict=True)):
             for side, label in enumerate(pair):
                 if not label:
                     raise InputError(f"{table.where(row, columns[side])} is empty; name a site")
-                ends[side, row] = position.setdefault(label, len(position))
-        return cls(table, columns, list(position), ends[0], ends[1], table.numbers(columns[2]))
+                self.ends[side, row] = position.setdefault(label, len(position))
+        self.labels = list(position)
+        self.tails, self.heads = self.ends
+        self.lengths = table.numbers(columns[2])
 
     def likely_format(self) -> str:
         """All pairs make a table and few make a network; in between, the names must tell."""
         ends = headers.ends(self.table.names)
         if ends and ends[0]:
             return ends[0]
-        low, high = np.sort([self.tails, self.heads], axis=0)[:, self.tails != self.heads]
+        low, high = np.sort(self.ends, axis=0)[:, self.tails != self.heads]
         given, count = len(np.unique(low * len(self.labels) + high)), len(self.labels)
         if given == (possible := count * (count - 1) // 2):
             return "pairs"
@@ -60,14 +52,12 @@ class Links:
         names = tuple(self.table.names[at] for at in self.columns)
         return Source(format=format, columns=names, notes=self.table.notes + notes)
 
-    def as_pairs(self, directed: bool | None) -> Sites:
+    def as_pairs(self, directed: bool | None) -> Matrix:
         """Distances as given. A pair holds both ways if no pair is listed both ways."""
         require_matrix(count := len(self.labels))
         mirrored = not (self._returned.any() if directed is None else directed)
         matrix = np.full((count, count), np.nan)
-        tails, heads = (
-            np.sort([self.tails, self.heads], 0) if mirrored else (self.tails, self.heads)
-        )
+        tails, heads = np.sort(self.ends, axis=0) if mirrored else self.ends
         matrix[tails, heads] = self.lengths
         if len(clash := np.flatnonzero((matrix[tails, heads] != self.lengths) & (tails != heads))):
             row = clash[0]
@@ -87,7 +77,7 @@ class Links:
                 f"in column {self.table.names[self.columns[2]]!r}; add it, or say {mend}"
             )
         notes = ["each distance holds both ways"] if mirrored else []
-        return Sites.from_matrix(matrix, labels=self.labels)._from(self.source("pairs", *notes))
+        return Matrix(matrix, self.labels, self.source("pairs", *notes))
 
     def as_graph(self, directed: bool | None) -> nx.Graph:
         """The shortest of parallel edges. It is a ``DiGraph`` only if direction matters."""

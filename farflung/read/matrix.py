@@ -3,11 +3,10 @@
 import numpy as np
 
 from farflung.core.memory import require_memory
-from farflung.core.source import Source
+from farflung.core.source import Matrix, Source
 from farflung.errors import InputError
-from farflung.read.numbers import is_void
+from farflung.read.cells import is_void
 from farflung.read.table import Table, distinct
-from farflung.sites import Sites
 
 
 def require_matrix(count: int) -> None:
@@ -33,7 +32,7 @@ def has_zero_diagonal(table: Table) -> bool:
     return all(is_void(table.cells(row + skipped)[row]) for row in range(len(table)))
 
 
-def matrix_of(table: Table) -> Sites:
+def matrix_of(table: Table) -> Matrix:
     count = len(table)
     labelled = has_matching_labels(table) and not table.mostly_numbers(0)
     if (skipped := len(table.names) - count) not in (int(labelled), 1):
@@ -49,16 +48,14 @@ def matrix_of(table: Table) -> Sites:
     matrix = np.column_stack([table.values(at) for at in columns])
     np.fill_diagonal(matrix, 0)
     notes = table.notes
-    for half in (matrix, matrix.T):
-        upper = np.triu_indices(count, 1)
-        if np.isnan(half[upper]).all():
-            blank = np.array([[not cell for cell in table.cells(at)] for at in columns]).T
-            matrix = np.where(blank & np.isnan(matrix), matrix.T, matrix)
-            notes += ("one triangle is given, and holds both ways",)
-            break
+    upper = np.triu_indices(count, 1)
+    if any(np.isnan(half[upper]).all() for half in (matrix, matrix.T)):
+        blank = np.array([[not cell for cell in table.cells(at)] for at in columns]).T
+        matrix = np.where(blank & np.isnan(matrix), matrix.T, matrix)
+        notes += ("one triangle is given, and holds both ways",)
     for position, at in enumerate(columns):
         table.complete(matrix[:, position], at)
-    return Sites.from_matrix(matrix, labels=labels)._from(Source(format="matrix", notes=notes))
+    return Matrix(matrix, labels, Source(format="matrix", notes=notes))
 
 
 def _sides(table: Table) -> list[str]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from farflung.core.checks import unknown_name
 from farflung.errors import InputError
+from farflung.read import headers
 
 _TABLE = ("header", "decimal", "sheet")
 _POINTS = ("metric", "coords", "label", "weights")
@@ -56,6 +57,13 @@ class Options:
             raise InputError("columns takes three names: the two ends and the distance")
         if self.coords is not None and not self.coords:
             raise InputError("coords needs at least one column")
+
+    def recognises(self, names: Sequence[str]) -> bool:
+        """Whether a row holds well-known column names, or the ones that the caller gave."""
+        keys = (headers.key(str(name)) for name in self.coords or self.columns or ())
+        given = {key for key in keys if not key.isdigit()}
+        known = headers.has_coordinates(names) or headers.ends(names)
+        return bool(known or (given and given <= set(map(headers.key, names))))
 
     def require_applicable(self, format: str) -> None:
         """Refuse an option that ``format`` would ignore."""

@@ -1,73 +1,73 @@
 """Tables with one site a row: which columns are coordinates, and which names the sites."""
 
-from __future__ import annotations
-
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from farflung.core.arrays import Floats
 from farflung.core.metrics import metric_named
-from farflung.core.source import ReadColumns, Source
+from farflung.core.source import Points, ReadColumns, Source
 from farflung.errors import InputError
 from farflung.read import headers
 from farflung.read.options import Options
 from farflung.read.table import Table, distinct
-from farflung.sites import Sites
 
 _TOTALS = ("total", "totals", "grandtotal", "sum", "average", "mean", "summe", "gesamt")
 
 
-class Points(NamedTuple):
-    """Sites in the making. Unlike ``Sites`` it may hold only one, such as a lone depot."""
-
-    coordinates: Floats
-    metric: str
-    labels: Sequence[Hashable]
-    source: Source
-    attributes: Any = None
-    weights: Floats | None = None
-
-    def sites(self) -> Sites:
-        return Sites.from_points(
-            self.coordinates,
-            labels=self.labels,
-            metric=self.metric,
-            attributes=self.attributes,
-            weights=self.weights,
-        )._from(self.source)
-
-
 def points_of(table: Table, options: Options) -> Points:
-    label = None if options.label is None else table.find(options.label, "label")
-    weight = None if options.weights is None else table.find(options.weights, "weights")
-    columns, metric = coordinate_columns(table, options, {label, weight})
-    if label is None:
-        label = label_column(table, {*columns, weight})
-    labels, notes = (range(len(table)), ()) if label is None else site_labels(table, label)
-    coordinates = coordinates_in(table, columns, metric)
-    _refuse_totals(table, coordinates)
-    attributes = {name: table.typed(at) for at, name in enumerate(table.names) if at != label}
-    attributes |= {table.names[at]: coordinates[:, axis] for axis, at in enumerate(columns)}
+    points = with_labels_and_weights(located(table, options), table, options)
+    _refuse_totals(table, points.coordinates)
+    source = points.source
+    known = dict(zip(source.columns, points.coordinates.T, strict=True))
+    columns = ReadColumns()
+    for at, name in enumerate(table.names):
+        if name in known:
+            columns[name] = known[name]
+        else:
+            columns[name] = (
+                list(map(str, table.cells(at))) if name == source.label else table.typed(at)
+            )
+    source = replace(source, format="points", notes=table.notes + source.notes)
+    return points._replace(attributes=columns, source=source)
+
+
+def located(table: Table, options: Options) -> Points:
+    """The coordinates alone, with the sites numbered."""
+    columns, metric = _coordinate_columns(table, options)
+    source = Source(columns=tuple(table.names[at] for at in columns))
+    return Points(_coordinates(table, columns, metric), metric, range(len(table)), source)
+
+
+def with_labels_and_weights(
+    points: Points, table: Table, options: Options, guess_label: bool = True
+) -> Points:
+    label, weight = _label_and_weight(table, options)
+    source = points.source
+    if label is None and guess_label:
+        label = _label_column(table, {*map(table.names.index, source.columns), weight})
     if label is not None:
-        attributes.setdefault(table.names[label], list(map(str, table.cells(label))))
-    source = Source(
-        format="points",
-        columns=tuple(table.names[at] for at in columns),
-        label=None if label is None else table.names[label],
-        weights=None if weight is None else table.names[weight],
-        notes=table.notes + notes,
-    )
-    ordered = ReadColumns({name: attributes[name] for name in table.names})
-    return Points(coordinates, metric, labels, source, ordered, weights_in(table, weight))
+        labels, notes = site_labels(table, label)
+        source = replace(source, label=table.names[label], notes=notes)
+        points = points._replace(labels=labels)
+    if weight is not None:
+        weights = table.numbers(weight)
+        if len(wrong := np.flatnonzero(weights <= 0)):
+            raise InputError(f"{table.where(wrong[0], weight)} is a weight, so it must be above 0")
+        source = replace(source, weights=table.names[weight])
+        points = points._replace(weights=weights)
+    return points._replace(source=source)
 
 
-def coordinate_columns(
-    table: Table, options: Options, taken: set[int | None]
-) -> tuple[list[int], str]:
+def _label_and_weight(table: Table, options: Options) -> list[int | None]:
+    given = {"label": options.label, "weights": options.weights}
+    return [None if name is None else table.find(name, option) for option, name in given.items()]
+
+
+def _coordinate_columns(table: Table, options: Options) -> tuple[list[int], str]:
     """The columns, latitude first where there is one, and the metric."""
+    taken = _label_and_weight(table, options)
     metric = None if options.metric is None else metric_named(options.metric).name
     if options.coords is not None:
         columns = [table.find(name, "coords") for name in options.coords]
@@ -96,7 +96,7 @@ def coordinate_columns(
     return columns, metric or "euclidean"
 
 
-def coordinates_in(table: Table, columns: list[int], metric: str) -> Floats:
+def _coordinates(table: Table, columns: list[int], metric: str) -> Floats:
     if metric != "haversine":
         return np.column_stack([table.numbers(at) for at in columns])
     degrees = []
@@ -113,16 +113,7 @@ def coordinates_in(table: Table, columns: list[int], metric: str) -> Floats:
     return np.column_stack(degrees)
 
 
-def weights_in(table: Table, column: int | None) -> Floats | None:
-    if column is None:
-        return None
-    weights = table.numbers(column)
-    if len(wrong := np.flatnonzero(weights <= 0)):
-        raise InputError(f"{table.where(wrong[0], column)} is a weight, so it must be above 0")
-    return weights
-
-
-def label_column(table: Table, taken: set[int | None]) -> int | None:
+def _label_column(table: Table, taken: set[int | None]) -> int | None:
     """The likeliest column that tells all sites apart, or else just the likeliest."""
     likely = [at for at in headers.label_candidates(table.names) if at not in taken]
     if not likely:  # any text will do, unless it is a category

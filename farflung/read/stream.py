@@ -8,7 +8,7 @@ import numpy as np
 from farflung.core.arrays import Floats, Ints
 from farflung.errors import InputError
 
-_CHUNK = 2**20
+_CHUNK = re.compile(r".{1,1000000}\S*", re.DOTALL)  # whole words, few enough to hold as strings
 
 
 class Stream:
@@ -17,12 +17,8 @@ class Stream:
     def __init__(self, text: str, first_line: int = 1) -> None:
         self._text, self._first_line = text, first_line
         self._parts: list[Floats] = []
-        start, space = 0, re.compile(r"\s|\Z")
-        while start < len(text):
-            gap = space.search(text, min(start + _CHUNK, len(text)))
-            assert gap is not None
-            self._parts.append(self._parse(text[start : gap.end()].split()))
-            start = gap.end()
+        for chunk in _CHUNK.finditer(text):
+            self._parts.append(self._parse(chunk[0].split()))
         self._values = np.concatenate([np.empty(0), *self._parts])
         self._parts.clear()
         self._next = self._last = 0

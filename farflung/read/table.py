@@ -13,7 +13,7 @@ from farflung.core.arrays import Floats
 from farflung.core.checks import unknown_name
 from farflung.errors import InputError
 from farflung.read import headers
-from farflung.read.numbers import Number, angle, is_number, marks, number
+from farflung.read.cells import Number, angle, is_number, marks, number
 
 _MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-"))
 _CODE = re.compile(r"0\d|\+\d+$|\d{16,}$")  # postcodes and keys, which a number would mangle

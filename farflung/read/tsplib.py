@@ -7,12 +7,11 @@ import numpy as np
 from farflung.core.arrays import Floats
 from farflung.core.checks import unknown_name
 from farflung.core.metrics import degrees_of_tsplib, metric_named
-from farflung.core.source import Source
+from farflung.core.source import Matrix, Points, Source
 from farflung.errors import InputError
 from farflung.read.matrix import require_matrix
-from farflung.read.points import Points
+from farflung.read.options import Options
 from farflung.read.stream import Stream
-from farflung.sites import Sites
 
 _KEYWORD = re.compile(r"^[^\S\n]*([A-Za-z][A-Za-z_]{2,})\b[^\S\n]*:?(.*)", re.MULTILINE)
 _WEIGHT_TYPES = {
@@ -35,21 +34,21 @@ def looks_like_tsplib(text: str) -> bool:
     return bool(re.search(pattern, text[:20_000]))
 
 
-def read_tsplib(text: str, metric: str | None) -> Points | Sites:
+def read_tsplib(text: str, options: Options) -> Points | Matrix:
     entries = _Entries(text)
     count = entries.stream("DIMENSION").count("DIMENSION", at_least=1)
     kind = entries.word("EDGE_WEIGHT_TYPE")
     source = Source(format="tsplib", notes=(f"weight type {kind}",))
     if kind == "EXPLICIT":
-        if metric is not None:
+        if options.metric is not None:
             raise InputError("it lists its distances, so the option metric does not apply")
-        return _explicit(entries, count)._from(source)
+        return Matrix(_explicit(entries, count), range(1, count + 1), source)
     if kind not in _WEIGHT_TYPES:
         raise unknown_name("EDGE_WEIGHT_TYPE", kind, [*_WEIGHT_TYPES, "EXPLICIT"])
     own_metric, dimensions = _WEIGHT_TYPES[kind]
     stream = entries.stream("NODE_COORD_SECTION")
     points, labels = numbered_points(stream, count, dimensions)
-    metric = metric_named(metric or own_metric).name
+    metric = metric_named(options.metric or own_metric).name
     if kind == "GEO" and metric == "haversine":
         points = degrees_of_tsplib(points)
     return Points(points, metric, labels, source)
@@ -93,7 +92,7 @@ class _Entries:
         return self._spans[keyword]
 
 
-def _explicit(entries: _Entries, count: int) -> Sites:
+def _explicit(entries: _Entries, count: int) -> Floats:
     layout = entries.word("EDGE_WEIGHT_FORMAT")
     if layout != "FULL_MATRIX" and layout not in _TRIANGLES:
         raise unknown_name("EDGE_WEIGHT_FORMAT", layout, ["FULL_MATRIX", *_TRIANGLES])
@@ -108,4 +107,4 @@ def _explicit(entries: _Entries, count: int) -> Sites:
         matrix = np.zeros((count, count))
         matrix[rows, columns] = matrix[columns, rows] = values
     stream.finish(f"the {what}")
-    return Sites.from_matrix(matrix, labels=range(1, count + 1))
+    return matrix

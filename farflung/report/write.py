@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from farflung.core.checks import unknown_name
 from farflung.errors import InputError
-from farflung.read.numbers import is_number
+from farflung.read.cells import is_number
 from farflung.report.atomic import PathLike, refuse_overwrite, replacing
 from farflung.report.chosen import free_name
 from farflung.report.document import as_geojson, as_json, labelled_columns, plain

@@ -1,4 +1,4 @@
-"""Numbers as people write them."""
+"""Cells: true numbers, and text that may spell a number as people write it."""
 
 import math
 import re

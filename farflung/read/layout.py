@@ -1,4 +1,4 @@
-"""From rows of cells to a table: titles, blank rows and the header are told from the data."""
+"""Where a table lies among rows of cells: its titles, margins and header, whatever it means."""
 
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from farflung.core.memory import require_memory
 from farflung.errors import InputError
-from farflung.read import headers
-from farflung.read.numbers import Number, is_number, is_void
+from farflung.read.cells import Number, is_number, is_void
 from farflung.read.options import Options
 from farflung.read.table import Table, distinct
 
@@ -32,19 +31,13 @@ def tidy(rows: Iterable[tuple[int, Sequence[str]]]) -> list[Row]:
 
 
 def named_header(rows: Sequence[Row], options: Options) -> int | None:
-    """The row above the data that holds well-known names, or the ones that the caller gave."""
-    given = {headers.key(str(name)) for name in (*(options.coords or options.columns or ()),)}
-    given = {name for name in given if not name.isdigit()}
+    """The row above the data whose names are recognised."""
     found = None
     for at, (_, cells) in enumerate(rows[:HEAD_ROWS]):
         numbers = sum(map(is_number, cells))
         if found is not None and numbers and len(cells) > 2:
             break
-        if (
-            headers.has_coordinates(cells)
-            or headers.ends(cells)
-            or (given and given <= set(map(headers.key, cells)))
-        ):
+        if options.recognises(cells):
             if found is None or found == at - 1 or len(cells) > len(rows[found].cells):
                 found = at  # a title may hold such names too, so look on
         elif numbers > 1:
@@ -52,9 +45,7 @@ def named_header(rows: Sequence[Row], options: Options) -> int | None:
     return found
 
 
-def table_of(
-    rows: list[Row], options: Options, delimiter: str | None = None, notes: tuple[str, ...] = ()
-) -> Table:
+def table_of(rows: list[Row], options: Options, delimiter: str | None = None) -> Table:
     if not rows:
         raise InputError("it is empty")
     width = max(len(row.cells) for row in rows)
@@ -77,8 +68,6 @@ def table_of(
         " ".join(name.split()) or (f"column {at}" if header else str(at))
         for at, (name, _) in enumerate(titled, 1)
     ]
-    if first:
-        notes += (f"the table starts at row {rows[first].number}",)
     return Table(
         distinct(names),
         [cells for _, cells in titled].__getitem__,
@@ -86,7 +75,7 @@ def table_of(
         has_header=has_header,
         delimiter=delimiter,
         decimal=options.decimal,
-        notes=notes,
+        notes=(f"the table starts at row {rows[first].number}",) if first else (),
     )
 
 
