@@ -8,10 +8,11 @@ from os import PathLike
 from typing import TYPE_CHECKING
 
 from farflung.core.status import Progress, Status, StopReason, WarmStart
-from farflung.plot import draw_map, draw_progress
 from farflung.problem import Problem
 from farflung.report.chosen import chosen_frame
 from farflung.report.document import as_json
+from farflung.report.maps import draw_map
+from farflung.report.progress import draw_progress
 from farflung.report.summary import as_html, as_text
 from farflung.report.write import write_result
 

@@ -81,7 +81,7 @@ def check_picture(path: Path, sites: "Sites") -> None:
 
 
 def save_progress(result: "Result", path: Path) -> None:
-    from farflung.plot import picture
+    from farflung.report.figures import picture
 
     with replacing(path) as draft:
         draft.write_bytes(picture(result.plot_progress, path.suffix.lower()))

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import csv
 import io
+import re
 from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from farflung.core.checks import unknown_name
 from farflung.errors import InputError
-from farflung.read.cells import is_number
 from farflung.report.atomic import PathLike, refuse_overwrite, replacing
 from farflung.report.chosen import free_name
 from farflung.report.document import as_geojson, as_json, labelled_columns, plain
+from farflung.report.figures import picture
+from farflung.report.maps import draw_map
 from farflung.report.summary import as_html, facts, headline, printable
 
 if TYPE_CHECKING:
@@ -23,6 +26,7 @@ if TYPE_CHECKING:
 
 PICTURES = (".png", ".svg", ".pdf")
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_SIGNED_NUMBER = re.compile(r"[-+][.,]?\d+([.,]\d+)*([eE][-+]?\d+)?", re.ASCII)
 
 
 def write_result(result: Result, path: PathLike) -> None:
@@ -62,7 +66,7 @@ def _csv(result: Result) -> bytes:
 def inert(cell: Any) -> Any:
     """A leading apostrophe stops a spreadsheet from running text as a formula."""
     risky = isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS)
-    return f"'{cell}" if risky and not is_number(cell) else cell
+    return f"'{cell}" if risky and not _SIGNED_NUMBER.fullmatch(cell) else cell
 
 
 def _xlsx(result: Result) -> bytes:
@@ -89,13 +93,8 @@ def _page(result: Result) -> bytes:
     return f"{head}{style}{as_html(result)}\n".encode(errors="replace")
 
 
-def _picture(suffix: str) -> Callable[[Result], bytes]:
-    def render(result: Result) -> bytes:
-        from farflung.plot import picture
-
-        return picture(result.plot, suffix)
-
-    return render
+def _map(suffix: str, result: Result) -> bytes:
+    return picture(partial(draw_map, result), suffix)
 
 
 _RENDERERS: dict[str, Callable[[Result], bytes]] = {
@@ -104,5 +103,5 @@ _RENDERERS: dict[str, Callable[[Result], bytes]] = {
     ".geojson": lambda result: f"{as_geojson(result)}\n".encode(),
     ".xlsx": _xlsx,
     ".html": _page,
-    **{suffix: _picture(suffix) for suffix in PICTURES},
+    **{suffix: partial(_map, suffix) for suffix in PICTURES},
 }

@@ -1,0 +1,34 @@
+"""What all pictures share: their colours, their axes and saving them."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+CHOSEN_COLOUR = "#0072b2"
+CONTRAST_COLOUR = "#d55e00"
+_SIZE = (7.5, 5.6)
+
+
+def picture(draw: Callable[[Axes], object], suffix: str) -> bytes:
+    """A drawing as the content of a file. It opens no window and leaves pyplot alone."""
+    from matplotlib.figure import Figure
+
+    figure, content = Figure(figsize=_SIZE, layout="constrained"), io.BytesIO()
+    draw(figure.subplots())
+    figure.savefig(content, format=suffix.lstrip("."), dpi=130)
+    return content.getvalue()
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError as error:
+        raise ImportError("plots need matplotlib: pip install 'farflung[plot]'") from error
+    return plt.figure(figsize=_SIZE, layout="constrained").add_subplot()
