@@ -26,7 +26,9 @@ if TYPE_CHECKING:
     from farflung.read.options import Options
     from farflung.sites import Sites
 
-_FILE, _RULES, _SEARCH = "Reading the file", "Rules", "Search"
+_FILE = "Reading the file"
+_RULES = "Rules"
+_SEARCH = "Search"
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -50,7 +50,8 @@ class OutputOptions:
 
 def deliver(text: str, writes: Iterable[Callable[[], None]], in_full: Callable[[], str]) -> None:
     """Print ``text`` and run ``writes``. If one fails, the rest go on and ``in_full`` is shown."""
-    faults, stream = [], sys.stdout
+    faults = []
+    stream = sys.stdout
     try:
         print(text, flush=True)
     except BrokenPipeError:

@@ -15,7 +15,9 @@ import typer
 
 from farflung.errors import InputError, SolverError
 
-NO_SOLUTION, BAD_INPUT, INTERRUPTED = 1, 2, 130
+NO_SOLUTION = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
 
 _SETTING = re.compile(
     r"\b(format|metric|coords|label|weights|columns|directed|header|decimal|encoding|sheet|method"
@@ -75,7 +77,8 @@ def complain(message: str) -> None:
 
 def _as_option(setting: re.Match[str]) -> str:
     """The library names a mend as ``coords=['x', 'y']``; here that is ``--coords x,y``."""
-    name, value = setting[1].replace("_", "-"), setting[2]
+    name = setting[1].replace("_", "-")
+    value = setting[2]
     if value in ("True", "False"):
         return f"--{name}" if value == "True" else f"--no-{name}"
     bare = value.strip("[]").replace("', '", ",").strip("'")

@@ -26,7 +26,8 @@ _SIDES = {"<=": ["at_most"], ">=": ["at_least"], "=": ["at_least", "at_most"]}
 
 
 def sites_and_existing(rules: RuleOptions, file: FileOptions) -> tuple[Sites, list[Hashable]]:
-    sites, built = file.sites(), list[Hashable]()
+    sites = file.sites()
+    built = list[Hashable]()
     if rules.existing_file is not None:
         from farflung.read.existing import with_existing
 
@@ -170,7 +171,8 @@ def _budget(text: str, sites: Sites) -> Budget:
 
 def _linear(text: str, sites: Sites) -> Linear:
     subject, limits = _rule(text, "--linear", "A,B,2*C<=2")
-    spellings, coefficients = Spellings(sites), dict[Hashable, float]()
+    spellings = Spellings(sites)
+    coefficients = dict[Hashable, float]()
     for term in split(subject):
         factor, name = term.split("*", 1) if "*" in term and term not in spellings else ("1", term)
         (label,) = spellings.find([name], "--linear")

@@ -26,7 +26,8 @@ def benchmark_format(text: str) -> str | None:
         return None
     if len(head) <= 2:
         return "mdplib"
-    nodes, ends = int(head[0]), [end for line in lines[1:-1] or lines[1:] for end in line[:2]]
+    nodes = int(head[0])
+    ends = [end for line in lines[1:-1] or lines[1:] for end in line[:2]]
     if len(head) == 3 and 1 <= int(head[2]) <= nodes:
         return "pmed" if all(_is_count(end) and 1 <= int(end) <= nodes for end in ends) else None
     return None
@@ -66,7 +67,8 @@ def read_pmed(text: str, options: Options) -> Network:
 
     stream = Stream(text)
     count = stream.count("the number of nodes", at_least=2)
-    edges, p = stream.count("the number of edges", at_least=0), stream.count("p", at_least=0)
+    edges = stream.count("the number of edges", at_least=0)
+    p = stream.count("p", at_least=0)
     if edges < count - 1:
         raise InputError(f"the network is disconnected: {edges:,} edges for {count:,} nodes")
     rows = stream.take(edges, 3, f"{edges:,} edges")

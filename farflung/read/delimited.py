@@ -21,7 +21,8 @@ _BYTES_PER_CELL = 100
 
 def read_delimited(text: str, options: Options) -> Table:
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
-        delimiter, text = declared[1], text[declared.end() :]
+        delimiter = declared[1]
+        text = text[declared.end() :]
     else:
         delimiter = _delimiter(text, options)
     cells = text.count(delimiter) + 3 * text.count("\n")

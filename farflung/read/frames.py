@@ -55,7 +55,8 @@ def _as_table(frame: pd.DataFrame) -> Table:
 
 
 def _from_geometry(frame: Any, metric: str | None) -> Points:
-    geometry, crs = frame.geometry, frame.crs
+    geometry = frame.geometry
+    crs = frame.crs
     if len(wrong := np.flatnonzero((geometry.geom_type != "Point") | geometry.is_empty)):
         raise InputError(
             f"row {frame.index[wrong[0]]} has no point as its geometry; drop it, or use "

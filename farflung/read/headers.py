@@ -50,7 +50,8 @@ def axes(names: Sequence[str]) -> list[list[int]]:
 
 
 def has_coordinates(names: Sequence[str]) -> bool:
-    latitudes, longitudes = named(names, LATITUDE), named(names, LONGITUDE)
+    latitudes = named(names, LATITUDE)
+    longitudes = named(names, LONGITUDE)
     return bool(latitudes and longitudes and latitudes != longitudes) or len(axes(names)) > 1
 
 

@@ -25,7 +25,9 @@ def parse(text: str, number: Any = None) -> Any:
     """One document, or a list of them if there are several, as in JSON lines."""
     require_memory(30.0 * len(text), "this much JSON", "save it as CSV")
     decoder = json.JSONDecoder(parse_float=number, object_pairs_hook=_without_repeats)
-    documents, end, space = [], 0, re.compile(r"\S")
+    documents = []
+    end = 0
+    space = re.compile(r"\S")
     try:
         while start := space.search(text, end):
             document, end = decoder.raw_decode(text, start.start())
@@ -93,13 +95,16 @@ def _features(features: Any, crs: Any, options: Options) -> tuple[Table, Options
         )
     if options.metric is not None:
         in_degrees = metric_named(options.metric).name == "haversine"
-    records, points = [], []
+    records = []
+    points = []
     for at, feature in enumerate(features, 1):
         geometry = feature.get("geometry") if isinstance(feature, dict) else None
         geometry = geometry if isinstance(geometry, dict) else {}
-        kind, point = geometry.get("type"), geometry.get("coordinates")
+        kind = geometry.get("type")
+        point = geometry.get("coordinates")
         if kind == "MultiPoint" and isinstance(point, list) and len(point) == 1:
-            kind, point = "Point", point[0]
+            kind = "Point"
+            point = point[0]
         if kind != "Point" or not isinstance(point, list) or len(point) < 2:
             fault = "has no position" if kind in ("Point", None) else f"is a {_cell(kind)}"
             raise InputError(f"feature {at} {fault}; give it one point, such as its centroid")

@@ -53,7 +53,8 @@ def table_of(rows: list[Row], options: Options, delimiter: str | None = None) ->
     if margin := min(next(at for at, cell in enumerate(row.cells) if cell) for row in rows):
         rows = [Row(number, cells[margin:]) for number, cells in rows]
     first, has_header = _top(rows, options)
-    header, body = rows[first].cells if has_header else [], rows[first + has_header :]
+    header = rows[first].cells if has_header else []
+    body = rows[first + has_header :]
     if not body:
         raise InputError("it has a header and no data")
     if header and header == [row.cells[0] for row in body[: len(header) + 1]]:
@@ -88,7 +89,8 @@ def _top(rows: list[Row], options: Options) -> tuple[int, bool]:
         raise InputError("it holds no numbers; it needs coordinates or distances")
     if options.header is False:
         return first, False
-    cells, below = rows[first].cells, rows[first + 1 :]
+    cells = rows[first].cells
+    below = rows[first + 1 :]
     if cells == [str(len(below))] and len(below) > 1 and len(below[0].cells) > 1:
         return first + 1, False  # a count of the rows
     if first > 1 and rows[first - 2].cells[1:] == [row.cells[0] for row in rows[first - 1 :]]:

@@ -42,7 +42,8 @@ class Links:
         if ends and ends[0]:
             return ends[0]
         low, high = np.sort(self.ends, axis=0)[:, self.tails != self.heads]
-        given, count = len(np.unique(low * len(self.labels) + high)), len(self.labels)
+        given = len(np.unique(low * len(self.labels) + high))
+        count = len(self.labels)
         if given == (possible := count * (count - 1) // 2):
             return "pairs"
         roads = "length" in headers.key(self.table.names[self.columns[2]])

@@ -63,7 +63,8 @@ def _sides(table: Table) -> list[str]:
 
 
 def _in_row_order(table: Table) -> list[int]:
-    names, sides = table.names[1:], _sides(table)
+    names = table.names[1:]
+    sides = _sides(table)
     if set(names) != set(sides) and len(set(map(str.casefold, sides))) == len(sides):
         names, sides = ([label.casefold() for label in labels] for labels in (names, sides))
     column_of = {name: at for at, name in enumerate(names, 1)}

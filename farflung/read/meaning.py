@@ -48,7 +48,8 @@ def _table_format(table: Table, options: Options) -> str | None:
 
 def _require_plain_points(table: Table) -> None:
     """Refuse bare numbers that might as well be something other than coordinates."""
-    width, first = len(table.names), table.cells(0)
+    width = len(table.names)
+    first = table.cells(0)
     if len(table) == width - (not table.mostly_numbers(0)) > 2:
         raise InputError(
             "it is square, but its diagonal is not zero; say format='matrix' or format='points'"

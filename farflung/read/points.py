@@ -139,7 +139,8 @@ def site_labels(table: Table, column: int) -> tuple[list[str], tuple[str, ...]]:
         cells = next(telling, None)
         for count, row in enumerate(rows, 1):
             labels[row] = f"{name} ({cells[row]})" if cells else f"{name} #{count}"
-    labels, notes = distinct(labels), []
+    labels = distinct(labels)
+    notes = []
     if repeated:
         example = labels[next(iter(repeated.values()))[0]]
         notes.append(f"repeated names ({len(repeated):,}) are told apart, as in {example!r}")
@@ -151,7 +152,8 @@ def site_labels(table: Table, column: int) -> tuple[list[str], tuple[str, ...]]:
 def _refuse_totals(table: Table, coordinates: Floats) -> None:
     """A spreadsheet's last line would be a far-off site, and so sure to be chosen."""
     if len(table) > 2 and any(headers.key(table.cells(at)[-1]) in _TOTALS for at in table.columns):
-        above, last = coordinates[:-1], coordinates[-1]
+        above = coordinates[:-1]
+        last = coordinates[-1]
         if any(np.allclose(last, summary(above, axis=0), 1e-3) for summary in (np.sum, np.mean)):
             raise InputError(f"{table.row_word} {table.rows[-1]} sums up the others; remove it")
 

@@ -15,7 +15,8 @@ class Stream:
     """Counts that a header claims are checked against what is there before anything is made."""
 
     def __init__(self, text: str, first_line: int = 1) -> None:
-        self._text, self._first_line = text, first_line
+        self._text = text
+        self._first_line = first_line
         self._parts: list[Floats] = []
         for chunk in _CHUNK.finditer(text):
             self._parts.append(self._parse(chunk[0].split()))
@@ -33,7 +34,8 @@ class Stream:
                 f"{what} need {rows * width:,} numbers, and only {self.remaining:,} follow; is the "
                 "file cut short, or its header wrong?"
             )
-        self._last, self._next = self._next, self._next + rows * width
+        self._last = self._next
+        self._next = self._next + rows * width
         return self._values[self._last : self._next].reshape(rows, width)
 
     def count(self, what: str, *, at_least: int) -> int:

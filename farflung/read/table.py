@@ -68,7 +68,8 @@ class Table:
 
     def values(self, column: int) -> Floats:
         """The column's numbers, with NaN where a cell holds none."""
-        cells, mark = self.cells(column), self._mark(column)
+        cells = self.cells(column)
+        mark = self._mark(column)
         if mark == "." and "_" not in "".join(cells):
             with suppress(ValueError):
                 return np.array(cells, dtype=np.float64)
@@ -78,7 +79,8 @@ class Table:
         return self.complete(self.values(column), column)
 
     def degrees(self, column: int, hemispheres: str) -> Floats:
-        values, cells = self.values(column), self.cells(column)
+        values = self.values(column)
+        cells = self.cells(column)
         # No angle has thousands, so whichever mark it holds is a decimal mark.
         for row in np.flatnonzero(~(np.abs(values) < 1000)).tolist():
             if not np.isnan(written := angle(cells[row], hemispheres)):
@@ -155,7 +157,8 @@ class Table:
 def distinct(names: Iterable[str]) -> list[str]:
     """Number the repeats among ``names``, without taking a name that is in use."""
     result = list(names)
-    taken, repeats = set(result), dict[str, int]()
+    taken = set(result)
+    repeats = dict[str, int]()
     for at, name in enumerate(result):
         if name in repeats:
             while result[at] in taken:

@@ -84,7 +84,8 @@ def _content(path: Path) -> bytes:
 
 def _within_memory(stream: IO[bytes] | gzip.GzipFile) -> bytes:
     """Read in parts, since neither a pipe nor an archive tells its true size."""
-    parts, size = [], 0
+    parts = []
+    size = 0
     while part := stream.read(2**22):
         parts.append(part)
         size += len(part)

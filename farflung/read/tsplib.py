@@ -97,7 +97,8 @@ def _explicit(entries: _Entries, count: int) -> Floats:
     if layout != "FULL_MATRIX" and layout not in _TRIANGLES:
         raise unknown_name("EDGE_WEIGHT_FORMAT", layout, ["FULL_MATRIX", *_TRIANGLES])
     require_matrix(count)
-    stream, what = entries.stream("EDGE_WEIGHT_SECTION"), f"{count:,} sites in {layout}"
+    stream = entries.stream("EDGE_WEIGHT_SECTION")
+    what = f"{count:,} sites in {layout}"
     if layout == "FULL_MATRIX":
         matrix = stream.take(count, count, what)
     else:

@@ -27,17 +27,20 @@ def neighbours(result: Result) -> Neighbours:
     sites = result.problem.sites
     chosen = sites._positions(result.selected, "selected")
     others = np.concatenate([chosen, sites._positions(result.problem.existing, "existing")])
-    nearest, distance = chosen.copy(), np.full(len(chosen), np.nan)
+    nearest = chosen.copy()
+    distance = np.full(len(chosen), np.nan)
     for part in in_blocks(np.arange(len(chosen)), len(others)) if len(others) > 1 else ():
         block = sites._distances.block(chosen[part], others)
         block[np.arange(len(part)), part] = np.inf
-        nearest[part], distance[part] = others[block.argmin(axis=1)], block.min(axis=1)
+        nearest[part] = others[block.argmin(axis=1)]
+        distance[part] = block.min(axis=1)
     return Neighbours(chosen, nearest, distance)
 
 
 def chosen_columns(result: Result) -> dict[Any, list[Any]]:
     """Plain lists, so that a summary needs no pandas. The last two are about the neighbour."""
-    sites, (chosen, nearest, distance) = result.problem.sites, neighbours(result)
+    sites = result.problem.sites
+    chosen, nearest, distance = neighbours(result)
     columns: dict[Any, list[Any]] = {}
     if isinstance(sites._columns, ReadColumns):
         for name, cells in sites._columns.items():

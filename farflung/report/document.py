@@ -15,7 +15,8 @@ from farflung.report.chosen import chosen_columns, free_name
 if TYPE_CHECKING:
     from farflung.result import Result
 
-FORMAT, FORMAT_VERSION = "farflung-result", 1
+FORMAT = "farflung-result"
+FORMAT_VERSION = 1
 _FIELDS = (
     "status", "stop_reason", "selected", "value", "bound", "gap", "scores", "method",
     "formulation", "seconds", "model_objective", "min_separation", "guarantee", "conflict",
@@ -73,7 +74,8 @@ def plain(value: Any) -> Any:
 
 
 def _overview(result: Result) -> dict[str, Any]:
-    problem, sites = result.problem, result.problem.sites
+    problem = result.problem
+    sites = problem.sites
     source = sites._source
     return {
         "format": FORMAT,

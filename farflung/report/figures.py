@@ -18,7 +18,8 @@ def picture(draw: Callable[[Axes], object], suffix: str) -> bytes:
     """A drawing as the content of a file. It opens no window and leaves pyplot alone."""
     from matplotlib.figure import Figure
 
-    figure, content = Figure(figsize=_SIZE, layout="constrained"), io.BytesIO()
+    figure = Figure(figsize=_SIZE, layout="constrained")
+    content = io.BytesIO()
     draw(figure.subplots())
     figure.savefig(content, format=suffix.lstrip("."), dpi=130)
     return content.getvalue()

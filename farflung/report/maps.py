@@ -29,12 +29,17 @@ class _Layout(NamedTuple):
 
 
 def draw_map(result: Result, ax: Axes | None) -> Axes:
-    ax, layout = axes_or_new(ax), _layout(result)
-    problem, sites, xy = result.problem, result.problem.sites, layout.xy
+    ax = axes_or_new(ax)
+    layout = _layout(result)
+    problem = result.problem
+    sites = problem.sites
+    xy = layout.xy
     chosen, nearest, distance = neighbours(result)
-    existing, forbidden = problem._positions("existing"), problem._positions("forbidden")
+    existing = problem._positions("existing")
+    forbidden = problem._positions("forbidden")
     others = np.delete(np.arange(len(sites)), np.concatenate([chosen, existing, forbidden]))
-    small, large = np.clip(6000 / len(sites), 1, 16), np.clip(3000 / problem.p, 8, 60)
+    small = np.clip(6000 / len(sites), 1, 16)
+    large = np.clip(3000 / problem.p, 8, 60)
     for name, positions, marker, size, colour in (
         ("candidates", others, "o", small, "0.7"),
         ("forbidden", forbidden, "X", 2 * small, "0.45"),
@@ -90,7 +95,8 @@ def _scaled_down(sites: Sites) -> Floats:
     everyone = np.arange(len(sites))
     landmarks = np.sort(np.random.default_rng(0).permutation(everyone)[:_LANDMARKS])
     among = sites._distances.block(landmarks, landmarks)
-    lift, scale = max(0.0, -among.min()), np.abs(among).max() or 1.0
+    lift = max(0.0, -among.min())
+    scale = np.abs(among).max() or 1.0
 
     def squared(rows: Ints) -> Floats:
         away, back = sites._distances.both_ways(rows, landmarks)
@@ -100,7 +106,8 @@ def _scaled_down(sites: Sites) -> Floats:
     square = squared(landmarks)
     means = square.mean(axis=0)
     values, vectors = np.linalg.eigh((means + means[:, None] - square - means.mean()) / 2)
-    values, vectors = values[:-3:-1], vectors[:, :-3:-1]
+    values = values[:-3:-1]
+    vectors = vectors[:, :-3:-1]
     projection = vectors / np.sqrt(np.where(values > 1e-9, values, np.inf))
     parts = [(means - squared(rows)) @ projection / 2 for rows in in_blocks(everyone, _LANDMARKS)]
     return np.asarray(scale * np.vstack(parts))

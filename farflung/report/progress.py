@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 
 def draw_progress(result: Result, ax: Axes | None) -> Axes:
-    ax, steps = axes_or_new(ax), [(step.seconds, step.value, step.bound) for step in result.history]
+    ax = axes_or_new(ax)
+    steps = [(step.seconds, step.value, step.bound) for step in result.history]
     last = result.value if result.model_objective is None else result.model_objective
     seconds, values, bounds = np.array([*steps, (result.seconds, last, result.bound)], float).T
     ax.fill_between(seconds, values, bounds, step="post", color="0.92", lw=0)

@@ -12,7 +12,10 @@ from farflung.report.chosen import chosen_columns
 if TYPE_CHECKING:
     from farflung.result import Result
 
-_ROWS, _COLUMNS, _CELL_WIDTH, _LINE_WIDTH = 50, 12, 40, 110
+_ROWS = 50
+_COLUMNS = 12
+_CELL_WIDTH = 40
+_LINE_WIDTH = 110
 _MEANINGS = {
     "maxminmin": "least distance to a nearest neighbour",
     "maxsummin": "sum of distances to nearest neighbours",
@@ -52,7 +55,9 @@ def headline(result: Result) -> str:
 
 
 def facts(result: Result) -> list[tuple[str, str]]:
-    problem, sites, unit = result.problem, result.problem.sites, result.problem.sites.unit
+    problem = result.problem
+    sites = problem.sites
+    unit = sites.unit
     lines = [("objective", f"{problem.objective} ({_MEANINGS[problem.objective]})")]
     if result.model_objective is not None:
         lines.append(("edited objective", amount(result.model_objective)))
@@ -113,7 +118,9 @@ def printable(text: str) -> str:
 
 
 def _rules(result: Result) -> list[str]:
-    problem, unit, rules = result.problem, result.problem.sites.unit, []
+    problem = result.problem
+    unit = problem.sites.unit
+    rules = []
     if result.min_separation is not None:
         widest = " (the largest possible)" if problem.min_separation == "max" else ""
         proved = widest if result.status == "optimal" else ""
@@ -128,7 +135,8 @@ def _rules(result: Result) -> list[str]:
 
 
 def _columns(result: Result) -> list[_Column]:
-    sites, labels = result.problem.sites, list(result.selected)
+    sites = result.problem.sites
+    labels = list(result.selected)
     *own, (_, nearest), (_, distances) = chosen_columns(result).items()
     # A column that only repeats the labels would waste the room.
     own = [(name, cells) for name, cells in own if name != sites._source.label and cells != labels]

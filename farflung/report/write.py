@@ -50,7 +50,8 @@ def checked_suffix(path: PathLike, sites: Sites) -> str:
 
 
 def _rows(result: Result) -> list[list[Any]]:
-    sites, columns = result.problem.sites, labelled_columns(result)
+    sites = result.problem.sites
+    columns = labelled_columns(result)
     _, measure = sites._source.describe(sites.metric, sites.unit)
     columns[free_name("distance_metric", columns)] = [measure] * len(result.selected)
     rows = [list(columns), *zip(*columns.values(), strict=True)]
@@ -72,7 +73,8 @@ def inert(cell: Any) -> Any:
 def _xlsx(result: Result) -> bytes:
     from openpyxl import Workbook
 
-    book, content = Workbook(), io.BytesIO()
+    book = Workbook()
+    content = io.BytesIO()
     book.remove(book.active)
     summary = [("result", headline(result)), *facts(result)]
     for title, rows in (("sites", _rows(result)), ("summary", summary)):
