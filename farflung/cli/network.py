@@ -31,9 +31,9 @@ farflung network valleys.csv --objective anticover --separation 10 --clearance 1
 
 # The first option of each objective is required.
 _OPTIONS = {
-    "maximin": ("p", "alpha", "method"),
-    "maxisum": ("p", "alpha", "distinct"),
-    "anticover": ("separation", "clearance"),
+    "maximin": ("p", "alpha", "method", "time_limit"),
+    "maxisum": ("p", "alpha", "distinct", "time_limit"),
+    "anticover": ("separation", "clearance", "time_limit"),
 }
 
 
@@ -53,6 +53,9 @@ class Question:
     ] = None
     clearance: Annotated[
         Labels, option(None, "VALUES", "anticover: the least distance from the nodes.")
+    ] = None
+    time_limit: Annotated[
+        float | None, option(None, "SECONDS", "Then stop with the best so far.")
     ] = None
 
     def answer(self, graph: Any) -> "NetworkResult":
@@ -88,7 +91,10 @@ def network(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Place facilities anywhere on the edges of a network, which FILE lists."""
+    """Place facilities anywhere on the edges of a network, which FILE lists.
+
+    Ctrl-C stops the search and keeps the best so far.
+    """
     graph = _two_way_graph(file)
     values = [*(question.alpha or ()), *(question.clearance or ())]
     inputs = [file.file, *(Path(text[1:]) for text in values if text.startswith("@"))]

@@ -34,7 +34,8 @@ class Criterion:
         cut, facilities, _ = wires.split(spots)
         if self.alpha.shape[1] > 1 or self.beta.ndim:
             return self._by_rows(cut, facilities)
-        alpha, beta = self.alpha[:, 0], float(self.beta)
+        alpha = self.alpha[:, 0]
+        beta = float(self.beta)
         if self.name == "maximin":
             to_nodes, apart = closest(cut, facilities)
             nodes = self.weighted_nodes
@@ -44,13 +45,17 @@ class Criterion:
         return self._by_rows(cut, facilities)
 
     def _by_rows(self, cut: Wires, facilities: Ints) -> float:
-        p, nodes = len(facilities), self.weighted_nodes
+        p = len(facilities)
+        nodes = self.weighted_nodes
         alpha = np.broadcast_to(self.alpha[nodes], (len(nodes), p)).T
         beta = np.broadcast_to(self.beta, (p, p))
-        least, total, nearest = np.inf, 0.0, np.full(len(nodes), np.inf)
+        least = np.inf
+        total = 0.0
+        nearest = np.full(len(nodes), np.inf)
         for part in in_blocks(np.arange(p), cut.n):
             d = cut.distances(facilities[part])
-            to_nodes, among = _scaled(alpha[part], d[:, nodes]), _scaled(beta[part], d[:, -p:])
+            to_nodes = _scaled(alpha[part], d[:, nodes])
+            among = _scaled(beta[part], d[:, -p:])
             if self.name == "maximin":
                 among[np.arange(len(part)), part] = np.inf
                 least = min(least, to_nodes.min(initial=np.inf), among.min())

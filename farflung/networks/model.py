@@ -9,26 +9,29 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from farflung.core.arrays import Floats, in_blocks
+from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.checks import checked_whole
-from farflung.core.clock import Clock, Stop
+from farflung.core.clock import Clock
 from farflung.core.memory import require_memory
 from farflung.core.search import Settings
-from farflung.core.status import Status, StopReason
+from farflung.core.status import StopReason
 from farflung.core.tolerances import PROOF_TOLERANCE
 from farflung.errors import InputError
 from farflung.networks.criterion import Criterion, criterion
 from farflung.networks.network import Network, NodeValues, Placed
 from farflung.networks.result import NetworkResult
-from farflung.networks.wires import Spots
+from farflung.report.answer import Ending, ending
 from farflung.solvers.highs.run import Outcome, Runner
+from farflung.solvers.pipeline import attempt
 
 if TYPE_CHECKING:
-    from farflung.models.linear import LinearModel
+    from farflung.models.linear import LinearModel, Lowered
 
 _BYTES_PER_TERM = 300.0
+HIGHS_DIGITS = 1e-5
+ROUNDING = 1e-12
 _DISTANCE_VARIABLES = ("reach", "apart", "least", "nearest")
-_TUNING = {"mip_feasibility_tolerance": 1e-8}  # a near-binary x would stretch the distances
+NETWORK_FEASIBILITY = 1e-8
 
 
 def build(
@@ -48,7 +51,8 @@ def build(
     or ``p`` of them, and ``beta``, which weighs pairs of facilities, one number or ``p × p``.
     Facilities may share a candidate unless ``distinct`` is set.
     """
-    network, p = Network(graph, weight), checked_whole(p, "p", at_least=1)
+    network = Network(graph, weight)
+    p = checked_whole(p, "p", at_least=1)
     if isinstance(candidates, Iterable) and not isinstance(candidates, str):
         candidates = list(candidates)
     places = network.nodes if candidates is None else candidates
@@ -82,14 +86,21 @@ class NetworkModel:
     ) -> None:
         from farflung.networks.formulations import declare
 
-        self._network, self._goal, self._p, self._placed = network, goal, p, placed
+        self._network = network
+        self._goal = goal
+        self._p = p
+        self._placed = placed
         among, to_nodes = self._distances()
+        lengths = np.append(among, to_nodes)
+        self._longest = float(lengths.max())
+        self._uneven = bool(lengths[lengths > 0].min(initial=np.inf) < HIGHS_DIGITS * self._longest)
         self.candidates = candidates
         self.pyomo: Any = declare(goal, p, among, to_nodes, distinct)
         self.x: Mapping[tuple[int, Hashable], Any] = {
             (j, place): self.pyomo.x[j, c] for j in range(p) for c, place in enumerate(candidates)
         }
-        self._built_objective = self.pyomo.dispersion, self.pyomo.dispersion.expr
+        self._built_objective = self.pyomo.dispersion
+        self._built_expression = self.pyomo.dispersion.expr
 
     def __repr__(self) -> str:
         size = f"{self._p} facilities, {len(self.candidates):,} candidates"
@@ -106,26 +117,47 @@ class NetworkModel:
         highs_options: Mapping[str, bool | int | float | str] | None = None,
     ) -> NetworkResult:
         """Solve the model as it stands with HiGHS, and leave the solution in its variables."""
-        from farflung.models.lower_pyomo import lower_pyomo
-
         clock = Clock(time_limit)
         settings = Settings(gap, seed, threads, log=log, highs_options=highs_options)
-        try:
-            lowered = lower_pyomo(self.pyomo, list(self.x.values()), clock.check)
-        except Stop as stop:
-            return self._unsolved(Outcome(stop_reason=stop.reason), clock)
-        except KeyboardInterrupt:
-            return self._unsolved(Outcome(stop_reason=StopReason.INTERRUPTED), clock)
-        rescale = np.array([family in _DISTANCE_VARIABLES for family, _ in lowered.column_keys])
-        linear = replace(lowered.linear, rescale=rescale & ~lowered.linear.integer)
-        outcome = Runner(linear, clock, settings, tuning=_TUNING).run()
+        lowered: Lowered | None = None
+        outcome = Outcome()
+
+        def run() -> None:
+            nonlocal lowered, outcome
+            lowered = self._lowered(clock)
+            # HiGHS's presolve loses optima when one row holds distances of very different sizes.
+            tuning: dict[str, str | float] = {
+                "presolve": "off" if self._uneven else "choose",
+                "mip_feasibility_tolerance": NETWORK_FEASIBILITY,
+            }
+            outcome = Runner(lowered.linear, clock, settings, tuning=tuning).run()
+            outcome.raise_if_stopped()
+
+        unproved = attempt(run) or StopReason.NUMERICAL
         if outcome.state == "unbounded":
             raise InputError("the edited model is unbounded or infeasible; bound your variables")
-        if outcome.values is None:
-            return self._unsolved(outcome, clock)
-        for variable, value in zip(lowered.variables, outcome.values.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
-        return self._solved(linear, outcome, outcome.values, gap, clock)
+        if lowered is None:
+            return self._result(ending(None, np.inf, unproved), clock)
+        linear = lowered.linear
+        sign = 1 if linear.maximize else -1
+        bound = self._believed_bound(lowered, outcome, sign)
+        if (values := outcome.values) is None:
+            return self._result(ending(None, bound, unproved, sign=sign), clock)
+        for variable, number in zip(lowered.variables, values.tolist(), strict=True):
+            variable.set_value(number, skip_validation=True)
+        chosen = self._chosen(values)
+        value = self._goal.value(self._network.wires, self._placed.spots.take(chosen))
+        noise = ROUNDING * float(np.abs(linear.cost) @ np.abs(values))
+        # A row of the analyst's may hold the objective down.
+        capped = value > bound * (1 + PROOF_TOLERANCE) + noise
+        as_built = linear.maximize and self._has_built_objective and not capped
+        reached = value if as_built else float(linear.cost @ values + linear.offset)
+        return replace(
+            self._result(ending(reached, bound, unproved, sign=sign, gap=gap, noise=noise), clock),
+            value=value,
+            model_objective=None if as_built else reached,
+            facilities=tuple(self._placed.locations[c] for c in chosen),
+        )
 
     def _distances(self) -> tuple[Floats, Floats]:
         cut, points, _ = self._network.wires.split(self._placed.spots)
@@ -133,54 +165,66 @@ class NetworkModel:
         d = np.vstack([cut.distances(part)[:, columns] for part in in_blocks(points, cut.n)])
         return d[:, : len(points)], d[:, len(points) :]
 
-    def _unsolved(self, outcome: Outcome, clock: Clock) -> NetworkResult:
-        return NetworkResult(
-            objective=self._goal.name,
-            status=Status.INFEASIBLE if outcome.state == "infeasible" else Status.UNKNOWN,
-            stop_reason=outcome.stop_reason or StopReason.PROVED,
-            method="mip",
-            seconds=clock.elapsed,
-            bound=outcome.bound,
-            _network=self._network,
-        )
+    @property
+    def _has_built_objective(self) -> bool:
+        objective = self._built_objective
+        in_use = objective.active and objective.model() is self.pyomo
+        return bool(in_use and objective.expr is self._built_expression)
 
-    def _solved(
-        self, linear: LinearModel, outcome: Outcome, values: Floats, gap: float, clock: Clock
-    ) -> NetworkResult:
+    def _lowered(self, clock: Clock) -> Lowered:
+        from farflung.models.lower_pyomo import lower_pyomo
+
+        lowered = lower_pyomo(self.pyomo, list(self.x.values()), clock.check)
+        is_distance = np.array([family in _DISTANCE_VARIABLES for family, _ in lowered.column_keys])
+        rescale = is_distance & ~lowered.linear.integer
+        return lowered._replace(linear=replace(lowered.linear, rescale=rescale))
+
+    def _believed_bound(self, lowered: Lowered, outcome: Outcome, sign: int) -> float:
+        """HiGHS's bound where the numbers leave it enough digits, and else the variables' own."""
+        linear = lowered.linear
+        if outcome.state == "infeasible":
+            return -sign * np.inf
+        if outcome.bound is None:
+            return _bound_by_columns(linear, sign)
+        spans = np.where(linear.rescale, linear.upper - linear.lower, 1.0)
+        sizes = np.abs(linear.cost) * np.where(np.isfinite(spans), spans, 1.0)
+        largest = sizes.max()
+        uneven = sizes[sizes > 0].min(initial=np.inf) < HIGHS_DIGITS * largest
+        if linear.cost[linear.rescale].any() and self._uneven:
+            uneven = True
+            beta = self._goal.beta[np.isfinite(self._goal.beta)].max(initial=0)
+            cost_of_least = np.abs(linear.cost[lowered.columns_of("least")]).sum()
+            largest = max(largest, cost_of_least * beta * self._longest)
+        # The terms that decide so small a value may have drowned beside the largest.
+        if uneven and abs(outcome.bound - linear.offset) < HIGHS_DIGITS * largest:
+            return _bound_by_columns(linear, sign)
+        return outcome.bound
+
+    def _chosen(self, values: Floats) -> Ints:
+        """The candidate of each facility."""
         x = values[: len(self.x)].reshape(self._p, -1)
         if len(astray := np.flatnonzero(((x != 0).sum(axis=1) != 1) | (x.max(axis=1) != 1))):
             raise InputError(
                 f"facility {astray[0]} does not stand at exactly one candidate; keep x binary "
                 "and the rows named placed active"
             )
-        chosen = x.argmax(axis=1)
-        spots = Spots(*(column[chosen] for column in self._placed.spots))
-        value = self._goal.value(self._network.wires, spots)
-        objective, expression = self._built_objective
-        bound, noise = outcome.bound, 1e-12 * float(np.abs(linear.cost) @ np.abs(values))
-        as_built = objective.active and objective.expr is expression and linear.maximize
-        if as_built and bound is not None:  # a row of the analyst's may hold the objective down
-            as_built = (
-                objective.model() is self.pyomo and value <= bound * (1 + PROOF_TOLERANCE) + noise
-            )
-        reached = value if as_built else float(linear.cost @ values + linear.offset)
-        missed = np.inf if bound is None else abs(bound - reached) - noise
-        if missed <= PROOF_TOLERANCE * abs(reached):
-            reason, bound = StopReason.PROVED, reached
-        elif missed <= gap * abs(reached):
-            reason = StopReason.GAP
-        else:
-            reason = outcome.stop_reason or StopReason.NUMERICAL
-        proved = reason in (StopReason.PROVED, StopReason.GAP)
-        return replace(
-            self._unsolved(outcome, clock),
-            status=Status.OPTIMAL if proved else Status.FEASIBLE,
-            stop_reason=reason,
-            value=value,
-            bound=bound,
-            model_objective=None if as_built else reached,
-            facilities=tuple(self._placed.locations[c] for c in chosen),
+        return np.asarray(x.argmax(axis=1))
+
+    def _result(self, ended: Ending, clock: Clock) -> NetworkResult:
+        return NetworkResult(
+            objective=self._goal.name,
+            method="mip",
+            seconds=clock.elapsed,
+            _network=self._network,
+            **ended,
         )
+
+
+def _bound_by_columns(linear: LinearModel, sign: int) -> float:
+    """The objective with each variable at its better bound."""
+    used = np.flatnonzero(linear.cost)
+    best = np.where(sign * linear.cost > 0, linear.upper, linear.lower)
+    return float(linear.cost[used] @ best[used] + linear.offset)
 
 
 def _refuse_repeats(placed: Placed) -> None:

@@ -53,7 +53,8 @@ class Placed(NamedTuple):
 class Network:
     def __init__(self, graph: Any, weight: str | None) -> None:
         _require_undirected(graph)
-        self.graph, self.nodes = graph, list(graph)
+        self.graph = graph
+        self.nodes = list(graph)
         self._number_of = {node: number for number, node in enumerate(self.nodes)}
         keys = {"keys": True} if graph.is_multigraph() else {}
         listed = list(iter(graph.edges(data=True, **keys)))  # or list would walk them twice
@@ -106,17 +107,22 @@ class Network:
     def at_nodes(self, numbers: Ints) -> Placed:
         return self.placed([self.nodes[number] for number in numbers], "nodes")
 
-    def named(self, spots: Spots) -> Placed:
-        """The spots with their labels. One that misses an end by rounding moves onto it."""
+    def snapped(self, spots: Spots) -> Spots:
+        """A spot that misses an end of its edge by rounding moves onto it."""
         lengths = self.wires.length[spots.edge]
         offsets = np.where(spots.offset >= lengths * (1 - _ROUNDING), lengths, spots.offset)
         offsets[offsets <= lengths * _ROUNDING] = 0
+        return Spots(spots.edge, offsets)
+
+    def named(self, spots: Spots) -> Placed:
+        spots = self.snapped(spots)
+        lengths = self.wires.length[spots.edge]
         found = []
-        for number, offset, length in zip(spots.edge, offsets.tolist(), lengths, strict=True):
+        for number, offset, length in zip(spots.edge, spots.offset.tolist(), lengths, strict=True):
             edge = self.edges[number]
             node = edge[0] if offset == 0 else edge[1] if offset == length else None
             found.append(Location(edge, offset, node))
-        return Placed(Spots(spots.edge, offsets), tuple(found))
+        return Placed(spots, tuple(found))
 
     @cached_property
     def _edge_numbers(self) -> dict[tuple[Hashable, ...], int]:

@@ -29,7 +29,9 @@ def plot_network(
     ax: Axes | None,
     pos: Mapping[Hashable, ArrayLike] | None,
 ) -> Axes:
-    wires, xy, ax = network.wires, _coordinates(network, pos), axes_or_new(ax)
+    wires = network.wires
+    xy = _coordinates(network, pos)
+    ax = axes_or_new(ax)
     from matplotlib.collections import LineCollection
 
     segments = np.stack([xy[wires.tail], xy[wires.head]], axis=1)

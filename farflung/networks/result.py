@@ -51,8 +51,8 @@ class NetworkResult(Answer):
         return plot_network(self._network, self.facilities, title, ax, pos)
 
     @property
-    def _optimised(self) -> float | None:
-        return self.value if self.model_objective is None else self.model_objective
+    def _edited_value(self) -> float | None:
+        return self.model_objective
 
     def _listing(self) -> tuple[str, list[str]]:
         return "facilities", [str(place) for place in self.facilities]

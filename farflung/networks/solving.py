@@ -1,22 +1,29 @@
 """The problems on a whole network, each sent to the algorithm that suits the graph."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.checks import checked_finite, checked_whole, unknown_name
 from farflung.core.clock import Clock
-from farflung.core.status import Status, StopReason
+from farflung.core.status import StopReason
 from farflung.core.tolerances import PROOF_TOLERANCE
 from farflung.errors import InputError, SolverError
-from farflung.networks.criterion import closest, criterion
-from farflung.networks.graphs import greedy_spots, one_maxisum_spot
-from farflung.networks.network import Network, NodeValues, Placed, require_room
+from farflung.networks.criterion import Criterion, closest, criterion
+from farflung.networks.graphs import GREEDY_FACTOR, greedy_maximin, single_maxisum
+from farflung.networks.network import Location, Network, NodeValues, Placed, require_room
 from farflung.networks.result import NetworkResult
-from farflung.networks.trees import anticover_spots, maximin_spots, maxisum_nodes
+from farflung.networks.search import NetworkSearch
+from farflung.networks.trees import anticover_spots, tree_maximin, tree_maxisum
+from farflung.networks.wires import Spots, Wires
+from farflung.report.answer import ending
+from farflung.solvers.pipeline import attempt
 
+NAMED_SPOTS = 50_000
+FACTOR_SLACK = 1e-9
 _METHODS = ("auto", "exact", "greedy")
 _OVER_CANDIDATES = "or choose among networks.points_along(graph, spacing) with networks.build"
 
@@ -28,15 +35,20 @@ def maximin(
     alpha: NodeValues = None,
     weight: str | None = "weight",
     method: str = "auto",
+    time_limit: float | None = None,
 ) -> NetworkResult:
     """Maximise the least distance between facilities, or from one to a node times its ``alpha``.
 
     ``alpha`` is a number, the name of a node attribute or ``{node: number}``; nodes without one do
     not matter. ``exact`` needs a tree or ``p = 1``. ``greedy`` reaches half of the optimum or more
-    on any graph. ``auto`` is exact where it can be.
+    on any graph. ``auto`` is exact where it can be. A time limit or Ctrl-C hands back the best so
+    far.
     """
-    clock, network, p = Clock(), Network(graph, weight), _checked_p(p)
-    goal, wires = criterion(network, "maximin", p, alpha, alike=True), network.wires
+    search = NetworkSearch(Clock(time_limit))
+    network = Network(graph, weight)
+    wires = network.wires
+    p = _checked_p(p)
+    goal = criterion(network, "maximin", p, alpha, alike=True)
     if (key := str(method).strip().lower()) not in _METHODS:
         raise unknown_name("method", method, _METHODS)
     if key == "exact" and p > 1 and not wires.is_tree:
@@ -45,12 +57,15 @@ def maximin(
             f"{_OVER_CANDIDATES}"
         )
     if wires.is_tree and key != "greedy":
-        name, (spots, bound) = "tree", maximin_spots(wires, p, goal.alpha[:, 0])
+        name = "tree"
+        algorithm = tree_maximin
     else:
-        name, (spots, bound) = "greedy", greedy_spots(wires, p, goal.alpha[:, 0])
-    placed = network.named(spots)
-    name = "single" if name == "greedy" and p == 1 else name
-    return _result(network, "maximin", name, placed, goal.value(wires, placed.spots), bound, clock)
+        name = "single" if p == 1 else "greedy"
+        algorithm = greedy_maximin
+    stopped = _run(search, lambda: algorithm(search, wires, p, goal.alpha[:, 0]))
+    if stopped and search.bound < np.inf:
+        search.spots = _made_up_spots(search.spots, p, goal, wires)
+    return _result(network, goal, name, network.named(search.spots), search, stopped)
 
 
 def maxisum(
@@ -60,55 +75,79 @@ def maxisum(
     alpha: NodeValues = None,
     weight: str | None = "weight",
     distinct: bool = False,
+    time_limit: float | None = None,
 ) -> NetworkResult:
     """Maximise the distances between facilities plus those to the nodes, each times its ``alpha``.
 
     A pair of facilities counts twice, as in Tamir's paper. Several may share a place, unless
-    ``distinct`` puts each on a node of its own. Exact; needs a tree or ``p = 1``.
+    ``distinct`` puts each on a node of its own. Exact; needs a tree or ``p = 1``. A time limit or
+    Ctrl-C hands back the best so far.
     """
-    clock, network, p = Clock(), Network(graph, weight), _checked_p(p)
-    goal, wires = criterion(network, "maxisum", p, alpha, alike=True), network.wires
+    search = NetworkSearch(Clock(time_limit))
+    network = Network(graph, weight)
+    wires = network.wires
+    p = _checked_p(p)
+    goal = criterion(network, "maxisum", p, alpha, alike=True)
     if distinct and p > wires.n:
         raise InputError(f"p is {p}, but there are only {wires.n} nodes; lower p or drop distinct")
+    weights = goal.alpha[:, 0]
     if wires.is_tree:
-        nodes = maxisum_nodes(wires.rooted, p, goal.alpha[:, 0], distinct=distinct)
-        name, placed = "tree", network.at_nodes(nodes)
+        name = "tree"
+        stopped = _run(search, lambda: tree_maxisum(search, wires, p, weights, distinct=distinct))
+        placed = network.at_nodes(_made_up_nodes(search.nodes, p, wires, distinct=distinct))
     elif p == 1:
-        spot = one_maxisum_spot(wires, goal.alpha[:, 0], nodes_only=distinct)
-        name, placed = "single", network.named(spot)
+        name = "single"
+        stopped = _run(search, lambda: single_maxisum(search, wires, weights, nodes_only=distinct))
+        placed = network.named(search.spots)
     else:
         raise InputError(
             "maxisum needs a tree or p=1, and this graph has a cycle; choose among the nodes with "
             f"farflung.solve and Sites.from_graph, {_OVER_CANDIDATES}"
         )
-    value = goal.value(wires, placed.spots)
-    return _result(network, "maxisum", name, placed, value, value, clock)
+    return _result(network, goal, name, placed, search, stopped)
 
 
 def anticover(
-    tree: Any, separation: float, *, clearance: NodeValues = None, weight: str | None = "weight"
+    tree: Any,
+    separation: float,
+    *,
+    clearance: NodeValues = None,
+    weight: str | None = "weight",
+    time_limit: float | None = None,
 ) -> NetworkResult:
     """The most facilities on a tree that are ``separation`` apart; ``value`` is their number.
 
     They also keep ``clearance`` from the nodes: a number, the name of a node attribute or
-    ``{node: number}``.
+    ``{node: number}``. A time limit or Ctrl-C hands back those that are listed so far.
     """
-    clock, network = Clock(), Network(tree, weight)
-    wires, radii = network.wires, network.per_node(clearance, "clearance", 0.0)
+    search = NetworkSearch(Clock(time_limit))
+    network = Network(tree, weight)
+    wires = network.wires
+    radii = network.per_node(clearance, "clearance", 0.0)
     if checked_finite(separation, "separation") <= 0:
         raise InputError(f"separation must be positive, not {separation}")
     if not wires.is_tree:
         raise InputError("anticover needs a tree, and this graph has a cycle; use networks.maximin")
-    placed = network.named(anticover_spots(wires, separation, radii))
-    if count := len(placed.locations):
-        to_nodes, apart = closest(*wires.split(placed.spots)[:2])
-        share = 1 - PROOF_TOLERANCE
-        if apart < share * separation or (to_nodes[: wires.n] < share * radii).any():
-            raise SolverError(
-                "the separation or a clearance is too small beside the other lengths to be kept "
-                "in floating point; raise it, or drop the clearance"
-            )
-    return _result(network, "anticover", "tree", placed, count, count, clock)
+    locations: list[Location] = []
+
+    def place() -> None:
+        spots = network.snapped(anticover_spots(wires, separation, radii))
+        _require_kept(wires, spots, separation, radii)
+        search.tighten(len(spots.edge))
+        for part in in_blocks(np.arange(len(spots.edge)), 1, NAMED_SPOTS):
+            search.clock.check()
+            locations.extend(network.named(spots.take(part)).locations)
+
+    stopped = _run(search, place)
+    count = None if stopped and not locations else len(locations)
+    return NetworkResult(
+        objective="anticover",
+        method="tree",
+        facilities=tuple(locations),
+        seconds=search.clock.elapsed,
+        _network=network,
+        **ending(count, search.bound, stopped or StopReason.NUMERICAL),
+    )
 
 
 def evaluate(
@@ -121,43 +160,77 @@ def evaluate(
     weight: str | None = "weight",
 ) -> NetworkResult:
     """The value of a placement of your own, as nodes or Locations. Weights are as in ``build``."""
-    clock, network = Clock(), Network(graph, weight)
+    search = NetworkSearch(Clock())
+    network = Network(graph, weight)
     places = facilities.facilities if isinstance(facilities, NetworkResult) else facilities
     placed = network.placed(places, "facilities")
     if not placed.locations:
         raise InputError("facilities is empty; name at least one node or Location")
     goal = criterion(network, objective, len(placed.locations), alpha, beta)
-    value = goal.value(network.wires, placed.spots)
-    return _result(network, goal.name, "evaluate", placed, value, None, clock)
+    return _result(network, goal, "evaluate", placed, search, None)
 
 
 def _checked_p(p: int) -> int:
-    require_room(p := checked_whole(p, "p", at_least=1), "lower p")
+    p = checked_whole(p, "p", at_least=1)
+    require_room(p, "lower p")
     return p
+
+
+def _run(search: NetworkSearch, algorithm: Callable[[], None]) -> StopReason | None:
+    """Reading the graph may have used up the time, so look at the clock first."""
+    return attempt(search.clock.check) or attempt(algorithm)
+
+
+def _made_up_spots(spots: Spots, p: int, goal: Criterion, wires: Wires) -> Spots:
+    """``p`` spots after a stop: those found and evenly spread ones, or the latter alone."""
+    choices = spots.joined(wires.evenly(p - len(spots.edge))), wires.evenly(p)
+    return max(choices, key=lambda choice: goal.value(wires, choice))
+
+
+def _made_up_nodes(nodes: list[int], p: int, wires: Wires, *, distinct: bool) -> Ints:
+    """``p`` nodes if there are any: after a stop, the same again or the deepest others."""
+    chosen = np.array(nodes, dtype=np.int64)
+    if not len(chosen):
+        return chosen
+    if distinct:
+        deepest_first = wires.rooted.node[::-1]
+        chosen = np.append(chosen, deepest_first[~np.isin(deepest_first, chosen)])
+    chosen = np.resize(chosen, p)
+    rank = np.argsort(wires.rooted.node)
+    return chosen[np.argsort(rank[chosen])]
+
+
+def _require_kept(wires: Wires, spots: Spots, separation: float, radii: Floats) -> None:
+    if not len(spots.edge):
+        return
+    cut, facilities, _ = wires.split(spots)
+    to_nodes, apart = closest(cut, facilities)
+    share = 1 - PROOF_TOLERANCE
+    if apart < share * separation or (to_nodes[: wires.n] < share * radii).any():
+        raise SolverError(
+            "the separation or a clearance is too small beside the other lengths to be kept "
+            "in floating point; raise it, or drop the clearance"
+        )
 
 
 def _result(
     network: Network,
-    objective: str,
+    goal: Criterion,
     method: str,
     placed: Placed,
-    value: float,
-    bound: float | None,
-    clock: Clock,
+    search: NetworkSearch,
+    stopped: StopReason | None,
 ) -> NetworkResult:
-    """Optimal only if the recomputed value meets the algorithm's bound."""
-    proved = bound is not None and bool(np.isclose(value, bound, PROOF_TOLERANCE, 0))
+    """Optimal only if the value, recomputed from the graph, meets the algorithm's bound."""
+    value = goal.value(network.wires, placed.spots) if placed.locations else None
     unproved = StopReason.FINISHED if method in ("greedy", "evaluate") else StopReason.NUMERICAL
-    halved = method == "greedy" and bound is not None and bound <= 2 * value * (1 + 1e-9)
+    halved = value is not None and search.bound <= GREEDY_FACTOR * value * (1 + FACTOR_SLACK)
     return NetworkResult(
-        objective=objective,
-        status=Status.OPTIMAL if proved else Status.FEASIBLE,
-        stop_reason=StopReason.PROVED if proved else unproved,
+        objective=goal.name,
         method=method,
-        value=value,
-        bound=value if proved else None if bound is None else max(value, float(bound)),
-        guarantee=2.0 if halved else None,
+        guarantee=GREEDY_FACTOR if halved and method == "greedy" else None,
         facilities=placed.locations,
-        seconds=clock.elapsed,
+        seconds=search.clock.elapsed,
         _network=network,
+        **ending(value, search.bound, stopped or unproved),
     )

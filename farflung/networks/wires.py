@@ -22,6 +22,9 @@ class Spots(NamedTuple):
     def joined(self, other: Spots) -> Spots:
         return Spots(np.append(self.edge, other.edge), np.append(self.offset, other.offset))
 
+    def take(self, positions: Ints) -> Spots:
+        return Spots(self.edge[positions], self.offset[positions])
+
 
 NO_SPOTS = Spots(np.empty(0, dtype=np.int64), np.empty(0))
 
@@ -74,12 +77,18 @@ class Wires:
         )
         return distance, source
 
+    def peaks(self, distance: Floats) -> Floats:
+        """The most that a distance which is known at the nodes reaches along each edge."""
+        return np.asarray((distance[self.tail] + self.length + distance[self.head]) / 2)
+
     def shadows(self, radii: Floats) -> Floats:
         """How far beyond each node the balls of ``radii`` around the nodes reach.
 
         One search from an extra node does it, if the widest ball's centre is reached first.
         """
-        matrix, centres, widest = self.matrix, np.flatnonzero(radii), radii.max()
+        matrix = self.matrix
+        centres = np.flatnonzero(radii)
+        widest = radii.max()
         lengths = np.append(matrix.data, widest - radii[centres])
         ends = np.append(matrix.indices, centres).astype(np.int32)
         starts = np.append(matrix.indptr, len(ends)).astype(np.int32)
@@ -90,13 +99,21 @@ class Wires:
         nodes = self.n + np.arange(len(spots.edge))
         ends = spots.joined(Spots(np.arange(len(self.length)), self.length))
         order = np.lexsort((ends.offset, ends.edge))
-        edge, stop, head = ends.edge[order], ends.offset[order], np.append(nodes, self.head)[order]
+        edge = ends.edge[order]
+        stop = ends.offset[order]
+        head = np.append(nodes, self.head)[order]
         begins_edge = np.diff(edge, prepend=-1) > 0
         tail = np.where(begins_edge, self.tail[edge], np.roll(head, 1))
         start = np.where(begins_edge, 0.0, np.roll(stop, 1))
-        return Split(
-            Wires(self.n + len(nodes), tail, head, stop - start), nodes, Spots(edge, start)
-        )
+        cut = Wires(self.n + len(nodes), tail, head, stop - start)
+        return Split(cut, nodes, Spots(edge, start))
+
+    def evenly(self, count: int) -> Spots:
+        """``count`` spots at equal steps along the edges, laid end to end."""
+        ends = self.length.cumsum()
+        along = (np.arange(count) + 0.5) / max(count, 1) * ends[-1]
+        edge = np.searchsorted(ends, along)
+        return Spots(edge, np.maximum(self.length[edge] - (ends[edge] - along), 0))
 
     def spots_at(self, nodes: Ints) -> Spots:
         incident = np.empty(self.n, dtype=np.int64)
@@ -108,8 +125,9 @@ class Wires:
     def rooted(self) -> Rooted:
         node, above = breadth_first_order(self.matrix, 0)
         above[0] = 0
-        rank, edge = np.empty(self.n, dtype=np.int64), np.zeros(self.n, dtype=np.int64)
+        rank = np.empty(self.n, dtype=np.int64)
         rank[node] = np.arange(self.n)
+        edge = np.zeros(self.n, dtype=np.int64)
         edge[np.maximum(rank[self.tail], rank[self.head])] = np.arange(len(self.length))
         length = np.append(0.0, self.length[edge[1:]])
         return Rooted(node.astype(np.int64), rank[above[node]], edge, length)

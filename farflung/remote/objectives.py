@@ -14,20 +14,25 @@ from farflung.heuristics.approximation.greedy import gmm
 from farflung.heuristics.approximation.prefix import prefix, prefix_factors
 from farflung.remote.subgraphs import Cycle, Matching, Pseudoforest, Subgraph, Tree
 
+_LISTING_WORK = 100
+
 Algorithm = Callable[[Instance, Callable[[], None]], Ints]
 
 
 def _best_star(instance: Instance, checkpoint: Callable[[], None], measure: np.ufunc) -> Ints:
     """The site and its ``p - 1`` nearest whose spokes have the least sum or maximum."""
-    least, star = np.inf, np.arange(instance.p)
+    least = np.inf
+    star = np.arange(instance.p)
     for rows in in_blocks(np.arange(instance.n), instance.n):
         checkpoint()
         block = instance.distances.block(rows)
         block[np.arange(len(rows)), rows] = np.inf
         tips = np.argpartition(block, instance.p - 2, axis=1)[:, : instance.p - 1]
         sizes = measure.reduce(np.take_along_axis(block, tips, axis=1), axis=1)
-        if sizes[best := sizes.argmin()] < least:
-            least, star = sizes[best], np.append(tips[best], rows[best])
+        best = sizes.argmin()
+        if sizes[best] < least:
+            least = sizes[best]
+            star = np.append(tips[best], rows[best])
     return star
 
 
@@ -53,6 +58,10 @@ class Objective:
 
     def approximate(self, instance: Instance, checkpoint: Callable[[], None]) -> Ints:
         return _ALGORITHMS[self.algorithm](instance, checkpoint)
+
+    def work(self, p: int) -> float:
+        """Roughly, the array operations that listing and weighing one selection take."""
+        return _LISTING_WORK + self.subgraph.work(p)
 
     def require_size(self, p: int) -> None:
         if isinstance(self.subgraph, Matching) and p % 2:

@@ -9,8 +9,10 @@ import numpy as np
 
 from farflung.core.arrays import Floats, Ints
 from farflung.core.clock import Clock
+from farflung.core.distances import MatrixDistances
 from farflung.core.instance import Instance
 from farflung.core.memory import require_memory
+from farflung.heuristics.approximation.triangle import is_metric
 from farflung.remote.objectives import Objective
 
 _BATCH_WORK = 2e7  # array operations between two looks at the clock
@@ -30,6 +32,8 @@ class RemoteSearch:
     objective: Objective
     clock: Clock
     best: Weighed | None = None
+    bound: float = np.inf  # on the merit
+    guarantee: float | None = None
 
     def offer(self, chosen: Ints) -> Weighed:
         chosen = np.sort(chosen)
@@ -41,16 +45,38 @@ class RemoteSearch:
             self.best = offered
         return self.best
 
+    def approximate(self) -> None:
+        """Run the objective's algorithm. Where its factor holds, that gives a bound."""
+        merit = self.offer(self.objective.approximate(self.instance, self.clock.check)).merit
+        factor = self.objective.factor(self.instance)
+        if factor and is_metric(self.instance, self.clock.check):
+            self.bound = merit * factor**self.objective.sign
+            self.guarantee = factor
+
+    def bound_by_edges(self) -> None:
+        """For when there is no time: no edge beats the longest distance, or the shortest."""
+        distances = self.instance.distances
+        if self.objective.sign > 0:
+            best_edge = distances.longest()
+        elif isinstance(distances, MatrixDistances):
+            best_edge = -float(distances.matrix.min())
+        else:
+            best_edge = 0.0
+        self.bound = min(self.bound, self.objective.subgraph.size(self.instance.p) * best_edge)
+
     def enumerate(self) -> None:
         d = self.objective.sign * self.instance.matrix
         selections = combinations(range(self.instance.n), self.instance.p)
         while batch := list(islice(selections, self._batch_size)):
             sites = np.array(batch).T
             self._offer_best(sites, d[sites[:, None], sites])
+        assert self.best is not None
+        self.bound = self.best.merit
 
     def interchange(self) -> None:
         """Replace each site in turn by the best outsider, until no swap improves."""
-        out = unimproved = 0
+        out = 0
+        unimproved = 0
         while unimproved < self.instance.p:
             before = self.best
             assert before is not None
@@ -66,7 +92,7 @@ class RemoteSearch:
         heavier, the lightest subgraph cannot have become heavier either.
         """
         self.clock.check()
-        chosen, edges = current.chosen, current.edges
+        chosen, edges, _ = current
         neighbours = edges[(edges == out).any(axis=1)].sum(axis=1) - out
         taken_over = self._signed(chosen[neighbours]).sum(axis=0)
         hopeful = np.setdiff1d(np.flatnonzero(taken_over > taken_over[chosen[out]]), chosen)
@@ -91,4 +117,4 @@ class RemoteSearch:
 
     @property
     def _batch_size(self) -> int:
-        return max(1, int(_BATCH_WORK / (100 + self.objective.subgraph.work(self.instance.p))))
+        return max(1, int(_BATCH_WORK / self.objective.work(self.instance.p)))

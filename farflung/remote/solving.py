@@ -9,17 +9,19 @@ from farflung.core.arrays import Ints
 from farflung.core.checks import unknown_name
 from farflung.core.clock import Clock, Stop
 from farflung.core.instance import Instance
-from farflung.core.status import Status, StopReason
+from farflung.core.status import StopReason
 from farflung.errors import InputError
-from farflung.heuristics.approximation.triangle import is_metric
 from farflung.problem import Problem
 from farflung.remote.objectives import Objective, objective_named
 from farflung.remote.result import RemoteResult
 from farflung.remote.search import RemoteSearch
+from farflung.report.answer import ending
 from farflung.sites import Sites
+from farflung.solvers.pipeline import attempt
 
 _METHODS = ("auto", "exact", "interchange", "approximation")
 _SECONDS_OF_WORK = 5e8  # in array operations
+_SWAPPING_WORK = 2e9
 _HOURS_OF_WORK = 1e12
 
 
@@ -38,37 +40,34 @@ def solve(
     to swap sites while that helps, and ``exact`` to try every selection. ``auto`` goes as far as
     takes seconds. A time limit or Ctrl-C hands back the best so far, never worse than ``start``.
     """
-    goal, clock = objective_named(objective), Clock(time_limit)
+    clock = Clock(time_limit)
+    goal = objective_named(objective)
     instance = _checked_instance(sites, p, goal)
     method = _route(method, instance, goal, limited=clock.limit < math.inf)
     search = RemoteSearch(instance, goal, clock)
     begun = None if start is None else _checked_selection(sites, start, "start")
     if begun is not None and len(begun) != p:
         raise InputError(f"start has {len(begun)} sites, but p is {p}")
-    bound = guarantee = None
-    reason = StopReason.FINISHED
-    try:
+
+    def steps() -> None:
         if begun is not None:
             search.offer(begun)
-        merit = search.offer(goal.approximate(instance, clock.check)).merit
-        if (factor := goal.factor(instance)) and is_metric(instance, clock.check):
-            guarantee, bound = factor, abs(merit) * factor**goal.sign
+        search.approximate()
         if method != "approximation":
             search.interchange()
         if method == "exact":
             search.enumerate()
-            reason = StopReason.PROVED
-    except Stop as stop:
-        reason = stop.reason
-    except KeyboardInterrupt:
-        reason = StopReason.INTERRUPTED
+
+    if stopped := attempt(steps):
+        search.bound_by_edges()
     name = goal.algorithm if method == "approximation" else method
-    return _result(sites, search, name, reason, bound, guarantee)
+    return _result(sites, search, name, stopped or StopReason.FINISHED)
 
 
 def evaluate(sites: Sites, labels: Iterable[Hashable], objective: str) -> RemoteResult:
     """The value and the subgraph of a selection of your own."""
-    goal, chosen = objective_named(objective), _checked_selection(sites, labels, "labels")
+    goal = objective_named(objective)
+    chosen = _checked_selection(sites, labels, "labels")
     search = RemoteSearch(_checked_instance(sites, len(chosen), goal), goal, Clock())
     try:
         search.offer(chosen)
@@ -104,8 +103,8 @@ def _checked_selection(
 def _route(method: str, instance: Instance, goal: Objective, *, limited: bool) -> str:
     if (key := str(method).strip().lower()) not in (*_METHODS, goal.algorithm):
         raise unknown_name("method", method, (*_METHODS, goal.algorithm))
-    n, p = instance.n, instance.p
-    each, selections = 100 + goal.subgraph.work(p), math.comb(n, p)
+    each = goal.work(instance.p)
+    selections = math.comb(instance.n, instance.p)
     if key == "exact" and not limited and selections > _HOURS_OF_WORK / each:
         raise InputError(
             f"trying all 10^{math.log10(selections):.0f} selections would take too long; use "
@@ -115,37 +114,26 @@ def _route(method: str, instance: Instance, goal: Objective, *, limited: bool) -
         return "approximation" if key == goal.algorithm else key
     if selections == 1 or selections <= _SECONDS_OF_WORK / each:
         return "exact"
-    return "interchange" if limited or n * p * each <= 4 * _SECONDS_OF_WORK else "approximation"
+    swaps = instance.n * instance.p
+    return "interchange" if limited or swaps * each <= _SWAPPING_WORK else "approximation"
 
 
-def _result(
-    sites: Sites,
-    search: RemoteSearch,
-    method: str,
-    reason: StopReason,
-    bound: float | None = None,
-    guarantee: float | None = None,
-) -> RemoteResult:
-    best, goal = search.best, search.objective
-    status, value = Status.UNKNOWN, None
+def _result(sites: Sites, search: RemoteSearch, method: str, unproved: StopReason) -> RemoteResult:
+    sign = search.objective.sign
+    value = None
     selected: tuple[Hashable, ...] = ()
     edges: tuple[tuple[Hashable, Hashable, float], ...] = ()
-    if best is not None:
+    if (best := search.best) is not None:
         selected = sites._labels_at(best.chosen)
         d = sites._distances.block(best.chosen, best.chosen)
         edges = tuple((selected[a], selected[b], float(d[a, b])) for a, b in best.edges)
-        status, value = Status.FEASIBLE, float(d[*best.edges.T].sum())
-        if reason == StopReason.PROVED or bound == value:
-            status, reason, bound = Status.OPTIMAL, StopReason.PROVED, value
+        value = float(d[*best.edges.T].sum())
     return RemoteResult(
-        objective=goal.name,
-        status=status,
-        stop_reason=reason,
+        objective=search.objective.name,
         method=method,
         seconds=search.clock.elapsed,
-        value=value,
-        bound=bound,
-        guarantee=guarantee,
+        guarantee=search.guarantee,
         selected=selected,
         edges=edges,
+        **ending(value, sign * search.bound + 0.0, unproved, sign=sign),  # never -0
     )

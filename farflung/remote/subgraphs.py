@@ -6,7 +6,9 @@ Heaviest subgraphs are the lightest ones of the negated distances.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +18,9 @@ from farflung.heuristics.approximation.blossom import heaviest_matching
 from farflung.remote.tour import tour_by_cuts
 
 _TABLE_SITES = 13  # the tables over subsets double with each site
+_MATCHED_SITES = 18
 _LIBRARY_CALL = 1e7
+SUBGRAPH_DIGITS = 1e-3
 
 
 class Subgraph(ABC):
@@ -28,32 +32,61 @@ class Subgraph(ABC):
         matrices = np.moveaxis(d, 2, 0)
         return np.array([each[*self.edges(each, clock).T].sum() for each in matrices])
 
+    def size(self, p: int) -> int:
+        """The number of its edges."""
+        return p
+
     def work(self, p: int) -> float:
         """Roughly, the array operations that weighing one selection takes."""
         return 4.0 * p * p
 
 
+def _without_outliers(lightest: Callable[[Floats], Ints], d: Floats) -> Ints:
+    """Run a method that is exact only to a share of the longest distance, until that is enough.
+
+    Every subgraph has as many edges, so a shift changes no choice. Nor does cutting distances down
+    to twice the weight of a known subgraph: none that uses one of them is lighter than that.
+    """
+    d = d - d[np.triu_indices(len(d), 1)].min()
+    np.fill_diagonal(d, 0)
+    while True:
+        edges = lightest(d)
+        weight = d[*edges.T].sum()
+        if weight == 0 or weight >= SUBGRAPH_DIGITS * d.max():
+            return edges
+        d = np.minimum(d, 2 * weight)
+
+
+class Prim(NamedTuple):
+    order: Ints  # in which each selection's sites join its tree
+    weight: Floats
+
+
 class Tree(Subgraph):
     def edges(self, d: Floats, clock: Clock) -> Ints:
-        order = self._prim(d[:, :, None])[0][:, 0]
+        order = self._prim(d[:, :, None]).order[:, 0]
         parents = [order[d[order[k], order[:k]].argmin()] for k in range(1, len(d))]
         return np.column_stack([parents, order[1:]])
 
     def weigh(self, d: Floats, clock: Clock) -> Floats:
-        return self._prim(d)[1]
+        return self._prim(d).weight
+
+    def size(self, p: int) -> int:
+        return p - 1
 
     @staticmethod
-    def _prim(d: Floats) -> tuple[Ints, Floats]:
-        """The order in which each selection's sites join its tree, and the tree's weight."""
+    def _prim(d: Floats) -> Prim:
         each = np.arange(d.shape[2])
-        order, weight = np.zeros(d.shape[1:], dtype=np.int64), np.zeros(len(each))
-        link, joined = np.full(order.shape, np.inf), np.zeros(order.shape)
+        order = np.zeros(d.shape[1:], dtype=np.int64)
+        weight = np.zeros(len(each))
+        link = np.full(order.shape, np.inf)
+        joined = np.zeros(order.shape)
         for k in range(1, len(d)):
             joined[order[k - 1], each] = np.inf
             link = np.minimum(link, d[:, order[k - 1], each]) + joined
             order[k] = link.argmin(axis=0)
             weight += link[order[k], each]
-        return order, weight
+        return Prim(order, weight)
 
 
 class Pseudoforest(Subgraph):
@@ -70,16 +103,26 @@ class Pseudoforest(Subgraph):
 
 class Matching(Subgraph):
     def edges(self, d: Floats, clock: Clock) -> Ints:
-        negated = {(a, b): -float(d[a, b]) for a, b in combinations(range(len(d)), 2)}
-        return np.array(sorted(heaviest_matching(negated, len(d) // 2, clock.check)))
+        # A small matching is too quick to cut short, and a start is then kept with no time at all.
+        checkpoint = clock.check if len(d) > _MATCHED_SITES else lambda: None
+
+        def by_blossoms(d: Floats) -> Ints:
+            negated = {(a, b): -float(d[a, b]) for a, b in combinations(range(len(d)), 2)}
+            return np.array(sorted(heaviest_matching(negated, len(d) // 2, checkpoint)))
+
+        return _without_outliers(by_blossoms, d)
+
+    def size(self, p: int) -> int:
+        return p // 2
 
     def weigh(self, d: Floats, clock: Clock) -> Floats:
         """Pair off the first unmatched site in every way, keeping the best for each remainder."""
-        if len(d) > _TABLE_SITES + 5:  # only Fibonacci-many remainders arise
+        if len(d) > _MATCHED_SITES:
             return super().weigh(d, clock)
         best = {tuple(range(len(d))): np.zeros(d.shape[2])}
         while () not in best:
-            before, best = best, {}
+            before = best
+            best = {}
             for (first, *others), weight in before.items():
                 for mate in others:
                     left = tuple(site for site in others if site != mate)
@@ -87,15 +130,17 @@ class Matching(Subgraph):
         return best[()]
 
     def work(self, p: int) -> float:
-        return p * p + p * 1.62**p / 2 if p <= _TABLE_SITES + 5 else _LIBRARY_CALL * (p / 30) ** 3
+        return p * p + p * 1.62**p / 2 if p <= _MATCHED_SITES else _LIBRARY_CALL * (p / 30) ** 3
 
 
 class Cycle(Subgraph):
     def edges(self, d: Floats, clock: Clock) -> Ints:
         if len(d) > _TABLE_SITES:
-            return tour_by_cuts(d, clock)
-        table, last = self._paths(d[:, :, None])[:, :, 0], len(d) - 1
-        tour, unvisited = [last], len(table) - 1
+            return _without_outliers(lambda d: tour_by_cuts(d, clock), d)
+        table = self._paths(d[:, :, None])[:, :, 0]
+        last = len(d) - 1
+        tour = [last]
+        unvisited = len(table) - 1
         while unvisited:
             tour.append(int((table[unvisited] + d[:last, tour[-1]]).argmin()))
             unvisited ^= 1 << tour[-1]

@@ -18,13 +18,13 @@ def tour_by_cuts(d: Floats, clock: Clock) -> Ints:
     """Give every site two edges, and forbid each subtour that turns up until one tour is left."""
     p = len(d)
     a, b = np.triu_indices(p, 1)
-    edge, ones = np.arange(len(a)), np.ones(len(a))
+    edge = np.arange(len(a))
+    ones = np.ones(len(a))
     touches = sparse.csr_array((np.tile(ones, 2), (np.concatenate([a, b]), np.tile(edge, 2))))
     linear = LinearModel.of_columns(0 * ones, ones, integer=True).with_rows(touches, 2, 2)
-    # Every tour has p edges, so a shift changes no choice; it keeps the digits that matter.
-    linear = replace(linear, cost=d[a, b] - d[a, b].min(), maximize=False)
+    linear = replace(linear, cost=d[a, b], maximize=False)
     while True:
-        outcome = Runner(linear, clock, Settings(highs_options={"mip_rel_gap": 0.0})).run()
+        outcome = Runner(linear, clock, Settings(), tuning={"mip_rel_gap": 0.0}).run()
         outcome.raise_if_stopped()
         if outcome.values is None:
             raise SolverError(f"HiGHS found no tour of {p} sites")

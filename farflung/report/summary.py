@@ -59,18 +59,14 @@ def facts(result: Result) -> list[tuple[str, str]]:
     sites = problem.sites
     unit = sites.unit
     lines = [("objective", f"{problem.objective} ({_MEANINGS[problem.objective]})")]
-    if result.model_objective is not None:
-        lines.append(("edited objective", amount(result.model_objective)))
-    if result.bound is not None:
-        bound = amount(result.bound, unit if result.model_objective is None else None)
-        lines.append(("bound", bound + ("" if result.gap is None else f", gap {result.gap:.2%}")))
+    lines += bound_facts(result.bound, result.gap, result.model_objective, unit)
     if result.guarantee is not None:
         lines.append(("guarantee", f"the optimum is at most {result.guarantee:.4g} times this"))
     if result.method == "evaluate":
         lines += [(name, amount(score, unit)) for name, score in result.scores.items()]
     else:
         method = result.method + (f" ({result.formulation})" if result.formulation else "")
-        lines.append(("method", f"{method}, {result.seconds:.2f} s, {_STOPS[result.stop_reason]}"))
+        lines.append(method_fact(method, result.seconds, result.stop_reason))
     if (start := result.start) is not None:
         taken = {None: "", True: ", taken by HiGHS", False: ", refused by HiGHS"}[start.accepted]
         lines.append(("start", f"{start.source}, {amount(start.value)}{taken}"))
@@ -80,6 +76,25 @@ def facts(result: Result) -> list[tuple[str, str]]:
         lines.append(("why", result.explanation or "; ".join(result.conflict)))
     lines += zip(("sites", "distances"), sites._source.describe(sites.metric, unit), strict=True)
     return lines + [("note", note) for note in sites._source.notes]
+
+
+def bound_facts(
+    bound: float | None, gap: float | None, edited: float | None, unit: str | None = None
+) -> list[tuple[str, str]]:
+    lines = [] if edited is None else [("edited objective", amount(edited))]
+    if bound is not None:
+        text = amount(bound, unit if edited is None else None)
+        lines.append(("bound", text + ("" if gap is None else f", gap {gap:.2%}")))
+    return lines
+
+
+def method_fact(method: str, seconds: float, stop_reason: str) -> tuple[str, str]:
+    return "method", f"{method}, {seconds:.2f} s, {_STOPS[stop_reason]}"
+
+
+def fact_lines(listed: list[tuple[str, str]]) -> list[str]:
+    indent = max(len(name) for name, _ in listed)
+    return [f"{name:<{indent}}  {printable(text)}" for name, text in listed]
 
 
 def as_text(result: Result) -> str:
@@ -92,9 +107,7 @@ def as_text(result: Result) -> str:
         padded = [_padded(column, width) for column, width in zip(columns, widths, strict=True)]
         lines += ["  " + "  ".join(row) for row in zip(*padded, strict=True)]
         lines += [f"  {more}" for more in _left_out(result)] + [""]
-    listed = facts(result)
-    indent = max(len(name) for name, _ in listed)
-    return "\n".join(lines + [f"{name:<{indent}}  {printable(text)}" for name, text in listed])
+    return "\n".join(lines + fact_lines(facts(result)))
 
 
 def as_html(result: Result) -> str:

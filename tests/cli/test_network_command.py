@@ -46,6 +46,16 @@ def test_files(run, tmp_path):
     assert "<svg" in (tmp_path / "a.svg").read_text()
 
 
+@pytest.mark.parametrize(
+    "question", ["-p 3", "-p 3 --objective maxisum", "--objective anticover --separation 2"]
+)
+def test_time_limit(run, question):
+    status, out, _ = run(f"star.csv {question} --time-limit 0 -o a.csv --json")
+    assert (status, json.loads(out)["stop_reason"]) == (1, "time_limit")
+    status, out, _ = run(f"star.csv {question} --time-limit 600")
+    assert (status, out.split(":")[0]) == (0, "optimal")
+
+
 def test_no_room_is_exit_status_1(run):
     assert run("star.csv --objective anticover --separation 1 --clearance 9")[0] == 1
 
@@ -62,6 +72,7 @@ def test_no_room_is_exit_status_1(run):
         ("star.csv -p 2 -o star.csv", "input file"),
         ("star.csv -p 2 --alpha @alpha.txt -o alpha.txt", "input file"),
         ("star.csv -p 2 -o a.xlsx", "suffix"),
+        ("star.csv -p 2 --time-limit -1", "at least 0"),
         ("ring.csv -p 2", "--no-directed"),
     ],
 )

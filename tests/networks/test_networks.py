@@ -3,16 +3,18 @@
 import json
 import math
 import pickle
+from functools import partial
 from itertools import combinations, combinations_with_replacement, pairwise, product
 
 import networkx as nx
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from stops import REASONS, at_each_look
 
 import farflung as ff
 from farflung import networks
-from farflung.networks import Location
+from farflung.networks import Location, graphs, solving
 
 
 def weighted(*edges, kind=nx.Graph):
@@ -244,6 +246,135 @@ def test_a_weakened_model_proves_nothing():
     model = networks.build(nx.path_graph(4), 3)
     model.pyomo.triangle.deactivate()
     assert model.solve().status == "feasible"
+
+
+@pytest.mark.parametrize(
+    ("objective", "p", "edges"),
+    [
+        ("maximin", 3, [(0, 1, 1), (1, 2, 3), (2, 3, 2), (0, 4, 1e12)]),
+        ("maxisum", 2, [(1, 3, 1), (1, 2, 2), (3, 0, 0), (2, 4, 669752965.7), (4, 5, 530213056.6)]),
+        (
+            "ting",
+            2,
+            [(3, 2, 1), (3, 0, 3), (2, 1, 2), (0, 1, 3), (1, 4, 268695640.2), (4, 5, 535100326.9)],
+        ),
+    ],
+)
+def test_long_edges_beside_short_ones_fake_no_proof(objective, p, edges):
+    graph = weighted(*edges, kind=nx.MultiGraph)
+    result = networks.build(graph, p, objective).solve()
+    nodes = distances(graph, networks.points_along(graph, 1e13))
+    best = best_of(product(range(len(graph)), repeat=p), objective, *nodes, {})
+    assert result.model_objective is None
+    assert result.bound >= best * (1 - 1e-6)
+    assert result.stop_reason == "numerical" or result.value == pytest.approx(best)
+
+
+def assert_every_stop_is_sound(solve, best, check, reason):
+    """``best`` is a value that some placement has. The run that is not stopped is left out."""
+    statuses = set()
+    for result in at_each_look(solve, reason):
+        statuses.add(result.status)
+        assert result.bound is None or result.bound >= best * (1 - 1e-6)
+        if result.status == "unknown":
+            assert (result.value, result.facilities, result.stop_reason) == (None, (), reason)
+            continue
+        check(result)
+        assert result.value <= result.bound
+        assert not result.guarantee or best <= result.guarantee * result.value * (1 + 1e-9)
+        if result.status == "optimal":
+            assert result.value >= best * (1 - 1e-6)
+        else:
+            assert (result.status, result.stop_reason) == ("feasible", reason)
+    return statuses
+
+
+every_reason = pytest.mark.parametrize("reason", REASONS)
+
+
+@every_reason
+@pytest.mark.parametrize(
+    ("extra_edges", "p", "alpha"),
+    [
+        (0, 3, {}),
+        (0, 2, {0: 0.5}),
+        (0, 1, {1: 2}),
+        (2, 4, {}),
+        (2, 2, {0: 2}),
+        (2, 1, {0: 1, 1: 3}),
+    ],
+)
+def test_maximin_stopped_anywhere(extra_edges, p, alpha, reason):
+    graph = random_network(REASONS.index(reason), extra_edges, n=5)
+    grid = distances(graph, networks.points_along(graph, 0.5))
+    best = best_of(combinations(range(len(grid[0])), p), "maximin", *grid, alpha)
+    statuses = assert_every_stop_is_sound(
+        lambda: networks.maximin(graph, p, alpha=alpha),
+        max(best, networks.maximin(graph, p, alpha=alpha).value),
+        lambda result: assert_checked(graph, result, p, alpha),
+        reason,
+    )
+    assert {"unknown", "feasible"} <= statuses
+
+
+@every_reason
+@pytest.mark.parametrize("distinct", [False, True])
+@pytest.mark.parametrize(("extra_edges", "p"), [(0, 4), (3, 1)])
+def test_maxisum_stopped_anywhere(extra_edges, p, distinct, reason, monkeypatch):
+    monkeypatch.setattr(graphs, "in_blocks", lambda edges, _: edges[:, None])
+    statuses = set()
+    for seed in range(10):
+        graph = random_network(seed, extra_edges, n=6)
+        alpha = some_nodes(graph, seed, [1, 7])
+        points = networks.points_along(graph, 0.5 if p == 1 and not distinct else 9)
+        choose = combinations if distinct else combinations_with_replacement
+        best = best_of(choose(range(len(points)), p), "maxisum", *distances(graph, points), alpha)
+
+        def check(result, graph=graph, alpha=alpha):
+            assert_checked(graph, result, p, alpha)
+            assert not distinct or len({place.node for place in result.facilities} - {None}) == p
+
+        solve = partial(networks.maxisum, graph, p, alpha=alpha, distinct=distinct)
+        statuses |= assert_every_stop_is_sound(solve, best, check, reason)
+    assert {"unknown", "feasible"} <= statuses
+
+
+@every_reason
+def test_anticover_stopped_anywhere(reason, monkeypatch):
+    monkeypatch.setattr(solving, "NAMED_SPOTS", 2)
+    tree = random_network(3, n=9)
+    among, to_nodes = distances(tree, networks.points_along(tree, 1))
+    best = most_apart(among, to_nodes[:, 0] >= 1, 2)
+
+    def check(result):
+        among, to_nodes = distances(tree, result.facilities)
+        assert most_apart(among, to_nodes[:, 0] >= 1, 2) == len(among) == result.value
+
+    solve = partial(networks.anticover, tree, 2, clearance={0: 1})
+    assert assert_every_stop_is_sound(solve, best, check, reason) == {"unknown", "feasible"}
+
+
+@every_reason
+def test_a_model_stopped_before_highs(reason):
+    results = at_each_look(networks.build(nx.path_graph(3), 2).solve, reason)
+    assert {(result.status, result.stop_reason) for result in results} == {("unknown", reason)}
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_a_model_stopped_within_highs(objective):
+    model = networks.build(random_network(2, 3, n=9), 3, objective, alpha=1)
+    best = model.solve().value
+    result = model.solve(highs_options={"mip_max_improving_sols": 1})
+    assert result.value <= best <= result.bound * (1 + 1e-6)
+    assert result.stop_reason == "solver_limit" or result.value == best
+
+
+@pytest.mark.parametrize("solve", [networks.maximin, networks.maxisum, networks.anticover])
+def test_no_time_gives_nothing(solve):
+    result = solve(nx.path_graph(4), 2, time_limit=0)
+    assert (result.status, result.stop_reason, result.gap) == ("unknown", "time_limit", None)
+    assert str(result).startswith("unknown: no facilities")
+    assert result.to_frame().empty
 
 
 def test_a_path_of_100_000_nodes():

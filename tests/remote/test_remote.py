@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from scipy.sparse.csgraph import shortest_path
+from stops import REASONS, at_each_look
 
 import farflung as ff
 from farflung import remote
@@ -98,12 +99,39 @@ def test_large_selections_agree_with_the_tables(objective, kind, monkeypatch):
     sites = ff.Sites.from_matrix(brute.matrix(kind, 11))
     by_table = remote.solve(sites, 10, objective, method="exact")
     monkeypatch.setattr(subgraphs, "_TABLE_SITES", 0)
+    monkeypatch.setattr(subgraphs, "_MATCHED_SITES", 0)
     if objective.endswith("matching"):
         by_library = remote.solve(sites, 10, objective, method="exact")
     else:
         by_library = remote.evaluate(sites, by_table.selected, objective)
         assert len(nx.find_cycle(nx.Graph(edge[:2] for edge in by_library.edges))) == 10
     assert by_library.value == pytest.approx(by_table.value, rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("objective", ["remote-cycle", "remote-matching"])
+def test_a_huge_distance_that_is_not_used_changes_nothing(objective):
+    d, values = brute.matrix("plane", 14), []
+    for huge in (100 * d.max(), 1e20 * d.max()):
+        d[0, 1] = d[1, 0] = huge
+        values.append(remote.evaluate(ff.Sites.from_matrix(d), range(14), objective).value)
+    assert values[1] == pytest.approx(values[0])
+
+
+@every_objective
+@pytest.mark.parametrize("kind", ["plane", "signed"])
+@pytest.mark.parametrize("reason", REASONS)
+def test_a_stop_anywhere_keeps_the_start_and_a_valid_bound(objective, kind, reason):
+    d, sign = brute.matrix(kind, 7), 1 if objective.startswith("remote") else -1
+    merits = {at: sign * score(d, at, objective) for at in combinations(range(7), 4)}
+    start, best = min(merits, key=merits.get), max(merits.values())
+    sites = ff.Sites.from_matrix(d)
+    for result in at_each_look(lambda: remote.solve(sites, 4, objective, start=start), reason):
+        assert sign * result.value == pytest.approx(merits[result.selected])
+        assert sign * result.bound >= best - 1e-9
+        if result.status == "optimal":
+            assert sign * result.value == pytest.approx(best)
+        else:
+            assert (result.status, result.stop_reason) == ("feasible", reason)
 
 
 def test_labels_and_exports():
