@@ -140,8 +140,9 @@ class Coverage(Constraint):
     def rows(self, problem: Problem) -> Iterator[Linear]:
         sites = problem.sites
         existing = sites._positions(problem.existing, "existing")
+        reach = self.radius + sites._distances.slack(self.radius)
         for block in in_blocks(np.arange(len(sites)), len(sites)):
-            covers = sites._distances.block(block) <= self.radius
+            covers = sites._distances.block(block) <= reach
             covers[np.arange(len(block)), block] = True
             require_memory(
                 100 * float(covers.mean()) * len(sites) ** 2,

@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 
 from farflung.core.arrays import Floats
 from farflung.core.checks import checked_finite, unknown_name
-from farflung.core.clock import Clock
+from farflung.core.clock import Clock, attempt
 from farflung.core.instance import Instance
 from farflung.core.rows import Row, Rows
 from farflung.core.search import Search, Settings
@@ -27,16 +27,15 @@ from farflung.models.lower_pyomo import lower_pyomo
 from farflung.models.separation import clique_rows, marked_for_scaling, rules_model
 from farflung.problem import Problem
 from farflung.result import Result
-from farflung.solvers.as_it_stands import solve_as_it_stands
 from farflung.solvers.highs.completion import completed, indicator, own_values
 from farflung.solvers.highs.export import checked_path, write_model
-from farflung.solvers.highs.run import check_highs
+from farflung.solvers.highs.options import check_highs
 from farflung.solvers.last_solve import LastSolve
-from farflung.solvers.methods import auto_route, highs_route, native_route
+from farflung.solvers.methods import auto_method, highs_method, native_method
 from farflung.solvers.pipeline import (
-    Route,
+    Method,
     StartArgument,
-    attempt,
+    Statement,
     checked_problem,
     read_start,
     run,
@@ -137,28 +136,22 @@ class Model:
         ``"auto"``, the native search takes the model's rows instead.
         Without a ``start``, the last solution is one.
         """
-        clock, settings = (
-            Clock(time_limit),
-            Settings(gap, seed, threads, progress, log, highs_options),
-        )
+        clock = Clock(time_limit)
+        settings = Settings(gap, seed, threads, progress, log, highs_options)
         check_highs(settings)
-        begun, now = read_start(self._problem, start), self._lower()
+        begun = (
+            self._last.start if self._last and start is None else read_start(self._problem, start)
+        )
+        now = self._lower()
         edits = self._honoured_edits(now)
+        widest_first = self._problem.min_separation == "max" and edits.keeps_separation
+        statement = Statement(self._problem, edits.instance, widest_first, bool(edits.change))
         search = Search(edits.instance, clock, settings, own_values)
-        route = self._route(str(method).strip().lower(), edits)
-        two_stage = self._problem.min_separation == "max" and edits.keeps_separation
-        if self._last and start is None:
-            begun = self._last.start
-        if edits.change:
-            result = solve_as_it_stands(
-                self._problem, search, route, begun, self._original, now, edits
-            )
-        else:
-            if self._last and begun.source != "none" and not two_stage:
-                search.tighten(self._last.bound_for(now, edits))
-            result = run(self._problem, search, route, begun, two_stage=two_stage)
+        if self._last and begun.source != "none" and not widest_first:
+            search.limit(self._last.bound_for(now, edits))
+        result = run(statement, search, self._method(str(method).strip().lower(), edits), begun)
         self._last = LastSolve.of(search, now, edits)
-        self._load(now, search.own_values if edits.change else self._values(search, now, edits))
+        self._load(now, self._values(search, now, edits))
         return result
 
     def write(self, path: str | PathLike[str]) -> None:
@@ -238,24 +231,22 @@ class Model:
             )
         return edits
 
-    def _route(self, method: str, edits: Edits) -> Route:
+    def _method(self, method: str, edits: Edits) -> Method:
         if method not in ("mip", "auto", "native"):
             raise unknown_name("method of a model", method, ("mip", "auto", "native"))
         if edits.change and method == "native":
             raise InputError(f"the native search cannot honour {edits.change}; use method='mip'")
-        highs = highs_route(self._name, lambda _: self._original.core)
+        highs = highs_method(self._name, lambda _: self._original.core)
         if method == "mip" or edits.change or (method == "auto" and edits.instance.rows.own):
             return highs
-        return replace(auto_route() if method == "auto" else native_route(), repair=highs.repair)
+        return replace(auto_method() if method == "auto" else native_method(), repair=highs.repair)
 
     def _with_separation(self, instance: Instance) -> Instance:
         """The instance with ``min_separation="max"`` as a number."""
         if self._problem.min_separation != "max" or instance.p == 1:
             return instance
-        route = auto_route()
-        first, reason = widest_separation(
-            Search(instance, Clock(), Settings(), own_values), route, Start()
-        )
+        search = Search(instance, Clock(), Settings(), own_values)
+        first, reason = widest_separation(search, auto_method(), Start())
         if reason == StopReason.INTERRUPTED:
             raise KeyboardInterrupt
         return replace(instance, separation=first.value)
@@ -289,9 +280,11 @@ class Model:
 
         def fill_in() -> None:
             scaled = marked_for_scaling(core, slice(n, None))
-            if (filled := completed(search, scaled, best).values) is not None:
+            if (filled := completed(search, scaled, values[:n]).values) is not None:
                 values[: core.width] = filled
 
+        if edits.change:
+            return values
         if self._formulation.single_mip:
             attempt(fill_in)
         else:

@@ -13,6 +13,7 @@ import numpy as np
 from farflung.constraints import Constraint, Linear
 from farflung.core.arrays import Ints, in_blocks
 from farflung.core.checks import checked_finite, checked_whole
+from farflung.core.goal import Goal
 from farflung.core.instance import Instance
 from farflung.core.rows import Row, Rows
 from farflung.core.spreads import spread_named
@@ -103,18 +104,29 @@ class Problem:
             near[rows], total[rows] = block.min(axis=1), block.sum(axis=1)
         too_close = unbuilt[:0]
         if self.existing_separation is not None:
-            too_close = np.flatnonzero(near < self.existing_separation)
+            too_close = np.flatnonzero(near < self._at_least(self.existing_separation))
         rules = Rows.collect([*self._site_rows(too_close), *self._side_rows()], len(source))
         return Instance(
             distances=source.take(unbuilt) if len(existing) else source,
             positions=unbuilt,
             p=self.p,
-            objective=self.objective,
+            goal=Goal.of(self.objective),
             near_existing=near[unbuilt],
             sum_existing=total[unbuilt],
-            separation=self.min_separation if isinstance(self.min_separation, float) else -np.inf,
+            separation=self._at_least(self.min_separation),
             rows=rules.restricted(unbuilt, unbuilt[:0]),
         )
+
+    def _at_least(self, distance: float | str | None) -> float:
+        """The least computed distance that meets a stated one."""
+        if not isinstance(distance, float):
+            return -np.inf
+        return distance - self.sites._distances.slack(distance)
+
+    def _reported_separation(self, instance: Instance) -> float | None:
+        if instance.separated and isinstance(self.min_separation, float):
+            return self.min_separation
+        return instance.separation if instance.separated else None
 
     def _site_rows(self, too_close: Ints) -> Iterator[Row]:
         for family, positions, x in (

@@ -72,7 +72,7 @@ def boxes(seed):
     values = selections(problem)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("farflung.heuristics.tabu._walk", lambda *_: None)
-        patch.setattr("farflung.solvers.boxes.can_cluster", lambda _: True)
+        patch.setattr("farflung.solvers.boxes.can_box", lambda _: True)
         result = ff.solve(problem, method=["native", "mip"][seed % 5 == 0], start="none")
         loose = ff.solve(problem, gap=0.05)
     assert_proved(result, values)

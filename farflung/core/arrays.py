@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from farflung.core import limits
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
-_BLOCK_CELLS = 2_000_000
 
-
-def in_blocks(rows: Ints, width: int, cells: int = _BLOCK_CELLS) -> Iterator[Ints]:
+def in_blocks(rows: Ints, width: int, cells: int | None = None) -> Iterator[Ints]:
     """Split ``rows`` so that each part times ``width`` distances takes milliseconds."""
-    step = max(1, cells // max(width, 1))
+    step = max(1, (cells or limits.BLOCK_CELLS) // max(width, 1))
     for first in range(0, len(rows), step):
         yield rows[first : first + step]
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 from farflung.core.checks import checked_finite
 from farflung.core.kernels.jit import working_time
@@ -16,6 +17,9 @@ class Stop(Exception):
 
     def __init__(self, reason: StopReason) -> None:
         self.reason = reason
+
+
+_running: ContextVar[Clock | None] = ContextVar("running", default=None)
 
 
 class Clock:
@@ -50,3 +54,31 @@ class Clock:
             self.cut_short = True
         finally:
             self.limit = limit
+
+
+@contextmanager
+def heeding(clock: Clock | None) -> Iterator[None]:
+    """Make ``clock`` the one that ``heed_clock`` reads. With None, nothing is cut short."""
+    token = _running.set(clock)
+    try:
+        yield
+    finally:
+        _running.reset(token)
+
+
+def heed_clock() -> None:
+    """For slow work that any method may set off unawares, such as a costly metric."""
+    if clock := _running.get():
+        clock.check()
+
+
+def attempt(steps: Callable[[], None], clock: Clock | None = None) -> StopReason | None:
+    """Run ``steps``, and return why they were cut short, if they were."""
+    try:
+        with heeding(clock):
+            steps()
+    except Stop as stop:
+        return stop.reason
+    except KeyboardInterrupt:
+        return StopReason.INTERRUPTED
+    return None

@@ -10,13 +10,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
+from farflung.core import limits, tolerances
 from farflung.core.arrays import Floats
 from farflung.core.instance import Instance
 from farflung.core.simple_bounds import concave_slack
 from farflung.core.threads import off_thread
-
-_WORTH_AN_EIGENVALUE = 700
-_WORTH_A_DIAGONAL = 250
 
 
 def on_hyperplane(matrix: Floats) -> Floats:
@@ -44,12 +42,12 @@ def _room(matrix: Floats) -> float:
     if len(matrix) < 2:
         return 0.0
     least = linalg.eigvalsh(-on_hyperplane(matrix), subset_by_index=(0, 0), check_finite=False)[0]
-    return float(least - 1e-14 * len(matrix) * np.abs(matrix).max())
+    return float(least - tolerances.REORDERING * len(matrix) * np.abs(matrix).max())
 
 
 def uniform_diagonal(instance: Instance, checkpoint: Callable[[], None]) -> Floats:
     """The largest ``u`` that is the same for all sites. Only a known metric is taken on trust."""
-    if instance.n > _WORTH_AN_EIGENVALUE and concave_slack(instance) == 0:
+    if instance.n > limits.EIGENVALUE_SITES and concave_slack(instance) == 0:
         return np.zeros(instance.n)
     instance.distances.require_dense(copies=4)
     return np.full(instance.n, off_thread(lambda: _room(instance.averaged), checkpoint))
@@ -68,7 +66,7 @@ def fitted_diagonal(
     This is the dual of the semidefinite relaxation, solved by Newton's method on a barrier.
     """
     n = len(matrix)
-    if not p < n <= _WORTH_A_DIAGONAL or not (size := np.abs(on_hyperplane(matrix)).max()):
+    if not p < n <= limits.FITTED_SITES or not (size := np.abs(on_hyperplane(matrix)).max()):
         return valid
     basis, flat, centre = hyperplane_basis(n), on_hyperplane(matrix) / size, np.full(n, p / n)
     u, pull, barrier = valid / size - 0.5, (matrix @ centre + linear) / size, 0.5

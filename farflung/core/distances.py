@@ -2,10 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from farflung.core import limits, tolerances
 from farflung.core.arrays import Floats, Ints, in_blocks
+from farflung.core.clock import heed_clock
 from farflung.core.memory import require_memory
 from farflung.core.metrics import Metric
 from farflung.errors import InputError
@@ -61,8 +64,26 @@ class Distances(ABC):
         self.require_dense()
         matrix = np.empty((len(self), len(self)))
         for rows in in_blocks(np.arange(len(self)), len(self)):
+            if rows[0]:
+                heed_clock()
             matrix[rows] = self.block(rows)
         return matrix
+
+    def slack(self, distance: float) -> float:
+        """How far rounding may put a distance that is meant to equal this one, as people type it.
+
+        Points at 0.1 and 0.3 are meant to be 0.2 apart. A number with more digits than anyone types
+        was computed, perhaps to lie just past a distance, and gets no slack.
+        """
+        if float(f"{distance:.12g}") != distance:
+            return 0.0
+        lost = tolerances.LAST_PLACE * (16 * abs(distance) + self._reach)
+        return min(lost, tolerances.MOST_SLACK * abs(distance))
+
+    @property
+    def _reach(self) -> float:
+        """The size of the numbers that were subtracted to give the distances, where it is known."""
+        return 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +122,7 @@ class PointDistances(Distances):
 
     def block(self, rows: Ints, columns: Ints | None = None) -> Floats:
         targets = slice(None) if columns is None else columns
-        block = self.metric.measure(self.embedded[rows], self.embedded[targets])
+        block = self._measured(self.embedded[rows], self.embedded[targets])
         if self.weights is not None:
             block *= np.outer(self.weights[rows], self.weights[targets])
         if columns is None:
@@ -115,18 +136,38 @@ class PointDistances(Distances):
             )
         return block
 
+    def _measured(self, origins: Floats, targets: Floats) -> Floats:
+        work = len(targets) * self.metric.cost(targets.shape[1])
+        if len(origins) * work <= 2 * limits.BLOCK_CELLS:
+            return self.metric.measure(origins, targets)
+        block = np.empty((len(origins), len(targets)))
+        for rows in in_blocks(np.arange(len(origins)), work // 8):
+            heed_clock()
+            block[rows] = self.metric.measure(origins[rows], targets)
+        return block
+
+    @cached_property
+    def _reach(self) -> float:
+        if not self.metric.grows_with_spans or self.metric.rounding:
+            return 0.0
+        corner = np.abs(self.embedded).max(axis=0, keepdims=True)
+        return float(self.across(corner)[0]) * self._heaviest_pair
+
+    @property
+    def _heaviest_pair(self) -> float:
+        return 1.0 if self.weights is None else float(self.weights.max()) ** 2
+
     def take(self, positions: Ints) -> Distances:
         weights = None if self.weights is None else self.weights[positions]
         return PointDistances(self.embedded[positions], self.metric, weights)
 
     def longest(self) -> float:
-        heaviest = 1.0 if self.weights is None else float(self.weights.max()) ** 2
         spans = np.ptp(self.embedded, axis=0)
         if self.metric.grows_with_spans:
-            return heaviest * float(self.across(spans[None])[0])
-        return heaviest * _CEILINGS.get(self.metric.name, np.inf)
+            return self._heaviest_pair * float(self.across(spans[None])[0])
+        return self._heaviest_pair * _CEILINGS.get(self.metric.name, np.inf)
 
     def across(self, spans: Floats) -> Floats:
         """For each row of gaps along the axes, an unweighted distance that is not exceeded."""
         origin = np.zeros((1, spans.shape[1]))
-        return np.asarray(self.metric.measure(origin, spans * (1 + 1e-12))[0])
+        return np.asarray(self.metric.measure(origin, spans * (1 + tolerances.ROUNDING))[0])

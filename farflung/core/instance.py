@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from farflung.core.arrays import Floats, Ints, in_blocks
+from farflung.core.clock import heeding
 from farflung.core.distances import Distances, MatrixDistances
+from farflung.core.goal import Goal
 from farflung.core.rows import Rows
 from farflung.core.spreads import spread_values
 
@@ -20,6 +22,7 @@ class Verdict(NamedTuple):
     scores: dict[str, float]
     broken: list[str]
     separation: float  # the least distance among the chosen sites
+    value: float  # of the goal, without the part of the analyst's variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,16 +31,25 @@ class Instance:
 
     distances: Distances
     positions: Ints  # ascending
-    p: int
-    objective: str
+    p: int  # the fewest sites to choose
+    goal: Goal
     near_existing: Floats  # inf without existing sites
     sum_existing: Floats
     separation: float  # -inf for none
     rows: Rows
+    extra: int = 0  # how many more than p may be chosen
 
     @property
     def n(self) -> int:
         return len(self.positions)
+
+    @property
+    def most(self) -> int:
+        return min(self.p + self.extra, max(self.n, self.p))
+
+    @property
+    def objective(self) -> str:
+        return self.goal.spread
 
     @cached_property
     def matrix(self) -> Floats:
@@ -76,19 +88,19 @@ class Instance:
         """Recompute a non-empty selection's values from the distances, and test every rule."""
         among, total = np.empty((2, len(chosen)))
         for part in in_blocks(np.arange(len(chosen)), len(chosen)):
-            block = self.distances.block(chosen[part], chosen)
+            with heeding(None):  # a selection is checked even when the time is up
+                block = self.distances.block(chosen[part], chosen)
             total[part] = block.sum(axis=1)
             block[np.arange(len(part)), part] = np.inf
             among[part] = block.min(axis=1)
         broken = self.rows.broken(chosen)
-        if len(chosen) != self.p or len(np.unique(chosen)) != self.p:
-            broken.append(f"p={self.p}")
+        if not self.p <= len(np.unique(chosen)) == len(chosen) <= self.most:
+            broken.append(f"p={(self.p, self.p + self.extra) if self.extra else self.p}")
         if among.min() < self.separation:
             broken.append(self.separation_rule)
         near = np.minimum(among, self.near_existing[chosen])
-        return Verdict(
-            spread_values(near, total, self.sum_existing[chosen]), broken, float(among.min())
-        )
+        scores = spread_values(near, total, self.sum_existing[chosen])
+        return Verdict(scores, broken, float(among.min()), self.goal.value(scores, chosen))
 
     def restricted(self, keep: Ints, settled: Ints = NO_SITES) -> Instance:
         """The problem on the ascending candidates ``keep``, with ``settled`` ones already chosen.
@@ -106,6 +118,7 @@ class Instance:
             distances=self.distances if len(keep) == self.n else self.distances.take(keep),
             positions=self.positions[keep],
             p=self.p - len(settled),
+            goal=self.goal.restricted(keep),
             near_existing=near,
             sum_existing=total,
             rows=self.rows.restricted(keep, settled).without_slack_rows(),
@@ -116,10 +129,13 @@ class Instance:
         """The same problem without the candidates that a single row rules out."""
         return self.restricted(np.flatnonzero(~self.rows.forced[1])) if len(self.rows) else self
 
+    def aiming_at(self, spread: str) -> Instance:
+        return replace(self, goal=Goal.of(spread))
+
     def for_separation(self) -> Instance:
         """Kuby's first stage: the largest separation among chosen sites that the rows allow."""
         far = np.full(self.n, np.inf)
-        return replace(self, objective="maxminmin", near_existing=far, separation=-np.inf)
+        return replace(self, goal=Goal.of("maxminmin"), near_existing=far, separation=-np.inf)
 
     def locate(self, positions: Ints) -> Ints:
         """The candidates that stand at ``positions``; positions with no candidate are skipped."""

@@ -12,6 +12,7 @@ from farflung.core.checks import unknown_name
 from farflung.errors import InputError
 
 EARTH_RADIUS_KM = 6371.0088
+_COUNTING = ("dice", "hamming", "jaccard", "rogerstanimoto", "russellrao", "sokalsneath", "yule")
 
 
 def _unchanged(values: Floats) -> Floats:
@@ -40,9 +41,15 @@ class Metric:
 
     def measure(self, a: Floats, b: Floats) -> Floats:
         """Distances between two sets of embedded points."""
-        return self.finish(
-            cdist(a, b, self.base) if isinstance(self.base, str) else self.base(a, b)
-        )
+        base = partial(cdist, metric=self.base) if isinstance(self.base, str) else self.base
+        if self.grows_with_spans or self.base in _COUNTING:
+            return self.finish(base(a, b))
+        # Every proof on points takes d[i, j] for d[j, i], and these may differ in the last bit.
+        return self.finish(np.minimum(base(a, b), base(b, a).T))
+
+    def cost(self, dimensions: int) -> int:
+        """About how many plane distances take as long as one of these."""
+        return 1 + dimensions // 8 if self.grows_with_spans else 1 + dimensions
 
 
 def _on_unit_sphere(degrees: Floats) -> Floats:
@@ -100,10 +107,7 @@ def _tsplib_geo(a: Floats, b: Floats) -> Floats:
 
 
 _negative_type = partial(Metric, triangle=True, concave=True)
-_SCIPY_OTHERS = (
-    "braycurtis", "canberra", "correlation", "cosine", "dice", "hamming", "jaccard",
-    "jensenshannon", "rogerstanimoto", "russellrao", "sokalsneath", "yule",
-)  # fmt: skip
+_SCIPY_OTHERS = ("braycurtis", "canberra", "correlation", "cosine", "jensenshannon", *_COUNTING)
 _METRICS = {
     metric.name: metric
     for metric in (

@@ -11,9 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from farflung.core.arrays import Floats, Ints, Mask
-
-# A row holds if it misses by no more than this share of its terms, so that 0.1 + 0.2 <= 0.3.
-_ROUNDING = 1e-12
+from farflung.core.tolerances import REORDERING, ROUNDING
 
 
 class Row(NamedTuple):
@@ -33,6 +31,7 @@ class OwnVariables(NamedTuple):
     lower: Floats
     upper: Floats
     integer: Mask
+    rescale: Mask  # those whose bounds give their magnitude
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +79,7 @@ class Rows:
     def restricted(self, columns: Ints, at_one: Ints) -> Rows:
         """The rows on ``columns``, with ``at_one`` chosen and every other site left out."""
         settled = self.matrix[:, at_one]
-        load, play = settled.sum(axis=1), _ROUNDING * abs(settled).sum(axis=1)
+        load, play = settled.sum(axis=1), ROUNDING * abs(settled).sum(axis=1)
         lower, upper = self.lower - load - play, self.upper - load + play
         return replace(self, matrix=self.matrix[:, columns], lower=lower, upper=upper)
 
@@ -92,14 +91,14 @@ class Rows:
         """
         above, below = np.flatnonzero(self.upper < np.inf), np.flatnonzero(self.lower > -np.inf)
         matrix = sparse.vstack([self.matrix[above], -self.matrix[below]], format="csr")
-        matrix.data -= _ROUNDING * np.abs(matrix.data)
+        matrix.data -= ROUNDING * np.abs(matrix.data)
         limit = np.concatenate([self.upper[above], -self.lower[below]])
         if self.own:
             own = sparse.vstack([self.own.matrix[above], -self.own.matrix[below]], format="coo")
             least = own.data * np.where(
                 own.data > 0, self.own.lower[own.col], self.own.upper[own.col]
             )
-            np.subtract.at(limit, own.row, least - _ROUNDING * np.abs(least))
+            np.subtract.at(limit, own.row, least - ROUNDING * np.abs(least))
         return matrix, limit, np.concatenate([above, below])
 
     def broken(self, chosen: Ints) -> list[str]:
@@ -117,7 +116,7 @@ class Rows:
         matrix, limit, _ = self.one_sided
         entries = matrix.tocoo()
         least = matrix.minimum(0).sum(axis=1)
-        room = limit - least + 1e-14 * np.abs(least)
+        room = limit - least + REORDERING * np.abs(least)
         too_big = np.abs(entries.data) > room[entries.row]
         inside, outside = np.zeros((2, matrix.shape[1]), dtype=bool)
         inside[entries.col[too_big & (entries.data < 0)]] = True

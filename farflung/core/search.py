@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from farflung.core.checks import checked_finite, checked_whole
 from farflung.core.clock import Clock
 from farflung.core.instance import Instance
 from farflung.core.status import Progress, WarmStart
-from farflung.core.tolerances import PROOF_TOLERANCE
+from farflung.core.tolerances import PROOF_TOLERANCE, REORDERING, TIE
 from farflung.errors import InputError
 
 
@@ -38,7 +37,7 @@ class Settings:
             raise InputError(f"highs_options must be a dict, not {self.highs_options!r}")
 
 
-# Given a selection and maybe a guess, finds values for the analyst's own variables, or None.
+# Given a selection and maybe a guess, finds the best values of the analyst's variables, or None.
 Completer = Callable[["Search", Ints, Floats | None], Floats | None]
 
 
@@ -54,12 +53,11 @@ class Search:
 
     def __post_init__(self) -> None:
         self.best: Ints | None = None
-        self.own_values: Floats | None = None
+        self.own_values: Floats | None = None  # of the analyst's variables, for that selection
         self.refused: Ints | None = None  # the last selection that those variables ruled out
         self.value = -math.inf
         self.cutoff = -math.inf  # whatever cannot exceed this need not be searched
         self.bound = math.inf
-        self.sense = 0  # 1 or -1 once an edited objective is maximised or minimised instead
         self.method = ""
         self.guarantee: float | None = None
         self.start: WarmStart | None = None
@@ -71,54 +69,55 @@ class Search:
         quiet = replace(self.settings, gap=0.0, progress=None)
         return Search(instance, self.clock, quiet, self.complete, any_will_do)
 
-    @cached_property
+    @property
     def _tie(self) -> float:
         """Relative differences below this are ties. Sums of many terms get more room."""
-        exact = self.instance.objective == "maxminmin" and not self.sense
-        return 0.0 if exact else min(PROOF_TOLERANCE / 10, 1e-11 + 1e-14 * self.instance.p**2)
+        goal = self.instance.goal
+        if goal.pure and goal.terms == {"maxminmin": 1} and not goal.constant:
+            return 0.0
+        assert self.best is not None
+        return min(PROOF_TOLERANCE / 10, TIE + REORDERING * len(self.best) ** 2)
 
     @property
     def closed(self) -> bool:
         return self.bound <= self.cutoff or (self.any_will_do and self.best is not None)
 
     @property
+    def within_tolerance(self) -> bool:
+        gap = self.bound - self.value
+        return self.best is not None and gap <= PROOF_TOLERANCE * abs(self.value)
+
+    @property
     def proved(self) -> bool:
         """Whether the incumbent is optimal as promised, or the problem infeasible."""
-        near = self.best is not None and self.bound - self.value <= PROOF_TOLERANCE * abs(
-            self.value
-        )
-        return self.closed or near
+        return self.closed or self.within_tolerance
 
-    def incumbent_in(self, part: Instance) -> Ints:
-        """The incumbent's sites that ``part`` holds, in its own numbering."""
-        assert self.best is not None
-        return part.locate(self.instance.positions[self.best])
-
-    def offer(self, part: Instance, chosen: Ints, own_values: Floats | None = None) -> bool:
-        """Keep a selection of ``part`` if it is better and obeys every rule."""
-        chosen = self.instance.locate(part.positions[chosen])
-        if len(chosen) != self.instance.p or (
-            self.best is not None and np.array_equal(chosen, self.best)
-        ):
+    def offer(self, chosen: Ints, own_values: Floats | None = None) -> bool:
+        """Keep a selection if it is better and obeys every rule."""
+        instance, chosen = self.instance, np.unique(chosen)
+        if not instance.p <= len(chosen) <= instance.most:
             return False
-        verdict = self.instance.check(chosen)
-        if verdict.broken or (value := verdict.scores[self.instance.objective]) <= self.value:
+        if self.best is not None and np.array_equal(chosen, self.best):
             return False
-        if self.instance.rows.own:
+        verdict, own_cost = instance.check(chosen), instance.goal.own
+        if verdict.broken or (own_cost is None and verdict.value <= self.value):
+            return False
+        value = verdict.value
+        if instance.rows.own:
             assert self.complete is not None
             if (own_values := self.complete(self, chosen, own_values)) is None:
                 self.refused = chosen
                 return False
-        self.record(chosen, value, own_values)
-        return True
-
-    def record(self, chosen: Ints, value: float, own_values: Floats | None) -> None:
+            value += 0.0 if own_cost is None else float(own_cost @ own_values)
+        if value <= self.value:
+            return False
         self.best, self.value, self.own_values = chosen, value, own_values
         self.cutoff = max(self.cutoff, value + max(self.settings.gap, self._tie) * abs(value))
         self.bound = max(self.bound, value)
         self._report()
+        return True
 
-    def tighten(self, bound: float) -> None:
+    def limit(self, bound: float) -> None:
         """Note that no selection other than the incumbent exceeds ``bound``."""
         if self.best is not None and bound <= self.value + self._tie * abs(self.value):
             bound = self.value
@@ -126,12 +125,12 @@ class Search:
             self.bound = float(bound)
             self._report()
 
-    def tighten_beyond_cutoff(self, bound: float = -math.inf) -> None:
+    def tighten(self, bound: float = -math.inf) -> None:
         """Note a bound on what is left after dropping all that cannot exceed the cutoff."""
-        self.tighten(max(bound, self.cutoff))
+        self.limit(max(bound, self.cutoff))
 
     def snapshot(self) -> Progress:
-        sign, known = self.sense or 1, math.isfinite(self.bound)
+        sign, known = self.instance.goal.sign, math.isfinite(self.bound)
         gap = None
         if self.best is not None and known and (self.value or self.bound == self.value):
             gap = (self.bound - self.value) / (abs(self.value) or 1)

@@ -4,10 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from farflung.core import limits, tolerances
 from farflung.core.arrays import Floats, Ints, in_blocks, largest
 from farflung.core.instance import Instance
-
-DENSE_SITES = 4000  # beyond this, work by rows and spare the n × n matrix
 
 
 def site_potentials(instance: Instance, checkpoint: Callable[[], None]) -> Floats:
@@ -48,13 +47,14 @@ def covering_bound(instance: Instance, checkpoint: Callable[[], None]) -> float:
     metric = instance.distances.known_metric
     if metric is None or not metric.triangle or instance.p < 2:
         return np.inf
-    gap, centre, limits = np.full(instance.n, np.inf), 0, []
+    gap = np.full(instance.n, np.inf)
+    centre, spans = 0, []
     for _ in range(instance.p - 1):
         checkpoint()
         np.minimum(gap, instance.distances.row(centre), out=gap)
         centre = int(gap.argmax())
-        limits.append(2 * gap[centre] * (1 + 1e-7) + 3 * metric.rounding)
-    return _combined(np.array([limits[0], *limits]), instance)
+        spans.append(2 * gap[centre] * (1 + tolerances.TRIANGLE) + 3 * metric.rounding)
+    return _combined(np.array([spans[0], *spans]), instance)
 
 
 def pull_of(instance: Instance, y: Floats, checkpoint: Callable[[], None]) -> Floats:
@@ -99,17 +99,23 @@ def tangent_bound(instance: Instance, chosen: Ints, checkpoint: Callable[[], Non
 
 def cheap_bound(instance: Instance, chosen: Ints, checkpoint: Callable[[], None]) -> float:
     """The best of the bounds above that is affordable. ``chosen`` is any selection."""
+    if not instance.objective:
+        return np.inf
     if instance.objective.endswith("min"):
         bound = covering_bound(instance, checkpoint)
     else:
         bound = tangent_bound(instance, chosen, checkpoint)
-    if instance.n <= DENSE_SITES or (bound == np.inf and instance.n <= 5 * DENSE_SITES):
+    if instance.n <= limits.DENSE_SITES or (
+        bound == np.inf and instance.n <= 5 * limits.DENSE_SITES
+    ):
         bound = min(bound, potential_bound(instance, checkpoint))
     return min(bound, diameter_bound(instance))
 
 
 def diameter_bound(instance: Instance) -> float:
     """A bound in linear time (quadratic for a stored matrix), for when there is no time."""
+    if not instance.objective:
+        return np.inf
     longest = instance.distances.longest()
     if instance.objective.endswith("min"):
         reach = longest if instance.p > 1 else np.inf

@@ -1,4 +1,31 @@
-"""Every tolerance, with its unit and its reason."""
+"""Every tolerance that a proof or a verdict rests on, with its unit and its reason."""
 
-# Share of the value. What "optimal" promises.
+# Share of the value: what "optimal" promises.
 PROOF_TOLERANCE = 1e-6
+# Share of a sum's terms that rounding may cost, so that 0.1 + 0.2 <= 0.3.
+ROUNDING = 1e-12
+# Share of a sum's terms that adding them in another order may cost.
+REORDERING = 1e-14
+# Share of a value within which two sums of distances tie.
+TIE = 1e-11
+# Share of a coordinate that its decimal form may have lost: a few units in the last place.
+LAST_PLACE = 1e-15
+# Share of a typed distance that its coordinates' last places may never exceed.
+MOST_SLACK = 1e-9
+# Share of a distance by which the triangle inequality may fail, as arcsin does near the antipode.
+TRIANGLE = 1e-7
+
+# How far from a whole number a solver may leave an integer variable.
+WHOLE_WITHIN = 1e-5
+# How far a row on continuous variables may be missed: in its own unit, and as a share of its terms.
+ROW_MISS, ROW_MISS_SHARE = 1e-7, 1e-9
+# HiGHS's feasibility tolerance, in scaled units, once its default has let a false solution through.
+STRICT_FEASIBILITY = 1e-9
+# Share of the objective's largest term below which HiGHS's bounds are not believed.
+HIGHS_DIGITS = 1e-5
+# Share of that term within which a bound from HiGHS counts as zero.
+HIGHS_ZERO = 1e-9
+# Share of that term by which a relaxation's prices may be off, when they are used to fix variables.
+PRICE_ERROR = 1e-6
+# Ratio of two coefficients in a row beyond which HiGHS drops the smaller.
+WIDEST_RATIO = 1e10

@@ -5,36 +5,51 @@ from collections.abc import Callable
 import numpy as np
 
 from farflung.core.arrays import Ints, in_blocks
+from farflung.core.clock import Stop
 from farflung.core.instance import Instance
 from farflung.core.simple_bounds import pull_of
 
 
-def greedy_add(instance: Instance, begun: Ints, checkpoint: Callable[[], None]) -> Ints:
+def greedy_add(
+    instance: Instance,
+    begun: Ints,
+    checkpoint: Callable[[], None],
+    salvage: Callable[[Ints], object] = lambda _: None,
+) -> Ints:
     """Extend ``begun`` to ``p`` sites, each time by the one farthest from those before it.
 
-    Farthest means by nearest distance or by total distance, as the objective has it.
+    Farthest means by nearest distance or by total distance, as the objective has it. If the work is
+    cut short, ``salvage`` gets the sites so far, filled up with others in no time.
     """
     by_nearest = instance.objective.endswith("min")
     merit = (instance.near_existing if by_nearest else instance.sum_existing).copy()
+    clear = np.ones(instance.n, dtype=bool)  # of the separation around the sites so far
     chosen = list(dict.fromkeys(begun.tolist()))[: instance.p]
     if not chosen:
-        chosen = [
-            int(
-                (
-                    merit if np.isfinite(instance.near_existing[0]) else instance.distances.row(0)
-                ).argmax()
-            )
-        ]
-    for count in range(instance.p - 1):
-        checkpoint()
-        away, back = instance.distances.both_ways(np.array([chosen[count]]))
-        if by_nearest:
-            np.minimum(merit, away[0] if away is back else np.minimum(away, back)[0], out=merit)
-        else:
-            merit += away[0] if away is back else (away + back)[0] / 2
-        merit[chosen[count]] = -np.inf
-        if count + 1 == len(chosen):
-            chosen.append(int(merit.argmax()))
+        alone = np.isinf(instance.near_existing[0])
+        chosen = [int((instance.distances.row(0) if alone else merit).argmax())]
+    try:
+        for count in range(instance.p - 1):
+            checkpoint()
+            away, back = instance.distances.both_ways(np.array([chosen[count]]))
+            shorter = away[0] if away is back else np.minimum(away, back)[0]
+            if by_nearest:
+                np.minimum(merit, shorter, out=merit)
+            else:
+                merit += away[0] if away is back else (away + back)[0] / 2
+            merit[chosen[count]] = -np.inf
+            eligible = merit
+            if instance.separated and not by_nearest:
+                clear &= shorter >= instance.separation
+                clear[chosen[count]] = False
+                eligible = np.where(clear, merit, -np.inf) if clear.any() else merit
+            if count + 1 == len(chosen):
+                chosen.append(int(eligible.argmax()))
+    except (Stop, KeyboardInterrupt):
+        others = np.delete(np.arange(instance.n), chosen)
+        evenly = np.linspace(0, len(others), instance.p - len(chosen), endpoint=False)
+        salvage(np.append(chosen, others[evenly.astype(int)]))
+        raise
     return np.array(chosen, dtype=np.int64)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from farflung.core import tolerances
 from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.instance import NO_SITES, Instance
 from farflung.heuristics.construction import farthest_pair
@@ -51,7 +52,7 @@ def interchange(
     while True:
         report(chosen)
         value = instance.check(chosen).scores[instance.objective]
-        best, swapped = value + 1e-12 * abs(value), None
+        best, swapped = value + tolerances.ROUNDING * abs(value), None
         for out in range(instance.p):
             checkpoint()
             rest = np.delete(chosen, out)

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from farflung.core.arrays import Ints
-from farflung.core.instance import NO_SITES, Instance
+from farflung.core.instance import NO_SITES
 from farflung.core.search import Search
 from farflung.core.status import WarmStart
+from farflung.core.subproblem import Subproblem
 from farflung.heuristics import approximation
 from farflung.heuristics.construction import greedy_add, greedy_drop
 from farflung.heuristics.interchange import greedy, interchange
-from farflung.heuristics.tabu import WARM_START, Effort, improve
+from farflung.heuristics.tabu import WARM_START, Effort, guided, improve
 
 NAMES = ("tabu", "interchange", "greedy-drop", *approximation.NAMES)
 
@@ -28,54 +29,70 @@ class Start(NamedTuple):
     positions: Ints | None = None
 
 
-def explore_from_greedy(
-    search: Search, usable: Instance, effort: Effort, begun: Ints = NO_SITES
-) -> None:
-    required = np.flatnonzero(usable.rows.forced[0])
-    chosen = greedy_add(usable, np.concatenate([required, begun]), search.clock.check)
-    search.offer(usable, chosen)
-    if not search.closed:
-        improve(search, usable, chosen, effort)
+def first_selection(sub: Subproblem, begun: Ints = NO_SITES) -> Ints:
+    """Offer a greedy selection that holds the required sites and then ``begun``."""
+    instance = guided(sub.instance)
+    required = np.flatnonzero(instance.rows.forced[0])
+    chosen = greedy_add(instance, np.concatenate([required, begun]), sub.clock.check, sub.offer)
+    sub.offer(chosen)
+    return chosen
 
 
-def construct(search: Search, usable: Instance, name: str) -> Ints:
+def explore_from_greedy(sub: Subproblem, effort: Effort) -> None:
+    if sub.instance.n >= sub.instance.p:
+        improve(sub, first_selection(sub), effort)
+
+
+def construct(sub: Subproblem, name: str) -> Ints:
     """Run a classical heuristic as published. These know nothing of the side constraints."""
-    check = search.clock.check
+    instance, check = guided(sub.instance), sub.clock.check
     if name not in ("interchange", "greedy-drop"):
-        chosen, search.guarantee = approximation.approximate(name, usable, check)
-        search.offer(usable, chosen)
+        chosen, sub.search.guarantee = approximation.approximate(name, instance, check)
+        sub.offer(chosen)
         return chosen
-    first = greedy(usable, check) if name == "interchange" else greedy_drop(usable, check)
-    return interchange(usable, first, check, lambda chosen: search.offer(usable, chosen))
+    first = greedy(instance, check) if name == "interchange" else greedy_drop(instance, check)
+    return interchange(instance, first, check, sub.offer)
 
 
 def begin(
-    search: Search, start: Start, effort: Effort, repair: Callable[[Search, Ints], None] | None
+    search: Search,
+    start: Start,
+    effort: Effort,
+    repair: Callable[[Search, Ints], None] | None = None,
+    share: float = 1.0,
 ) -> None:
-    """Find the first incumbent and note where it came from, even when the time runs out."""
-    instance, source, given = search.instance, start.source, None
+    """Find the first incumbent and note where it came from, even when the time runs out.
+
+    A first selection may take all of the time, and improving it a ``share`` of what is then left.
+    """
+    source, given = start.source, None
     if source == "none":
         return
     try:
         if start.positions is not None:
-            search.offer(instance, instance.locate(start.positions))
+            search.offer(search.instance.locate(start.positions))
             given = search.value
-        usable = instance.usable
-        if usable.n < usable.p or search.closed:
+        sub = Subproblem.of(search)
+        if sub.instance.n < sub.instance.p or search.closed:
             return
-        if start.positions is not None:
-            explore_from_greedy(search, usable, effort, usable.locate(start.positions))
-        elif source == "tabu":
-            explore_from_greedy(search, usable, effort)
+        if start.positions is not None or source == "tabu":
+            begun = NO_SITES if start.positions is None else sub.instance.locate(start.positions)
+            chosen = first_selection(sub, begun)
         else:
-            chosen, given = construct(search, usable, source), search.value
-            if search.best is None:
-                explore_from_greedy(search, usable, WARM_START, chosen)
-        if repair and search.refused is not None:
-            # The heuristics saw the rows on the analyst's variables only in a relaxed form.
-            repair(search, search.refused)
+            with search.clock.share(share):
+                chosen = construct(sub, source)
+                given, effort = search.value, WARM_START
+            if search.best is not None:
+                return
+            if given is None:
+                chosen = first_selection(sub)
+        with search.clock.share(share):
+            improve(sub, chosen, effort)
+            if repair and search.refused is not None:
+                # The heuristics saw the rows on the analyst's variables only in a relaxed form.
+                repair(search, search.refused)
     finally:
         if search.best is not None:
             if given is not None and search.value > given:
                 source += ", repaired" if given == -np.inf else ", improved"
-            search.start = WarmStart(source, search.value)
+            search.start = WarmStart(source, search.instance.goal.sign * search.value)

@@ -1,25 +1,25 @@
 """Two seeded tabu walks in step, on the whole problem or on pools of promising sites."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from farflung.core import limits
 from farflung.core.arrays import Ints, in_blocks, largest
 from farflung.core.clock import Clock
 from farflung.core.distances import MatrixDistances
-from farflung.core.instance import NO_SITES, Instance
+from farflung.core.goal import Goal
+from farflung.core.instance import Instance
 from farflung.core.kernels.rules import Rules, compile_rules
 from farflung.core.rows import Rows
 from farflung.core.search import Search, Settings
-from farflung.core.simple_bounds import DENSE_SITES
 from farflung.core.spreads import OBJECTIVES
+from farflung.core.subproblem import Subproblem
 from farflung.core.threads import side_by_side
 from farflung.heuristics.tabu_kernel import MINMIN, TALLY, Landscape, Walk, wander
-
-_ROUND = 20_000_000  # work between two looks at the clock: some tens of milliseconds
-_POOL_SITES, _POOL_MOVERS = 1500, 150
 
 
 class Effort(NamedTuple):
@@ -34,61 +34,60 @@ ON_A_GRAPH = Effort(2, 20, 0)
 THOROUGH = Effort(15, 300, 4)
 
 
-def improve(search: Search, instance: Instance, chosen: Ints, effort: Effort) -> None:
+def guided(instance: Instance) -> Instance:
+    """The instance with the goal that the heuristics climb."""
+    guide = instance.goal.guide
+    return replace(instance, goal=guide) if guide else instance
+
+
+def improve(sub: Subproblem, chosen: Ints, effort: Effort) -> None:
     """Search from ``chosen``, which may break rules, and offer what is found."""
-    if instance.n <= DENSE_SITES:
-        _walk(search, instance, chosen, effort, NO_SITES, instance)
+    if sub.closed:
+        return
+    if sub.instance.n <= limits.DENSE_SITES:
+        _walk(sub, chosen, effort)
         return
     failures = 0
     for _ in range(5 * effort.pools):
-        before = search.value
-        pool, settled = _pool(search, instance, chosen)
-        part = instance.restricted(pool, settled)
-        _walk(
-            search,
-            part,
-            np.flatnonzero(np.isin(pool, chosen)),
-            min(effort, WARM_START),
-            settled,
-            instance,
-        )
-        if search.best is not None:
-            chosen = search.incumbent_in(instance)
-        failures = 0 if search.value > before else failures + 1
-        if failures == effort.pools or search.closed:
+        before = sub.value
+        pool, held = _pool(sub.search, guided(sub.instance), chosen)
+        inside = np.flatnonzero(np.isin(pool, chosen))
+        _walk(sub.around(pool, held), inside, min(effort, WARM_START))
+        if len(sub.incumbent) == len(chosen):
+            chosen = sub.incumbent
+        failures = 0 if sub.value > before else failures + 1
+        if failures == effort.pools or sub.closed:
             return
 
 
-def _walk(
-    search: Search, part: Instance, chosen: Ints, effort: Effort, settled: Ints, whole: Instance
-) -> None:
+def _walk(sub: Subproblem, chosen: Ints, effort: Effort) -> None:
+    part = guided(sub.instance)
     land, rules = _landscape(part), _scaled_rules(part)
     required = np.flatnonzero(land.locked)
-    chosen = np.concatenate([required, chosen[~land.locked[chosen]]])[: part.p]
-    walks = [_new_walk(search, part, land, rules, chosen) for _ in range(2)]
-    patience, offered = int(30 + effort.patience * part.n * part.p), -np.inf
-    tasks = [partial(wander, land, rules, walk, _ROUND, patience) for walk in walks]
-    in_whole = whole.locate(part.positions)
+    chosen = np.concatenate([required, chosen[~land.locked[chosen]]])[: len(chosen)]
+    walks = [_new_walk(sub.search, part, land, rules, chosen) for _ in range(2)]
+    patience = int(30 + effort.patience * part.n * part.p)
+    tasks = [partial(wander, land, rules, walk, limits.FULL_ROUND, patience) for walk in walks]
     wander(land, rules, walks[0], 0, 0)  # compile on this thread, where Ctrl-C arrives
-    with side_by_side(1 if part.n < 50 else search.settings.threads) as run:
+    offered = -np.inf
+    with side_by_side(1 if part.n < limits.THREADED_SITES else sub.settings.threads) as run:
         for _ in range(effort.rounds):
-            search.clock.check()
+            sub.clock.check()
             run(tasks)
             leader = max(walks, key=lambda walk: walk.tally["record"][0])
             if (record := leader.tally["record"][0]) > offered:
                 offered = record
-                search.offer(whole, np.concatenate([in_whole[leader.best], settled]))
+                sub.offer(leader.best)
             stale = [walk.tally["moves"][0] - walk.tally["record_move"][0] for walk in walks]
-            if search.closed or min(stale) >= patience:
+            if sub.closed or min(stale) >= patience:
                 return
 
 
 def load_tabu() -> None:
     """Compile the kernel, by a walk of no length."""
     apart, zeros, rows = MatrixDistances(1 - np.eye(2)), np.zeros(2), Rows.collect([], 2)
-    two = Instance(apart, np.arange(2), 2, "maxsumsum", zeros, zeros, -np.inf, rows)
-    search = Search(two, Clock(), Settings())
-    _walk(search, two, np.arange(2), Effort(0, 0, 0), NO_SITES, two)
+    two = Instance(apart, np.arange(2), 2, Goal.of("maxsumsum"), zeros, zeros, -np.inf, rows)
+    _walk(Subproblem.of(Search(two, Clock(), Settings())), np.arange(2), Effort(0, 0, 0))
 
 
 def _landscape(instance: Instance) -> Landscape:
@@ -103,7 +102,8 @@ def _landscape(instance: Instance) -> Landscape:
 
 def _scaled_rules(instance: Instance) -> Rules:
     matrix, limit, _ = instance.rows.one_sided
-    matrix, limit = matrix[limit < np.inf], limit[limit < np.inf]
+    binding = matrix.maximum(0).sum(axis=1) > limit
+    matrix, limit = matrix[binding], limit[binding]
     sizes = abs(matrix).sum(axis=1) / np.maximum(np.diff(matrix.indptr), 1)
     sizes[sizes == 0] = 1
     return compile_rules(sparse.csr_array(matrix / sizes[:, None]), limit / sizes)
@@ -135,15 +135,18 @@ def _pool(search: Search, instance: Instance, chosen: Ints) -> tuple[Ints, Ints]
         for slot, row in zip(slots, block, strict=True):
             # Neighbours at every scale, from the adjacent sites out to this site's share of all.
             reach = np.exp(rng.uniform(np.log(20), np.log(max(20, instance.n / instance.p))))
-            count = max(3, _POOL_SITES * 2 // 3 // min(len(chosen), _POOL_MOVERS))
+            count = max(3, limits.POOL_SITES * 2 // 3 // min(len(chosen), limits.POOL_MOVERS))
             sample = np.arange(
                 rng.integers(stride := max(1, int(reach / count))), instance.n, stride
             )
             neighbours[slot] = sample[largest(-row[sample], count)]
-    movers = np.argsort(merit[chosen], kind="stable")[:_POOL_MOVERS]
+    movers = np.argsort(merit[chosen], kind="stable")[: limits.POOL_MOVERS]
     settled = np.delete(chosen, movers)
     merit[chosen] = -np.inf
-    extra = [largest(merit, _POOL_SITES // 6), rng.integers(instance.n, size=_POOL_SITES // 6)]
+    extra = [
+        largest(merit, limits.POOL_SITES // 6),
+        rng.integers(instance.n, size=limits.POOL_SITES // 6),
+    ]
     matrix, limit, _ = instance.rows.one_sided
     for row in np.flatnonzero(matrix[:, chosen].sum(axis=1) > limit)[:100]:
         lightness = -matrix[[row]].toarray()[0]

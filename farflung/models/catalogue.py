@@ -1,9 +1,6 @@
 """The formulations by objective and name, and declaring one."""
 
-import logging
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import pyomo.environ as pyo
@@ -17,7 +14,7 @@ from farflung.core.status import StopReason
 from farflung.models import maxminmin, maxminsum, maxsummin, maxsumsum
 from farflung.models.base import Data, Formulation, Site, declare_choice
 from farflung.models.linear import Lowered
-from farflung.models.lower_pyomo import lower_pyomo
+from farflung.models.lower_pyomo import lower_pyomo, unlogged
 
 CATALOGUE = {
     "maxminmin": maxminmin.FORMULATIONS,
@@ -55,25 +52,10 @@ def require_room(name: str, instance: Instance) -> None:
 def declare(m: pyo.ConcreteModel, name: str, data: Data) -> list[Any]:
     """Add the choice of sites and a formulation, without the rules. Returns the variables."""
     require_room(name, data.instance)
-    with _quiet_when_stopped():
+    with unlogged():
         declare_choice(m, data)
         CATALOGUE[data.instance.objective][name].declare(m, data)
     return list(m.component_data_objects(pyo.Var))
-
-
-@contextmanager
-def _quiet_when_stopped() -> Iterator[None]:
-    """Pyomo prints an error on stdout for whatever leaves a rule, even a time limit or Ctrl-C."""
-
-    def is_a_fault(_: logging.LogRecord) -> bool:
-        return not isinstance(sys.exception(), Stop | KeyboardInterrupt)
-
-    logger = logging.getLogger("pyomo.core")
-    logger.addFilter(is_a_fault)
-    try:
-        yield
-    finally:
-        logger.removeFilter(is_a_fault)
 
 
 def lowered_core(

@@ -6,20 +6,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from farflung.core.arrays import Ints
+from farflung.core.arrays import Ints, Mask
+from farflung.core.goal import Goal
 from farflung.core.instance import Instance
 from farflung.core.rows import OwnVariables, Row, Rows
+from farflung.core.tolerances import WIDEST_RATIO
 from farflung.errors import InputError
 from farflung.models.base import CARDINALITY
 from farflung.models.linear import Key, Lowered, name_of, widened
 from farflung.models.separation import SEPARATION
 
-_WIDEST_RATIO = 1e10
+_LOOSENED = 4  # times its declared range, beyond which a variable's bounds say nothing of its size
 
 
 class Edits(NamedTuple):
-    instance: Instance  # under the rules that the model has now
-    own_columns: Ints  # where the analyst's variables stand in the lowered model
+    instance: Instance  # with the goal, the rules and the count that the model has now
+    own_columns: Ints  # where its own variables stand in the lowered model
     change: str | None  # an edit to the formulation itself, in words
     new_count: bool  # whether that edit is to the cardinality row
     keeps_separation: bool  # whether the separation rows stand as they were declared
@@ -61,18 +63,36 @@ class Original:
                 for row in rules[on_formulation]
             ),
         ]
-        own, plain_rules = np.arange(built.width, linear.width), rules[~on_formulation]
-        _require_comparable_terms(now, plain_rules, built.width)
-        instance = replace(
-            self.instance,
-            rows=self.rows(now, plain_rules, own),
-            separation=self.instance.separation if keeps_separation else -np.inf,
-        )
+        _require_comparable_terms(now, rules[~on_formulation], built.width)
+        instance = replace(self.instance, separation=-np.inf)
+        if keeps_separation:
+            instance = self.instance
+        own, rescale = np.arange(built.width, linear.width), np.zeros(linear.width, dtype=bool)
+        if changes:
+            # The formulation is now the analyst's: rows like any other, on variables of their own.
+            kept = [key[0] != SEPARATION or not keeps_separation for key in now.row_keys]
+            rules = np.flatnonzero(np.array(kept, dtype=bool))
+            own = np.arange(n, linear.width)
+            span = (linear.upper - linear.lower)[: built.width]
+            rescale[: built.width] = span <= _LOOSENED * (built.upper - built.lower)
+            instance = replace(instance, goal=self._linear_goal(now))
+        if CARDINALITY in altered:
+            least = 1 if np.isfinite(instance.near_existing[0]) else 2
+            instance = replace(instance, p=least, extra=n - least)
+        rules = rules[[now.row_keys[row] != CARDINALITY or CARDINALITY in altered for row in rules]]
+        instance = replace(instance, rows=self._rows(now, rules, own, rescale & ~linear.integer))
         return Edits(
             instance, own, next(iter(changes), None), CARDINALITY in altered, keeps_separation
         )
 
-    def rows(self, now: Lowered, rows: Ints, own_columns: Ints) -> Rows:
+    def _linear_goal(self, now: Lowered) -> Goal:
+        n, sign = self.instance.n, 1 if now.linear.maximize else -1
+        sites, own = (
+            part if part.any() else None for part in np.split(sign * now.linear.cost, [n])
+        )
+        return Goal({}, sites, own, sign * now.linear.offset, sign, self.instance.goal)
+
+    def _rows(self, now: Lowered, rows: Ints, own_columns: Ints, rescale: Mask) -> Rows:
         """Some rows of the model as rules, followed by one for each fixed x."""
         n, linear = self.instance.n, now.linear
         fixed = np.flatnonzero((linear.lower[:n] > 0) | (linear.upper[:n] < 1))
@@ -84,8 +104,9 @@ class Original:
         fixings = Rows.collect(bounds, linear.width)
         matrix = sparse.vstack([linear.matrix[rows], fixings.matrix], format="csr")
         keys = [now.row_keys[row] for row in rows]
-        core = set(self.lowered.row_keys).difference(self.rule_of)
-        own = linear.lower[own_columns], linear.upper[own_columns], linear.integer[own_columns]
+        core = set(self.lowered.row_keys).difference(self.rule_of, [CARDINALITY])
+        lower, upper = linear.lower[own_columns], linear.upper[own_columns]
+        own = lower, upper, linear.integer[own_columns], rescale[own_columns]
         return Rows(
             matrix[:, :n],
             np.concatenate([linear.row_lower[rows], fixings.lower]),
@@ -140,7 +161,7 @@ def _require_comparable_terms(now: Lowered, rows: Ints, first_own: int) -> None:
         return
     entries, largest = abs(linear.matrix[rows]).tocoo(), np.zeros(len(rows))
     np.maximum.at(largest, entries.row, entries.data)
-    negligible = largest[entries.row] / _WIDEST_RATIO
+    negligible = largest[entries.row] / WIDEST_RATIO
     reach = np.maximum(np.abs(linear.lower), np.abs(linear.upper))[entries.col]
     lost = (entries.data < negligible) & (entries.data * reach > negligible)
     for entry in np.flatnonzero(lost & (entries.col >= first_own)):

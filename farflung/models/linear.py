@@ -11,9 +11,8 @@ from scipy import sparse
 
 from farflung.core.arrays import Floats, Ints, Mask
 from farflung.core.rows import Rows
+from farflung.core.tolerances import ROUNDING, ROW_MISS, ROW_MISS_SHARE, WHOLE_WITHIN
 from farflung.errors import InputError
-
-WHOLE_WITHIN = 1e-5  # how far from a whole number a solver may leave an integer variable
 
 Key = tuple[str, Hashable]  # a family and an index in it, which is None for a scalar
 
@@ -71,7 +70,8 @@ class LinearModel:
             for name in ("lower", "upper", "integer", "cost", "rescale")
         }
         columns["cost"][:shared] += other.cost[:shared]
-        both = replace(self, matrix=widened(self.matrix, width), offset=other.offset, **columns)
+        both = replace(self, matrix=widened(self.matrix, width), **columns)
+        both = replace(both, offset=self.offset + other.offset)
         source = other.matrix
         moved = np.where(source.indices < shared, 0, self.width - shared) + source.indices
         rows = sparse.csr_array((source.data, moved, source.indptr), (source.shape[0], width))
@@ -88,11 +88,13 @@ class LinearModel:
         upper[columns] = np.minimum(upper[columns], values)
         return replace(self, lower=lower, upper=upper)
 
-    def admits(self, values: Floats) -> bool:
-        """Whether ``values`` obey the rows and bounds, to a solver's tolerance."""
-        activity = self.matrix @ values
-        size = abs(self.matrix) @ np.abs(values)
-        play, give = 1e-7 * size.clip(max=1) + 1e-9 * size, 1e-7 * np.abs(values).clip(max=1)
+    def admits(self, values: Floats, *, whole_rows_only: bool = False) -> bool:
+        """Whether ``values`` obey the rows and bounds: exactly where all variables are integers."""
+        activity, entries = self.matrix @ values, abs(self.matrix)
+        size = entries @ np.abs(values)
+        loose = np.inf if whole_rows_only else ROW_MISS * size.clip(max=1) + ROW_MISS_SHARE * size
+        play = np.where(entries @ ~self.integer > 0, loose, ROUNDING * size)
+        give = ROW_MISS * np.abs(values).clip(max=1)
         rows = (activity >= self.row_lower - play) & (activity <= self.row_upper + play)
         columns = (values >= self.lower - give) & (values <= self.upper + give)
         return bool(rows.all() and columns.all())

@@ -1,5 +1,6 @@
 """A Pyomo model, as it stands, as one sparse matrix."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -9,9 +10,9 @@ import pyomo.environ as pyo
 from pyomo.core.base.component import ActiveComponent
 from pyomo.repn import generate_standard_repn
 
+from farflung.core.tolerances import WHOLE_WITHIN
 from farflung.errors import InputError
 from farflung.models.linear import (
-    WHOLE_WITHIN,
     Key,
     Lowered,
     RowCollector,
@@ -21,12 +22,18 @@ from farflung.models.linear import (
 )
 
 _UNDERSTOOD = {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix}
+_UNEVALUABLE = (ArithmeticError, TypeError, ValueError)  # such as a Param with no value
 
 
 def lower_pyomo(
     m: pyo.ConcreteModel, leading: Sequence[Any] = (), checkpoint: Callable[[], None] = lambda: None
 ) -> Lowered:
     """Lower ``m``. The ``leading`` variables are the first columns, even where they are fixed."""
+    if m.parent_block() is not None:
+        raise InputError(
+            f"this model is the block {m.name!r} of a larger one, whose rows and objective it "
+            "cannot honour; put them into it, or add dispersion to your own with farflung.attach"
+        )
     _refuse_other_components(m)
     variables = list(leading)
     if any(variable.parent_component() is None for variable in variables):
@@ -36,8 +43,8 @@ def lower_pyomo(
     def terms(expression: Any, kind: str, key: Key) -> tuple[list[int], Sequence[float], float]:
         try:
             form = generate_standard_repn(expression, quadratic=False)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"{kind} {name_of(key)} cannot be evaluated: {error}") from None
+        except _UNEVALUABLE as error:
+            raise _unevaluable(f"{kind} {name_of(key)}", error) from None
         if not form.is_linear():
             raise InputError(
                 f"{kind} {name_of(key)} is not linear; rewrite it with linear rows and variables "
@@ -59,24 +66,47 @@ def lower_pyomo(
     if len(objectives) > 1:
         names = " and ".join(objective.name for objective in objectives)
         raise InputError(f"the objectives {names} are both active; deactivate all but one")
-    with _freed(leading), _rounded_fixings(m):
+    with _freed(leading), _rounded_fixings(m), unlogged():
         for family in m.component_objects(pyo.Constraint, active=True):
             name = family.name
             for index, row in family.items():
                 checkpoint()
                 if row.active:
                     columns, values, constant = terms(row.body, "constraint", (name, index))
-                    lower, upper = _interval(row.lb, row.ub)
+                    try:
+                        lower, upper = _interval(row.lb, row.ub)
+                    except _UNEVALUABLE as error:
+                        raise _unevaluable(f"constraint {name_of((name, index))}", error) from None
                     rows.add((name, index), columns, values, lower - constant, upper - constant)
         goal = [terms(each.expr, "objective", (each.name, None)) for each in objectives]
 
-    lowers, uppers = np.array([_bounds(variable) for variable in variables]).reshape(-1, 2).T
+    with unlogged():
+        lowers, uppers = np.array([_bounds(variable) for variable in variables]).reshape(-1, 2).T
     integer = np.array([variable.is_integer() for variable in variables], dtype=bool)
     keys = _keys(variables)
     linear = rows.added_to(checked_columns(keys, lowers, uppers, integer))
     if goal:
         linear = with_objective(linear, keys, *goal[0], maximize=not objectives[0].is_minimizing())
     return Lowered(linear, rows.keys, keys, variables)
+
+
+def _unevaluable(what: str, error: Exception) -> InputError:
+    return InputError(f"{what} cannot be evaluated: {' '.join(str(error).split())}")
+
+
+@contextmanager
+def unlogged() -> Iterator[None]:
+    """Pyomo prints each error that passes through it, even a time limit, on stdout."""
+
+    def is_unraised(record: logging.LogRecord) -> bool:
+        return record.levelno < logging.ERROR
+
+    logger = logging.getLogger("pyomo.core")
+    logger.addFilter(is_unraised)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_unraised)
 
 
 def _keys(variables: list[Any]) -> list[Key]:
@@ -140,6 +170,6 @@ def _bounds(variable: Any) -> tuple[float, float]:
         raise InputError(f"the domain of {variable.name} must be an interval of reals or integers")
     try:
         lower, upper = _interval(*variable.bounds)
-    except ValueError as error:
-        raise InputError(f"a bound of {variable.name} cannot be used: {error}") from None
+    except _UNEVALUABLE as error:
+        raise _unevaluable(f"a bound of {variable.name}", error) from None
     return float(lower), float(upper)

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from farflung.core import limits
 from farflung.core.concavity import uniform_diagonal
-from farflung.core.simple_bounds import DENSE_SITES, concave_slack, pull_of, sum_terms
+from farflung.core.simple_bounds import concave_slack, pull_of, sum_terms
 from farflung.models.base import Data, Formulation, Site, weighted_sum
 
 
@@ -59,7 +60,7 @@ def pairs(m: pyo.ConcreteModel, data: Data) -> None:
 def central_tangent(m: pyo.ConcreteModel, data: Data) -> Any:
     """The tangent of the concave form of a sum objective, at an even spread over some sites."""
     instance, (linear, factor) = data.instance, sum_terms(data.instance)
-    if instance.n > DENSE_SITES and (slack := concave_slack(instance)) < np.inf:
+    if instance.n > limits.DENSE_SITES and (slack := concave_slack(instance)) < np.inf:
         diagonal = np.zeros(instance.n)
     else:
         diagonal, slack = uniform_diagonal(instance, data.checkpoint), 0.0

@@ -36,14 +36,25 @@ def with_separation(
     return linear.with_rows(clique_rows(instance, checkpoint).matrix, -np.inf, 1.0)
 
 
-def rules_model(rows: Rows, p: int) -> LinearModel:
-    """The rows and then Σ x = p, on the columns x and then the analyst's own. No objective."""
+def rules_model(rows: Rows, p: int, extra: int = 0) -> LinearModel:
+    """The rows and then the count, on the columns x and then the analyst's own. No objective."""
     n, matrix = rows.matrix.shape[1], rows.matrix
     model = LinearModel.of_columns(np.zeros(n), np.ones(n), integer=True)
     if own := rows.own:
-        model = model.joined(LinearModel.of_columns(own.lower, own.upper, integer=own.integer))
+        columns = LinearModel.of_columns(own.lower, own.upper, integer=own.integer)
+        model = model.joined(replace(columns, rescale=own.rescale))
         matrix = sparse.hstack([matrix, own.matrix], format="csr")
-    return model.with_rows(matrix, rows.lower, rows.upper).with_rows(np.ones((1, n)), p, p)
+    return model.with_rows(matrix, rows.lower, rows.upper).with_rows(np.ones((1, n)), p, p + extra)
+
+
+def goal_model(instance: Instance) -> LinearModel:
+    """The same under the linear part of the goal."""
+    model, goal = rules_model(instance.rows, instance.p, instance.extra), instance.goal
+    if goal.sites is not None:
+        model.cost[: instance.n] = goal.sites
+    if goal.own is not None:
+        model.cost[instance.n :] = goal.own
+    return replace(model, offset=goal.constant)
 
 
 def marked_for_scaling(linear: LinearModel, columns: slice) -> LinearModel:

@@ -9,13 +9,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
+from farflung.core import limits
 from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.distances import PointDistances
 from farflung.core.instance import Instance
 from farflung.core.kernels.bits import packed
 from farflung.core.memory import require_memory
 from farflung.core.rows import Rows
-from farflung.core.search import Search
+from farflung.core.subproblem import Subproblem
 from farflung.solvers.threshold import (
     Probe,
     Question,
@@ -25,9 +26,7 @@ from farflung.solvers.threshold import (
     threshold_search,
 )
 
-_FEW_SITES, _MANY_ROWS = 1200, 300
 _LEADS = 0.1, 0.02, 0.0  # over the incumbent; cheap proofs first, for runs that are cut short
-_CACHED_CELLS = 200_000  # reach passes over a block several times, so keep it in the CPU's cache
 
 
 class Boxes:
@@ -66,7 +65,7 @@ class Boxes:
         what = f"a proof on {len(among):,} clusters"
         require_memory(len(among) ** 2 / 2, what, "use method='heuristic' or a gap")
         parts = []
-        for block in in_blocks(among, len(among) * self._low.shape[1], _CACHED_CELLS):
+        for block in in_blocks(among, len(among) * self._low.shape[1], limits.CACHED_CELLS):
             checkpoint()
             parts.append(packed(self.reach(block, among) < least))
         count = len(self._limit)
@@ -74,7 +73,7 @@ class Boxes:
         rows = Rows(
             matrix, np.full(count, -np.inf), self._limit, ("",) * count, (("", ""),) * count
         )
-        return Question(np.concatenate(parts), rows, self.instance.p)
+        return Question(np.concatenate(parts), rows, self.instance.p, self.instance.extra)
 
     def split(self, boxes: Ints) -> Ints:
         """Halve each box across its longest side. Returns the halves that are new boxes."""
@@ -119,59 +118,60 @@ class Boxes:
         return chosen
 
 
-def can_cluster(instance: Instance) -> bool:
+def can_box(instance: Instance) -> bool:
     return (
         isinstance(points := instance.distances, PointDistances)
         and points.metric.grows_with_spans
-        and instance.n > max(_FEW_SITES, 20 * instance.p)
-        and len(instance.rows) <= _MANY_ROWS
+        and instance.n > max(limits.BOXED_SITES, limits.BOXED_SITES_PER_CHOICE * instance.most)
+        and len(instance.rows) <= limits.BOXED_ROWS
         and not instance.rows.own
     )
 
 
-def maxminmin_search(search: Search, instance: Instance, probe: Probe) -> None:
+def maxminmin_search(sub: Subproblem, probe: Probe) -> None:
     """The threshold search, on boxes where the points are many and the metric allows it."""
+    instance = sub.instance
     if instance.n < instance.p:
-        search.tighten_beyond_cutoff()
-    if search.closed:
+        sub.tighten()
+    if sub.closed:
         return
-    if can_cluster(instance):
-        if search.best is None and not instance.separated:
-            first = search.aside(instance, any_will_do=True)
-            threshold_search(first, instance, probe)
+    if can_box(instance):
+        if sub.cutoff == -np.inf and not instance.separated:
+            first = sub.search.aside(instance, any_will_do=True)
+            threshold_search(Subproblem(first, instance), probe)
             if first.best is None:
-                search.tighten_beyond_cutoff()
+                sub.tighten()
             else:
-                search.offer(instance, first.best)
-        if max(next_threshold(search), instance.separation) > 0:
-            cluster_search(search, Boxes(instance), probe)
-    threshold_search(search, instance, probe)
+                sub.offer(first.best)
+        if max(next_threshold(sub), instance.separation) > 0:
+            box_search(sub, Boxes(instance), probe)
+    threshold_search(sub, probe)
 
 
-def cluster_search(search: Search, boxes: Boxes, probe: Probe) -> None:
+def box_search(sub: Subproblem, boxes: Boxes, probe: Probe) -> None:
     """Ask all the boxes, and refine around each answer until none is left there."""
     for lead in _LEADS:
         nearby = None
-        while not search.closed:
-            threshold = lowest = next_threshold(search)
+        while not sub.closed:
+            threshold = lowest = next_threshold(sub)
             if lowest > 0:
                 threshold *= 1 + lead
             asked_all = nearby is None
-            nearby = _refine(search, boxes, probe, threshold, nearby)
+            nearby = _refine(sub, boxes, probe, threshold, nearby)
             if asked_all and nearby is None:
-                search.tighten_beyond_cutoff(threshold if threshold > lowest else -np.inf)
+                sub.tighten(threshold if threshold > lowest else -np.inf)
                 break
 
 
 def _refine(
-    search: Search, boxes: Boxes, probe: Probe, threshold: float, nearby: Ints | None
+    sub: Subproblem, boxes: Boxes, probe: Probe, threshold: float, nearby: Ints | None
 ) -> Ints | None:
     """Probe some boxes, or all. Split those that answer, and return where to look next."""
     instance, in_use = boxes.instance, list[int]()
     least = max(threshold, instance.separation)
     # A box must be too small to hold two chosen sites.
     while len(wide := np.flatnonzero(boxes.width[: len(boxes)] >= least)):
-        search.clock.check()
+        sub.clock.check()
         boxes.split(wide)
     among = np.arange(len(boxes)) if nearby is None else nearby
     among = among[boxes.farthest_from_existing[among] >= threshold]
@@ -180,12 +180,12 @@ def _refine(
 
     def accept(chosen: Ints, _: Floats | None) -> bool:
         in_use[:] = among[chosen]
-        if better := search.offer(instance, boxes.representatives(among[chosen])):
-            polish(search, instance)
+        if better := sub.offer(boxes.representatives(among[chosen])):
+            polish(sub)
         return better or any(len(boxes.members[box]) > 1 for box in in_use)
 
-    question = boxes.question(among, least, search.clock.check)
-    found, undominated = ask(search, probe, question, np.arange(len(among)), accept)
+    question = boxes.question(among, least, sub.clock.check)
+    found, undominated = ask(sub.search, probe, question, np.arange(len(among)), accept)
     if not found:
         return None
     used = np.array(in_use)

@@ -29,7 +29,7 @@ def evaluate(problem: Problem, selected: Iterable[Hashable] | Result) -> Result:
             raise InputError(f"the selection {fault} site {sites.labels[wrong[0]]!r}; remove it")
     if len(unique) < (least := 1 if problem.existing else 2):
         raise InputError(f"the selection has {len(unique)} sites and needs at least {least}")
-    scores, broken, _ = instance.check(instance.locate(unique))
+    scores, broken, *_ = instance.check(instance.locate(unique))
     explanation = f"The selection breaks {'; '.join(broken)}." if broken else None
     if problem.min_separation == "max" and not broken:
         explanation = "It breaks no rule, but min_separation='max' was not checked."
@@ -42,7 +42,7 @@ def evaluate(problem: Problem, selected: Iterable[Hashable] | Result) -> Result:
         selected=sites._labels_at(unique),
         value=scores[problem.objective],
         scores=scores,
-        min_separation=instance.separation if instance.separated else None,
+        min_separation=problem._reported_separation(instance),
         conflict=tuple(broken),
         explanation=explanation,
     )

@@ -42,9 +42,13 @@ class LastSolve(NamedTuple):
         if search.best is None:
             return cls(Start(), np.inf, frozenset())
         start = Start("previous solve", search.instance.positions[search.best])
-        solved = edits._replace(instance=search.instance)
-        return cls(start, np.inf if edits.change else search.bound, _restrictions(now, solved))
+        if edits.change:
+            return cls(start, np.inf, frozenset())
+        return cls(
+            start, search.bound, _restrictions(now, edits._replace(instance=search.instance))
+        )
 
     def bound_for(self, now: Lowered, edits: Edits) -> float:
         """The old bound still holds when restrictions were only added."""
-        return self.bound if self.restrictions <= _restrictions(now, edits) else np.inf
+        holds = not edits.change and self.bound < np.inf
+        return self.bound if holds and self.restrictions <= _restrictions(now, edits) else np.inf

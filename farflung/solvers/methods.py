@@ -1,6 +1,6 @@
-"""The three exact routes: native, HiGHS, and ``auto``, which uses each where it measured faster.
+"""The three exact methods: native, HiGHS, and ``auto``, which uses each where it measured faster.
 
-HiGHS is imported only when it is called on, so that the other routes work without it.
+HiGHS is imported only when it is called on, so that the other methods work without it.
 """
 
 import warnings
@@ -10,38 +10,38 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
+from farflung.core import limits
 from farflung.core.clock import Stop
 from farflung.core.concavity import nearly_concave, uniform_diagonal
 from farflung.core.search import Search
 from farflung.core.status import StopReason
+from farflung.core.subproblem import Subproblem
 from farflung.errors import FallbackWarning, SolverError
 from farflung.solvers.boxes import maxminmin_search
 from farflung.solvers.feasibility import find_incumbent
 from farflung.solvers.native.maxminmin import decide
 from farflung.solvers.native.prove import prove_natively
-from farflung.solvers.pipeline import Route
+from farflung.solvers.pipeline import Method
 from farflung.solvers.threshold import Accept, Probe, Question
 
 if TYPE_CHECKING:
     from farflung.models.linear import Lowered
 
 T = TypeVar("T")
-_NATIVE_FIRST = 2e8  # work before a probe goes to HiGHS: a tenth of a second or two
-_HIGHS_NODES = 300
 
 
 def _prove_natively(probe: Probe, search: Search, work: float = np.inf) -> None:
     if search.instance.objective == "maxminmin":
-        maxminmin_search(search, search.instance.usable, probe)
+        maxminmin_search(Subproblem.of(search), probe)
     elif find_incumbent(search, probe):
-        prove_natively(search, search.instance.usable, work)
+        prove_natively(Subproblem.of(search), work)
 
 
-def native_route() -> Route:
-    return Route("native", decide, partial(_prove_natively, decide))
+def native_method() -> Method:
+    return Method("native", decide, partial(_prove_natively, decide))
 
 
-def highs_route(formulation: str, core_of: Callable[[Search], "Lowered"]) -> Route:
+def highs_method(formulation: str, core_of: Callable[[Search], "Lowered"]) -> Method:
     from farflung.solvers.highs.completion import repair
     from farflung.solvers.highs.probe import highs_probe
     from farflung.solvers.highs.prove import prove_with_highs
@@ -50,17 +50,17 @@ def highs_route(formulation: str, core_of: Callable[[Search], "Lowered"]) -> Rou
         try:
             prove_with_highs(search, formulation, lambda: core_of(search))
         except Stop as stop:
-            if stop.reason != StopReason.NUMERICAL:
+            if stop.reason != StopReason.NUMERICAL or not search.instance.objective:
                 raise
             search.method = "mip+native"
             _prove_natively(decide, search)
 
-    return Route("mip", highs_probe, prove, repair=repair, formulation=formulation)
+    return Method("mip", highs_probe, prove, repair=repair, formulation=formulation)
 
 
-def auto_route() -> Route:
+def auto_method() -> Method:
     auto = _Auto()
-    return Route("native", auto.probe, auto.prove)
+    return Method("native", auto.probe, auto.prove)
 
 
 class _Auto:
@@ -73,11 +73,11 @@ class _Auto:
         """Either solver may be far the better, so they take turns, each four times the last."""
         turn, answer = 1, None
         while answer is None and self._highs_works and len(question.rows):
-            answer = decide(search, question, accept, turn * _NATIVE_FIRST)
+            answer = decide(search, question, accept, turn * limits.NATIVE_TURN)
             if answer is None:
                 from farflung.solvers.highs.probe import highs_probe
 
-                step = partial(highs_probe, search, question, accept, turn * _HIGHS_NODES)
+                step = partial(highs_probe, search, question, accept, turn * limits.HIGHS_TURN)
                 answer, turn = self._with_highs(search, step), 4 * turn
         return decide(search, question, accept) if answer is None else answer
 
@@ -86,12 +86,13 @@ class _Auto:
         if instance.objective == "maxsumsum" and instance.has_rules:
             # A shallow tree deserves more patience, unless HiGHS has clique rows to gain from.
             patience = 1 if instance.separated else max(1, (16 / instance.p) ** 3)
-            _prove_natively(self.probe, search, 5 * patience * _NATIVE_FIRST)
+            _prove_natively(self.probe, search, 5 * patience * limits.NATIVE_TURN)
             if self._highs_works and not search.closed and _suits_tangents(search):
                 from farflung.solvers.highs.prove import assembled
                 from farflung.solvers.highs.tangents import prove_by_tangents
 
-                self._with_highs(search, lambda: prove_by_tangents(search, assembled(search)))
+                whole = Subproblem(search, instance)
+                self._with_highs(search, lambda: prove_by_tangents(whole, assembled(search)))
         if not search.proved:
             _prove_natively(self.probe, search)
 

@@ -16,9 +16,16 @@ from farflung.heuristics.starts import NAMES, Start, is_heuristic
 from farflung.heuristics.tabu import THOROUGH
 from farflung.problem import Problem
 from farflung.result import Result
-from farflung.solvers.boxes import can_cluster
-from farflung.solvers.methods import auto_route, highs_route, native_route
-from farflung.solvers.pipeline import Route, StartArgument, checked_problem, read_start, run
+from farflung.solvers.boxes import can_box
+from farflung.solvers.methods import auto_method, highs_method, native_method
+from farflung.solvers.pipeline import (
+    Method,
+    StartArgument,
+    Statement,
+    checked_problem,
+    read_start,
+    run,
+)
 
 _METHODS = ("auto", "mip", "native", "heuristic", "line", *NAMES)
 
@@ -44,40 +51,40 @@ def solve(
     ``"none"``. ``gap`` is relative. ``progress`` is called with each new incumbent or bound.
     ``log`` sends HiGHS's log to stderr, and ``highs_options`` are passed on to it.
     """
-    clock, name = Clock(time_limit), method_named(method)
+    clock = Clock(time_limit)
+    name = method_named(method)
     settings = Settings(gap, seed, threads, progress, log, highs_options)
-    search, begun = (
-        Search(checked_problem(problem)._instance, clock, settings),
-        read_start(problem, start),
-    )
+    statement = Statement.of(checked_problem(problem))
+    search = Search(statement.instance, clock, settings)
+    begun = read_start(problem, start)
     if formulation is not None and name not in ("auto", "mip"):
         raise InputError(f"a formulation needs method='mip', not {method!r}")
     if name == "mip" or formulation is not None or (name == "auto" and highs_options):
-        from farflung.solvers.highs.run import check_highs
+        from farflung.solvers.highs.options import check_highs
 
         check_highs(settings)
     on_a_line = line.applies(search.instance) and problem.min_separation is None
     if name == "mip" or formulation is not None:
-        route = _mip_route(problem, formulation)
+        steps = _mip_method(problem, formulation)
     elif name == "line" or (name == "auto" and on_a_line):
         if not on_a_line:
             raise InputError(
                 "method='line' needs maxminmin or maxsumsum on one-dimensional points, with no "
                 "rules and no existing sites; use method='auto'"
             )
-        route, begun = Route("line", prove=_prove_on_line), Start("none")
+        steps, begun = Method("line", prove=_prove_on_line), Start("none")
     elif name in ("auto", "native"):
         _require_room(search.instance)
-        route = auto_route() if name == "auto" else native_route()
+        steps = auto_method() if name == "auto" else native_method()
     else:
-        route = Route(name, effort=THOROUGH)
+        steps = Method(name, effort=THOROUGH)
         if name not in ("heuristic", "tabu"):
             if begun.positions is not None:
-                search.offer(search.instance, search.instance.locate(begun.positions))
+                search.offer(search.instance.locate(begun.positions))
             begun = Start(name)
         elif begun.source == "none":
             begun = Start()
-    return run(problem, search, route, begun, two_stage=problem.min_separation == "max")
+    return run(statement, search, steps, begun)
 
 
 def method_named(method: str) -> str:
@@ -94,20 +101,20 @@ def _require_room(instance: Instance) -> None:
     if instance.objective in ("maxsummin", "maxminsum"):
         usable.distances.require_dense(copies=12 if instance.objective == "maxsummin" else 5)
     elif not (
-        can_cluster(usable) if instance.objective == "maxminmin" else concave_slack(usable) < np.inf
+        can_box(usable) if instance.objective == "maxminmin" else concave_slack(usable) < np.inf
     ):
         usable.distances.require_dense(copies=1.2 if instance.objective == "maxminmin" else 4)
 
 
 def _prove_on_line(search: Search) -> None:
-    search.offer(search.instance, line.solve_line(search.instance))
-    search.tighten(search.value)
+    search.offer(line.solve_line(search.instance))
+    search.limit(search.value)
 
 
-def _mip_route(problem: Problem, formulation: str | None) -> Route:
+def _mip_method(problem: Problem, formulation: str | None) -> Method:
     from farflung.models.catalogue import formulation_named, lowered_core, require_room
 
     name, _ = formulation_named(problem.objective, formulation)
     require_room(name, problem._instance)
     _require_room(problem._instance)
-    return highs_route(name, lambda search: lowered_core(name, search.instance, search.clock))
+    return highs_method(name, lambda search: lowered_core(name, search.instance, search.clock))

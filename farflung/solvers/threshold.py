@@ -6,15 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from farflung.core import limits
 from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.distances import MatrixDistances
+from farflung.core.goal import Goal
 from farflung.core.instance import NO_SITES, Instance
 from farflung.core.kernels.bits import Bits, conflict_graph, packed
 from farflung.core.kernels.graph import undominated
 from farflung.core.kernels.rules import compile_rules
 from farflung.core.rows import Rows
 from farflung.core.search import Search
-from farflung.core.simple_bounds import DENSE_SITES
+from farflung.core.subproblem import Subproblem
 from farflung.heuristics.starts import explore_from_greedy
 from farflung.heuristics.tabu import ON_A_GRAPH, POLISH, improve
 
@@ -25,6 +27,7 @@ class Question(NamedTuple):
     graph: Bits  # without rows when there are no conflicts at all
     rows: Rows
     p: int
+    extra: int = 0  # how many more may be chosen
 
 
 # Takes a selection, with values for the analyst's variables if known; says whether it will do.
@@ -36,7 +39,7 @@ def ask(
     search: Search, probe: Probe, question: Question, alive: Ints, accept: Accept
 ) -> tuple[bool, Ints]:
     """Probe the undominated sites among ``alive``. Returns the answer and those sites."""
-    graph, rows, p = question
+    graph, rows, p, extra = question
     if len(graph):
         alive = undominated(graph, compile_rules(*rows.one_sided[:2]), alive, search.clock.check)
     if len(alive) < p:
@@ -44,7 +47,7 @@ def ask(
     if len(graph):
         alive = alive[_sparsest_first(_induced(graph, alive))]
         graph = _induced(graph, alive)
-    reduced = Question(graph, rows.restricted(alive, NO_SITES).without_slack_rows(), p)
+    reduced = Question(graph, rows.restricted(alive, NO_SITES).without_slack_rows(), p, extra)
     if (guess := _guess(search, reduced)) is not None and accept(alive[guess], None):
         return True, alive
     return bool(probe(search, reduced, lambda chosen, own: accept(alive[chosen], own))), alive
@@ -53,15 +56,14 @@ def ask(
 def _guess(search: Search, question: Question) -> Ints | None:
     """Tabu search does far better on the undominated sites than on all of them."""
     n = len(question.graph)
-    if not 64 < n <= DENSE_SITES or question.p < 12:
+    if not limits.GUESS_SITES <= n <= limits.DENSE_SITES or question.p < limits.GUESS_COUNT:
         return None
     apart = MatrixDistances(np.where(_flags(question.graph, np.arange(n)), 0.0, 1.0))
     ones = np.ones(n)
-    instance = Instance(
-        apart, np.arange(n), question.p, "maxminmin", ones, ones, 1.0, question.rows
-    )
+    goal = Goal.of("maxminmin")
+    instance = Instance(apart, np.arange(n), question.p, goal, ones, ones, 1.0, question.rows)
     first = search.aside(instance, any_will_do=True)
-    explore_from_greedy(first, instance, ON_A_GRAPH)
+    explore_from_greedy(Subproblem(first, instance), ON_A_GRAPH)
     return first.best
 
 
@@ -88,35 +90,36 @@ def _sparsest_first(graph: Bits) -> Ints:
 def question_at(instance: Instance, least: float) -> Question:
     """The question whether chosen sites can keep ``least`` apart."""
     least = max(least, instance.separation)
-    if least == -np.inf:
-        return Question(np.zeros((0, 0), dtype=np.uint64), instance.rows, instance.p)
-    instance.distances.require_dense(copies=1.2)
-    return Question(conflict_graph(instance.shorter, least), instance.rows, instance.p)
+    graph = np.zeros((0, 0), dtype=np.uint64)
+    if least > -np.inf:
+        instance.distances.require_dense(copies=1.2)
+        graph = conflict_graph(instance.shorter, least)
+    return Question(graph, instance.rows, instance.p, instance.extra)
 
 
-def next_threshold(search: Search) -> float:
-    return -np.inf if search.best is None else float(np.nextafter(search.cutoff, np.inf))
+def next_threshold(sub: Subproblem) -> float:
+    return -np.inf if sub.cutoff == -np.inf else float(np.nextafter(sub.cutoff, np.inf))
 
 
-def polish(search: Search, instance: Instance) -> None:
-    if not search.closed:
-        improve(search, instance, search.incumbent_in(instance), POLISH)
+def polish(sub: Subproblem) -> None:
+    improve(sub, sub.incumbent, POLISH)
 
 
-def threshold_search(search: Search, instance: Instance, probe: Probe) -> None:
+def threshold_search(sub: Subproblem, probe: Probe) -> None:
     """Probe just above the incumbent. After a run of small gains, leap ahead."""
-    streak, began = 0, search.value
-    while not search.closed:
-        least = lowest = next_threshold(search)
+    instance = sub.instance
+    streak, began = 0, sub.value
+    while not sub.closed:
+        least = lowest = next_threshold(sub)
         if streak > 2 and np.isfinite(began):
-            least = max(least, min(2 * search.value - began, (search.value + search.bound) / 2))
+            least = max(least, min(2 * sub.value - began, (sub.value + sub.bound) / 2))
         alive = np.flatnonzero(instance.near_existing >= least)
-        question = question_at(instance, least)
-        if ask(
-            search, probe, question, alive, lambda chosen, own: search.offer(instance, chosen, own)
-        )[0]:
-            polish(search, instance)
-            streak, began = streak + 1, began if np.isfinite(began) else search.value
+        found, _ = ask(sub.search, probe, question_at(instance, least), alive, sub.offer)
+        if found:
+            polish(sub)
+            streak += 1
         else:
-            search.tighten_beyond_cutoff(least if least > lowest else -np.inf)
-            streak, began = 0, search.value
+            sub.tighten(least if least > lowest else -np.inf)
+            streak = 0
+        if not found or not np.isfinite(began):
+            began = sub.value

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from farflung.core.checks import checked_whole, unknown_name
-from farflung.core.clock import Clock
+from farflung.core.clock import Clock, attempt
 from farflung.core.spreads import OBJECTIVES
 from farflung.core.status import StopReason
 from farflung.errors import InputError
@@ -20,7 +20,6 @@ from farflung.plot import CHOSEN_COLOUR, axes_or_new
 from farflung.problem import Problem
 from farflung.report.atomic import PathLike
 from farflung.report.document import plain
-from farflung.solvers.pipeline import attempt
 from farflung.studies.fingerprint import Fingerprints
 from farflung.studies.journal import Journal
 from farflung.studies.scenario import Record, Scenario

@@ -10,15 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from farflung.core.clock import attempt
 from farflung.core.search import Search
 from farflung.core.spreads import OBJECTIVES
 from farflung.core.status import Status, StopReason
+from farflung.core.subproblem import Subproblem
 from farflung.heuristics.starts import Start, begin
 from farflung.heuristics.tabu import WARM_START
 from farflung.problem import Problem
 from farflung.result import Result
 from farflung.solvers.native.enumeration import Enumeration
-from farflung.solvers.pipeline import attempt, checked_problem, conclude
+from farflung.solvers.pipeline import Statement, checked_problem, conclude
 from farflung.studies.listing import Listing
 from farflung.studies.series import Series
 from farflung.studies.study import Study, frame, percent
@@ -123,34 +125,32 @@ def _solve_jointly(problems: list[Problem], series: Series) -> list[Result]:
     instance = series.instance_of(problems[0])
     unsettled = None if series.stop_reason == StopReason.PROVED else series.stop_reason
     searches = [
-        Search(replace(instance, objective=name), series.clock, series.settings)
-        for name in OBJECTIVES
+        Search(instance.aiming_at(name), series.clock, series.settings) for name in OBJECTIVES
     ]
 
     def steps() -> None:
         series.check()
         if (usable := instance.usable).n < usable.p:
             for search in searches:
-                search.tighten_beyond_cutoff()
+                search.tighten()
             return
         tree = Enumeration(usable, np.empty(4), batch=1)
         for search in searches:
-            with series.clock.share(0.2):
-                begin(search, Start("interchange"), WARM_START, None)
+            begin(search, Start("interchange"), WARM_START, share=0.2)
         while not tree.finished:
             series.check()
             tree.floors[:] = [math.nextafter(search.cutoff, math.inf) for search in searches]
             found = tree.advance().chosen
             for search, bound in zip(searches, tree.bounds.tolist(), strict=True):
                 for chosen in found:
-                    search.offer(usable, chosen)
-                search.tighten_beyond_cutoff(bound)
+                    Subproblem(search, usable).offer(chosen)
+                search.tighten(bound)
 
     if reason := attempt(steps):
         series.fall_short(reason)
     for search in searches:
         search.method = "joint"
     return [
-        conclude(each, search, reason, unsettled, None, None)
+        conclude(Statement.of(each), search, reason, unsettled)
         for each, search in zip(problems, searches, strict=True)
     ]

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from farflung.constraints import Linear
+from farflung.core import limits, tolerances
 from farflung.core.arrays import Ints
 from farflung.core.instance import Instance
 from farflung.core.spreads import OBJECTIVES
@@ -18,16 +19,13 @@ from farflung.studies.series import Series
 
 Chosen = tuple[int, ...]
 
-_MOST_SITES = 2000  # beyond this, sorting the matrix costs more than enumeration can return
-_PATIENCE = 100  # rounds of enumeration without a find, before solves take over
-
 
 def rounding(instance: Instance, chosen: Ints, value: float) -> float:
     """How far apart two values may be and still count as a tie."""
     if instance.objective == "maxminmin":
-        return 1e-12 * abs(value)
+        return tolerances.ROUNDING * abs(value)
     cancelled = -np.minimum(instance.distances.block(chosen, chosen), 0).sum()
-    return float(1e-12 * (abs(value) + cancelled))
+    return float(tolerances.ROUNDING * (abs(value) + cancelled))
 
 
 class Listing:
@@ -74,7 +72,7 @@ class Listing:
     def search(self) -> None:
         if self._first.status != Status.OPTIMAL:
             return
-        if not (self._instance.n <= _MOST_SITES and self._enumerate()):
+        if not (self._instance.n <= limits.LISTED_SITES and self._enumerate()):
             self._exclude()
         if self.cut_short:
             self._series.fall_short(StopReason.FINISHED)
@@ -85,7 +83,7 @@ class Listing:
     def _offer(self, chosen: Ints) -> bool:
         if (key := tuple(sorted(chosen.tolist()))) in self._scores:
             return False
-        scores, broken, _ = self._instance.check(np.array(key))
+        scores, broken, *_ = self._instance.check(np.array(key))
         if broken or (value := scores[self._instance.objective]) < self._floor:
             return False
         self.best, self._scores[key] = max(self.best, value), scores
@@ -105,7 +103,7 @@ class Listing:
             instance = replace(instance, separation=max(instance.separation, self._floor))
         tree, idle = Enumeration(instance, np.full(4, np.inf), batch=256), 0
         while not (tree.finished or self._full):
-            if idle == _PATIENCE:
+            if idle == limits.LISTING_PATIENCE:
                 return False
             self._series.check()
             tree.floors[objective] = self._floor

@@ -5,15 +5,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from farflung.core.clock import Clock, Stop
+from farflung.core.clock import Clock, Stop, attempt
 from farflung.core.instance import Instance
 from farflung.core.search import Search, Settings
 from farflung.core.status import Status, StopReason
 from farflung.heuristics.starts import Start
 from farflung.problem import Problem
 from farflung.result import Result
-from farflung.solvers.methods import auto_route
-from farflung.solvers.pipeline import attempt, widest_separation
+from farflung.solvers.methods import auto_method
+from farflung.solvers.pipeline import widest_separation
 from farflung.solvers.solve import solve
 
 PROVED = (Status.OPTIMAL, Status.INFEASIBLE)
@@ -27,7 +27,7 @@ class Series:
         self.stop_reason = StopReason.PROVED
 
     def run(self, steps: Callable[[], None]) -> None:
-        if reason := attempt(steps):
+        if reason := attempt(steps, self.clock):
             self.fall_short(reason)
 
     def fall_short(self, reason: StopReason) -> None:
@@ -59,7 +59,7 @@ class Series:
         if problem.min_separation != "max" or problem.p == 1:
             return instance
         search = Search(instance, self.clock, self.settings)
-        first, reason = widest_separation(search, auto_route(), Start())
+        first, reason = widest_separation(search, auto_method(), Start())
         if reason:
             self.fall_short(reason)
         return replace(instance, separation=-math.inf if first.best is None else first.value)

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import shortest_path
 
 import farflung as ff
 from farflung.heuristics import line
-from farflung.heuristics.approximation import NAMES, approximate, greedy, is_name
+from farflung.heuristics.approximation import NAMES, approximate, is_name
 
 CLAIMS = [
     ("gmm", "maxminmin"),
@@ -52,7 +52,7 @@ def test_guarantee_holds(name, objective):
 
 @pytest.mark.parametrize(("name", "objective"), CLAIMS[:2])
 def test_greedy_guarantee_needs_no_farthest_pair(name, objective, monkeypatch):
-    monkeypatch.setattr(greedy, "DENSE_SITES", 0)
+    monkeypatch.setattr("farflung.core.limits.DENSE_SITES", 0)
     test_guarantee_holds(name, objective)
 
 

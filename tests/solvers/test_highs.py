@@ -75,7 +75,7 @@ def highs_fails(monkeypatch):
 
 
 def test_auto_goes_on_when_highs_fails(highs_fails, monkeypatch):
-    monkeypatch.setattr("farflung.solvers.methods._NATIVE_FIRST", 0)
+    monkeypatch.setattr("farflung.core.limits.NATIVE_TURN", 0)
     sites = ff.Sites.from_matrix(matrix("one-way", 14), attributes={"cost": np.arange(14)})
     for objective in ("maxminmin", "maxsumsum"):
         problem = ff.Problem(sites, 4, objective, constraints=[ff.Budget("cost", at_most=20)])

@@ -53,10 +53,10 @@ def test_a_stop_in_any_phase_keeps_the_start_and_a_valid_bound(
 
 
 @pytest.mark.parametrize("method", ["auto", "mip", "native", "heuristic"])
-def test_no_time_gives_the_start_or_nothing(method):
+def test_no_time_gives_the_start_or_any_selection(method):
     problem = ff.Problem(ff.Sites.from_matrix(D), 4)
-    nothing = ff.solve(problem, method=method, time_limit=0)
-    assert (nothing.status, nothing.stop_reason, nothing.selected) == ("unknown", "time_limit", ())
+    hasty = ff.solve(problem, method=method, time_limit=0)
+    assert (hasty.status, hasty.stop_reason, len(hasty.selected)) == ("feasible", "time_limit", 4)
     assert ff.solve(problem, method=method, time_limit=0, start=range(4)).selected == (0, 1, 2, 3)
 
 

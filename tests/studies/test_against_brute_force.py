@@ -8,7 +8,7 @@ import pytest
 from brute import OBJECTIVES, assert_proved, every_objective, random_problem, selections, separation
 
 import farflung as ff
-from farflung.studies import distribution, histogram, listing, series
+from farflung.studies import distribution, histogram, series
 
 SEEDS = range(16)
 
@@ -21,7 +21,7 @@ def near_best(values, within=0.0):
 @pytest.fixture(params=["enumeration", "exclusion"])
 def either_way(request, monkeypatch):
     if request.param == "exclusion":
-        monkeypatch.setattr(listing, "_PATIENCE", 0)
+        monkeypatch.setattr("farflung.core.limits.LISTING_PATIENCE", 0)
 
 
 @every_objective

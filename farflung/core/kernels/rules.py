@@ -18,6 +18,7 @@ from farflung.core.kernels.bits import (
     subtract,
 )
 from farflung.core.kernels.jit import step
+from farflung.core.tolerances import REORDERING
 
 FREE, IN, OUT = 0, 1, 2
 States = NDArray[np.int8]
@@ -44,7 +45,7 @@ def compile_rules(matrix: sparse.csr_array, limit: Floats, conflicts: Bits | Non
     entries, columns = matrix.tocoo(copy=True), matrix.tocsc()  # abs() may sort matrix in place
     order = np.lexsort((entries.data, entries.row))
     # Sums are taken in another order here than in the checker, and must never be the stricter.
-    play = 1e-14 * (abs(matrix).sum(axis=1) + np.abs(limit))
+    play = REORDERING * (abs(matrix).sum(axis=1) + np.abs(limit))
     return Rules(
         limit + play,
         matrix.indptr.astype(np.int64),

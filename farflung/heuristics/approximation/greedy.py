@@ -1,24 +1,23 @@
 """Ravi, Rosenkrantz and Tayi's greedy heuristics GMM and GMA, by rows."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
+from farflung.core import limits
 from farflung.core.arrays import Ints
 from farflung.core.instance import NO_SITES, Instance
-from farflung.core.simple_bounds import DENSE_SITES
 from farflung.heuristics.construction import farthest_pair, greedy_add
 
 
 def gmm(instance: Instance, checkpoint: Callable[[], None]) -> Ints:
     """Keep adding the site whose nearest chosen site is farthest. Sites come in that order."""
-    return _grown(replace(instance, objective="maxminmin"), checkpoint)
+    return _grown(instance.aiming_at("maxminmin"), checkpoint)
 
 
 def gma(instance: Instance, checkpoint: Callable[[], None]) -> Ints:
     """Keep adding the site whose total distance to the chosen ones is largest."""
-    return _grown(replace(instance, objective="maxsumsum"), checkpoint)
+    return _grown(instance.aiming_at("maxsumsum"), checkpoint)
 
 
 def _grown(instance: Instance, checkpoint: Callable[[], None]) -> Ints:
@@ -27,6 +26,6 @@ def _grown(instance: Instance, checkpoint: Callable[[], None]) -> Ints:
     Otherwise the first two are some site and the one farthest from it. They span at least half
     the diameter, which is all that either proof asks of them.
     """
-    from_pair = instance.n <= DENSE_SITES and not np.isfinite(instance.near_existing).any()
+    from_pair = instance.n <= limits.DENSE_SITES and not np.isfinite(instance.near_existing).any()
     begun = farthest_pair(instance, checkpoint) if from_pair else NO_SITES
     return greedy_add(instance, begun, checkpoint)

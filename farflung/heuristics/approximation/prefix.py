@@ -1,7 +1,6 @@
 """Chandra and Halldórsson's PREFIX: keep the best prefix of GMM, and hide the other sites."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -22,7 +21,7 @@ def prefix(instance: Instance, checkpoint: Callable[[], None]) -> Ints:
     q = int((np.arange(1, instance.p) * radii).argmax()) + 1
     centres = order[: q + 1]
     room = _room_beside(instance, centres, radii[q - 1] / 2, checkpoint)
-    part = replace(instance.restricted(room), objective="maxminmin")
+    part = instance.restricted(room).aiming_at("maxminmin")
     return room[greedy_add(part, np.searchsorted(room, centres), checkpoint)]
 
 

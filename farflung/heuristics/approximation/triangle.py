@@ -2,10 +2,8 @@
 
 from collections.abc import Callable
 
+from farflung.core import limits, tolerances
 from farflung.core.instance import Instance
-
-_VERIFIED_SITES = 1000  # verifying takes n³ / 2 steps
-_ROUNDING = 1e-12
 
 
 def is_metric(instance: Instance, checkpoint: Callable[[], None]) -> bool:
@@ -13,12 +11,12 @@ def is_metric(instance: Instance, checkpoint: Callable[[], None]) -> bool:
     metric = instance.distances.known_metric
     if metric and metric.triangle and not metric.rounding:
         return True
-    if instance.n > _VERIFIED_SITES or not instance.symmetric:
+    if instance.n > limits.VERIFIED_SITES or not instance.symmetric:
         return False
     d = instance.matrix
     for site in range(instance.n - 1):
         checkpoint()
         shortest_detour = (d[site + 1 :] + d[site]).min(axis=1)
-        if (shortest_detour < d[site, site + 1 :] * (1 - _ROUNDING)).any():
+        if (shortest_detour < d[site, site + 1 :] * (1 - tolerances.ROUNDING)).any():
             return False
     return bool(d.min() >= 0)

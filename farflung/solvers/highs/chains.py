@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import sparse
 
+from farflung.core import tolerances
 from farflung.core.arrays import Floats, Ints, Mask
 from farflung.core.kernels.levels import Levels, grow_chain, levels_of
-from farflung.core.search import Search
+from farflung.core.subproblem import Subproblem
 from farflung.models.linear import LinearModel
 from farflung.solvers.highs.run import Runner
 from farflung.solvers.highs.single import Believer
@@ -38,14 +39,12 @@ def _live_levels(linear: LinearModel, columns: Ints, prices: Floats, slack: floa
 
 
 def with_chains(
-    search: Search, linear: LinearModel, columns: Ints, order_rows: Ints
+    sub: Subproblem, linear: LinearModel, columns: Ints, order_rows: Ints
 ) -> LinearModel:
     """Tighten the model. ``columns[i, k]`` says that site ``i`` is at level ``k`` or beyond."""
-    levels, believer = levels_of(search.instance), Believer(search)
-    runner, declared = (
-        Runner(linear, search.clock, search.settings, relax=True),
-        len(linear.row_lower),
-    )
+    levels, believer = levels_of(sub.instance), Believer(sub)
+    runner = Runner(linear, sub.clock, sub.settings, relax=True)
+    declared = len(linear.row_lower)
     live, bounds = np.ones(columns.shape, dtype=bool), [np.inf] * 3
     while True:
         outcome = runner.run()
@@ -54,14 +53,14 @@ def with_chains(
             return linear
         believer.tighten(outcome.bound)
         bounds.append(outcome.bound)
-        slack = outcome.bound - search.value + 1e-6 * believer.longest
+        slack = outcome.bound - sub.value + tolerances.PRICE_ERROR * believer.largest
         outcome.row_prices[order_rows] = 0
         live &= _live_levels(linear, columns, outcome.row_prices, slack)
         reachable = np.logical_or.accumulate(live[:, ::-1], axis=1)[:, ::-1]
         linear = linear.fixing(columns[~reachable], 0.0)
         chains = _violated_chains(levels, columns, outcome.values, linear.upper)
         stalled = bounds[-4] - bounds[-1] < _STALL * min(slack, abs(outcome.bound))
-        if search.closed or stalled or not chains.shape[0]:
+        if sub.closed or stalled or not chains.shape[0]:
             break
         runner.set_bounds(linear.lower, linear.upper)
         runner.add_rows(chains, -np.inf, 1.0)

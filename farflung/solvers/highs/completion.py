@@ -5,14 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from farflung.core.arrays import Floats, Ints
-from farflung.core.clock import Clock
+from farflung.core.clock import Clock, Stop
 from farflung.core.search import Search
 from farflung.core.status import StopReason
+from farflung.core.subproblem import Subproblem
+from farflung.errors import InputError
 from farflung.models.linear import LinearModel
-from farflung.models.separation import rules_model, with_separation
-from farflung.solvers.highs.run import PROVING, Outcome, Runner
+from farflung.models.separation import goal_model, rules_model, with_separation
+from farflung.solvers.highs.options import PROVING, STRICT, Options
+from farflung.solvers.highs.run import Outcome, Runner
 
 _LEAST_SECONDS = 1.0  # a start is checked even when the time is up, so that it is never lost
+UNBOUNDED = "the edited objective is unbounded; give your variables bounds"
 
 
 def indicator(chosen: Ints, n: int) -> Floats:
@@ -21,51 +25,58 @@ def indicator(chosen: Ints, n: int) -> Floats:
     return x
 
 
-def completed(
-    search: Search, linear: LinearModel, chosen: Ints, guess: Floats | None = None
-) -> Outcome:
-    """The best values of all columns with x fixed to a selection."""
-    n = search.instance.n
-    fixed = linear.fixing(np.arange(n), indicator(chosen, n))
+def completed(search: Search, linear: LinearModel, x: Floats, tuning: Options = PROVING) -> Outcome:
+    """The best values of all columns, with the leading ones fixed to ``x``."""
+    fixed = linear.fixing(np.arange(len(x)), x)
     if (fixed.lower > fixed.upper).any():
         return Outcome("infeasible")
     clock = Clock(max(search.clock.remaining, _LEAST_SECONDS))
     quiet = replace(search.settings, gap=0.0, log=False, highs_options=None)
-    outcome = Runner(fixed, clock, quiet, tuning=PROVING).run(guess)
+    outcome = Runner(fixed, clock, quiet, tuning=tuning).run()
     if outcome.stop_reason == StopReason.INTERRUPTED:
         outcome.raise_if_stopped()
     return outcome
 
 
 def own_values(search: Search, chosen: Ints, guess: Floats | None) -> Floats | None:
-    """Values of the analyst's variables with which a selection obeys the rules, if any do."""
+    """The best values of the analyst's variables for a selection, if any obey the rules."""
     instance = search.instance
-    rules = rules_model(instance.rows, instance.p)
-    if guess is not None and rules.admits(np.concatenate([indicator(chosen, instance.n), guess])):
+    linear, x = goal_model(instance), indicator(chosen, instance.n)
+    if guess is not None and instance.goal.own is None and linear.admits(np.append(x, guess)):
         return guess
-    outcome = completed(search, rules, chosen)
-    outcome.raise_if_stopped()
-    return None if outcome.values is None else outcome.values[instance.n :]
+    for tuning in (PROVING, {**PROVING, **STRICT}):
+        outcome = completed(search, linear, x, tuning)
+        if outcome.state == "unbounded":  # or else infeasible
+            outcome = completed(search, replace(linear, cost=0 * linear.cost), x, tuning)
+            if outcome.values is not None:
+                raise InputError(UNBOUNDED)
+        outcome.raise_if_stopped()
+        if outcome.values is None:
+            return None
+        # Rounding the integers may have broken a row, which HiGHS's default tolerance then hid.
+        values = outcome.values.clip(linear.lower, linear.upper)
+        if linear.admits(values, whole_rows_only=tuning is not PROVING):
+            return values[instance.n :]
+    raise Stop(StopReason.NUMERICAL)
 
 
-def offer_columns(search: Search, values: Floats) -> bool:
+def offer_columns(sub: Subproblem, values: Floats) -> bool:
     """Offer a solution whose columns are x and then the analyst's own."""
-    instance, own = search.instance, search.instance.rows.own
-    guess = values[instance.n : instance.n + len(own.lower)] if own else None
-    return search.offer(instance, np.flatnonzero(values[: instance.n] > 0.5), guess)
+    n, own = sub.instance.n, sub.instance.rows.own
+    guess = values[n : n + len(own.lower)] if own else None
+    return sub.offer(np.flatnonzero(values[:n] > 0.5), guess)
 
 
 def repair(search: Search, chosen: Ints) -> None:
     """Offer a selection that obeys the rules and keeps as many of ``chosen`` as is easily done."""
     instance = search.instance
-    rules = with_separation(rules_model(instance.rows, instance.p), instance, search.clock.check)
+    rules = rules_model(instance.rows, instance.p, instance.extra)
+    rules = with_separation(rules, instance, search.clock.check)
     rules.cost[chosen] = 1
-    runner = Runner(
-        rules, search.clock, replace(search.settings, gap=0.2), tuning={"mip_max_nodes": 200}
-    )
-    outcome = runner.run()
+    rough = replace(search.settings, gap=0.2)
+    outcome = Runner(rules, search.clock, rough, tuning={"mip_max_nodes": 200}).run()
     if outcome.values is not None:
-        offer_columns(search, outcome.values)
+        offer_columns(Subproblem(search, instance), outcome.values)
     if outcome.stop_reason != StopReason.SOLVER_LIMIT:
         outcome.raise_if_stopped()
 

@@ -13,7 +13,8 @@ from farflung.errors import InputError
 from farflung.models.linear import LinearModel, Lowered
 from farflung.models.names import plain_names
 from farflung.report.atomic import replacing
-from farflung.solvers.highs.run import import_highspy, load
+from farflung.solvers.highs.options import import_highspy
+from farflung.solvers.highs.run import load
 
 _SMALLEST_COEFFICIENT = 1e-12  # HiGHS drops this and less, and cannot be set any lower
 _HOW_TO_MAXIMISE = b"""\

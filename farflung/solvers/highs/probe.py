@@ -4,28 +4,28 @@ from dataclasses import replace
 
 import numpy as np
 
+from farflung.core import limits
 from farflung.core.clock import Stop
 from farflung.core.kernels.graph import covering_cliques
 from farflung.core.search import Search
 from farflung.core.status import StopReason
 from farflung.models.separation import rules_model
 from farflung.solvers.highs.completion import excluding
-from farflung.solvers.highs.run import PROVING, Runner
+from farflung.solvers.highs.options import PROVING
+from farflung.solvers.highs.run import Runner
 from farflung.solvers.threshold import Accept, Question
-
-MOST_REFUSALS = 200  # of solutions that hold only within HiGHS's tolerances
 
 
 def highs_probe(
     search: Search, question: Question, accept: Accept, nodes: int = 2**31 - 1
 ) -> bool | None:
     """Whether an accepted selection exists; None when the ``nodes`` ran out first."""
-    graph, rows, p = question
-    n, linear = rows.matrix.shape[1], rules_model(rows, p)
+    graph, rows, p, extra = question
+    n, linear = rows.matrix.shape[1], rules_model(rows, p, extra)
     if len(graph):
         linear = linear.with_rows(covering_cliques(graph, search.clock.check), -np.inf, 1.0)
     exact, tuning = replace(search.settings, gap=0.0), {**PROVING, "mip_max_nodes": nodes}
-    for _ in range(MOST_REFUSALS):
+    for _ in range(limits.MOST_REFUSALS):
         outcome = Runner(linear, search.clock, exact, tuning=tuning).run()
         values = outcome.values
         found = values is not None and accept(np.flatnonzero(values[:n] > 0.5), values[n:])

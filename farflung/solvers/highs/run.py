@@ -1,11 +1,12 @@
 """The one runner: drives highspy within the clock, and reports only what HiGHS said."""
 
+import os
 import queue
 import re
 import sys
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -16,8 +17,9 @@ from farflung.core.clock import Clock, Stop
 from farflung.core.search import Settings
 from farflung.core.status import StopReason
 from farflung.core.tolerances import PROOF_TOLERANCE
-from farflung.errors import InputError, SolverError
+from farflung.errors import SolverError
 from farflung.models.linear import LinearModel
+from farflung.solvers.highs.options import Options, import_highspy, set_users_options
 from farflung.solvers.highs.scaling import Scaling
 
 _GRACE_SECONDS = 0.4  # how long a cancelled HiGHS is waited for; its presolve does not listen
@@ -31,18 +33,9 @@ _LIMITS = (
 _START_TAKEN = re.compile(
     r"MIP start solution is feasible|Assessing feasibility of MIP.*: feasible"
 )
-Options = Mapping[str, bool | int | float | str]
-# Tabu search has usually found the optimum already, and these take most of HiGHS's time.
-PROVING: Options = {
-    "mip_allow_cut_separation_at_nodes": False,
-    "mip_allow_restart": False,
-    "mip_find_analytic_centre": False,
-    "mip_heuristic_effort": 0.0,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-}
+# HiGHS recurses along chains of binaries. Only the part of a stack that is used takes memory.
+_STACK_MIB, _BINARIES_PER_MIB = 16, 128
+_stack_size_lock = threading.Lock()
 
 
 @dataclass
@@ -59,14 +52,6 @@ class Outcome:
     def raise_if_stopped(self) -> None:
         if self.stop_reason:
             raise Stop(self.stop_reason)
-
-
-def import_highspy() -> Any:
-    try:
-        import highspy
-    except ImportError as error:
-        raise SolverError(f"HiGHS cannot be loaded ({error}); install highspy") from error
-    return highspy
 
 
 def load(
@@ -90,21 +75,13 @@ def load(
     _succeed(highs.passModel(lp), "take the model")
 
 
-def set_users_options(highs: Any, settings: Settings) -> None:
-    for name, value in (settings.highs_options or {}).items():
+def _start_with_stack(worker: threading.Thread, mebibytes: int) -> None:
+    with _stack_size_lock:
+        usual = threading.stack_size(min(mebibytes, 255 if os.name == "nt" else 2047) * 2**20)
         try:
-            refused = highs.setOptionValue(name, value).name == "kError"
-        except TypeError:
-            refused = True
-        if refused:
-            raise InputError(f"highs_options: HiGHS has no option {name!r} that takes {value!r}")
-
-
-def check_highs(settings: Settings) -> None:
-    """Fail now if HiGHS is missing or refuses an option, as a solve may reach it only late."""
-    highs = import_highspy().Highs()
-    highs.silent()
-    set_users_options(highs, settings)
+            worker.start()
+        finally:
+            threading.stack_size(usual)
 
 
 def _succeed(status: Any, action: str) -> None:
@@ -136,7 +113,7 @@ class Runner:
         }
         for name, value in {**options, **(tuning or {})}.items():
             self._highs.setOptionValue(name, value)  # an older HiGHS may lack a tuning option
-        set_users_options(self._highs, settings)
+        self._proves = not set_users_options(self._highs, settings)
         self._own_limit = self._highs.getOptionValue("time_limit")[1]
         self._scaling = scaling = Scaling(linear)
         cost, offset = scaling.objective(linear.cost, linear.offset)
@@ -178,7 +155,7 @@ class Runner:
         # HiGHS keeps a pool of workers for each calling thread, so a new thread may have any size.
         worker = threading.Thread(target=self._work, args=(events,), name="farflung-highs")
         try:
-            worker.start()
+            _start_with_stack(worker, _STACK_MIB + int(self._integer.sum()) // _BINARIES_PER_MIB)
             finished = self._relay(outcome, events, on_solution, on_bound)
         except KeyboardInterrupt:
             finished, outcome.stop_reason = False, StopReason.INTERRUPTED
@@ -189,6 +166,10 @@ class Runner:
         if finished:
             self._highs.clearCallbacks()
             self._read(outcome)
+        if not self._proves:
+            return Outcome(
+                stop_reason=outcome.stop_reason or StopReason.SOLVER_LIMIT, values=outcome.values
+            )
         return outcome
 
     def _work(self, events: queue.SimpleQueue[tuple[str, Any]]) -> None:
@@ -253,7 +234,7 @@ class Runner:
                 sys.stderr.write(content)
             elif kind == "bound":
                 outcome.bound = content * self._scaling.objective_unit
-                if on_bound:
+                if on_bound and self._proves:
                     on_bound(outcome.bound)
             else:
                 outcome.values = self._values(content)
@@ -282,7 +263,7 @@ class Runner:
             outcome.stop_reason = StopReason.TIME_LIMIT if ours else StopReason.SOLVER_LIMIT
         elif status in _LIMITS:
             outcome.stop_reason = StopReason.SOLVER_LIMIT
-        else:
+        elif self._proves:
             raise SolverError(f"HiGHS ended with the status {status[1:]}; pass log=True to see why")
         if outcome.state == "optimal" or info.primal_solution_status == 2:
             outcome.values = self._values(solution.col_value)

@@ -6,9 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from farflung.core.arrays import Floats, Mask
+from farflung.core.tolerances import HIGHS_DIGITS
 from farflung.models.linear import LinearModel, widened
 
 _OBJECTIVE_SIZE = 1024.0
+_COST_RANGE = 2.0**30  # how far above that the largest cost may be put, for the smallest's sake
 _LARGEST_ENTRY = 4096.0
 _SMALL, _PASSES = 0.01, 6
 
@@ -55,7 +57,7 @@ class Scaling:
             sizes = np.where(others & (magnitudes < _SMALL), magnitudes, sizes)
         self.unit = _power_of_two(sizes)
         # A column with no range is a constant, and must not decide the size of its rows.
-        self._moves = np.where(ranged & (linear.lower == linear.upper), 0.0, self.unit)
+        self.moves = np.where(ranged & (linear.lower == linear.upper), 0.0, self.unit)
         self.sign = 1.0 if linear.maximize else -1.0
         self.objective_unit = 1.0
 
@@ -66,10 +68,16 @@ class Scaling:
         return self.origin + self.unit * values
 
     def objective(self, cost: Floats, offset: float) -> tuple[Floats, float]:
-        size = np.abs(cost * self._moves).max(initial=0.0) or abs(offset + cost @ self.origin)
+        sizes = np.abs(cost * self.moves)
+        size = sizes.max(initial=0.0) or abs(offset + cost @ self.origin)
+        if len(sizes := sizes[sizes > 0]) and sizes.min() < HIGHS_DIGITS * size:
+            # Costs fall into classes when some are penalties. The lower class must not vanish.
+            ascending = np.sort(sizes)
+            jumps = np.flatnonzero(ascending[:-1] < HIGHS_DIGITS * ascending[1:])
+            size = max(ascending[jumps[0]], size / _COST_RANGE) if len(jumps) else size
         self.objective_unit = self.sign * float(_power_of_two(np.array(size / _OBJECTIVE_SIZE)))
         constant = offset + float(cost @ self.origin)
-        return cost * self._moves / self.objective_unit, constant / self.objective_unit
+        return cost * self.moves / self.objective_unit, constant / self.objective_unit
 
     def rows(
         self, rows: Any, lower: Floats | float, upper: Floats | float
@@ -77,7 +85,7 @@ class Scaling:
         """The scaled rows and limits, and what each row was divided by."""
         matrix = widened(rows, len(self.unit)).copy()
         shift = matrix @ self.origin
-        matrix.data *= self._moves[matrix.indices]
+        matrix.data *= self.moves[matrix.indices]
         matrix.eliminate_zeros()
         filled = np.flatnonzero(np.diff(matrix.indptr))
         sizes = np.ones(matrix.shape[0])

@@ -10,42 +10,41 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from farflung.core import limits
 from farflung.core.arrays import Floats, Ints
 from farflung.core.concavity import hyperplane_basis, on_hyperplane
 from farflung.core.kernels.rules import FREE, IN, OUT, States
-from farflung.core.search import Search
-from farflung.core.simple_bounds import sum_terms
+from farflung.core.subproblem import Subproblem
 from farflung.core.threads import off_thread
 from farflung.models.linear import LinearModel
 from farflung.solvers.highs.completion import indicator
 from farflung.solvers.highs.run import Runner
 from farflung.solvers.highs.single import Believer, prove_mip
-from farflung.solvers.native.screening import Core, Root, screen
+from farflung.solvers.native.screening import Root, as_pair_sum, narrowed, screen
 
-# Eigenvectors that get tangents of their own; the others share theirs.
-_AXES = {"maxsumsum": 60, "maxminsum": 8}
 _FIRST_TANGENTS = np.array([-0.9, -0.5, -0.25, -0.1, 0.1, 0.25, 0.5, 0.9])
 
 
 class Outer:
     """Columns ``w`` and ``loss`` after those of ``base``, in units of the gap at the root."""
 
-    def __init__(self, search: Search, root: Root, base: LinearModel) -> None:
-        part, form = root.core.part, root.form
-        factor, self._first = sum_terms(part)[1], base.width
-        self._sites = search.instance.locate(part.positions)
+    def __init__(self, whole: Subproblem, root: Root, base: LinearModel, own_axes: int) -> None:
+        sub, form = root.sub, root.form
+        part, factor = sub.instance, sub.factor
+        self._first = base.width
+        self._sites = whole.instance.locate(part.positions)
         self._y = y = root.memo[: part.n]
-        self.unit = max(root.bound - search.value, 1e-6 * abs(search.value))
+        self.unit = max(sub.in_search(root.bound) - whole.value, 1e-6 * abs(whole.value))
         bends, axes = off_thread(
-            lambda: np.linalg.eigh(-on_hyperplane(form.curvature)), search.clock.check
+            lambda: np.linalg.eigh(-on_hyperplane(form.curvature)), sub.clock.check
         )
         stretch = np.sqrt(bends.clip(min=0) * factor / self.unit)
         directions = (hyperplane_basis(part.n) @ axes * stretch).T[::-1]
-        self._axes, self._rest = np.split(directions, [_AXES[part.objective]])
+        self._axes, self._rest = np.split(directions, [own_axes])
         # Taking a constant off the gradient changes nothing where Σ x = p, and saves digits.
         gradient = factor * (form.linear + form.curvature @ y)
         gradient -= np.sort(gradient)[-part.p]
-        at_y = factor * (form.linear @ y + y @ form.curvature @ y / 2) + root.core.constant
+        at_y = sub.in_search(float(form.linear @ y + y @ form.curvature @ y / 2))
         count = len(self._axes)
         lower = np.concatenate([np.full(count, -np.inf), np.zeros(count + 1)])
         model = base.joined(
@@ -89,64 +88,61 @@ class Outer:
         return linear.with_rows(rows, lower, np.inf) if len(lower) else linear
 
 
-def _with_fixings(search: Search, root: Root, linear: LinearModel) -> LinearModel:
-    core, instance = root.core, search.instance
+def _with_fixings(whole: Subproblem, root: Root, linear: LinearModel) -> LinearModel:
+    instance = whole.instance
     state = np.full(instance.n, OUT)
-    state[instance.locate(core.whole.positions[core.settled])] = IN
-    state[instance.locate(core.part.positions)] = root.state
+    state[instance.locate(root.sub.settled)] = IN
+    state[instance.locate(root.sub.instance.positions)] = root.state
     fixed = np.flatnonzero(state != FREE)
     return linear.fixing(fixed, 1.0 * (state[fixed] == IN))
 
 
 def _cut_relaxation(
-    search: Search, outer: Outer, linear: LinearModel
+    sub: Subproblem, outer: Outer, linear: LinearModel
 ) -> tuple[LinearModel, States]:
     """Add tangents at the relaxation's optimum. Returns the model and the states that it forces."""
-    runner, believer = Runner(linear, search.clock, search.settings, relax=True), Believer(search)
-    state, last = np.full(search.instance.n, FREE, dtype=np.int8), np.inf
+    runner, believer = Runner(linear, sub.clock, sub.settings, relax=True), Believer(sub)
+    state, last = np.full(sub.instance.n, FREE, dtype=np.int8), np.inf
     for _ in range(40):
         outcome = runner.run()
         outcome.raise_if_stopped()
         if outcome.values is None or outcome.bound is None or outcome.row_prices is None:
             break
         believer.tighten(outcome.bound)
-        slack = outcome.bound - search.value + 1e-4 * outer.unit
+        slack = outcome.bound - sub.value + 1e-4 * outer.unit
         reduced = (linear.cost - outcome.row_prices @ linear.matrix)[: len(state)]
         free = (linear.lower < linear.upper)[: len(state)]
         state[free & (reduced < -slack)], state[free & (reduced > slack)] = OUT, IN
         rows, lower = outer.cuts(outcome.values)
-        if search.closed or not len(lower) or last - outcome.bound < 0.003 * slack:
+        if sub.closed or not len(lower) or last - outcome.bound < 0.003 * slack:
             break
         runner.add_rows(rows, lower, np.inf)
         linear, last = linear.with_rows(rows, lower, np.inf), outcome.bound
     return linear, state
 
 
-def prove_by_tangents(search: Search, base: LinearModel, least_total: int | None = None) -> None:
+def prove_by_tangents(whole: Subproblem, base: LinearModel, least_total: int | None = None) -> None:
     """Maximise the sum over ``base``, or keep its column ``least_total`` below the mean."""
-    usable = search.instance.usable
-    core = Core(usable, usable)
-    while (root := screen(search, core)) is not None:
-        outer = Outer(search, root, _with_fixings(search, root, base))
+    sub = as_pair_sum(Subproblem.of(whole.search))
+    own_axes = limits.TANGENT_AXES if least_total is None else limits.MEAN_AXES
+    while (root := screen(sub)) is not None:
+        outer = Outer(whole, root, _with_fixings(whole, root, base), own_axes)
         if least_total is None:
             linear = replace(outer.model, cost=outer.cost, offset=outer.offset)
         else:
             row = indicator(np.array([least_total]), len(outer.cost)) - outer.cost
             linear = outer.model.with_rows(row[None], -np.inf, outer.offset)
-        linear, state = _cut_relaxation(search, outer, linear)
-        if search.closed:
+        linear, state = _cut_relaxation(whole, outer, linear)
+        if whole.closed:
             return
-        part = root.core.part
-        state = np.maximum(root.state, state[search.instance.locate(part.positions)])
-        if (core := root.core.narrowed(state)).part.n < 0.7 * part.n:
+        part = root.sub.instance
+        state = np.maximum(root.state, state[whole.instance.locate(part.positions)])
+        if (sub := narrowed(root.sub, state)).instance.n < 0.7 * part.n:
             continue
-        linear = _with_fixings(search, root._replace(state=state), linear)
+        linear = _with_fixings(whole, root._replace(state=state), linear)
         if least_total is not None:
-            prove_mip(search, linear)
+            prove_mip(whole, linear)
             return
-        assert search.best is not None
-        at_start = np.pad(
-            indicator(search.best, search.instance.n), (0, linear.width - search.instance.n)
-        )
-        prove_mip(search, outer.refine(linear, at_start), refine=outer.refine)
+        at_start = indicator(whole.incumbent, linear.width)
+        prove_mip(whole, outer.refine(linear, at_start), outer.refine)
         return

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from farflung.core import limits
 from farflung.core.arrays import Floats, Ints
 from farflung.core.instance import Instance
 from farflung.core.kernels.jit import kernel, step
@@ -16,8 +17,6 @@ from farflung.core.kernels.rules import FREE, OUT, Rules, States, settle
 from farflung.core.kernels.select import top_first
 from farflung.core.kernels.stack import Stack, branch, gather
 from farflung.solvers.native.tree import new_stack, rules_of
-
-_ROUND = 5_000_000
 
 
 class Sorted(NamedTuple):
@@ -71,7 +70,8 @@ class Enumeration:
 
     def advance(self) -> Found:
         """Search for some milliseconds, or until a batch is full."""
-        count = explore(self._data, self._rules, self._stack, self.floors, self._found, _ROUND)
+        work = limits.FULL_ROUND // 4
+        count = explore(self._data, self._rules, self._stack, self.floors, self._found, work)
         return Found(self._found.chosen[:count].copy(), self._found.scores[:count].copy())
 
 

@@ -38,7 +38,7 @@ def _load_search(objective: str) -> None:
     elif objective == "maxsummin":
         ranks = np.zeros((2, 2), dtype=np.int16)
         maxsummin.explore(Levels(ranks, ranks, d, 1), *idle)
-    else:
+    elif objective:
         form, lists = concave.Quadratic(d, zeros, 1), np.zeros((2, 2), dtype=np.int64)
         concave.relax(form, rules, state, np.zeros(4), d.copy(), lists, 0.0, 1.0)
         if objective == "maxminsum":

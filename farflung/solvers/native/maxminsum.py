@@ -12,13 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farflung.core.arrays import Floats, Ints, in_blocks
-from farflung.core.instance import Instance
 from farflung.core.kernels.jit import kernel, step
 from farflung.core.kernels.rules import IN, OUT, Rules, States, settle
 from farflung.core.kernels.stack import Stack, hand_over, split
-from farflung.core.search import Search
-from farflung.solvers.native.screening import Core, screen
-from farflung.solvers.native.tree import Tree, maximise, new_stack, rules_of, whole_step
+from farflung.core.subproblem import Subproblem
+from farflung.solvers.native.screening import as_pair_sum, screen
+from farflung.solvers.native.tree import Tree, maximise, new_stack, rules_of
 
 
 class Totals(NamedTuple):
@@ -220,23 +219,22 @@ def explore(data: Totals, rules: Rules, stack: Stack, cutoff: float, budget: int
     return False
 
 
-def prove(search: Search, instance: Instance, work: float = np.inf) -> None:
-    if (root := screen(search, Core(instance, instance))) is None:
+def prove(sub: Subproblem, work: float = np.inf) -> None:
+    if (root := screen(as_pair_sum(sub))) is None:
         return
-    part = root.core.narrowed(root.state).part
+    sub = sub.within(sub.instance.locate(root.survivors))
+    part = sub.instance
     n, p = part.n, part.p
     farthest = np.empty((n, max(n - 1, 0)), dtype=np.int32)
     for rows in in_blocks(np.arange(n), 10 * n):
-        search.clock.check()
+        sub.clock.check()
         block = -part.matrix[rows]
         block[np.arange(len(rows)), rows] = np.inf
         farthest[rows] = np.argsort(block, axis=1, kind="stable")[:, :-1]
     memo = np.zeros(n + p + 3)
     memo[n] = p
-    stack = new_stack(
-        np.zeros(n, dtype=np.int8), memo, depth=n
-    )  # each split adds a region or drops a site
-    stack.bound[0] = root.bound
+    # Each split adds a region or drops a site.
+    stack = new_stack(np.zeros(n, dtype=np.int8), memo, depth=n)
+    stack.bound[0] = sub.bound
     data = Totals(part.matrix, farthest, part.sum_existing, part.separation, p)
-    tree = Tree(search, explore, data, rules_of(part), stack)
-    maximise(tree, lambda chosen: search.offer(part, chosen), whole_step(part), work)
+    maximise(sub, Tree(sub.search, explore, data, rules_of(part), stack), work)

@@ -10,14 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from farflung.core.arrays import Floats, Ints
-from farflung.core.instance import Instance
 from farflung.core.kernels.jit import kernel, step
 from farflung.core.kernels.levels import Levels, Ranks, grow_chain, levels_of
 from farflung.core.kernels.rules import FREE, IN, OUT, Rules, States, charge, reprice, settle
 from farflung.core.kernels.select import top_first
 from farflung.core.kernels.stack import Stack, branch, gather, hand_over
-from farflung.core.search import Search
-from farflung.solvers.native.tree import Tree, maximise, new_stack, rules_of, whole_step
+from farflung.core.subproblem import Subproblem
+from farflung.solvers.native.tree import Tree, maximise, new_stack, rules_of
 
 _ITERATIONS, _ITERATIONS_AT_ROOT = 40, 120
 _NOTICEABLE = 0.05  # of a site's share, or of a cut's overuse
@@ -324,12 +323,12 @@ def explore(levels: Levels, rules: Rules, stack: Stack, cutoff: float, budget: i
     return False
 
 
-def prove(search: Search, instance: Instance, work: float = np.inf) -> None:
+def prove(sub: Subproblem, work: float = np.inf) -> None:
+    instance = sub.instance
     n, levels, rules = instance.n, levels_of(instance), rules_of(instance)
     cuts = min(max(3 * n, n * n // 30), 3000)
     low = (instance.matrix < instance.separation).sum(axis=1) - (instance.separation > 0)
     high = np.full(n, n - instance.p)  # the other chosen sites must fit beyond the level
     memo = np.concatenate([low, high, np.zeros(cuts + len(rules.limit))])
     stack = new_stack(np.zeros(n, dtype=np.int8), memo, instance.p, cuts)
-    tree = Tree(search, explore, levels, rules, stack)
-    maximise(tree, lambda chosen: search.offer(instance, chosen), whole_step(instance), work)
+    maximise(sub, Tree(sub.search, explore, levels, rules, stack), work)

@@ -4,35 +4,32 @@ from dataclasses import replace
 
 import numpy as np
 
+from farflung.core import limits
 from farflung.core.arrays import Ints
 from farflung.core.concavity import nearly_concave
 from farflung.core.distances import MatrixDistances
-from farflung.core.instance import NO_SITES, Instance
-from farflung.core.search import Search
+from farflung.core.instance import NO_SITES
+from farflung.core.subproblem import Subproblem
 from farflung.solvers.native import concave, pisinger
-from farflung.solvers.native.screening import Core, Root, screen
-from farflung.solvers.native.tree import Tree, maximise, new_stack, rules_of, whole_step
-
-_LARGEST_TABLE = 25_000_000
+from farflung.solvers.native.screening import Root, screen
+from farflung.solvers.native.tree import Tree, maximise, new_stack, rules_of
 
 
-def prove(search: Search, instance: Instance, work: float = np.inf) -> None:
-    if (root := screen(search, Core(instance, instance))) is None:
+def prove(sub: Subproblem, work: float = np.inf) -> None:
+    if (root := screen(sub)) is None:
         return
-    core, part = root.core, root.core.part
-    tree, order = _pisinger_tree(search, root) or _concave_tree(search, root)
-    step = whole_step(part) if (search.value - core.constant).is_integer() else 0.0
-    maximise(tree, lambda chosen: core.offer(search, order[chosen]), step, work, core.constant)
+    tree, order = _pisinger_tree(root) or (_concave_tree(root), None)
+    maximise(root.sub, tree, work, order)
 
 
-def _concave_tree(search: Search, root: Root) -> tuple[Tree, Ints]:
-    part = root.core.part
+def _concave_tree(root: Root) -> Tree:
+    part = root.sub.instance
     stack = new_stack(root.state, root.memo, part.p)
-    return Tree(search, concave.explore, root.form, rules_of(part), stack), np.arange(part.n)
+    return Tree(root.sub.search, concave.explore, root.form, rules_of(part), stack)
 
 
-def _pisinger_tree(search: Search, root: Root) -> tuple[Tree, Ints] | None:
-    part, check = root.core.part, search.clock.check
+def _pisinger_tree(root: Root) -> tuple[Tree, Ints] | None:
+    part, check = root.sub.instance, root.sub.clock.check
     if not _suits_pisinger(root):
         return None
     pairs, linear = part.averaged, part.sum_existing
@@ -44,11 +41,11 @@ def _pisinger_tree(search: Search, root: Root) -> tuple[Tree, Ints] | None:
     distances = MatrixDistances(part.shorter[square])
     ordered = replace(part, distances=distances, rows=part.rows.restricted(order, NO_SITES))
     stack = new_stack(root.state[order], np.zeros(2 * part.n), part.p)
-    return Tree(search, pisinger.explore, data, rules_of(ordered), stack), order
+    return Tree(root.sub.search, pisinger.explore, data, rules_of(ordered), stack), order
 
 
 def _suits_pisinger(root: Root) -> bool:
     """His cheap nodes win while few sites are to be chosen and the matrix is far from concave."""
-    part = root.core.part
-    few = part.p <= 14 and part.n**2 * part.p <= _LARGEST_TABLE
+    part = root.sub.instance
+    few = part.p <= limits.PISINGER_COUNT and part.n**2 * part.p <= limits.PISINGER_CELLS
     return few and not nearly_concave(part.averaged, root.form.curvature.diagonal())

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from farflung.core.instance import Instance
-from farflung.core.search import Search
+from farflung.core.subproblem import Subproblem
 from farflung.solvers.native import maxminsum, maxsummin, maxsumsum
 
 _SEARCHES = {
@@ -13,14 +12,16 @@ _SEARCHES = {
 }
 
 
-def prove_natively(search: Search, instance: Instance, work: float = np.inf) -> None:
-    """Search an objective other than maxminmin from an incumbent, until ``work`` runs out."""
+def prove_natively(sub: Subproblem, work: float = np.inf) -> None:
+    """Search a spread other than maxminmin from a cutoff, until ``work`` runs out."""
+    instance = sub.instance
     if instance.p > 1:
-        _SEARCHES[instance.objective](search, instance, work)
+        _SEARCHES[instance.objective](sub, work)
         return
     values = instance.near_existing if instance.objective.endswith("min") else instance.sum_existing
     for site in np.argsort(-values, kind="stable"):
-        search.clock.check()
-        if values[site] <= search.value or search.offer(instance, np.array([site])):
+        sub.clock.check()
+        if values[site] <= sub.cutoff:
             break
-    search.tighten_beyond_cutoff()
+        sub.offer(np.array([site]))
+    sub.tighten()

@@ -1,45 +1,33 @@
 """Fixing sites at the root by the concave bound, for the two sum objectives."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from farflung.core.arrays import Floats, Ints, Mask, in_blocks, largest
+from farflung.core import limits, tolerances
+from farflung.core.arrays import Floats, Ints, Mask, largest
+from farflung.core.clock import Clock
 from farflung.core.concavity import fitted_diagonal, uniform_diagonal
-from farflung.core.instance import NO_SITES, Instance
 from farflung.core.kernels.rules import FREE, IN, OUT, Rules, States, compile_rules
-from farflung.core.search import Search
 from farflung.core.simple_bounds import concave_slack, pull_of, sum_terms
+from farflung.core.subproblem import Subproblem
 from farflung.solvers.native.concave import Quadratic, new_memo, quadratic, relax
 from farflung.solvers.native.tree import rules_of
 
-_BAND = 500
+
+def as_pair_sum(sub: Subproblem) -> Subproblem:
+    """maxsumsum as it is, and for maxminsum the mean of the totals, which bounds their least."""
+    linear, factor = sum_terms(sub.instance)
+    return sub.rescaled(replace(sub.instance.aiming_at("maxsumsum"), sum_existing=linear), factor)
 
 
-class Core(NamedTuple):
-    """What is left to decide for a selection that would beat the cutoff."""
-
-    whole: Instance
-    part: Instance
-    settled: Ints = NO_SITES  # chosen for certain, in the numbering of whole
-    constant: float = 0.0  # what they add to the value
-
-    def offer(self, search: Search, chosen: Ints, own_values: Floats | None = None) -> bool:
-        both = np.concatenate([self.whole.locate(self.part.positions[chosen]), self.settled])
-        return search.offer(self.whole, both, own_values)
-
-    def narrowed(self, state: States) -> "Core":
-        """Drop the sites that are out. Only maxsumsum can also fold in those that are in."""
-        part, inside = self.part, np.flatnonzero(state == IN)
-        if part.objective != "maxsumsum" or not 0 < len(inside) < part.p:
-            return self._replace(part=part.restricted(np.flatnonzero(state != OUT)))
-        free = np.flatnonzero(state == FREE)
-        for rows in in_blocks(inside, len(free)) if part.separated else ():
-            apart = np.minimum(*part.distances.both_ways(rows, free)) >= part.separation
-            free = free[apart.all(axis=0)]
-        settled = np.concatenate([self.settled, self.whole.locate(part.positions[inside])])
-        constant = self.constant + part.check(inside).scores["maxsumsum"]
-        return Core(self.whole, part.restricted(free, inside), settled, constant)
+def narrowed(sub: Subproblem, state: States) -> Subproblem:
+    """A sum over pairs without the sites that are out, and with those that are in settled."""
+    inside = np.flatnonzero(state == IN)
+    if 0 < len(inside) < sub.instance.p:
+        return sub.settling(inside, np.flatnonzero(state == FREE))
+    return sub.within(np.flatnonzero(state != OUT))
 
 
 def fixings(gradient: Floats, p: int, slack: float) -> States:
@@ -50,20 +38,20 @@ def fixings(gradient: Floats, p: int, slack: float) -> States:
     return np.select(conditions, [OUT, IN], FREE).astype(np.int8)
 
 
-def incumbent_point(search: Search, part: Instance) -> Floats:
-    y = np.zeros(part.n)
-    y[search.incumbent_in(part)] = 1
+def _incumbent_point(sub: Subproblem) -> Floats:
+    y = np.zeros(sub.instance.n)
+    y[sub.incumbent[: sub.instance.p]] = 1
     return y
 
 
 def _relaxed(
-    search: Search, form: Quadratic, rules: Rules, state: States, memo: Floats, cutoff: float
+    clock: Clock, form: Quadratic, rules: Rules, state: States, memo: Floats, cutoff: float
 ) -> float:
     """Relax a root with care, in slices between which the clock is read."""
     scratch, lists = np.zeros((2, len(state))), np.zeros((2, len(state)), dtype=np.int64)
     best, care = np.inf, float(np.clip(2e4 / len(state), 4, 40))
     for _ in range(20):
-        search.clock.check()
+        clock.check()
         bound, _ = relax(form, rules, state, memo, scratch, lists, cutoff, care)
         best, before = min(best, bound), best
         if best <= cutoff or best - cutoff > 0.98 * (before - cutoff):
@@ -71,30 +59,32 @@ def _relaxed(
     return best
 
 
-def screen_by_rows(search: Search, core: Core) -> Core:
+def screen_by_rows(sub: Subproblem) -> Subproblem:
     """For concave metrics on many sites: ascend on one band of sites at a time, with no matrix."""
-    part, slack = core.part, concave_slack(core.part)
-    if part.n <= 3 * _BAND or slack == np.inf:
-        return core
-    (linear, factor), check = sum_terms(part), search.clock.check
+    part, slack = sub.instance, concave_slack(sub.instance)
+    if part.n <= max(3 * limits.BAND_SITES, part.p) or slack == np.inf:
+        return sub
+    linear, check = part.sum_existing, sub.clock.check
     matrix, limit, _ = part.rows.one_sided
-    y, prices, state = (
-        incumbent_point(search, part),
-        np.zeros(len(limit)),
-        np.zeros(part.n, np.int8),
-    )
-    pull, gaps = pull_of(part, y, check), [np.inf] * 3
+    y = _incumbent_point(sub)
+    # The tangent is a bound only at a point whose sum is p.
+    y[largest(np.where(y > 0, -np.inf, linear), part.p - int(y.sum()))] = 1
+    prices = np.zeros(len(limit))
+    state = np.zeros(part.n, np.int8)
+    pull = pull_of(part, y, check)
+    gaps = [np.inf] * 3
     while True:
         gradient = linear + pull - prices @ matrix
         credit = prices[prices > 0] @ limit[prices > 0] - pull @ y / 2 + slack
         bound = float(gradient[largest(gradient, part.p)].sum() + credit)
-        search.tighten_beyond_cutoff(factor * bound)
-        gaps.append(bound - search.cutoff / factor)
-        if search.closed:
-            return core
+        sub.tighten(bound)
+        gaps.append(bound - sub.cutoff)
+        if sub.closed:
+            return sub
         state = np.maximum(state, fixings(gradient, part.p, gaps[-1]))
-        if min(gaps[-3:]) > 0.9 * min(gaps[:-3]) or np.count_nonzero(state == FREE) < _BAND / 2:
-            return core.narrowed(state)
+        stalled = min(gaps[-3:]) > 0.9 * min(gaps[:-3])
+        if stalled or np.count_nonzero(state == FREE) < limits.BAND_SITES / 2:
+            return narrowed(sub, state)
         band = _band(gradient, y, part.rows.forced[0])
         held = np.setdiff1d(np.flatnonzero(y > 0.5), band)
         among = part.distances.block(band, band)
@@ -104,70 +94,72 @@ def screen_by_rows(search: Search, core: Core) -> Core:
         memo = new_memo(form, y[band], prices)
         level = float(form.linear @ y[band] + y[band] @ among @ y[band] / 2)
         beyond = float(linear @ y + pull @ y / 2) - level
-        _relaxed(
-            search,
-            form,
-            rules,
-            np.zeros(len(band), np.int8),
-            memo,
-            search.value / factor - beyond - 1e-9 * abs(bound),
-        )
+        # Just below the incumbent, so that its own sites stay free to move.
+        target = (sub.value if sub.value > -np.inf else sub.cutoff) - beyond - 1e-9 * abs(bound)
+        _relaxed(sub.clock, form, rules, np.zeros(len(band), np.int8), memo, target)
         change = np.zeros(part.n)
         change[band] = memo[: len(band)] - y[band]
-        y, pull, prices = y + change, pull + pull_of(part, change, check), memo[2 * len(band) :]
-        core.offer(search, largest(y, part.p))
+        if abs(change.sum()) > tolerances.ROW_MISS_SHARE:
+            return narrowed(sub, state)  # the band ran out of sites to move
+        y += change
+        pull += pull_of(part, change, check)
+        prices = memo[2 * len(band) :]
+        sub.offer(largest(y, part.p))
 
 
 def _band(gradient: Floats, y: Floats, required: Mask) -> Ints:
     """The fractional sites, and those on either side that would most like to cross."""
     fractional = np.flatnonzero((y > 1e-12) & (y < 1 - 1e-12))
     inside, outside = np.flatnonzero((y > 0.5) & ~required), np.flatnonzero(y <= 0.5)
-    crossing = inside[largest(-gradient[inside], _BAND)], outside[largest(gradient[outside], _BAND)]
-    return np.unique(np.concatenate([fractional, *crossing]))
+    leaving = inside[largest(-gradient[inside], limits.BAND_SITES)]
+    entering = outside[largest(gradient[outside], limits.BAND_SITES)]
+    return np.unique(np.concatenate([fractional, leaving, entering]))
 
 
 class Root(NamedTuple):
-    core: Core
+    """A sum over pairs that screening could shrink no further, with its relaxation."""
+
+    sub: Subproblem
     form: Quadratic
     state: States
     memo: Floats
     bound: float
 
+    @property
+    def survivors(self) -> Ints:
+        """The positions that a better selection may hold."""
+        return np.union1d(self.sub.settled, self.sub.instance.positions[self.state != OUT])
 
-def screen(search: Search, core: Core) -> Root | None:
-    """Fix sites and recompute the curvature on the survivors, for as long as that pays.
+
+def screen(sub: Subproblem) -> Root | None:
+    """Fix sites of a sum over pairs, and recompute the curvature, for as long as that pays.
 
     Returns None when nothing can beat the cutoff.
     """
-    core = screen_by_rows(search, core.narrowed(np.int8(IN) * core.part.rows.forced[0]))
-    while not search.closed:
-        part = core.part
+    sub = screen_by_rows(narrowed(sub, np.int8(IN) * sub.instance.rows.forced[0]))
+    while not sub.closed:
+        part, check = sub.instance, sub.clock.check
         if part.n < part.p:
-            search.tighten_beyond_cutoff()
+            sub.tighten()
             break
-        (linear, factor), rules = sum_terms(part), rules_of(part)
-        diagonal, state = (
-            uniform_diagonal(part, search.clock.check),
-            np.zeros(part.n, dtype=np.int8),
-        )
-        y, prices = incumbent_point(search, part), np.zeros(len(rules.limit))
+        linear, rules = part.sum_existing, rules_of(part)
+        diagonal = uniform_diagonal(part, check)
+        state = np.zeros(part.n, dtype=np.int8)
+        y, prices = _incumbent_point(sub), np.zeros(len(rules.limit))
         for fitted in (False, True):
             if fitted:
-                diagonal = fitted_diagonal(
-                    part.averaged, linear, part.p, diagonal, search.clock.check
-                )
+                diagonal = fitted_diagonal(part.averaged, linear, part.p, diagonal, check)
             form = quadratic(part.averaged, linear, diagonal, part.p)
             memo = new_memo(form, y, prices)
-            cutoff = (search.cutoff - core.constant) / factor
-            bound = factor * _relaxed(search, form, rules, state, memo, cutoff) + core.constant
+            bound = _relaxed(sub.clock, form, rules, state, memo, sub.cutoff)
             y, prices = memo[: part.n], memo[2 * part.n :]
-            core.offer(search, largest(y, part.p))
-            search.tighten_beyond_cutoff(bound)
-            if search.closed:
+            sub.offer(largest(y, part.p))
+            sub.tighten(bound)
+            if sub.closed:
                 return None
-            if (smaller := core.narrowed(state)).part.n < 0.9 * part.n:
-                core = smaller
+            if (smaller := narrowed(sub, state)).instance.n < 0.9 * part.n:
+                sub = smaller
                 break
         else:
-            return Root(core, form, state, memo, bound)
+            return Root(sub, form, state, memo, bound)
     return None

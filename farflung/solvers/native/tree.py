@@ -11,15 +11,15 @@ from typing import Any, cast
 
 import numpy as np
 
+from farflung.core import limits
 from farflung.core.arrays import Floats, Ints
 from farflung.core.instance import Instance
 from farflung.core.kernels.bits import conflict_graph
 from farflung.core.kernels.rules import IN, Rules, States, compile_rules
 from farflung.core.kernels.stack import Stack
 from farflung.core.search import Search
+from farflung.core.subproblem import Subproblem
 from farflung.core.threads import side_by_side
-
-_FIRST_ROUND, _FULL_ROUND = 50_000, 20_000_000
 
 # explore(data, rules, stack, cutoff, budget) works until the stack is empty or the budget spent,
 # or returns True with a selection in stack.found.
@@ -43,7 +43,7 @@ def new_stack(state: States, memo: Floats, depth: int, cuts: int = 0) -> Stack:
         np.full(slots, np.inf),
         np.ones(1, dtype=np.int64),
         np.zeros(n, dtype=np.int8),
-        np.full((cuts, n), n, dtype=np.int16),
+        np.full((cuts, n), n if cuts else 0, dtype=np.int16),
     )
     stack.state[0], stack.memo[0] = state, memo
     return stack
@@ -61,7 +61,7 @@ class Tree:
 
     def __post_init__(self) -> None:
         self._stacks, self._rules = [self.root], [self.rules]
-        self._round, self.work = _FIRST_ROUND, 0
+        self._round, self.work = limits.FIRST_ROUND, 0
 
     @property
     def bound(self) -> float:
@@ -85,7 +85,7 @@ class Tree:
                     ]
                 )
                 self.work += self._round
-                self._round = min(self._round * 5 // 4, _FULL_ROUND)
+                self._round = min(self._round * 5 // 4, limits.FULL_ROUND)
                 yield [
                     np.flatnonzero(s.found == IN)
                     for (_, s), hit in zip(busy, found, strict=True)
@@ -98,7 +98,7 @@ class Tree:
 
     def _share(self) -> None:
         """Give each idle stack the oldest node of the fullest one, as that hides the most work."""
-        if self.work > 10 * _FIRST_ROUND:
+        if self.work > 10 * limits.FIRST_ROUND:
             while len(self._stacks) < (self.search.settings.threads or 2):
                 self._stacks.append(
                     Stack._make(np.zeros(part.shape, part.dtype) for part in cast(Any, self.root))
@@ -124,14 +124,16 @@ def whole_step(instance: Instance) -> float:
     return 0.99 if whole and np.abs(pairs).max() * instance.p**2 < 1e10 else 0.0
 
 
-def maximise(
-    tree: Tree, offer: Callable[[Ints], object], step: float, work: float, constant: float = 0.0
-) -> None:
-    """Run a tree whose bounds leave out ``constant``, and pass on its selections and bounds."""
-    search = tree.search
-    for selections in tree.rounds(lambda: max(search.cutoff, search.value + step) - constant, work):
+def maximise(sub: Subproblem, tree: Tree, work: float, order: Ints | None = None) -> None:
+    """Run a tree on the sites in ``order``, and pass on its selections and bounds."""
+    step = whole_step(sub.instance)
+
+    def cutoff() -> float:
+        return max(sub.cutoff, float(np.floor(sub.cutoff)) + step) if step else sub.cutoff
+
+    for selections in tree.rounds(cutoff, work):
         for chosen in selections:
-            offer(chosen)
-        search.tighten_beyond_cutoff(tree.bound + constant)
-        if search.closed:
+            sub.offer(chosen if order is None else order[chosen])
+        sub.tighten(tree.bound)
+        if sub.closed:
             return

@@ -1,0 +1,54 @@
+"""Every size at which a method changes its way, with its unit and its reason.
+
+No answer may depend on these. Read them as ``limits.NAME`` at the time of use, so that the fuzzer
+can shrink them and reach every path on cases that are small enough to enumerate.
+"""
+
+# Distances in one block: some milliseconds of work, and 16 MB.
+BLOCK_CELLS = 2_000_000
+# Pairs of boxes in one block. They are passed over several times, so they must fit the CPU's cache.
+CACHED_CELLS = 200_000
+# Sites up to which the heuristics and the first bounds may use the n × n matrix.
+DENSE_SITES = 4000
+# Sites up to which the triangle inequality is verified, in n³ / 2 steps.
+VERIFIED_SITES = 1000
+
+# Sites in one pool of tabu search on many points, and how many chosen ones may move in it.
+POOL_SITES = 1500
+POOL_MOVERS = 150
+# Sites from which a second thread pays for tabu search.
+THREADED_SITES = 50
+# Sites, and the count, from which tabu search tries a probe's graph before the exact search does.
+GUESS_SITES = 65
+GUESS_COUNT = 12
+
+# Points, in all and for each one chosen, beyond which maxminmin works on boxes of them.
+BOXED_SITES = 1200
+BOXED_SITES_PER_CHOICE = 20
+# Rows up to which it does so, as each box keeps a number for each row.
+BOXED_ROWS = 300
+
+# Sites on either side of the edge that screening by rows moves at once. It starts at three bands.
+BAND_SITES = 500
+# Sites up to which an eigenvalue, and a diagonal fitted site by site, repay their cubic time.
+EIGENVALUE_SITES = 700
+FITTED_SITES = 250
+# The count, and the entries of his table, up to which Pisinger's search is tried.
+PISINGER_COUNT = 14
+PISINGER_CELLS = 25_000_000
+# Eigenvectors that get tangents of their own, for maxsumsum and for maxminsum; the rest share one.
+TANGENT_AXES = 60
+MEAN_AXES = 8
+
+# Units of work, about a nanosecond each, between two looks at the clock: at first, and at most.
+FIRST_ROUND = 50_000
+FULL_ROUND = 20_000_000
+# Units of work that the native search gets before ``auto`` turns to HiGHS, and HiGHS's nodes then.
+NATIVE_TURN = 2e8
+HIGHS_TURN = 300
+# Solutions that hold only within HiGHS's tolerances, before the numbers are declared too hard.
+MOST_REFUSALS = 200
+
+# Sites up to which alternatives are enumerated, and rounds without a find before solves take over.
+LISTED_SITES = 2000
+LISTING_PATIENCE = 100

@@ -1,0 +1,102 @@
+"""A part of a search, in a numbering and on a scale of its own."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from farflung.core.arrays import Floats, Ints, in_blocks
+from farflung.core.clock import Clock
+from farflung.core.instance import NO_SITES, Instance
+from farflung.core.search import Search, Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Subproblem:
+    """Methods offer selections and bounds in the terms of ``instance``, and they are converted.
+
+    If any selection beats the search's cutoff, then a best one is ``settled`` and a selection of
+    ``instance``, and is worth at most ``factor`` times its value there plus ``constant``.
+    """
+
+    search: Search
+    instance: Instance
+    settled: Ints = field(default_factory=NO_SITES.copy)  # positions in the Sites
+    factor: float = 1.0
+    constant: float = 0.0
+
+    @classmethod
+    def of(cls, search: Search) -> Subproblem:
+        """All of a search but the sites that a single row rules out."""
+        return cls(search, search.instance.usable)
+
+    @property
+    def clock(self) -> Clock:
+        return self.search.clock
+
+    @property
+    def settings(self) -> Settings:
+        return self.search.settings
+
+    @property
+    def closed(self) -> bool:
+        return self.search.closed
+
+    @property
+    def cutoff(self) -> float:
+        return self._own_value(self.search.cutoff)
+
+    @property
+    def value(self) -> float:
+        return self._own_value(self.search.value)
+
+    @property
+    def bound(self) -> float:
+        return self._own_value(self.search.bound)
+
+    @property
+    def incumbent(self) -> Ints:
+        """Those of the incumbent's sites that are here; none if there is no incumbent."""
+        if (best := self.search.best) is None:
+            return NO_SITES
+        return self.instance.locate(self.search.instance.positions[best])
+
+    def _own_value(self, value: float) -> float:
+        return (value - self.constant) / self.factor
+
+    def in_search(self, bound: float) -> float:
+        return self.factor * bound + self.constant
+
+    def offer(self, chosen: Ints, own_values: Floats | None = None) -> bool:
+        positions = np.concatenate([self.instance.positions[chosen], self.settled])
+        return self.search.offer(self.search.instance.locate(positions), own_values)
+
+    def tighten(self, bound: float = -math.inf) -> None:
+        """Note a bound on what is left after dropping all that cannot exceed the cutoff."""
+        self.search.tighten(self.in_search(bound) if bound > self.cutoff else -math.inf)
+
+    def within(self, keep: Ints) -> Subproblem:
+        """The same on the ascending sites ``keep``, which hold a best selection."""
+        return replace(self, instance=self.instance.restricted(keep))
+
+    def settling(self, inside: Ints, free: Ints) -> Subproblem:
+        """A sum over pairs on ``free``, where a best selection is known to hold ``inside``."""
+        part = self.instance
+        for rows in in_blocks(inside, len(free)) if part.separated else ():
+            apart = np.minimum(*part.distances.both_ways(rows, free)) >= part.separation
+            free = free[apart.all(axis=0)]
+        earned = part.check(inside).value - part.goal.constant
+        return replace(self.around(free, inside), constant=self.in_search(earned))
+
+    def around(self, pool: Ints, held: Ints) -> Subproblem:
+        """A neighbourhood for a heuristic. Its constant is infinite, so it can bound nothing."""
+        settled = np.concatenate([self.settled, self.instance.positions[held]])
+        part = self.instance.restricted(pool, held)
+        return Subproblem(self.search, part, settled, self.factor, math.inf)
+
+    def rescaled(self, instance: Instance, factor: float, constant: float = 0.0) -> Subproblem:
+        """Another view of these sites: a value here is at most ``factor · v + constant``."""
+        scale = self.factor * factor
+        return Subproblem(self.search, instance, self.settled, scale, self.in_search(constant))

@@ -1,0 +1,114 @@
+"""Saying which rules clash, when no selection obeys them all."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from farflung.core.arrays import Ints, Mask
+from farflung.core.clock import attempt
+from farflung.core.instance import Instance
+from farflung.core.search import Search
+from farflung.core.subproblem import Subproblem
+from farflung.heuristics.starts import explore_from_greedy
+from farflung.heuristics.tabu import WARM_START
+from farflung.solvers.boxes import maxminmin_search
+from farflung.solvers.feasibility import any_selection
+from farflung.solvers.threshold import Probe
+
+_LEAST_SECONDS = 10.0  # an explanation may take this long, or as long again as the proof took
+_LISTED_RULES, _LISTED_ROWS = 12, 6
+
+
+class Explanation(NamedTuple):
+    text: str
+    conflict: tuple[str, ...] = ()
+    largest_separation: float | None = None
+
+
+def _numbered(names: Sequence[Hashable]) -> Ints:
+    numbers: dict[Hashable, int] = {}
+    return np.array([numbers.setdefault(name, len(numbers)) for name in names], dtype=np.int64)
+
+
+def _thin_out(kept: Mask, group: Ints, clash: Callable[[Mask], bool]) -> None:
+    """A deletion filter on groups, large chunks first. ``kept`` clash whenever it is stopped."""
+    groups = np.unique(group[kept])
+    size = len(groups)
+    while size:
+        at = 0
+        while at < len(groups):
+            if clash(rest := kept & ~np.isin(group, groups[at : at + size])):
+                kept[:] = rest
+                groups = np.delete(groups, slice(at, at + size))
+            else:
+                at += size
+        size = size // 2 if size < 3 else (size + 1) // 2
+
+
+def explain(search: Search, instance: Instance, probe: Probe) -> Explanation:
+    """Narrow the rows down by family, by rule and then one by one, as far as the time allows.
+
+    The separation counts as a first row. Rows whose rule has no name belong to the formulation,
+    and always stay.
+    """
+    rows, clock = instance.rows, search.clock
+    rules = [instance.separation_rule * instance.separated, *rows.rules]
+    keys = [("", None), *rows.keys]
+    named = np.array([bool(rule) for rule in rules])
+    kept = named.copy()
+    widest = search.aside(instance.for_separation())
+
+    def clash(among: Mask) -> bool:
+        clock.check()
+        least = instance.separation if among[0] else -np.inf
+        part = replace(instance, rows=rows.where((among | ~named)[1:]), separation=least)
+        return any_selection(search, part, probe, guess=True).best is None
+
+    def steps() -> None:
+        if instance.separated:
+            with clock.share(0.5):
+                explore_from_greedy(Subproblem.of(widest), WARM_START)
+                maxminmin_search(Subproblem.of(widest), probe)
+            kept[0] = not widest.closed or widest.best is not None
+        tried = 0
+        for group in (_numbered([key[0] for key in keys]), _numbered(rules), np.arange(len(keys))):
+            if len(np.unique(group[kept])) > tried:
+                _thin_out(kept, group, clash)
+            tried = len(np.unique(group[kept]))
+
+    clock.limit = min(clock.limit, clock.elapsed + max(_LEAST_SECONDS, clock.elapsed))
+    stopped = attempt(steps, clock)
+    left = np.flatnonzero(kept).tolist()
+    conflict = tuple(dict.fromkeys(rules[row] for row in left))
+    count = f"{instance.p} to {instance.most}" if instance.most > instance.p else instance.p
+    subject = "these rules together" if len(conflict) > 1 else "this rule"
+    text = f"No {count} sites obey {subject}: {_listed(rules, keys, left)}."
+    if stopped:
+        text += " There was no time to narrow the list further."
+    if widest.best is None:
+        return Explanation(text, conflict)
+    kind = "The largest separation that works" if widest.closed else "The largest separation found"
+    return Explanation(f"{text} {kind} is {widest.value!r}.", conflict, widest.value)
+
+
+def _listed(rules: list[str], keys: list[tuple[str, Hashable]], left: list[int]) -> str:
+    """The rules that are left, with their rows where only some count; many go by family."""
+    sizes, parts = Counter(rules), dict[str, list[str]]()
+    for row in left:
+        parts.setdefault(rules[row], []).append(str(keys[row][1]))
+    if len(parts) > _LISTED_RULES:
+        families = Counter(keys[row][0] or rules[row] for row in left)
+        items = [f"{name} ({size:,} rows)" if size > 1 else name for name, size in families.items()]
+    else:
+        items = [
+            rule if len(names) == sizes[rule] else f"{rule} for {_some(names, _LISTED_ROWS, ', ')}"
+            for rule, names in parts.items()
+        ]
+    return _some(items, _LISTED_RULES, "; ") or "the bounds of your own variables"
+
+
+def _some(items: list[str], most: int, between: str) -> str:
+    return between.join(items[:most]) + f" and {len(items) - most:,} more" * (len(items) > most)
