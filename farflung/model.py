@@ -22,6 +22,7 @@ from farflung.heuristics.starts import Start
 from farflung.models.base import CARDINALITY, Data, declare_rows, index_of
 from farflung.models.catalogue import CATALOGUE, declare, formulation_named, lowered_core
 from farflung.models.edits import Edits, Original
+from farflung.models.guard import guard_pulp, guard_pyomo, unguard_pyomo
 from farflung.models.linear import Lowered
 from farflung.models.lower_pyomo import lower_pyomo
 from farflung.models.separation import clique_rows, marked_for_scaling, rules_model
@@ -76,6 +77,12 @@ class Model:
 
             self._pyomo, self._twin = None, PulpTwin(lowered, m.local_name)
             self._variables = self._twin.variables
+        if not self._formulation.single_mip:
+            advice = (
+                f"Farflung's {self._name} formulation is no complete MIP; use model.solve() or "
+                "model.write(), or build with formulation='textbook' for another solver"
+            )
+            guard_pulp(self._twin.problem, advice) if self._twin else guard_pyomo(m, advice)
         self._original = Original(instance, lowered._replace(variables=[]), rule_of)
         self._x = MappingProxyType(dict(zip(labels, self._variables, strict=False)))
         self._last: LastSolve | None = None
@@ -189,6 +196,7 @@ class Model:
             probe = self._on_rules(now, edits).with_rows(added[0]).with_rows(added[1])
             return type(self._twin)(probe, "probe").problem
         m = self.pyomo.clone()
+        unguard_pyomo(m)
         m.dispersion.set_value(0)
         m.del_component(m.separation)
         for rows in added:

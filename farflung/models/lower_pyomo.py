@@ -12,6 +12,7 @@ from pyomo.repn import generate_standard_repn
 
 from farflung.core.tolerances import WHOLE_WITHIN
 from farflung.errors import InputError
+from farflung.models.guard import Guard
 from farflung.models.linear import (
     Key,
     Lowered,
@@ -117,7 +118,8 @@ def _keys(variables: list[Any]) -> list[Key]:
 
 def _refuse_other_components(m: pyo.ConcreteModel) -> None:
     for component in m.component_objects(active=True):
-        if isinstance(component, ActiveComponent) and component.ctype not in _UNDERSTOOD:
+        understood = component.ctype in _UNDERSTOOD or isinstance(component, Guard)
+        if isinstance(component, ActiveComponent) and not understood:
             raise InputError(
                 f"{component.name} is a {component.ctype.__name__}, and only linear constraints "
                 "can be solved; transform it into linear rows first"

@@ -179,7 +179,7 @@ def test_the_first_selection_keeps_an_easy_separation(objective, no_heuristics):
 
 
 def test_a_costly_metric_looks_at_the_clock(monkeypatch):
-    bits = np.random.default_rng(0).random((600, 400)) < 0.1
+    bits = np.random.default_rng(0).random((600, 400)) < 0.5
     problem, sizes = ff.Problem(ff.Sites.from_points(bits, metric="jaccard"), 3, "maxsumsum"), []
     metric = type(problem.sites._distances.metric)
     measure = metric.measure
