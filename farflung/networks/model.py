@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.checks import checked_whole
-from farflung.core.clock import Clock
+from farflung.core.clock import Clock, attempt
 from farflung.core.memory import require_memory
 from farflung.core.search import Settings
 from farflung.core.status import StopReason
@@ -22,7 +22,6 @@ from farflung.networks.network import Network, NodeValues, Placed
 from farflung.networks.result import NetworkResult
 from farflung.report.answer import Ending, ending
 from farflung.solvers.highs.run import Outcome, Runner
-from farflung.solvers.pipeline import attempt
 
 if TYPE_CHECKING:
     from farflung.models.linear import LinearModel, Lowered

@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from farflung.core.clock import Clock, Stop
+from farflung.core.clock import Clock, Stop, attempt
 from farflung.core.status import StopReason
 from farflung.heuristics.bisection import largest_feasible
 from farflung.networks.wires import NO_SPOTS, Spots
-from farflung.solvers.pipeline import attempt
 
 
 @dataclass

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.checks import checked_finite, checked_whole, unknown_name
-from farflung.core.clock import Clock
+from farflung.core.clock import Clock, attempt
 from farflung.core.status import StopReason
 from farflung.core.tolerances import PROOF_TOLERANCE
 from farflung.errors import InputError, SolverError
@@ -20,7 +20,6 @@ from farflung.networks.search import NetworkSearch
 from farflung.networks.trees import anticover_spots, tree_maximin, tree_maxisum
 from farflung.networks.wires import Spots, Wires
 from farflung.report.answer import ending
-from farflung.solvers.pipeline import attempt
 
 NAMED_SPOTS = 50_000
 FACTOR_SLACK = 1e-9

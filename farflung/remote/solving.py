@@ -7,7 +7,7 @@ import numpy as np
 
 from farflung.core.arrays import Ints
 from farflung.core.checks import unknown_name
-from farflung.core.clock import Clock, Stop
+from farflung.core.clock import Clock, Stop, attempt
 from farflung.core.instance import Instance
 from farflung.core.status import StopReason
 from farflung.errors import InputError
@@ -17,7 +17,6 @@ from farflung.remote.result import RemoteResult
 from farflung.remote.search import RemoteSearch
 from farflung.report.answer import ending
 from farflung.sites import Sites
-from farflung.solvers.pipeline import attempt
 
 _METHODS = ("auto", "exact", "interchange", "approximation")
 _SECONDS_OF_WORK = 5e8  # in array operations
