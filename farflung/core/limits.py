@@ -52,3 +52,17 @@ MOST_REFUSALS = 200
 # Sites up to which alternatives are enumerated, and rounds without a find before solves take over.
 LISTED_SITES = 2000
 LISTING_PATIENCE = 100
+
+# Facilities of an anticover that get their labels between two looks at the clock.
+NAMED_SPOTS = 50_000
+# Sites up to which a table over subsets weighs a tour. It doubles with each site.
+TOUR_TABLE_SITES = 13
+# Sites up to which such a table weighs a matching, where only Fibonacci-many subsets arise.
+MATCHING_TABLE_SITES = 18
+# Array operations of a remote search between two looks at the clock.
+REMOTE_BATCH = 2e7
+# Array operations, some seconds' worth, up to which ``auto`` enumerates, and up to which it swaps.
+REMOTE_EXACT_WORK = 5e8
+REMOTE_SWAP_WORK = 2e9
+# Array operations, some hours' worth, beyond which enumeration needs a time limit.
+REMOTE_MOST_WORK = 1e12

@@ -29,3 +29,16 @@ HIGHS_ZERO = 1e-9
 PRICE_ERROR = 1e-6
 # Ratio of two coefficients in a row beyond which HiGHS drops the smaller.
 WIDEST_RATIO = 1e10
+
+# Share of an edge within which a point is moved onto its end, as only rounding parts the two.
+EDGE_END = 1e-13
+# Share of an anticover's separation that may be missed, so that 0.1 fits thrice into 0.3.
+SEPARATION_SLACK = 1e-10
+# Share of its widest clearance that may be missed: what carrying it along the edges rounds away.
+CLEARANCE_SLACK = 1e-13
+# Share of a value that rounding along paths may cost, when the greedy factor is confirmed.
+FACTOR_SLACK = 1e-9
+# HiGHS's feasibility tolerance in a network model, where a nearly binary x stretches distances.
+NETWORK_FEASIBILITY = 1e-8
+# Share of the longest distance below which a tour or a matching has too few digits to be exact.
+SUBGRAPH_DIGITS = 1e-3

@@ -15,7 +15,7 @@ from farflung.core.clock import Clock, attempt
 from farflung.core.memory import require_memory
 from farflung.core.search import Settings
 from farflung.core.status import StopReason
-from farflung.core.tolerances import PROOF_TOLERANCE
+from farflung.core.tolerances import HIGHS_DIGITS, NETWORK_FEASIBILITY, PROOF_TOLERANCE, ROUNDING
 from farflung.errors import InputError
 from farflung.networks.criterion import Criterion, criterion
 from farflung.networks.network import Network, NodeValues, Placed
@@ -27,10 +27,7 @@ if TYPE_CHECKING:
     from farflung.models.linear import LinearModel, Lowered
 
 _BYTES_PER_TERM = 300.0
-HIGHS_DIGITS = 1e-5
-ROUNDING = 1e-12
 _DISTANCE_VARIABLES = ("reach", "apart", "least", "nearest")
-NETWORK_FEASIBILITY = 1e-8
 
 
 def build(

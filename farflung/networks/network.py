@@ -14,13 +14,13 @@ from scipy.sparse.csgraph import connected_components
 from farflung.core.arrays import Floats, Ints
 from farflung.core.checks import checked_finite, unknown_name
 from farflung.core.memory import require_memory
+from farflung.core.tolerances import EDGE_END
 from farflung.errors import InputError
 from farflung.networks.wires import Spots, Wires
 
 # A number for every node, the name of a node attribute, or {node: number}.
 NodeValues = float | str | Mapping[Any, Any] | None
 
-_ROUNDING = 1e-13  # an offset this close to an end, as a share of the edge, is that end
 _BYTES_PER_LOCATION = 400.0
 
 
@@ -110,8 +110,8 @@ class Network:
     def snapped(self, spots: Spots) -> Spots:
         """A spot that misses an end of its edge by rounding moves onto it."""
         lengths = self.wires.length[spots.edge]
-        offsets = np.where(spots.offset >= lengths * (1 - _ROUNDING), lengths, spots.offset)
-        offsets[offsets <= lengths * _ROUNDING] = 0
+        offsets = np.where(spots.offset >= lengths * (1 - EDGE_END), lengths, spots.offset)
+        offsets[offsets <= lengths * EDGE_END] = 0
         return Spots(spots.edge, offsets)
 
     def named(self, spots: Spots) -> Placed:
@@ -161,7 +161,7 @@ def points_along(
     if checked_finite(spacing, "spacing") <= 0:
         raise InputError(f"spacing must be positive, not {spacing}")
     wires = network.wires
-    parts = np.maximum(np.ceil(wires.length / spacing * (1 - _ROUNDING)), 1)
+    parts = np.maximum(np.ceil(wires.length / spacing * (1 - EDGE_END)), 1)
     require_room(parts.sum(), "use a wider spacing")
     step = wires.length / parts
     inner = spread(Spots(np.arange(len(parts)), step), step, parts - 1)

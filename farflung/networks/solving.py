@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from farflung.core import limits
 from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.checks import checked_finite, checked_whole, unknown_name
 from farflung.core.clock import Clock, attempt
 from farflung.core.status import StopReason
-from farflung.core.tolerances import PROOF_TOLERANCE
+from farflung.core.tolerances import FACTOR_SLACK, PROOF_TOLERANCE
 from farflung.errors import InputError, SolverError
 from farflung.networks.criterion import Criterion, closest, criterion
 from farflung.networks.graphs import GREEDY_FACTOR, greedy_maximin, single_maxisum
@@ -21,8 +22,6 @@ from farflung.networks.trees import anticover_spots, tree_maximin, tree_maxisum
 from farflung.networks.wires import Spots, Wires
 from farflung.report.answer import ending
 
-NAMED_SPOTS = 50_000
-FACTOR_SLACK = 1e-9
 _METHODS = ("auto", "exact", "greedy")
 _OVER_CANDIDATES = "or choose among networks.points_along(graph, spacing) with networks.build"
 
@@ -133,7 +132,7 @@ def anticover(
         spots = network.snapped(anticover_spots(wires, separation, radii))
         _require_kept(wires, spots, separation, radii)
         search.tighten(len(spots.edge))
-        for part in in_blocks(np.arange(len(spots.edge)), 1, NAMED_SPOTS):
+        for part in in_blocks(np.arange(len(spots.edge)), 1, limits.NAMED_SPOTS):
             search.clock.check()
             locations.extend(network.named(spots.take(part)).locations)
 

@@ -6,12 +6,10 @@ import numpy as np
 
 from farflung.core.arrays import Floats, Ints, Mask
 from farflung.core.kernels.jit import kernel
+from farflung.core.tolerances import CLEARANCE_SLACK, SEPARATION_SLACK
 from farflung.networks.network import require_room, spread
 from farflung.networks.search import NetworkSearch, bisect
 from farflung.networks.wires import Rooted, Spots, Wires
-
-SEPARATION_SLACK = 1e-10
-CLEARANCE_SLACK = 1e-13
 
 
 class Runs(NamedTuple):

@@ -14,7 +14,7 @@ from farflung.heuristics.approximation.greedy import gmm
 from farflung.heuristics.approximation.prefix import prefix, prefix_factors
 from farflung.remote.subgraphs import Cycle, Matching, Pseudoforest, Subgraph, Tree
 
-_LISTING_WORK = 100
+_LISTING_WORK = 100  # array operations that take as long as listing one selection
 
 Algorithm = Callable[[Instance, Callable[[], None]], Ints]
 

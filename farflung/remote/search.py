@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from farflung.core import limits
 from farflung.core.arrays import Floats, Ints
 from farflung.core.clock import Clock
 from farflung.core.distances import MatrixDistances
@@ -14,8 +15,6 @@ from farflung.core.instance import Instance
 from farflung.core.memory import require_memory
 from farflung.heuristics.approximation.triangle import is_metric
 from farflung.remote.objectives import Objective
-
-_BATCH_WORK = 2e7  # array operations between two looks at the clock
 
 
 class Weighed(NamedTuple):
@@ -117,4 +116,4 @@ class RemoteSearch:
 
     @property
     def _batch_size(self) -> int:
-        return max(1, int(_BATCH_WORK / self.objective.work(self.instance.p)))
+        return max(1, int(limits.REMOTE_BATCH / self.objective.work(self.instance.p)))

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
+from farflung.core import limits
 from farflung.core.arrays import Ints
 from farflung.core.checks import unknown_name
 from farflung.core.clock import Clock, Stop, attempt
@@ -19,9 +20,6 @@ from farflung.report.answer import ending
 from farflung.sites import Sites
 
 _METHODS = ("auto", "exact", "interchange", "approximation")
-_SECONDS_OF_WORK = 5e8  # in array operations
-_SWAPPING_WORK = 2e9
-_HOURS_OF_WORK = 1e12
 
 
 def solve(
@@ -104,17 +102,17 @@ def _route(method: str, instance: Instance, goal: Objective, *, limited: bool) -
         raise unknown_name("method", method, (*_METHODS, goal.algorithm))
     each = goal.work(instance.p)
     selections = math.comb(instance.n, instance.p)
-    if key == "exact" and not limited and selections > _HOURS_OF_WORK / each:
+    if key == "exact" and not limited and selections > limits.REMOTE_MOST_WORK / each:
         raise InputError(
             f"trying all 10^{math.log10(selections):.0f} selections would take too long; use "
             "method='interchange', or set a time_limit"
         )
     if key != "auto":
         return "approximation" if key == goal.algorithm else key
-    if selections == 1 or selections <= _SECONDS_OF_WORK / each:
+    if selections == 1 or selections <= limits.REMOTE_EXACT_WORK / each:
         return "exact"
     swaps = instance.n * instance.p
-    return "interchange" if limited or swaps * each <= _SWAPPING_WORK else "approximation"
+    return "interchange" if limited or swaps * each <= limits.REMOTE_SWAP_WORK else "approximation"
 
 
 def _result(sites: Sites, search: RemoteSearch, method: str, unproved: StopReason) -> RemoteResult:

@@ -14,7 +14,8 @@ from stops import REASONS, at_each_look
 
 import farflung as ff
 from farflung import networks
-from farflung.networks import Location, graphs, solving
+from farflung.core import limits
+from farflung.networks import Location
 
 
 def weighted(*edges, kind=nx.Graph):
@@ -321,7 +322,7 @@ def test_maximin_stopped_anywhere(extra_edges, p, alpha, reason):
 @pytest.mark.parametrize("distinct", [False, True])
 @pytest.mark.parametrize(("extra_edges", "p"), [(0, 4), (3, 1)])
 def test_maxisum_stopped_anywhere(extra_edges, p, distinct, reason, monkeypatch):
-    monkeypatch.setattr(graphs, "in_blocks", lambda edges, _: edges[:, None])
+    monkeypatch.setattr(limits, "BLOCK_CELLS", 1)
     statuses = set()
     for seed in range(10):
         graph = random_network(seed, extra_edges, n=6)
@@ -341,7 +342,7 @@ def test_maxisum_stopped_anywhere(extra_edges, p, distinct, reason, monkeypatch)
 
 @every_reason
 def test_anticover_stopped_anywhere(reason, monkeypatch):
-    monkeypatch.setattr(solving, "NAMED_SPOTS", 2)
+    monkeypatch.setattr(limits, "NAMED_SPOTS", 2)
     tree = random_network(3, n=9)
     among, to_nodes = distances(tree, networks.points_along(tree, 1))
     best = most_apart(among, to_nodes[:, 0] >= 1, 2)

@@ -13,7 +13,8 @@ from stops import REASONS, at_each_look
 
 import farflung as ff
 from farflung import remote
-from farflung.remote import search, subgraphs
+from farflung.core import limits
+from farflung.remote import search
 
 every_objective = pytest.mark.parametrize("objective", remote.OBJECTIVES)
 
@@ -56,7 +57,7 @@ def test_exact_is_optimal(objective):
 @every_objective
 def test_enumeration_alone_is_optimal(objective, monkeypatch):
     monkeypatch.setattr(search.RemoteSearch, "interchange", lambda self: None)
-    monkeypatch.setattr(search, "_BATCH_WORK", 2000)
+    monkeypatch.setattr(limits, "REMOTE_BATCH", 2000)
     test_exact_is_optimal(objective)
 
 
@@ -98,8 +99,8 @@ def test_interchange_ends_where_no_swap_helps(objective):
 def test_large_selections_agree_with_the_tables(objective, kind, monkeypatch):
     sites = ff.Sites.from_matrix(brute.matrix(kind, 11))
     by_table = remote.solve(sites, 10, objective, method="exact")
-    monkeypatch.setattr(subgraphs, "_TABLE_SITES", 0)
-    monkeypatch.setattr(subgraphs, "_MATCHED_SITES", 0)
+    monkeypatch.setattr(limits, "TOUR_TABLE_SITES", 0)
+    monkeypatch.setattr(limits, "MATCHING_TABLE_SITES", 0)
     if objective.endswith("matching"):
         by_library = remote.solve(sites, 10, objective, method="exact")
     else:
