@@ -21,6 +21,7 @@ from farflung.networks.criterion import Criterion, criterion
 from farflung.networks.network import Network, NodeValues, Placed
 from farflung.networks.result import NetworkResult
 from farflung.report.answer import Ending, ending
+from farflung.solvers.highs.options import check_highs
 from farflung.solvers.highs.run import Outcome, Runner
 
 if TYPE_CHECKING:
@@ -115,6 +116,7 @@ class NetworkModel:
         """Solve the model as it stands with HiGHS, and leave the solution in its variables."""
         clock = Clock(time_limit)
         settings = Settings(gap, seed, threads, log=log, highs_options=highs_options)
+        check_highs(settings)
         lowered: Lowered | None = None
         outcome = Outcome()
 
@@ -137,7 +139,8 @@ class NetworkModel:
         linear = lowered.linear
         sign = 1 if linear.maximize else -1
         bound = self._believed_bound(lowered, outcome, sign)
-        if (values := outcome.values) is None:
+        values = outcome.values
+        if values is None or not _keeps_whole_rows(linear, values):
             return self._result(ending(None, bound, unproved, sign=sign), clock)
         for variable, number in zip(lowered.variables, values.tolist(), strict=True):
             variable.set_value(number, skip_validation=True)
@@ -214,6 +217,14 @@ class NetworkModel:
             _network=self._network,
             **ended,
         )
+
+
+def _keeps_whole_rows(linear: LinearModel, values: Floats) -> bool:
+    """Whether the rows on integers alone still hold, now that those are rounded."""
+    rows = np.flatnonzero(abs(linear.matrix) @ ~linear.integer == 0)
+    lower = np.where(linear.integer, linear.lower, -np.inf)
+    upper = np.where(linear.integer, linear.upper, np.inf)
+    return replace(linear.only_rows(rows), lower=lower, upper=upper).admits(values)
 
 
 def _bound_by_columns(linear: LinearModel, sign: int) -> float:

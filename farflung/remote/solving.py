@@ -8,7 +8,7 @@ import numpy as np
 from farflung.core import limits
 from farflung.core.arrays import Ints
 from farflung.core.checks import unknown_name
-from farflung.core.clock import Clock, Stop, attempt
+from farflung.core.clock import Clock, Stop, attempt, heeding
 from farflung.core.instance import Instance
 from farflung.core.status import StopReason
 from farflung.errors import InputError
@@ -48,14 +48,15 @@ def solve(
 
     def steps() -> None:
         if begun is not None:
-            search.offer(begun)
+            with heeding(None):  # even a costly metric must not lose the start
+                search.offer(begun)
         search.approximate()
         if method != "approximation":
             search.interchange()
         if method == "exact":
             search.enumerate()
 
-    if stopped := attempt(steps):
+    if stopped := attempt(steps, clock):
         search.bound_by_edges()
     name = goal.algorithm if method == "approximation" else method
     return _result(sites, search, name, stopped or StopReason.FINISHED)

@@ -243,6 +243,16 @@ def test_edits_are_honoured():
         model.solve()
 
 
+def test_a_rounded_relaxation_is_no_solution():
+    model = networks.build(nx.path_graph(4), 2)
+    m = model.pyomo
+    m.not_both = pyo.Constraint(expr=model.x[0, 0] + model.x[1, 3] <= 1.8)
+    m.dispersion.expr = model.x[0, 0] + model.x[1, 3]
+    with pytest.warns(UserWarning, match="solve_relaxation"):
+        result = model.solve(highs_options={"solve_relaxation": True})
+    assert (result.status, result.facilities) == ("unknown", ())
+
+
 def test_a_weakened_model_proves_nothing():
     model = networks.build(nx.path_graph(4), 3)
     model.pyomo.triangle.deactivate()
