@@ -129,11 +129,9 @@ class Matching(Subgraph):
         return best[()]
 
     def work(self, p: int) -> float:
-        return (
-            p * p + p * 1.62**p / 2
-            if p <= limits.MATCHING_TABLE_SITES
-            else _LIBRARY_CALL * (p / 30) ** 3
-        )
+        if p > limits.MATCHING_TABLE_SITES:
+            return _LIBRARY_CALL * (p / 30) ** 3
+        return p * p + p * 1.62**p / 2
 
 
 class Cycle(Subgraph):
