@@ -46,21 +46,30 @@ def separation(d, chosen):
     return min((min(d[i, j], d[j, i]) for i, j in combinations(chosen, 2)), default=math.inf)
 
 
-def obeys(problem, d, chosen, rule):
+def predicate_of(problem, d, rule):
+    """A function that says whether a selection obeys the rule."""
     if isinstance(rule, ff.Coverage):
-        built = [*chosen, *problem.existing]
-        return all(i in built or d[i, built].min() <= rule.radius for i in range(len(d)))
+        near = (d <= rule.radius) | np.eye(len(d), dtype=bool)
+        return lambda chosen: near[:, [*chosen, *problem.existing]].any(axis=1).all()
     if isinstance(rule, ff.Linear):
-        totals = [sum(rule.coefficients.get(i, 0) for i in chosen)]
+        amounts = {None: [rule.coefficients.get(i, 0) for i in range(len(d))]}
+    elif isinstance(rule, ff.Budget):
+        amounts = {None: problem.sites.attributes[rule.column].tolist()}
     else:
         cells = problem.sites.attributes[rule.column].tolist()
-        if isinstance(rule, ff.Budget):
-            totals = [sum(cells[i] for i in chosen)]
-        else:
-            groups = {cell for i, cell in enumerate(cells) if i not in problem.existing}
-            totals = [sum(cells[i] == group for i in chosen) for group in groups]
-    return (rule.at_least is None or min(totals) >= rule.at_least) and (
-        rule.at_most is None or max(totals) <= rule.at_most
+        groups = {cell for i, cell in enumerate(cells) if i not in problem.existing}
+        groups.update(*(side for side in (rule.at_least, rule.at_most) if isinstance(side, dict)))
+        amounts = {group: [cell == group for cell in cells] for group in groups}
+
+    def limit(side, group, default):
+        number = side.get(group) if isinstance(side, dict) else side
+        return default if number is None else number
+
+    return lambda chosen: all(
+        limit(rule.at_least, group, -math.inf)
+        <= sum(amount[i] for i in chosen)
+        <= limit(rule.at_most, group, math.inf)
+        for group, amount in amounts.items()
     )
 
 
@@ -70,17 +79,21 @@ def selections(problem, also=lambda chosen: True):
     pool = [i for i in range(len(d)) if i not in existing and i not in problem.forbidden]
     if problem.existing_separation is not None:
         pool = [i for i in pool if d[i, existing].min() >= problem.existing_separation]
+    rules = [also, *(predicate_of(problem, d, rule) for rule in problem.constraints)]
     sets = [
         chosen
         for chosen in combinations(pool, problem.p)
-        if set(problem.required) <= set(chosen)
-        and also(chosen)
-        and all(obeys(problem, d, chosen, rule) for rule in problem.constraints)
+        if set(problem.required) <= set(chosen) and all(obeys(chosen) for obeys in rules)
     ]
     if (least := problem.min_separation) is not None and sets:
         least = max(separation(d, chosen) for chosen in sets) if least == "max" else least
         sets = [chosen for chosen in sets if separation(d, chosen) >= least]
     return {chosen: score(d, chosen, problem.objective, existing) for chosen in sets}
+
+
+def tolerance(value, values):
+    """How far "optimal" may miss a value. Zero takes its scale from the nearest of ``values``."""
+    return 1e-6 * (abs(value) or 1e-3 * min((abs(other) for other in values if other), default=0))
 
 
 def assert_proved(result, values):

@@ -1,9 +1,9 @@
-"""A short, seeded run of each check of tests/fuzz.py, and the papers' worked example."""
+"""A short, seeded run of the fuzzer, some awkward cases, and the papers' worked example."""
 
-import fuzz
 import numpy as np
 import pytest
 from brute import assert_proved, every_objective, matrix, selections
+from fuzzing.runner import CHECKS, run_case
 
 import farflung as ff
 from farflung.solvers import boxes
@@ -11,36 +11,25 @@ from farflung.solvers import boxes
 PISINGER = ff.Sites.from_matrix(
     [3, 7, 4, 10, 5, 7, 9, 5, 5, 10, 6, 1, 3, 2, 4, 1, 9, 1, 3, 2, 3], labels=range(1, 8)
 )
+CASES = {
+    "native": 160,
+    "boxes": 30,
+    "bands": 30,
+    "highs": 50,
+    "edits": 16,
+    "units": 8,
+    "objectives": 16,
+    "middling": 4,
+    "planted": 4,
+    "clustered": 1,
+}
 
 
-@pytest.mark.parametrize("seed", range(64))
-def test_every_route(seed):
-    fuzz.routes(seed)
-
-
-@pytest.mark.parametrize("seed", [*range(64), 1082, 1148])
-def test_searches_need_no_heuristic(seed):
-    fuzz.poor_starts(seed)
-
-
-@pytest.mark.parametrize("seed", range(64))
-def test_edits_in_both_layers(seed):
-    fuzz.edits(seed)
-
-
-@pytest.mark.parametrize("seed", range(0, 64, 3))
-def test_routes_agree_beyond_enumeration(seed):
-    fuzz.middling(seed)
-
-
-@pytest.mark.parametrize("seed", range(0, 120, 5))
-def test_own_variables_in_any_unit(seed):
-    fuzz.units(seed)
-
-
-@pytest.mark.parametrize("seed", range(60))
-def test_boxes_of_points(seed):
-    fuzz.boxes(seed)
+@pytest.mark.parametrize(
+    ("check", "seed"), [(check, seed) for check in CHECKS for seed in range(CASES[check])]
+)
+def test_the_fuzzers_first_cases(check, seed):
+    run_case(check, seed)
 
 
 def test_only_boxes_near_an_answer_are_split(monkeypatch):
@@ -54,11 +43,6 @@ def test_only_boxes_near_an_answer_are_split(monkeypatch):
     result = ff.solve(ff.Problem(ff.generate("GEO", 20_000), 7))
     assert result.status == "optimal"
     assert max(sizes) < 2000
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_points_agree_with_their_matrix(seed):
-    fuzz.large(seed)
 
 
 @pytest.mark.parametrize("method", ["auto", "mip", "native"])

@@ -1,0 +1,104 @@
+"""Random sites of every metric, and problems on them under every kind of rule."""
+
+import numpy as np
+from brute import KINDS, OBJECTIVES, matrix
+
+import farflung as ff
+from farflung.core.metrics import _COUNTING, _METRICS
+
+METRICS = tuple(_METRICS)
+BOXABLE = tuple(name for name, metric in _METRICS.items() if metric.grows_with_spans)
+CONCAVE = tuple(name for name, metric in _METRICS.items() if metric.concave)
+
+
+def pick(rng, options):
+    return options[rng.integers(len(options))]
+
+
+def columns(rng, n):
+    return {
+        "group": rng.integers(0, 3, n),
+        "cost": rng.integers(-2, 10, n),
+        "load": rng.uniform(0, 1, n) * 10.0 ** rng.integers(-6, 9),
+    }
+
+
+def matrix_sites(rng, n, kinds=KINDS):
+    d = matrix(pick(rng, kinds), n, rng.integers(2**32))
+    if rng.random() < 0.3 and np.ptp(d):  # small whole numbers, so that gains of just 1 are common
+        d = np.round(d / np.abs(d).max() * pick(rng, [3, 8, 20]))
+    return ff.Sites.from_matrix(d, attributes=columns(rng, n))
+
+
+def _points(rng, n, metric):
+    if metric in _COUNTING:
+        return rng.random((n, 9)) < 0.5
+    if not _METRICS[metric].grows_with_spans and not _METRICS[metric].dimensions:
+        return rng.dirichlet(np.ones(rng.integers(3, 9)), n)
+    dimensions = _METRICS[metric].dimensions or pick(rng, [1, 2, 2, 2, 3, 5])
+    points = rng.uniform(-1, 1, (n, dimensions))
+    if rng.random() < 0.3:
+        points = 0.9 * points[rng.integers(4, size=n)] + 0.1 * points
+    return (points * pick(rng, [3, 80])).round(pick(rng, [0, 1, 9]))
+
+
+def point_sites(rng, n, metrics=METRICS, weighted=0.2):
+    metric = pick(rng, metrics)
+    weights = rng.uniform(0.5, 2, n) if rng.random() < weighted else None
+    for _ in range(100):
+        try:
+            sites = ff.Sites.from_points(
+                _points(rng, n, metric), metric=metric, weights=weights, attributes=columns(rng, n)
+            )
+            sites.matrix()
+        except ff.InputError:  # such as a constant coordinate, or a point of zeros
+            continue
+        return sites
+    raise AssertionError(f"no points suit {metric}")
+
+
+def any_sites(rng, n):
+    return pick(rng, [matrix_sites, point_sites])(rng, n)
+
+
+def _distance(rng, d, low, high):
+    """Some distance that occurs, unless rounding alone sets it apart from another."""
+    distances = d[~np.eye(len(d), dtype=bool)]
+    distance = float(np.quantile(distances, rng.uniform(low, high), method="lower"))
+    blurred = np.isclose(distances, distance, rtol=1e-9, atol=0) & (distances != distance)
+    return distance * (1 - 1e-7) if blurred.any() else distance
+
+
+def problem_on(rng, sites, objective=None, most=5, ruled=None):
+    """Each rule comes with the chance ``ruled``."""
+    n, d = len(sites), sites.matrix()
+    ruled = pick(rng, [0, 0.1, 0.1, 0.25]) if ruled is None else ruled
+    order, p = rng.permutation(n).tolist(), int(rng.integers(2, min(most, n - 3) + 1))
+
+    def sometimes(times=1):
+        return rng.random() < times * ruled
+
+    def some_sites(times=1):
+        return [order.pop() for _ in range(sometimes(times) * rng.integers(1, 3))]
+
+    options = {"required": some_sites(2), "existing": some_sites(2)}
+    options["forbidden"] = some_sites()[:1]
+    if options["existing"] and sometimes(2):
+        options["existing_separation"] = _distance(rng, d, 0, 0.3)
+    if options["existing"] and len(options["required"]) < 2 and sometimes():
+        p = 1
+    if sometimes(2):
+        options["min_separation"] = "max" if rng.random() < 0.25 else _distance(rng, d, 0, 0.5)
+    a, b, c = rng.permutation(n)[:3].tolist()
+    load, group = p * float(sites.attributes["load"].mean()), int(sites.attributes["group"][a])
+    rules = [
+        lambda: ff.Quota("group", at_most=int(rng.integers(1, 3)) + p // 3),
+        lambda: ff.Quota("group", at_least=pick(rng, [1, {group: 1}, {group: 2}])),
+        lambda: ff.Budget("cost", at_most=int(p * rng.uniform(1, 5))),
+        lambda: ff.Budget("load", at_least=load * rng.uniform(0.6, 1.1), at_most=load * 1.3),
+        lambda: ff.Linear({a: 1, b: 1, c: -1}, at_least=0, at_most=int(rng.integers(0, 2))),
+        lambda: ff.Coverage(_distance(rng, d, 0.3, 0.8)),
+    ]
+    constraints = [rule() for rule in rules if sometimes()]
+    objective = objective or pick(rng, OBJECTIVES)
+    return ff.Problem(sites, p, objective, constraints=constraints, **options)

@@ -1,0 +1,48 @@
+"""Checks on problems that are small enough to enumerate, each solved several times."""
+
+from functools import partial
+
+from brute import selections
+
+import farflung as ff
+from fuzzing.audit import Audit
+from fuzzing.draws import BOXABLE, CONCAVE, any_sites, pick, point_sites, problem_on
+from fuzzing.verdicts import trial
+
+
+def _trials(rng, tally, problem, routes, forced_limits=None):
+    values, solve = selections(problem), partial(ff.solve, problem)
+    with Audit(tally):
+        for route in routes if values else routes[:1]:
+            trial(rng, tally, solve, values, forced_limits=forced_limits, **route)
+
+
+def native(rng, tally):
+    """The native searches, and at times ``auto`` or the heuristic, on any sites."""
+    problem = problem_on(rng, any_sites(rng, int(rng.integers(6, 12))))
+    methods = ["native"] * 3 + [pick(rng, ["auto", "auto", "heuristic"])]
+    _trials(rng, tally, problem, [{"method": method} for method in methods])
+
+
+def boxes(rng, tally):
+    """maxminmin on boxes of points."""
+    sites = point_sites(rng, int(rng.integers(8, 15)), BOXABLE, weighted=0.3)
+    problem = problem_on(rng, sites, "maxminmin", most=4)
+    boxed = {"BOXED_SITES": 1, "BOXED_SITES_PER_CHOICE": 1, "BOXED_ROWS": 100}
+    methods = ["native", "native", pick(rng, ["auto", "auto", "mip"])]
+    _trials(rng, tally, problem, [{"method": method} for method in methods], boxed)
+
+
+def bands(rng, tally):
+    """The two sums on concave metrics, screened by rows."""
+    sites = point_sites(rng, int(rng.integers(8, 13)), CONCAVE, weighted=0)
+    problem = problem_on(rng, sites, pick(rng, ["maxsumsum", "maxminsum"]))
+    banded = {"BAND_SITES": int(rng.integers(1, 4))}
+    _trials(rng, tally, problem, [{"method": "native"}] * 3, banded)
+
+
+def highs(rng, tally):
+    """The default formulation, which has the most reductions, and then any."""
+    problem = problem_on(rng, any_sites(rng, int(rng.integers(6, 11))))
+    names = ff.formulations(problem.objective)
+    _trials(rng, tally, problem, [{"formulation": name} for name in (names[0], pick(rng, names))])
