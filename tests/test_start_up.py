@@ -1,14 +1,20 @@
 """What is imported when, and where compiled code is kept."""
 
+import importlib
 import os
 import subprocess
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import numba
+import pytest
 
 import farflung as ff
-from farflung.core.kernels import assistant, jit
+from farflung.core import tolerances
+from farflung.core.kernels import assistant, bits, exchange, jit
+from farflung.heuristics import tabu_kernel
+from farflung.solvers.native import concave, maxminmin, pisinger
 
 SOLVE = (
     "ff.solve(ff.Problem(ff.Sites.from_points([[0,0],[1,0],[9,0],[0,9],[1,1]]), 3, o), method=m)"
@@ -46,6 +52,49 @@ def test_kernels_run_where_nothing_can_be_written(monkeypatch):
     monkeypatch.setattr(jit, "cache_folder", jit.cache_folder.__wrapped__)
     assert jit.cache_folder() is None
     assert jit.kernel(lambda number: number + 1)(1) == 2
+
+
+def test_each_kernel_is_cached_under_all_that_it_uses():
+    """This fails for a kernel that stands above one of its steps or constants."""
+    package = Path(ff.__file__).parent
+    kernels = set()
+    for path in package.rglob("*.py"):
+        if "@kernel" in path.read_text(encoding="utf-8"):
+            name = ".".join(path.relative_to(package.parent).with_suffix("").parts)
+            things = vars(importlib.import_module(name)).values()
+            compiled = filter(numba.extending.is_jitted, things)
+            kernels |= {each for each in compiled if each.targetoptions.get("nogil")}
+    assert pisinger.explore in kernels
+    for each in kernels:
+        assert jit.fingerprint(each) in each.stats.cache_path, each
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "value", "users"),
+    [
+        (exchange, "shift", jit.step(lambda: 0), {concave, pisinger}),
+        (exchange, "COUNT_MISS", 0.5, {concave}),
+        (bits, "lowest", bits.ones, {concave, pisinger, maxminmin}),
+        (pisinger, "Memo", NamedTuple("Memo", [("pull", int), ("counted", int)]), {pisinger}),
+    ],
+)
+def test_a_change_recompiles_just_the_kernels_that_use_it(monkeypatch, module, name, value, users):
+    kernels = {each: each.explore for each in (concave, pisinger, maxminmin)}
+    kernels[tabu_kernel] = tabu_kernel.wander
+    before = {each: jit.fingerprint(kernel) for each, kernel in kernels.items()}
+    monkeypatch.setattr(module, name, value)
+    assert {each for each in kernels if jit.fingerprint(kernels[each]) != before[each]} == users
+
+
+def test_a_tolerance_read_through_its_module_is_part_of_a_kernel(monkeypatch):
+    def tie():
+        return tolerances.TIE
+
+    before = jit.fingerprint(tie)
+    monkeypatch.setattr(tolerances, "ROUNDING", 0.5)
+    assert jit.fingerprint(tie) == before
+    monkeypatch.setattr(tolerances, "TIE", 0.5)
+    assert jit.fingerprint(tie) != before
 
 
 def test_a_second_process_helps_only_when_there_is_compiling_to_do(monkeypatch, tmp_path):

@@ -9,25 +9,24 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from types import CodeType, FunctionType, ModuleType
+from typing import Any, TypeVar, cast, get_type_hints
 
 import numba
+import numpy as np
 from numba.core import event
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 @cache
 def cache_folder() -> str | None:
-    """A writable folder for compiled code, if there is one.
-
-    Numba notices a change to a kernel's own file but not to the kernels that it calls. Those live
-    in this package, so the folder is named for this package's contents.
-    """
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    """A writable folder for compiled code, if there is one."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for root in (numba.config.CACHE_DIR or home, Path(__file__).parent / "__pycache__"):
-        folder = Path(root, "farflung", hashlib.sha256(sources).hexdigest()[:12])
+        folder = Path(root, "farflung")
         try:
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
@@ -37,13 +36,51 @@ def cache_folder() -> str | None:
     return None
 
 
+def fingerprint(function: Callable[..., Any]) -> str:
+    """A digest of all that is compiled into a kernel, as Numba watches only the kernel's file."""
+    parts = [_OPTIONS, *(list(_ingredients(each, set())) for each in (function, step, layout))]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def _ingredients(thing: Any, seen: set[Any]) -> Iterator[object]:
+    """The code, constants and named tuples' fields that ``thing`` is made of, however deep."""
+    thing = getattr(thing, "__wrapped__", thing)
+    if isinstance(thing, int | float | str | tuple | np.generic | np.ndarray):
+        yield thing.tolist() if isinstance(thing, np.ndarray) else thing
+    elif (isinstance(thing, FunctionType) or hasattr(thing, "_fields")) and thing not in seen:
+        seen.add(thing)
+        for hint in get_type_hints(thing).values():
+            yield from _ingredients(hint, seen)
+        if isinstance(thing, FunctionType):
+            yield thing.__defaults__
+            yield from _ingredients_of_code(thing.__code__, thing.__globals__, seen)
+        else:
+            yield thing._fields
+
+
+def _ingredients_of_code(code: CodeType, scope: dict[str, Any], seen: set[Any]) -> Iterator[object]:
+    yield code.co_code, code.co_names, code.co_varnames
+    for constant in code.co_consts:
+        nested = isinstance(constant, CodeType)
+        yield from _ingredients_of_code(constant, scope, seen) if nested else [constant]
+    used = [scope[name] for name in code.co_names if name in scope]
+    for thing in used:  # grows by what is read through a module, as in tolerances.TIE
+        if isinstance(thing, ModuleType) and thing.__name__.startswith("farflung."):
+            used += [vars(thing)[name] for name in code.co_names if name in vars(thing)]
+        yield from _ingredients(thing, seen)
+
+
 def kernel(function: Function) -> Function:
-    """Compile ``function`` on first use, without the GIL, and keep the result on disk."""
-    folder, users_folder = cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or users_folder
+    """Compile ``function`` on first use, without the GIL, and keep the result on disk.
+
+    Whatever it uses must be defined above it, or its fingerprint would miss that.
+    """
+    folder = cache_folder()
+    users_folder = numba.config.CACHE_DIR
+    if folder:
+        numba.config.CACHE_DIR = os.path.join(folder, fingerprint(function))
     try:
-        options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-        return cast(Function, numba.njit(cache=folder is not None, **options)(function))
+        return cast(Function, numba.njit(cache=bool(folder), nogil=True, **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = users_folder
 
@@ -53,8 +90,15 @@ def step(function: Function) -> Function:
 
     That spares it all reference counting and a wrapper that is slow to compile.
     """
-    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
-    return cast(Function, numba.njit(_nrt=False, **options)(function))
+    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def layout(function: Function) -> Function:
+    """Mark a function that returns named arrays to a kernel or to Python, but never to a step.
+
+    Numba must not inline it: it would then drop writes to the views as dead code.
+    """
+    return cast(Function, register_jitable(function))
 
 
 class _CompileTimer(event.Listener):  # type: ignore[misc]
