@@ -68,8 +68,12 @@ def fitted_diagonal(
     n = len(matrix)
     if not p < n <= limits.FITTED_SITES or not (size := np.abs(on_hyperplane(matrix)).max()):
         return valid
-    basis, flat, centre = hyperplane_basis(n), on_hyperplane(matrix) / size, np.full(n, p / n)
-    u, pull, barrier = valid / size - 0.5, (matrix @ centre + linear) / size, 0.5
+    basis = hyperplane_basis(n)
+    flat = on_hyperplane(matrix) / size
+    centre = np.full(n, p / n)
+    u = valid / size - 0.5
+    pull = (matrix @ centre + linear) / size
+    barrier = 0.5
     for _ in range(60):
         checkpoint()
         try:

@@ -42,3 +42,10 @@ FACTOR_SLACK = 1e-9
 NETWORK_FEASIBILITY = 1e-8
 # Share of the longest distance below which a tour or a matching has too few digits to be exact.
 SUBGRAPH_DIGITS = 1e-3
+
+# Sites by which a relaxed selection may miss its count, where its tangent serves as a bound.
+COUNT_MISS = 1e-13
+# Sites added to a counting row's room before it is rounded down, in case division fell short.
+COUNT_ROOM = 1e-9
+# The least gain between whole values, less room for rounding, and the largest sum that room covers.
+WHOLE_GAIN, WHOLE_SUMS = 0.99, 1e10

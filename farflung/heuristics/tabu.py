@@ -62,7 +62,8 @@ def improve(sub: Subproblem, chosen: Ints, effort: Effort) -> None:
 
 def _walk(sub: Subproblem, chosen: Ints, effort: Effort) -> None:
     part = guided(sub.instance)
-    land, rules = _landscape(part), _scaled_rules(part)
+    land = _landscape(part)
+    rules = _scaled_rules(part)
     required = np.flatnonzero(land.locked)
     chosen = np.concatenate([required, chosen[~land.locked[chosen]]])[: len(chosen)]
     walks = [_new_walk(sub.search, part, land, rules, chosen) for _ in range(2)]
@@ -85,7 +86,9 @@ def _walk(sub: Subproblem, chosen: Ints, effort: Effort) -> None:
 
 def load_tabu() -> None:
     """Compile the kernel, by a walk of no length."""
-    apart, zeros, rows = MatrixDistances(1 - np.eye(2)), np.zeros(2), Rows.collect([], 2)
+    apart = MatrixDistances(1 - np.eye(2))
+    zeros = np.zeros(2)
+    rows = Rows.collect([], 2)
     two = Instance(apart, np.arange(2), 2, Goal.of("maxsumsum"), zeros, zeros, -np.inf, rows)
     _walk(Subproblem.of(Search(two, Clock(), Settings())), np.arange(2), Effort(0, 0, 0))
 
@@ -112,16 +115,30 @@ def _scaled_rules(instance: Instance) -> Rules:
 def _new_walk(search: Search, part: Instance, land: Landscape, rules: Rules, chosen: Ints) -> Walk:
     tally = np.zeros(1, dtype=TALLY)
     tally["record"] = tally["phase_record"] = -np.inf
-    tally["clash_below"], tally["price"], tally["tenure"] = part.separation, land.scale, 6
+    tally["clash_below"] = part.separation
+    tally["price"] = land.scale
+    tally["tenure"] = 6
     tally["random"] = search.rng.integers(2**62)
-    closed, total, clashes, *scratch = np.zeros((7, part.n))
-    barred, load = np.zeros(part.n, dtype=np.int64), np.zeros(len(rules.limit))
-    return Walk(chosen.copy(), chosen.copy(), barred, closed, total, clashes, load, tally, *scratch)
+    return Walk(
+        chosen=chosen.copy(),
+        best=chosen.copy(),
+        barred_until=np.zeros(part.n, dtype=np.int64),
+        closed=np.zeros(part.n),
+        total=np.zeros(part.n),
+        clashes=np.zeros(part.n),
+        load=np.zeros(len(rules.limit)),
+        tally=tally,
+        scores=np.zeros(part.n),
+        nearest=np.zeros(part.n),
+        second=np.zeros(part.n),
+        after_adding=np.zeros(part.n),
+    )
 
 
 def _pool(search: Search, instance: Instance, chosen: Ints) -> tuple[Ints, Ints]:
     """Sites worth trying around a selection, and the chosen sites that stay put meanwhile."""
-    rng, by_nearest = search.rng, instance.objective.endswith("min")
+    rng = search.rng
+    by_nearest = instance.objective.endswith("min")
     merit = (instance.near_existing if by_nearest else instance.sum_existing).copy()
     neighbours = {}
     for slots in in_blocks(np.arange(len(chosen)), instance.n):
@@ -136,9 +153,8 @@ def _pool(search: Search, instance: Instance, chosen: Ints) -> tuple[Ints, Ints]
             # Neighbours at every scale, from the adjacent sites out to this site's share of all.
             reach = np.exp(rng.uniform(np.log(20), np.log(max(20, instance.n / instance.p))))
             count = max(3, limits.POOL_SITES * 2 // 3 // min(len(chosen), limits.POOL_MOVERS))
-            sample = np.arange(
-                rng.integers(stride := max(1, int(reach / count))), instance.n, stride
-            )
+            stride = max(1, int(reach / count))
+            sample = np.arange(rng.integers(stride), instance.n, stride)
             neighbours[slot] = sample[largest(-row[sample], count)]
     movers = np.argsort(merit[chosen], kind="stable")[: limits.POOL_MOVERS]
     settled = np.delete(chosen, movers)

@@ -64,7 +64,9 @@ def _account(land: Landscape, rules: Rules, walk: Walk, site: int, sign: float) 
             total[other] += sign * row[other]
     below = walk.tally[0].clash_below
     if below > -np.inf:
-        row, clashes, own = land.shorter[site], walk.clashes, walk.clashes[site]
+        row = land.shorter[site]
+        clashes = walk.clashes
+        own = walk.clashes[site]
         for other in range(len(row)):
             clashes[other] += sign if row[other] < below else 0.0
         clashes[site] = own
@@ -75,7 +77,8 @@ def _account(land: Landscape, rules: Rules, walk: Walk, site: int, sign: float) 
 @step
 def _recount(land: Landscape, rules: Rules, walk: Walk) -> None:
     for site in range(len(walk.total)):
-        walk.closed[site], walk.total[site] = 0.0, land.sum_existing[site]
+        walk.closed[site] = 0.0
+        walk.total[site] = land.sum_existing[site]
         too_near = land.kind == MINMIN and land.near_existing[site] <= walk.tally[0].record
         walk.clashes[site] = 1.0 if too_near else 0.0
     for row in range(len(walk.load)):
@@ -107,7 +110,8 @@ def _nearest_two(land: Landscape, walk: Walk) -> None:
         nearest[site] = second[site] = land.near_existing[site]
         after_adding[site] = 0.0
     for member in walk.chosen:
-        row, own = land.back[member], (nearest[member], second[member])
+        row = land.back[member]
+        own = (nearest[member], second[member])
         for site in range(len(row)):
             second[site] = min(second[site], max(nearest[site], row[site]))
             nearest[site] = min(nearest[site], row[site])
@@ -137,7 +141,8 @@ def _value(land: Landscape, walk: Walk) -> float:
 @step
 def _score_swaps(land: Landscape, walk: Walk, out: int, value: float) -> None:
     """The objective with each site in place of ``out``; for maxminsum, a bound on it."""
-    scores, closed, back = walk.scores, walk.closed, land.back[out]
+    scores, closed = walk.scores, walk.closed
+    back = land.back[out]
     if land.kind == SUMMIN:
         away, near = land.away[out], walk.nearest[out]
         nearest, second, after_adding = walk.nearest, walk.second, walk.after_adding
@@ -146,14 +151,16 @@ def _score_swaps(land: Landscape, walk: Walk, out: int, value: float) -> None:
             scores[site] = closed[site] + after_adding[site] - min(near, away[site]) + own
         for member in walk.chosen:
             if member != out and back[member] == nearest[member]:
-                row, before, now = land.away[member], nearest[member], second[member]
+                row = land.away[member]
+                before, now = nearest[member], second[member]
                 for site in range(len(scores)):
                     scores[site] += min(now, row[site]) - min(before, row[site])
     elif land.kind == MINMIN:
         for site in range(len(scores)):
             scores[site] = closed[site]
     else:
-        total, rest = walk.total, value - walk.total[out] if land.kind == SUMSUM else 0.0
+        total = walk.total
+        rest = value - walk.total[out] if land.kind == SUMSUM else 0.0
         for site in range(len(scores)):
             scores[site] = closed[site] + rest + total[site] - back[site]
 
@@ -173,7 +180,8 @@ def _least_total(
 @step
 def _weakest(land: Landscape, walk: Walk, price: float) -> float:
     """For sums over pairs: only the sites that give at most this are worth dropping."""
-    tally, least, following = walk.tally[0], np.inf, np.inf
+    tally = walk.tally[0]
+    least = following = np.inf
     for site in walk.chosen:
         if walk.barred_until[site] <= tally.moves and not land.locked[site]:
             worth = (walk.total[site] if land.kind == SUMSUM else 0.0) - price * walk.clashes[site]
@@ -186,11 +194,14 @@ def _best_swap(
     land: Landscape, rules: Rules, walk: Walk, value: float, clashes: float, fines: float
 ) -> tuple[int, int, int]:
     """The slot and the new site of the best swap that is allowed, and the drops tried."""
-    tally, p = walk.tally[0], len(walk.chosen)
+    tally = walk.tally[0]
+    p = len(walk.chosen)
     price = 1.0 if land.kind == MINMIN else tally.price
     by_pairs = land.kind in (MINMIN, SUMSUM)
     limit = _weakest(land, walk, price) if by_pairs and not fines else np.inf
-    best, slot, new, ties, tried, first = -np.inf, -1, -1, 0, 0, _draw(walk, p)
+    best, slot, new = -np.inf, -1, -1
+    ties = tried = 0
+    first = _draw(walk, p)
     for turn in range(p):
         out = walk.chosen[(first + turn) % p]
         worth = (walk.total[out] if land.kind == SUMSUM else 0.0) - price * walk.clashes[out]
@@ -200,8 +211,11 @@ def _best_swap(
             break
         tried += 1
         _score_swaps(land, walk, out, value)
-        scores, row, below, counts = walk.scores, land.shorter[out], tally.clash_below, walk.clashes
-        rest, rest_fines = clashes - counts[out], fines + _extra_fine(rules, walk, out, -1.0)
+        scores, counts = walk.scores, walk.clashes
+        row = land.shorter[out]
+        below = tally.clash_below
+        rest = clashes - counts[out]
+        rest_fines = fines + _extra_fine(rules, walk, out, -1.0)
         if below > -np.inf:
             for site in range(len(scores)):
                 scores[site] -= price * (rest + counts[site] - (1.0 if row[site] < below else 0.0))
@@ -247,7 +261,8 @@ def _keep_record(land: Landscape, rules: Rules, walk: Walk, value: float) -> Non
 @step
 def _start_phase(land: Landscape, rules: Rules, walk: Walk) -> None:
     """Shake the current selection, or the record, and go on with another tenure."""
-    tally, p, n = walk.tally[0], len(walk.chosen), len(walk.closed)
+    tally = walk.tally[0]
+    p, n = len(walk.chosen), len(walk.closed)
     if tally.record > -np.inf and _draw(walk, 2):
         for slot in range(p):
             walk.chosen[slot] = walk.best[slot]
@@ -256,12 +271,16 @@ def _start_phase(land: Landscape, rules: Rules, walk: Walk) -> None:
         slot, site = _draw(walk, p), _draw(walk, n)
         if not walk.closed[site] and not land.locked[walk.chosen[slot]]:
             _swap(land, rules, walk, slot, site)
-    tally.phase_move, tally.phase_record, tally.tenure = tally.moves, -np.inf, 3 << _draw(walk, 4)
+    tally.phase_move = tally.moves
+    tally.phase_record = -np.inf
+    tally.tenure = 3 << _draw(walk, 4)
 
 
 @step
 def _swap(land: Landscape, rules: Rules, walk: Walk, slot: int, site: int) -> None:
-    tally, out, p = walk.tally[0], walk.chosen[slot], len(walk.chosen)
+    tally = walk.tally[0]
+    out = walk.chosen[slot]
+    p = len(walk.chosen)
     _account(land, rules, walk, out, -1.0)
     _account(land, rules, walk, site, 1.0)
     walk.chosen[slot] = site
@@ -273,10 +292,12 @@ def _swap(land: Landscape, rules: Rules, walk: Walk, slot: int, site: int) -> No
 @kernel
 def wander(land: Landscape, rules: Rules, walk: Walk, budget: int, patience: int) -> None:
     """Move until the work ``budget`` is spent or ``patience`` moves have set no record."""
-    tally, p, n = walk.tally[0], len(walk.chosen), len(walk.closed)
+    tally = walk.tally[0]
+    p, n = len(walk.chosen), len(walk.closed)
     _recount(land, rules, walk)
     while budget > 0 and tally.moves - tally.record_move < patience:
-        value, clashes, fines = _value(land, walk), 0.0, 0.0
+        value = _value(land, walk)
+        clashes = fines = 0.0
         for site in walk.chosen:
             too_near = land.kind == MINMIN and land.near_existing[site] <= tally.record
             clashes += (walk.clashes[site] + too_near) / 2
@@ -292,9 +313,8 @@ def wander(land: Landscape, rules: Rules, walk: Walk, budget: int, patience: int
         broken = fines > 0 or (clashes > 0 and land.kind != MINMIN)
         floor = 0.5 if land.kind == MINMIN else land.scale / 100
         tally.price = min(max(tally.price * (1.1 if broken else 0.8), floor), 1e4 * floor)
-        standing = (
-            value - tally.price * fines - clashes * (1.0 if land.kind == MINMIN else tally.price)
-        )
+        clash_price = 1.0 if land.kind == MINMIN else tally.price
+        standing = value - tally.price * fines - clashes * clash_price
         if standing - 1e-12 * abs(standing) > tally.phase_record and not broken:
             tally.phase_record, tally.phase_move = standing, tally.moves
         slot, site, tried = _best_swap(land, rules, walk, value, clashes, fines)
@@ -302,7 +322,6 @@ def wander(land: Landscape, rules: Rules, walk: Walk, budget: int, patience: int
         if slot >= 0:
             _swap(land, rules, walk, slot, site)
         tally.moves += 1
-        if tally.moves - tally.phase_move > (
-            20 * p if land.kind in (MINMIN, SUMSUM) else 20 + 2 * p
-        ):
+        phase_length = 20 * p if land.kind in (MINMIN, SUMSUM) else 20 + 2 * p
+        if tally.moves - tally.phase_move > phase_length:
             _start_phase(land, rules, walk)

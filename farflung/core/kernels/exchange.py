@@ -4,6 +4,8 @@ import numpy as np
 
 from farflung.core.arrays import Floats, Ints
 from farflung.core.kernels.jit import step
+from farflung.core.kernels.rules import FREE, IN, States
+from farflung.core.tolerances import COUNT_MISS
 
 
 @step
@@ -42,6 +44,14 @@ def shift(curvature: Floats, pull: Floats, y: Floats, site: int, amount: float) 
 
 
 @step
+def follow_fixings(curvature: Floats, state: States, y: Floats, pull: Floats) -> None:
+    """Move ``y`` to 1 or 0 at the sites that are fixed."""
+    for site in range(len(state)):
+        if state[site] != FREE:
+            shift(curvature, pull, y, site, (state[site] == IN) - y[site])
+
+
+@step
 def restore_sum(
     curvature: Floats, pull: Floats, merit: Floats, y: Floats, free: Ints, count: int, total: int
 ) -> None:
@@ -49,7 +59,7 @@ def restore_sum(
     missing = float(total)
     for at in range(count):
         missing -= y[free[at]]
-    while abs(missing) > 1e-13:
+    while abs(missing) > COUNT_MISS:
         best, steepest = -1, -np.inf
         for at in range(count):
             site = free[at]

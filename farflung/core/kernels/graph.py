@@ -45,7 +45,8 @@ def drop_dominated(graph: Bits, rules: Rules, alive: Bits, suspects: Bits) -> in
     A selection that holds ``v`` does not hold ``u``, and stays valid with ``u`` in its place as
     long as the rows allow it. Returns how many went.
     """
-    dropped, u = 0, after(alive, -1)
+    dropped = 0
+    u = after(alive, -1)
     while u >= 0:
         around = graph[u]
         intersect(suspects, around, alive)
@@ -92,14 +93,16 @@ def _grow_cliques(graph: Bits, uncovered: Bits, u: int, cliques: Bits, joinable:
     """Cover the edges at ``u`` with maximal cliques, until ``cliques`` is full."""
     count = 0
     while count < len(cliques) and after(uncovered[u], -1) >= 0:
-        clique, site = cliques[count], u
+        clique = cliques[count]
+        site = u
         subtract(clique, clique)
         intersect(joinable, graph[u], graph[u])
         while site >= 0:
             put(clique, site)
             intersect(joinable, joinable, graph[site])
             drop(joinable, site)
-            site, best, other = -1, -1, after(joinable, -1)
+            site, best = -1, -1
+            other = after(joinable, -1)
             while other >= 0:
                 # Cover new edges first, and then leave the most room to grow.
                 merit = len(graph) * holds(uncovered[u], other) + shared(graph[other], joinable)
@@ -107,12 +110,14 @@ def _grow_cliques(graph: Bits, uncovered: Bits, u: int, cliques: Bits, joinable:
                     site, best = other, merit
                 other = after(joinable, other)
             # Sites that conflict with every joinable one cost nothing, so they join at once.
-            size, other = shared(joinable, joinable), after(joinable, -1)
+            size = shared(joinable, joinable)
+            other = after(joinable, -1)
             while other >= 0 and best % len(graph) == size:
                 if other != site and shared(graph[other], joinable) == size:
                     put(clique, other)
                     drop(joinable, other)
-                    size, best = size - 1, best - 1
+                    size -= 1
+                    best -= 1
                 other = after(joinable, other)
         site = after(clique, -1)
         while site >= 0:
@@ -124,17 +129,17 @@ def _grow_cliques(graph: Bits, uncovered: Bits, u: int, cliques: Bits, joinable:
 
 def covering_cliques(graph: Bits, checkpoint: Callable[[], None]) -> sparse.csr_array:
     """Maximal cliques that between them hold every edge, one a row."""
-    n, uncovered = len(graph), graph.copy()
+    n = len(graph)
+    uncovered = graph.copy()
     sites = np.arange(n)
     uncovered[sites, sites >> 6] &= ~(np.uint64(1) << (sites & 63).astype(np.uint64))
-    cliques, joinable = (
-        np.zeros((8, graph.shape[1]), np.uint64),
-        np.zeros(graph.shape[1], np.uint64),
-    )
+    cliques = np.zeros((8, graph.shape[1]), np.uint64)
+    joinable = np.zeros(graph.shape[1], np.uint64)
     rows = [sites[:0]]
     for u in np.argsort(np.bitwise_count(graph).sum(axis=1), kind="stable").tolist():
         while count := _grow_cliques(graph, uncovered, u, cliques, joinable):
             checkpoint()
             rows += [members(clique, n) for clique in cliques[:count]]
-    starts, columns = np.cumsum([len(row) for row in rows]), np.concatenate(rows)
+    starts = np.cumsum([len(row) for row in rows])
+    columns = np.concatenate(rows)
     return sparse.csr_array((np.ones(len(columns)), columns, starts), (len(rows) - 1, n))

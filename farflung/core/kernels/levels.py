@@ -43,23 +43,31 @@ def grow_chain(
     """Write a maximal chain from ``first`` into ``chain`` (n for outsiders); return its mass.
 
     ``mass[i, k]`` is how much of site ``i`` stands at level ``k`` or beyond, up to ``highest[i]``.
+    ``needs`` is two rows of scratch space.
     """
-    n, rank, need, open_sites = len(chain), levels.rank, needs[0], needs[1]
-    for site in range(n):
-        chain[site], need[site] = n, 0
+    rank = levels.rank
+    need, open_sites = needs[0], needs[1]
+    for site in range(len(chain)):
+        chain[site] = len(chain)
+        need[site] = 0
     for at in range(len(sites)):
         open_sites[at] = sites[at]
-    total, member, count = 0.0, first, len(sites)
+    total = 0.0
+    member = first
+    count = len(sites)
     while member >= 0:
         chain[member] = need[member]
         total += mass[member, need[member]]
-        newest, member, most, cheapest, kept = member, -1, -1.0, np.inf, 0
+        newest = member
+        member, most, cheapest = -1, -1.0, np.inf
+        kept = 0
         for at in range(count):
             site = open_sites[at]
             if rank[newest, site] >= chain[newest]:
                 need[site] = max(need[site], rank[site, newest] + 1)
             if site != newest and need[site] <= highest[site]:
-                open_sites[kept], kept = site, kept + 1
+                open_sites[kept] = site
+                kept += 1
                 share, worth = mass[site, need[site]], levels.worth[site, need[site]]
                 if share > most or (share == most and worth < cheapest):
                     member, most, cheapest = site, share, worth

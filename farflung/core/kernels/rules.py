@@ -18,7 +18,7 @@ from farflung.core.kernels.bits import (
     subtract,
 )
 from farflung.core.kernels.jit import step
-from farflung.core.tolerances import REORDERING
+from farflung.core.tolerances import COUNT_ROOM, REORDERING
 
 FREE, IN, OUT = 0, 1, 2
 States = NDArray[np.int8]
@@ -37,7 +37,13 @@ class Rules(NamedTuple):
     conflicts: Bits  # no rows when there is no separation
     # Scratch space, so each thread needs its own Rules.
     used: Mask
-    bits: Bits
+    uncovered: Bits
+    clique: Bits
+
+    def for_another_thread(self) -> "Rules":
+        return self._replace(
+            used=self.used.copy(), uncovered=self.uncovered.copy(), clique=self.clique.copy()
+        )
 
 
 def compile_rules(matrix: sparse.csr_array, limit: Floats, conflicts: Bits | None = None) -> Rules:
@@ -47,16 +53,17 @@ def compile_rules(matrix: sparse.csr_array, limit: Floats, conflicts: Bits | Non
     # Sums are taken in another order here than in the checker, and must never be the stricter.
     play = REORDERING * (abs(matrix).sum(axis=1) + np.abs(limit))
     return Rules(
-        limit + play,
-        matrix.indptr.astype(np.int64),
-        entries.col[order].astype(np.int64),
-        entries.data[order],
-        columns.indptr.astype(np.int64),
-        columns.indices.astype(np.int64),
-        columns.data,
-        conflict_graph(np.empty((0, 0)), 0) if conflicts is None else conflicts,
-        np.zeros(n, dtype=bool),
-        np.zeros((2, -(-n // 64)), dtype=np.uint64),
+        limit=limit + play,
+        row_start=matrix.indptr.astype(np.int64),
+        row_site=entries.col[order].astype(np.int64),
+        row_value=entries.data[order],
+        column_start=columns.indptr.astype(np.int64),
+        column_row=columns.indices.astype(np.int64),
+        column_value=columns.data,
+        conflicts=conflict_graph(np.empty((0, 0)), 0) if conflicts is None else conflicts,
+        used=np.zeros(n, dtype=bool),
+        uncovered=np.zeros(-(-n // 64), dtype=np.uint64),
+        clique=np.zeros(-(-n // 64), dtype=np.uint64),
     )
 
 
@@ -113,12 +120,14 @@ def _clear_around(neighbours: Bits, state: States, site: int) -> bool:
 def _settle_row(rules: Rules, row: int, state: States, left: int, free: int) -> int:
     """Compare each site with the lightest completion of one row. Returns fixings made, or -1."""
     first, end = rules.row_start[row], rules.row_start[row + 1]
-    room, zeros = rules.limit[row], free
+    room = rules.limit[row]
+    zeros = free
     for at in range(first, end):
         room -= rules.row_value[at] * (state[rules.row_site[at]] == IN)
         zeros -= state[rules.row_site[at]] == FREE
     # Walk the free coefficients upwards; the sites that the row omits come where zero would.
-    taken, last, following, waiting = 0, -np.inf, np.inf, zeros
+    taken, waiting = 0, zeros
+    last, following = -np.inf, np.inf
     for at in range(first, end + 1):
         value = rules.row_value[at] if at < end else np.inf
         if waiting and value > 0:
@@ -132,7 +141,9 @@ def _settle_row(rules: Rules, row: int, state: States, left: int, free: int) -> 
             if taken == left:
                 following = value
                 break
-            taken, last, room = taken + 1, value, room - value
+            taken += 1
+            last = value
+            room -= value
     if room < 0:
         return -1
     fixed = 0
@@ -168,7 +179,9 @@ def _groups_fit(rules: Rules, state: States, left: int, free: int) -> bool:
             if first == end or rules.row_value[first] != rules.row_value[end - 1]:
                 continue
             size = sign * rules.row_value[first]
-            room, members, disjoint = np.floor(rules.limit[row] / size + 1e-9), 0, size > 0
+            room = np.floor(rules.limit[row] / size + COUNT_ROOM)
+            members = 0
+            disjoint = size > 0
             for at in range(first, end if disjoint else first):
                 site = rules.row_site[at]
                 room -= sign * (state[site] == IN)
@@ -189,14 +202,14 @@ def _cliques_fit(rules: Rules, state: States, left: int) -> bool:
     """A clique of conflicts holds one site at most, so a cover needs as many as are left."""
     if not len(rules.conflicts):
         return True
-    uncovered = rules.bits[0]
+    uncovered = rules.uncovered
     for site in range(len(state)):
         if state[site] == FREE:
             put(uncovered, site)
         elif holds(uncovered, site):
             drop(uncovered, site)
     for _ in range(left - 1):
-        take_clique(rules.conflicts, uncovered, rules.bits[1])
+        take_clique(rules.conflicts, uncovered, rules.clique)
     return left == 0 or after(uncovered, -1) >= 0
 
 
@@ -257,12 +270,14 @@ def needed_site(rules: Rules, state: States) -> int:
     """The most helpful free site of the unmet row that has the fewest; -1 if all are met."""
     best, fewest = -1, len(state) + 1
     for row in range(len(rules.limit)):
-        room, helpers, first = rules.limit[row], 0, -1
+        room = rules.limit[row]
+        helpers, first = 0, -1
         for at in range(rules.row_start[row], rules.row_start[row + 1]):
             site = rules.row_site[at]
             room -= rules.row_value[at] * (state[site] == IN)
             if state[site] == FREE and rules.row_value[at] < 0:
-                first, helpers = site if first < 0 else first, helpers + 1
+                first = site if first < 0 else first
+                helpers += 1
         if room < 0 and 0 < helpers < fewest:
             best, fewest = first, helpers
     return best

@@ -13,7 +13,7 @@ def top_first(values: Floats, items: Ints, count: int, k: int) -> tuple[float, f
     Returns their sum, the least among them, and the largest of the others. An order left by an
     earlier call with similar values makes this quick.
     """
-    total, least, weakest = 0.0, np.inf, 0
+    least, weakest = np.inf, 0
     for at in range(k):
         if values[items[at]] < least:
             least, weakest = values[items[at]], at
@@ -27,6 +27,7 @@ def top_first(values: Floats, items: Ints, count: int, k: int) -> tuple[float, f
                 if values[items[other]] < least:
                     least, weakest = values[items[other]], other
         runner_up = max(runner_up, value)
+    total = 0.0
     for at in range(k):
         total += values[items[at]]
     return total, least, runner_up

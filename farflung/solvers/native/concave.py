@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from farflung.core.arrays import Floats, Ints
-from farflung.core.kernels.exchange import restore_sum, shift, steepest_pair
-from farflung.core.kernels.jit import kernel, step
-from farflung.core.kernels.rules import FREE, IN, Rules, States, charge, reprice, settle
+from farflung.core.kernels.exchange import follow_fixings, restore_sum, shift, steepest_pair
+from farflung.core.kernels.jit import kernel, layout, step
+from farflung.core.kernels.rules import FREE, Rules, States, charge, reprice, settle
 from farflung.core.kernels.select import top_first
 from farflung.core.kernels.stack import Stack, branch, fix_by_weights, gather, hand_over
 
@@ -30,34 +30,53 @@ def quadratic(matrix: Floats, linear: Floats, diagonal: Floats, p: int) -> Quadr
     return Quadratic(curvature, linear - diagonal / 2, p)
 
 
-def new_memo(form: Quadratic, y: Floats, prices: Floats) -> Floats:
-    """A node's memo: the point ``y``, then ``curvature @ y``, then the prices of the rows."""
-    return np.concatenate([y, form.curvature @ y, prices])
+class Point(NamedTuple):
+    """Where a node's ascent stands. Laid end to end, these are its memo."""
+
+    y: Floats
+    pull: Floats  # curvature @ y
+    prices: Floats  # of the rows
 
 
-@step
-def follow_fixings(curvature: Floats, state: States, y: Floats, pull: Floats) -> None:
-    for site in range(len(state)):
-        if state[site] != FREE:
-            shift(curvature, pull, y, site, (state[site] == IN) - y[site])
+def new_point(form: Quadratic, y: Floats, prices: Floats) -> Point:
+    return Point(y.copy(), form.curvature @ y, prices.copy())
+
+
+@layout
+def _point_in(memo: Floats, n: int) -> Point:
+    return Point(y=memo[:n], pull=memo[n : 2 * n], prices=memo[2 * n :])
+
+
+class Scratch(NamedTuple):
+    merit: Floats  # the linear part, less the rows' tolls
+    gradient: Floats
+    chosen: Ints
+    free: Ints
+
+
+@layout
+def new_scratch(n: int) -> Scratch:
+    return Scratch(np.zeros(n), np.zeros(n), np.zeros(n, np.int64), np.zeros(n, np.int64))
 
 
 @step
 def _climb(
     form: Quadratic,
-    memo: Floats,
-    scratch: Floats,
+    point: Point,
+    scratch: Scratch,
     free: Ints,
     left: int,
     cutoff: float,
     care: float,
 ) -> tuple[float, float, float, int]:
     """Ascend until the bound is settled. Returns it, ``top_first``'s two edges, and the steps."""
-    n, count = len(form.linear), len(free)
-    y, pull, merit, gradient = memo[:n], memo[n : 2 * n], scratch[0], scratch[1]
-    value, steps = 0.0, 0
-    for site in range(n):
+    y, pull = point.y, point.pull
+    merit, gradient = scratch.merit, scratch.gradient
+    count = len(free)
+    value = 0.0
+    for site in range(len(y)):
         value += y[site] * (merit[site] + pull[site] / 2)
+    steps = 0
     while True:
         for site in free:
             gradient[site] = merit[site] + pull[site]
@@ -82,34 +101,37 @@ def relax(
     form: Quadratic,
     rules: Rules,
     state: States,
-    memo: Floats,
-    scratch: Floats,
-    lists: Ints,
+    point: Point,
+    scratch: Scratch,
     cutoff: float,
     care: float,
 ) -> tuple[float, int]:
     """Bound one node and fix sites in it. Returns the bound and the work done."""
     n = len(state)
-    y, pull, prices, merit = memo[:n], memo[n : 2 * n], memo[2 * n :], scratch[0]
-    best, work = np.inf, 0
+    y, pull, prices = point
+    merit = scratch.merit
+    best = np.inf
+    work = 0
     for _ in range(int(care) if len(prices) else 1):
         left = settle(rules, state, form.p)
         if left < 0:
             return -np.inf, work
-        count = gather(state, lists[0], lists[1])[1]
-        free, credit = lists[1][:count], charge(rules, prices, merit)
+        _, count = gather(state, scratch.chosen, scratch.free)
+        free = scratch.free[:count]
+        credit = charge(rules, prices, merit)
         for site in range(n):
             merit[site] = form.linear[site] - merit[site]
         follow_fixings(form.curvature, state, y, pull)
         restore_sum(form.curvature, pull, merit, y, free, count, left)
         bound, least, runner_up, steps = _climb(
-            form, memo, scratch, free, left, cutoff - credit, care
+            form, point, scratch, free, left, cutoff - credit, care
         )
         best = min(best, bound + credit)
         work += (steps + 4) * (n + 8 * count) + 8 * len(rules.row_site)
         if best <= cutoff or not left:
             break
-        fix_by_weights(state, scratch[1], free, count, least, runner_up, bound + credit - cutoff)
+        slack = bound + credit - cutoff
+        fix_by_weights(state, scratch.gradient, free, count, least, runner_up, slack)
         if not reprice(rules, prices, y, best - cutoff):
             break
     return best, work
@@ -118,12 +140,13 @@ def relax(
 @kernel
 def explore(form: Quadratic, rules: Rules, stack: Stack, cutoff: float, budget: int) -> bool:
     n = len(form.linear)
-    scratch, lists = np.zeros((2, n)), np.zeros((2, n), dtype=np.int64)
+    scratch = new_scratch(n)
     while stack.size[0] and budget > 0:
         top = stack.size[0] - 1
-        state, memo, bound = stack.state[top], stack.memo[top], stack.bound[top]
+        state, bound = stack.state[top], stack.bound[top]
+        point = _point_in(stack.memo[top], n)
         if bound > cutoff:
-            bound, work = relax(form, rules, state, memo, scratch, lists, cutoff, 3.0)
+            bound, work = relax(form, rules, state, point, scratch, cutoff, 3.0)
             budget -= work + n
         left = settle(rules, state, form.p) if bound > cutoff else -1
         if left < 0:
@@ -134,7 +157,7 @@ def explore(form: Quadratic, rules: Rules, stack: Stack, cutoff: float, budget: 
         else:
             best, most = -1, -np.inf
             for site in range(n):
-                share = memo[site] if memo[site] < 0.999 else 1e-3
+                share = point.y[site] if point.y[site] < 0.999 else 1e-3
                 if state[site] == FREE and share > most:
                     best, most = site, share
             branch(stack, best, bound)

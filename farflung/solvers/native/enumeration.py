@@ -18,6 +18,8 @@ from farflung.core.kernels.select import top_first
 from farflung.core.kernels.stack import Stack, branch, gather
 from farflung.solvers.native.tree import new_stack, rules_of
 
+_MINMIN, _SUMMIN, _MINSUM, _SUMSUM = range(4)  # in the order of OBJECTIVES
+
 
 class Sorted(NamedTuple):
     matrix: Floats
@@ -77,10 +79,11 @@ class Enumeration:
 
 @step
 def _bound_row(
-    data: Sorted, state: States, chosen: Ints, taken: int, site: int, more: int, rows: Floats
+    data: Sorted, state: States, chosen: Ints, taken: int, site: int, more: int, brings: Floats
 ) -> None:
     """The most that ``site`` can bring to each objective when ``more`` free sites join it."""
-    near, total, d = data.near_existing[site], 0.0, data.matrix[site]
+    d = data.matrix[site]
+    near, total = data.near_existing[site], 0.0
     for at in range(taken):
         if chosen[at] != site:
             near, total = min(near, d[chosen[at]]), total + d[chosen[at]]
@@ -88,11 +91,12 @@ def _bound_row(
     while more:
         other = data.farthest[site, rank]
         if state[other] == FREE:
-            near, total, more = min(near, d[other]), total + d[other], more - 1
+            near, total = min(near, d[other]), total + d[other]
+            more -= 1
         rank += 1
-    rows[0, site] = rows[1, site] = near
-    rows[2, site] = total + data.sum_existing[site]
-    rows[3, site] = total / 2 + data.sum_existing[site]
+    brings[_MINMIN, site] = brings[_SUMMIN, site] = near
+    brings[_MINSUM, site] = total + data.sum_existing[site]
+    brings[_SUMSUM, site] = total / 2 + data.sum_existing[site]
 
 
 @step
@@ -108,14 +112,36 @@ def _bound_objective(
 
 
 @step
-def _can_help(site: int, rows: Floats, bounds: Floats, weakest: Floats, floors: Floats) -> bool:
+def _can_help(site: int, brings: Floats, bounds: Floats, weakest: Floats, floors: Floats) -> bool:
     """Whether some bound still reaches its floor with ``site`` forced in."""
     for objective in range(4):
-        own = rows[objective, site]
-        with_site = bounds[objective] - (weakest[objective] - own) if objective % 2 else own
+        own = brings[objective, site]
+        is_sum = objective in (_SUMMIN, _SUMSUM)
+        with_site = bounds[objective] - (weakest[objective] - own) if is_sum else own
         if min(with_site, bounds[objective]) >= floors[objective]:
             return True
     return False
+
+
+@step
+def _narrow_or_branch(
+    data: Sorted, stack: Stack, brings: Floats, weakest: Floats, floors: Floats
+) -> None:
+    """Drop the free sites that cannot help. If there are none, branch on the first in order."""
+    top = stack.size[0] - 1
+    state = stack.state[top]
+    first = -1
+    dropped = False
+    for at in range(len(state)):
+        site = data.order[at]
+        if state[site] == FREE:
+            if not _can_help(site, brings, stack.memo[top], weakest, floors):
+                state[site] = OUT
+                dropped = True
+            elif first < 0:
+                first = site
+    if not dropped:
+        branch(stack, first, np.inf)
 
 
 @kernel
@@ -123,9 +149,11 @@ def explore(
     data: Sorted, rules: Rules, stack: Stack, floors: Floats, found: Found, budget: int
 ) -> int:
     """Returns how many selections it wrote to ``found``. The memo holds a node's four bounds."""
-    n, listed = len(data.order), 0
-    rows, weakest, lists = np.zeros((4, n)), np.zeros(4), np.zeros((2, n), dtype=np.int64)
-    chosen, free = lists[0], lists[1]
+    n = len(data.order)
+    listed = 0
+    brings = np.zeros((4, n))  # the most, for each objective and site
+    weakest = np.zeros(4)
+    chosen, free = np.zeros(n, np.int64), np.zeros(n, np.int64)
     while stack.size[0] and budget > 0 and listed < len(found.chosen):
         top = stack.size[0] - 1
         state, bounds = stack.state[top], stack.memo[top]
@@ -137,20 +165,21 @@ def explore(
         taken, count = gather(state, chosen, free)
         budget -= 4 * (taken + count) * data.p
         for at in range(taken):
-            _bound_row(data, state, chosen, taken, chosen[at], left, rows)
+            _bound_row(data, state, chosen, taken, chosen[at], left, brings)
         for at in range(count):
-            _bound_row(data, state, chosen, taken, free[at], left - 1, rows)
+            _bound_row(data, state, chosen, taken, free[at], left - 1, brings)
         alive = False
         for objective in range(4):
             if floors[objective] < np.inf or not left:
+                is_sum = objective in (_SUMMIN, _SUMSUM)
                 bounds[objective], weakest[objective] = _bound_objective(
-                    rows[objective], objective % 2 == 1, chosen, taken, free, count, left
+                    brings[objective], is_sum, chosen, taken, free, count, left
                 )
                 alive |= floors[objective] <= bounds[objective]
             else:
                 bounds[objective] = -np.inf
         if alive and left:
-            _narrow_or_branch(data, stack, rows, weakest, floors)
+            _narrow_or_branch(data, stack, brings, weakest, floors)
             continue
         if alive:
             for at in range(taken):
@@ -160,21 +189,3 @@ def explore(
             listed += 1
         stack.size[0] -= 1
     return listed
-
-
-@step
-def _narrow_or_branch(
-    data: Sorted, stack: Stack, rows: Floats, weakest: Floats, floors: Floats
-) -> None:
-    """Drop the free sites that cannot help. If there are none, branch on the first in order."""
-    top = stack.size[0] - 1
-    state, first, dropped = stack.state[top], -1, False
-    for at in range(len(state)):
-        site = data.order[at]
-        if state[site] == FREE:
-            if not _can_help(site, rows, stack.memo[top], weakest, floors):
-                state[site], dropped = OUT, True
-            elif first < 0:
-                first = site
-    if not dropped:
-        branch(stack, first, np.inf)

@@ -27,7 +27,9 @@ def load_kernels(objective: str) -> None:
 
 def _load_search(objective: str) -> None:
     """Call each kernel on two sites, with no budget."""
-    d, zeros, state = 1 - np.eye(2), np.zeros(2), np.zeros(2, dtype=np.int8)
+    d = 1 - np.eye(2)
+    zeros = np.zeros(2)
+    state = np.zeros(2, dtype=np.int8)
     rules = compile_rules(sparse.csr_array((0, 2)), np.empty(0))
     idle = rules, new_stack(state, zeros, 1), 0.0, 0
     if objective == "maxminmin":
@@ -39,10 +41,12 @@ def _load_search(objective: str) -> None:
         ranks = np.zeros((2, 2), dtype=np.int16)
         maxsummin.explore(Levels(ranks, ranks, d, 1), *idle)
     elif objective:
-        form, lists = concave.Quadratic(d, zeros, 1), np.zeros((2, 2), dtype=np.int64)
-        concave.relax(form, rules, state, np.zeros(4), d.copy(), lists, 0.0, 1.0)
+        form = concave.Quadratic(d, zeros, 1)
+        point = concave.new_point(form, zeros, np.empty(0))
+        concave.relax(form, rules, state, point, concave.new_scratch(2), 0.0, 1.0)
         if objective == "maxminsum":
-            maxminsum.explore(maxminsum.Totals(d, lists.astype(np.int32), zeros, 0.0, 1), *idle)
+            farthest = np.zeros((2, 2), dtype=np.int32)
+            maxminsum.explore(maxminsum.Totals(d, farthest, zeros, 0.0, 1), *idle)
         else:
             concave.explore(form, *idle)
             pisinger.explore(pisinger.Shares(d, zeros, d[None], 1), *idle)

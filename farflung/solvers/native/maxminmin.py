@@ -1,11 +1,13 @@
 """Is there a selection with no two sites in conflict? Decided by branching on bitsets."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from farflung.core.arrays import Ints
 from farflung.core.kernels.bits import Bits, after, drop, holds, intersect, put, shared, subtract
 from farflung.core.kernels.graph import drop_dominated
-from farflung.core.kernels.jit import kernel, step
+from farflung.core.kernels.jit import kernel, layout, step
 from farflung.core.kernels.rules import (
     FREE,
     IN,
@@ -27,22 +29,44 @@ _UNSPENT, _FORCED, _SPENT = range(3)
 _MOST_FAILURES = 8
 
 
+class Sets(NamedTuple):
+    alive: Bits  # the free sites
+    uncovered: Bits  # those of them that no clique accounts for
+    spare: Bits  # scratch space
+
+
+class Trail(NamedTuple):
+    """What choosing one site forces in the cliques."""
+
+    status: Ints  # of each clique
+    forced_clique: Ints  # in the order of forcing
+    forced_site: Ints
+
+
+@layout
+def _new_sets(words: int) -> Sets:
+    return Sets(np.zeros(words, np.uint64), np.zeros(words, np.uint64), np.zeros(words, np.uint64))
+
+
 @step
 def _reduce(
-    graph: Bits, rules: Rules, state: States, sets: Bits, left: int
+    graph: Bits, rules: Rules, state: States, sets: Sets, left: int
 ) -> tuple[int, int, int]:
     """Apply dominance. Returns the sites left to choose, the least crowded one, and the work."""
-    alive, work = sets[0], 0
+    alive = sets.alive
+    work = 0
     while True:
         work += shared(alive, alive) * (20 + 6 * len(alive))
-        if not drop_dominated(graph, rules, alive, sets[1]):
+        if not drop_dominated(graph, rules, alive, sets.spare):
             break
-    loneliest, fewest, site = -1, len(graph) + 1, after(alive, -1)
+    loneliest, fewest = -1, len(graph) + 1
+    site = after(alive, -1)
     while site >= 0 and left:
         crowd = shared(graph[site], alive)
         if crowd == 1 and not len(rules.limit):
             # With no rows, a site that is in no conflict can replace any other.
-            state[site], left = IN, left - 1
+            state[site] = IN
+            left -= 1
             drop(alive, site)
         elif crowd < fewest:
             loneliest, fewest = site, crowd
@@ -54,12 +78,14 @@ def _reduce(
 
 
 @step
-def _absorbed(graph: Bits, site: int, cliques: Bits, trail: Ints, possible: Bits) -> bool:
+def _absorbed(graph: Bits, site: int, cliques: Bits, trail: Trail, possible: Bits) -> bool:
     """Whether ``site`` and some unspent cliques cannot each give a site. Those are then spent.
 
     Choosing the site may leave a clique one member, which must be chosen too, and so on.
     """
-    status, forced_clique, forced_site, forced, empty = trail[0], trail[1], trail[2], 0, -1
+    status, forced_clique, forced_site = trail
+    forced = 0
+    empty = -1
     for word in range(len(possible)):
         possible[word] = ~graph[site, word]
     clique, quiet = 0, 0
@@ -75,7 +101,9 @@ def _absorbed(graph: Bits, site: int, cliques: Bits, trail: Ints, possible: Bits
                     member = after(cliques[clique], member)
                 subtract(possible, graph[member])
                 forced_clique[forced], forced_site[forced] = clique, member
-                status[clique], forced, quiet = _FORCED, forced + 1, 0
+                status[clique] = _FORCED
+                forced += 1
+                quiet = 0
         clique = clique + 1 if clique + 1 < len(cliques) else 0
     # Walk back, and spend only the cliques that helped to empty this one.
     unexplained = possible
@@ -84,7 +112,8 @@ def _absorbed(graph: Bits, site: int, cliques: Bits, trail: Ints, possible: Bits
             cliques[empty, word] & ~graph[site, word] if empty >= 0 else np.uint64(0)
         )
     for at in range(forced - 1, -1, -1):
-        clique, around = forced_clique[at], graph[forced_site[at]]
+        clique = forced_clique[at]
+        around = graph[forced_site[at]]
         status[clique] = _SPENT if shared(around, unexplained) else _UNSPENT
         if status[clique] == _SPENT:
             for word in range(len(possible)):
@@ -97,29 +126,32 @@ def _absorbed(graph: Bits, site: int, cliques: Bits, trail: Ints, possible: Bits
 
 
 @step
-def _leave_uncovered(graph: Bits, sets: Bits, cliques: Bits, trail: Ints) -> int:
-    """Leave in ``sets[1]`` sites of which one is in any selection larger than ``len(cliques)``.
+def _leave_uncovered(graph: Bits, sets: Sets, cliques: Bits, trail: Trail) -> int:
+    """Leave uncovered some sites of which one is in any selection larger than ``len(cliques)``.
 
     The rest can give one site a clique at most, even with the absorbed ones. Returns the work.
     """
-    uncovered, tries, failures = sets[1], 1, 0
-    intersect(uncovered, sets[0], sets[0])
+    uncovered = sets.uncovered
+    tries, failures = 1, 0
+    intersect(uncovered, sets.alive, sets.alive)
     for clique in range(len(cliques)):
         take_clique(graph, uncovered, cliques[clique])
-        trail[0, clique] = _UNSPENT
+        trail.status[clique] = _UNSPENT
     site = after(uncovered, -1)
     while site >= 0 and failures < _MOST_FAILURES:
-        if _absorbed(graph, site, cliques, trail, sets[2]):
+        if _absorbed(graph, site, cliques, trail, sets.spare):
             drop(uncovered, site)
         else:
             failures += 1
-        site, tries = after(uncovered, site), tries + 1
+        tries += 1
+        site = after(uncovered, site)
     return tries * len(cliques) * (10 + 2 * len(uncovered))
 
 
 @step
 def _most_crowded(graph: Bits, alive: Bits, among: Bits) -> int:
-    best, most, site = -1, 0, after(among, -1)
+    best, most = -1, 0
+    site = after(among, -1)
     while site >= 0:
         crowd = shared(graph[site], alive)
         if crowd > most:
@@ -131,13 +163,11 @@ def _most_crowded(graph: Bits, alive: Bits, among: Bits) -> int:
 @kernel
 def explore(graph: Bits, rules: Rules, stack: Stack, cutoff: float, budget: int) -> bool:
     """An empty ``graph`` leaves only the rows to satisfy."""
-    sets = np.zeros((3, graph.shape[1]), dtype=np.uint64)
-    alive, uncovered, around = sets[0], sets[1], sets[2]
     p = len(stack.state) - 2
-    cliques, trail = (
-        np.zeros((p, graph.shape[1]), dtype=np.uint64),
-        np.zeros((3, p), dtype=np.int64),
-    )
+    sets = _new_sets(graph.shape[1])
+    alive, uncovered, around = sets
+    cliques = np.zeros((p, graph.shape[1]), np.uint64)
+    trail = Trail(np.zeros(p, np.int64), np.zeros(p, np.int64), np.zeros(p, np.int64))
     while stack.size[0] and budget > 0:
         state = stack.state[stack.size[0] - 1]
         budget -= 4 * len(state) + 8 * len(rules.row_site)

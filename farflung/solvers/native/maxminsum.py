@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farflung.core.arrays import Floats, Ints, in_blocks
-from farflung.core.kernels.jit import kernel, step
+from farflung.core.kernels.jit import kernel, layout, step
 from farflung.core.kernels.rules import IN, OUT, Rules, States, settle
 from farflung.core.kernels.stack import Stack, hand_over, split
 from farflung.core.subproblem import Subproblem
@@ -28,13 +28,24 @@ class Totals(NamedTuple):
     p: int
 
 
-class Node(NamedTuple):
-    """The top node's memo, then scratch space."""
-
+class Memo(NamedTuple):
     region: Floats  # of each site
     quota: Floats  # of each region; 0 for the numbers not in use
-    plan: Floats  # a split under way: its two poles, and 1 + the next quota for the second
+    poles: Floats  # the two sites around which a region is being split
+    turn: Floats  # one number: 1 + the second pole's next quota, or 0 with no split under way
+
+
+@layout
+def _memo_in(memo: Floats, n: int) -> Memo:
+    return Memo(region=memo[:n], quota=memo[n:-3], poles=memo[-3:-1], turn=memo[-1:])
+
+
+class Node(NamedTuple):
+    """The top node, then scratch space."""
+
     state: States
+    region: Floats
+    quota: Floats
     home: Ints  # the region of each live site, and p for the others
     size: Ints  # live sites in each region
     room: Ints
@@ -61,8 +72,10 @@ def _take_census(node: Node) -> bool:
 @step
 def _drop(node: Node, site: int) -> bool:
     """Put a site out. False if the node cannot do without it."""
-    region, required = node.home[site], node.state[site] == IN
-    node.state[site], node.home[site] = OUT, len(node.quota)
+    region = node.home[site]
+    required = node.state[site] == IN
+    node.state[site] = OUT
+    node.home[site] = len(node.quota)
     node.size[region] -= 1
     return not required and node.size[region] >= node.quota[region]
 
@@ -77,7 +90,9 @@ def _open_rooms(node: Node) -> None:
 @step
 def _drop_hopeless(data: Totals, node: Node, cutoff: float) -> tuple[int, float]:
     """One pass over the live sites. Returns how many went (-1 if the node is dead) and a bound."""
-    home, room, p, dropped = node.home, node.room, data.p, 0
+    home, room = node.home, node.room
+    p = data.p
+    dropped = 0
     for region in range(p):
         node.edge[region] = -np.inf if node.quota[region] else np.inf
     for site in range(len(home)):
@@ -85,13 +100,16 @@ def _drop_hopeless(data: Totals, node: Node, cutoff: float) -> tuple[int, float]
             continue
         _open_rooms(node)
         room[home[site]] -= 1
-        row, total, left = data.d[site], data.existing[site], p - 1
+        row = data.d[site]
+        total = data.existing[site]
+        left = p - 1
         for other in data.farthest[site]:
             if room[home[other]]:
                 if row[other] < data.separation:
                     break
                 room[home[other]] -= 1
-                total, left = total + row[other], left - 1
+                total += row[other]
+                left -= 1
                 if not left:
                     break
         if left or total <= cutoff:
@@ -110,22 +128,27 @@ def _drop_hopeless(data: Totals, node: Node, cutoff: float) -> tuple[int, float]
 def _drop_heavy(rules: Rules, node: Node, row: int) -> int:
     """Drop sites that overload a row even with the lightest others of every region, or give -1."""
     first, end = rules.row_start[row], rules.row_start[row + 1]
-    home, room, omitted, slack = node.home, node.room, node.omitted, rules.limit[row]
+    home, room, omitted = node.home, node.room, node.omitted
+    slack = rules.limit[row]
     _open_rooms(node)
     for region in range(len(room)):
-        omitted[region], node.edge[region] = node.size[region], -np.inf
+        omitted[region] = node.size[region]
+        node.edge[region] = -np.inf
     for at in range(first, end):
         omitted[home[rules.row_site[at]]] -= 1
     # In ascending order, with the sites that the row omits where zero would come.
     for at in range(first, end):
         region, value = home[rules.row_site[at]], rules.row_value[at]
         if room[region] > (omitted[region] if value > 0 else 0):
-            room[region], slack, node.edge[region] = room[region] - 1, slack - value, value
+            room[region] -= 1
+            slack -= value
+            node.edge[region] = value
     if slack < 0:
         return -1
     dropped = 0
     for at in range(first, end):
-        site, region = rules.row_site[at], home[rules.row_site[at]]
+        site = rules.row_site[at]
+        region = home[site]
         heaviest = max(node.edge[region], 0.0) if room[region] else node.edge[region]
         if region < len(node.quota) and rules.row_value[at] - heaviest > slack:
             dropped += 1
@@ -135,69 +158,80 @@ def _drop_heavy(rules: Rules, node: Node, row: int) -> int:
 
 
 @step
-def _plan_split(d: Floats, node: Node, live: Ints) -> bool:
+def _plan_split(d: Floats, node: Node, memo: Memo, live: Ints) -> bool:
     """Take as poles the two sites that are farthest apart in a region, weighed by its quota."""
-    count, widest = 0, -np.inf
+    count = 0
+    widest = -np.inf
     for site in range(len(node.home)):
         region = node.home[site]
         if region < len(node.quota) and node.size[region] > node.quota[region]:
-            live[count], count = site, count + 1
+            live[count] = site
+            count += 1
     for at in range(count):
         a = live[at]
         weight = np.sqrt(node.quota[node.home[a]])
         for b in live[:at]:
             if node.home[b] == node.home[a] and weight * d[a, b] > widest:
-                widest, node.plan[0], node.plan[1], node.plan[2] = weight * d[a, b], a, b, 1
+                widest = weight * d[a, b]
+                memo.poles[0], memo.poles[1] = a, b
+                memo.turn[0] = 1
     return count > 0
 
 
 @step
-def _next_child(d: Floats, node: Node, stack: Stack) -> None:
-    """Make the next child of a split. The last child takes its parent's place."""
-    a, b, share = int(node.plan[0]), int(node.plan[1]), node.plan[2] - 1
-    n, old, new, top = len(node.state), node.region[a], 0, stack.size[0] - 1
-    whole = node.quota[int(old)]
-    node.plan[2] += 1
-    child = split(stack, np.inf) if share < whole else top
-    state, memo = stack.state[child], stack.memo[child]
-    while 0 < share < whole and node.quota[new]:
+def _next_child(parent: Memo, stack: Stack) -> int:
+    """Make room for the next child of a split. The last child takes its parent's place."""
+    if parent.turn[0] > parent.quota[int(parent.region[int(parent.poles[0])])]:
+        return int(stack.size[0] - 1)
+    child = split(stack, np.inf)
+    parent.turn[0] += 1
+    return child
+
+
+@step
+def _divide(d: Floats, state: States, memo: Memo) -> bool:
+    """Share a region between its poles. False if a part with no quota holds a chosen site."""
+    a, b = int(memo.poles[0]), int(memo.poles[1])
+    old = int(memo.region[a])
+    whole = memo.quota[old]
+    share = memo.turn[0] - 1
+    new = 0
+    while 0 < share < whole and memo.quota[new]:
         new += 1
-    for site in range(n):
-        if state[site] != OUT and memo[site] == old:
+    for site in range(len(state)):
+        if state[site] != OUT and memo.region[site] == old:
             second = site == b or (site != a and d[b, site] < d[a, site])
             if not (share if second else whole - share):
                 if state[site] == IN:
-                    stack.bound[child] = -np.inf
+                    return False
                 state[site] = OUT
             elif second and share < whole:
-                memo[site] = new
+                memo.region[site] = new
     if 0 < share < whole:
-        memo[n + int(old)], memo[n + new] = whole - share, share
-    memo[-1] = 0
+        memo.quota[old], memo.quota[new] = whole - share, share
+    memo.turn[0] = 0
+    return True
 
 
 @kernel
 def explore(data: Totals, rules: Rules, stack: Stack, cutoff: float, budget: int) -> bool:
     n, p = len(data.d), data.p
-    by_site, by_region = np.zeros((2, n), dtype=np.int64), np.zeros((3, p + 1), dtype=np.int64)
-    edge, has_rules = np.zeros(p + 1), len(rules.limit) + len(rules.conflicts) > 0
+    home, live = np.zeros(n, np.int64), np.zeros(n, np.int64)
+    size = np.zeros(p + 1, np.int64)
+    room = np.zeros(p + 1, np.int64)
+    omitted = np.zeros(p + 1, np.int64)
+    edge = np.zeros(p + 1)
+    has_rules = len(rules.limit) + len(rules.conflicts) > 0
     while stack.size[0] and budget > 0:
         top = stack.size[0] - 1
-        state, memo = stack.state[top], stack.memo[top]
-        node = Node(
-            memo[:n],
-            memo[n : n + p],
-            memo[n + p :],
-            state,
-            by_site[0],
-            by_region[0],
-            by_region[1],
-            by_region[2],
-            edge,
-        )
+        state = stack.state[top]
+        memo = _memo_in(stack.memo[top], n)
+        node = Node(state, memo.region, memo.quota, home, size, room, omitted, edge)
         budget -= 10 * n + 12 * len(rules.row_site)
-        if stack.bound[top] > cutoff and node.plan[2]:
-            _next_child(data.d, node, stack)
+        if stack.bound[top] > cutoff and memo.turn[0]:
+            child = _next_child(memo, stack)
+            if not _divide(data.d, stack.state[child], _memo_in(stack.memo[child], n)):
+                stack.bound[child] = -np.inf
             continue
         alive = stack.bound[top] > cutoff and (not has_rules or settle(rules, state, p) >= 0)
         dropped = 0 if alive and _take_census(node) else -1
@@ -211,7 +245,7 @@ def explore(data: Totals, rules: Rules, stack: Stack, cutoff: float, budget: int
                 budget -= 2 * n * node.size[region]
         if dropped < 0:
             stack.size[0] -= 1
-        elif not dropped and not _plan_split(data.d, node, by_site[1]):
+        elif not dropped and not _plan_split(data.d, node, memo, live):
             for site in range(n):
                 state[site] = OUT if state[site] == OUT else IN
             hand_over(stack)
@@ -232,7 +266,7 @@ def prove(sub: Subproblem, work: float = np.inf) -> None:
         block[np.arange(len(rows)), rows] = np.inf
         farthest[rows] = np.argsort(block, axis=1, kind="stable")[:, :-1]
     memo = np.zeros(n + p + 3)
-    memo[n] = p
+    _memo_in(memo, n).quota[0] = p
     # Each split adds a region or drops a site.
     stack = new_stack(np.zeros(n, dtype=np.int8), memo, depth=n)
     stack.bound[0] = sub.bound

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from farflung.core.arrays import Floats, Ints
-from farflung.core.kernels.jit import kernel, step
+from farflung.core.kernels.jit import kernel, layout, step
 from farflung.core.kernels.levels import Levels, Ranks, grow_chain, levels_of
 from farflung.core.kernels.rules import FREE, IN, OUT, Rules, States, charge, reprice, settle
 from farflung.core.kernels.select import top_first
@@ -23,12 +23,37 @@ _NOTICEABLE = 0.05  # of a site's share, or of a cut's overuse
 _GAIN_AT_ROOT, _GAIN_PER_PASS = 0.0005, 0.2
 
 
+class Memo(NamedTuple):
+    low: Floats  # each site's lowest level
+    high: Floats
+    prices: Floats  # of the cuts
+    row_prices: Floats
+
+
+@layout
+def _memo_in(memo: Floats, n: int, cuts: int) -> Memo:
+    rows = 2 * n + cuts
+    return Memo(
+        low=memo[:n], high=memo[n : 2 * n], prices=memo[2 * n : rows], row_prices=memo[rows:]
+    )
+
+
+@layout
+def _prices_in(memos: Floats, n: int, cuts: int) -> Floats:
+    """The prices of the cuts at every node of a stack."""
+    return memos[:, 2 * n : 2 * n + cuts]
+
+
+class Live(NamedTuple):
+    sites: Ints  # the chosen ones, then the free ones
+    taken: int
+    left: int
+    slots: int  # how many levels they have in all
+
+
 class Node(NamedTuple):
     """One node's live levels, laid end to end as *slots*, and its cuts on those slots."""
 
-    live: Ints  # the chosen sites, then the free ones
-    taken: int
-    left: int
     first_slot: Ints  # for each site
     end_slot: Ints
     pick: Ints  # its best slot at the last prices
@@ -47,10 +72,33 @@ class Node(NamedTuple):
     trial: Floats
 
 
+@layout
+def _new_node(n: int, cuts: int) -> Node:
+    return Node(
+        first_slot=np.zeros(n, np.int64),
+        end_slot=np.zeros(n, np.int64),
+        pick=np.zeros(n, np.int64),
+        highest=np.zeros(n, np.int64),
+        slot_of=np.empty((n, n), np.int64),
+        level=np.empty(n * n, np.int64),
+        worth=np.empty(n * n),
+        profit=np.empty(n * n),
+        reached=np.empty(n * n),
+        average=np.empty(n * n),
+        best_profit=np.zeros(n),
+        tolls=np.zeros(n),
+        cut_start=np.empty(cuts + 1, np.int64),
+        cut_slot=np.empty(cuts * n, np.int64),
+        overuse=np.zeros(cuts),
+        trial=np.zeros(cuts),
+    )
+
+
 @step
 def _narrow(levels: Levels, state: States, low: Floats, high: Floats) -> int:
     """Make levels and fixings agree. Returns the sites fixed, or -1 for a contradiction."""
-    n, fixed = len(state), 0
+    n = len(state)
+    fixed = 0
     for site in range(n):
         if state[site] == IN:
             for level in range(int(low[site])):
@@ -68,48 +116,47 @@ def _narrow(levels: Levels, state: States, low: Floats, high: Floats) -> int:
             if low[site] > high[site]:
                 if state[site] == IN:
                     return -1
-                state[site], fixed = OUT, fixed + 1
+                state[site] = OUT
+                fixed += 1
     return fixed
 
 
 @step
 def _lay_out(
-    levels: Levels,
-    node: Node,
-    state: States,
-    low: Floats,
-    high: Floats,
-    pool: Ranks,
-    prices: Floats,
-) -> int:
-    """Fill in the node's slots and cuts, and return how many entries they have."""
+    levels: Levels, node: Node, sites: Ints, state: States, memo: Memo, pool: Ranks
+) -> tuple[int, int]:
+    """Fill in the node's slots and cuts, and return how many slots and cut entries it has."""
     slot = 0
-    for site in node.live:
+    for site in sites:
         node.first_slot[site] = slot
-        for level in range(int(high[site]) + 1):
+        for level in range(int(memo.high[site]) + 1):
             node.slot_of[site, level] = slot
-            if level >= low[site] and state[levels.neighbour[site, level]] != OUT:
+            if level >= memo.low[site] and state[levels.neighbour[site, level]] != OUT:
                 node.level[slot], node.worth[slot] = level, levels.worth[site, level]
-                node.highest[site], slot = level, slot + 1
+                node.average[slot] = 0.0
+                node.highest[site] = level
+                slot += 1
         node.end_slot[site] = slot
     entry = 0
     for cut in range(len(pool)):
         node.cut_start[cut] = entry
-        for site in node.live:
+        for site in sites:
             if pool[cut, site] <= node.highest[site]:
                 node.cut_slot[entry] = node.slot_of[site, pool[cut, site]]
                 entry += 1
         if entry < node.cut_start[cut] + 2:
-            entry, prices[cut] = node.cut_start[cut], 0.0
+            entry = node.cut_start[cut]
+            memo.prices[cut] = 0.0
     node.cut_start[len(pool)] = entry
-    return slot + entry
+    return slot, entry
 
 
 @step
-def _evaluate(node: Node, prices: Floats) -> tuple[float, float, float]:
+def _evaluate(node: Node, live: Live, prices: Floats) -> tuple[float, float, float]:
     """The bound at these prices, and ``top_first``'s two edges among the free sites."""
-    profit, bound = node.profit, 0.0
-    for slot in range(len(profit)):
+    profit = node.profit
+    bound = 0.0
+    for slot in range(live.slots):
         profit[slot] = 0.0
     for cut in range(len(prices)):
         price = prices[cut]
@@ -117,30 +164,31 @@ def _evaluate(node: Node, prices: Floats) -> tuple[float, float, float]:
             bound += price
             for entry in range(node.cut_start[cut], node.cut_start[cut + 1]):
                 profit[node.cut_slot[entry]] += price
-    for site in node.live:
-        paid, best, pick = node.tolls[site], -np.inf, 0
+    for site in live.sites:
+        paid = node.tolls[site]
+        best, pick = -np.inf, 0
         for slot in range(node.first_slot[site], node.end_slot[site]):
             paid += profit[slot]
             profit[slot] = node.worth[slot] - paid
             if profit[slot] > best:
                 best, pick = profit[slot], slot
         node.best_profit[site], node.pick[site] = best, pick
-    free = node.live[node.taken :]
-    rest, least, runner_up = top_first(node.best_profit, free, len(free), node.left)
-    for site in node.live[: node.taken]:
+    free = live.sites[live.taken :]
+    rest, least, runner_up = top_first(node.best_profit, free, len(free), live.left)
+    for site in live.sites[: live.taken]:
         bound += node.best_profit[site]
     return bound + rest, least, runner_up
 
 
 @step
-def _blend(node: Node, share: float) -> None:
+def _blend(node: Node, live: Live, share: float) -> None:
     """Mix the last selection into the running averages."""
-    for slot in range(len(node.reached)):
+    for slot in range(live.slots):
         node.reached[slot] = 0.0
-    for site in node.live[: node.taken + node.left]:
+    for site in live.sites[: live.taken + live.left]:
         for slot in range(node.first_slot[site], node.pick[site] + 1):
             node.reached[slot] = 1.0
-    for slot in range(len(node.reached)):
+    for slot in range(live.slots):
         node.average[slot] += share * (node.reached[slot] - node.average[slot])
     for cut in range(len(node.overuse)):
         use = -1.0
@@ -150,10 +198,11 @@ def _blend(node: Node, share: float) -> None:
 
 
 @step
-def _descend(node: Node, prices: Floats, cutoff: float, most: int) -> int:
+def _descend(node: Node, live: Live, prices: Floats, cutoff: float, most: int) -> int:
     """Lower the bound by the volume algorithm. Returns the iterations made."""
-    best, boldness = _evaluate(node, prices)[0], 0.7
-    _blend(node, 1.0)
+    best = _evaluate(node, live, prices)[0]
+    boldness = 0.7
+    _blend(node, live, 1.0)
     for iteration in range(most):
         norm = 0.0
         for cut in range(len(prices)):
@@ -164,10 +213,11 @@ def _descend(node: Node, prices: Floats, cutoff: float, most: int) -> int:
         length = boldness * (best - cutoff + 0.002 * abs(cutoff)) / norm
         for cut in range(len(prices)):
             node.trial[cut] = max(0.0, prices[cut] + length * node.overuse[cut])
-        bound = _evaluate(node, node.trial)[0]
-        _blend(node, max(0.015, 1 / (iteration + 2)))
+        bound = _evaluate(node, live, node.trial)[0]
+        _blend(node, live, max(0.015, 1 / (iteration + 2)))
         if bound < best:
-            best, boldness = bound, min(2.0, boldness * 1.2)
+            best = bound
+            boldness = min(2.0, boldness * 1.2)
             for cut in range(len(prices)):
                 prices[cut] = node.trial[cut]
         else:
@@ -177,16 +227,11 @@ def _descend(node: Node, prices: Floats, cutoff: float, most: int) -> int:
 
 @step
 def _trim(
-    node: Node,
-    state: States,
-    low: Floats,
-    high: Floats,
-    least: float,
-    runner_up: float,
-    slack: float,
+    node: Node, live: Live, state: States, memo: Memo, least: float, runner_up: float, slack: float
 ) -> None:
     """Drop the levels at either end, and the sites, that would cost the bound its slack."""
-    for site in node.live:
+    low, high = memo.low, memo.high
+    for site in live.sites:
         best = node.best_profit[site]
         floor = (best if state[site] == IN else max(best, least)) - slack
         low[site], high[site] = len(state), -1
@@ -198,55 +243,64 @@ def _trim(
 
 
 @step
-def _vacant_cut(node: Node, stack: Stack, offset: int) -> int:
+def _vacant_cut(node: Node, open_prices: Floats) -> int:
     """The least used cut, from among those that no open node has a price on if there are any."""
+    top = len(open_prices) - 1
     vacant, least = -1, 0.0
     for cut in range(len(node.overuse)):
-        if node.overuse[cut] < least and not stack.memo[stack.size[0] - 1, offset + cut]:
+        if node.overuse[cut] < least and not open_prices[top, cut]:
             use = node.overuse[cut]
-            for below in range(stack.size[0] - 1):
-                if stack.memo[below, offset + cut]:
+            for below in range(top):
+                if open_prices[below, cut]:
                     use *= 1e-3
                     break
             if use < least:
                 vacant, least = cut, use
                 if use == -1:
                     break
-    for below in range(stack.size[0] if vacant >= 0 else 0):
-        stack.memo[below, offset + vacant] = 0.0
+    for depth in range(top + 1 if vacant >= 0 else 0):
+        open_prices[depth, vacant] = 0.0
     return vacant
 
 
 @step
 def _add_chains(
-    levels: Levels, node: Node, stack: Stack, mass: Floats, chain: Ranks, needs: Ints
+    levels: Levels,
+    node: Node,
+    live: Live,
+    pool: Ranks,
+    open_prices: Floats,
+    mass: Floats,
+    chain: Ranks,
+    needs: Ints,
 ) -> int:
     """Put chains that the running average overuses into the pool. Returns the work done."""
-    n, work = len(chain), 0
-    for site in node.live:
+    n = len(chain)
+    work = 0
+    for site in live.sites:
         for level in range(node.highest[site] + 1):
             mass[site, level] = node.average[node.slot_of[site, level]]
-    for first in node.live:
+    for first in live.sites:
         if mass[first, 0] < _NOTICEABLE:
             continue
-        work += 20 * len(node.live)
-        overuse = grow_chain(levels, mass, node.highest, node.live, first, chain, needs) - 1
+        work += 20 * len(live.sites)
+        overuse = grow_chain(levels, mass, node.highest, live.sites, first, chain, needs) - 1
         for cut in range(len(node.overuse) if overuse > _NOTICEABLE else 0):
             if abs(node.overuse[cut] - overuse) < 1e-9:  # the same cut, or as good as
                 overuse = 0.0
-        cut = _vacant_cut(node, stack, 2 * n) if overuse > _NOTICEABLE else -1
+        cut = _vacant_cut(node, open_prices) if overuse > _NOTICEABLE else -1
         if cut >= 0:
             node.overuse[cut] = overuse
             for site in range(n):
-                stack.pool[cut, site] = chain[site]
+                pool[cut, site] = chain[site]
     return work
 
 
 @step
-def _site_to_branch_on(node: Node, state: States) -> int:
+def _site_to_branch_on(node: Node, live: Live, state: States) -> int:
     """The free site that adds most to the running average without being certain, or -1."""
     best, most = -1, -np.inf
-    for site in node.live:
+    for site in live.sites:
         first = node.first_slot[site]
         reach = node.average[first] * abs(node.worth[first])
         for slot in range(first + 1, node.end_slot[site]):
@@ -258,22 +312,22 @@ def _site_to_branch_on(node: Node, state: States) -> int:
 
 @kernel
 def explore(levels: Levels, rules: Rules, stack: Stack, cutoff: float, budget: int) -> bool:
-    """The memo: each site's lowest and highest level, then the prices of cuts and of rows."""
     n, cuts = len(levels.rank), len(stack.pool)
-    by_site, by_slot = np.zeros((9, n), dtype=np.int64), np.empty((5, n * n))
-    slot_of, slot_level = np.empty((n, n), dtype=np.int64), np.empty(n * n, dtype=np.int64)
-    cut_start, cut_slot = np.empty(cuts + 1, dtype=np.int64), np.empty(cuts * n, dtype=np.int64)
-    floats, by_cut, chain = np.zeros((3, n)), np.zeros((2, cuts)), np.empty(n, dtype=np.int16)
+    node = _new_node(n, cuts)
+    listed, free = np.zeros(n, np.int64), np.zeros(n, np.int64)
+    shares = np.zeros(n)
     mass = np.empty((n, n))
+    chain = np.empty(n, np.int16)
+    needs = np.empty((2, n), np.int64)
     while stack.size[0] and budget > 0:
         top = stack.size[0] - 1
-        state, memo = stack.state[top], stack.memo[top]
-        low, high = memo[:n], memo[n : 2 * n]
-        prices, row_prices = memo[2 * n : 2 * n + cuts], memo[2 * n + cuts :]
-        left, fixed = 0 if stack.bound[top] > cutoff else -1, 1
+        state = stack.state[top]
+        memo = _memo_in(stack.memo[top], n, cuts)
+        left = 0 if stack.bound[top] > cutoff else -1
+        fixed = 1
         while left >= 0 and fixed > 0:
             left = settle(rules, state, levels.p)
-            fixed = _narrow(levels, state, low, high) if left > 0 else 0
+            fixed = _narrow(levels, state, memo.low, memo.high) if left > 0 else 0
         budget -= 20 * n + 8 * len(rules.row_site)
         if left < 0 or fixed < 0:
             stack.size[0] -= 1
@@ -281,43 +335,35 @@ def explore(levels: Levels, rules: Rules, stack: Stack, cutoff: float, budget: i
         if left == 0:
             hand_over(stack)
             return True
-        taken, count = gather(state, by_site[0], by_site[1])
-        slots = 0
+        taken, count = gather(state, listed, free)
         for at in range(count):
-            by_site[0, taken + at] = by_site[1, at]
-        live = by_site[0, : taken + count]
-        for site in live:
-            for level in range(int(low[site]), int(high[site]) + 1):
-                slots += state[levels.neighbour[site, level]] != OUT
-        for slot in range(slots):
-            by_slot[3, slot] = 0.0
-        node = Node(
-            live, taken, left, by_site[2], by_site[3], by_site[4], by_site[5],
-            slot_of, slot_level, by_slot[0], by_slot[1, :slots], by_slot[2, :slots], by_slot[3],
-            floats[0], floats[1], cut_start, cut_slot, by_cut[0], by_cut[1],
-        )  # fmt: skip
-        entries = _lay_out(levels, node, state, low, high, stack.pool, prices)
-        credit = charge(rules, row_prices, node.tolls)
+            listed[taken + at] = free[at]
+        sites = listed[: taken + count]
+        slots, entries = _lay_out(levels, node, sites, state, memo, stack.pool)
+        live = Live(sites, taken, left, slots)
+        credit = charge(rules, memo.row_prices, node.tolls)
         most = _ITERATIONS if top or taken else _ITERATIONS_AT_ROOT
-        most = max(3, min(most, 10**8 // entries))  # keep a pass short on many sites
-        iterations = _descend(node, prices, cutoff - credit, most)
-        bound, least, runner_up = _evaluate(node, prices)
-        bound, before = bound + credit, stack.bound[top]
-        budget -= (iterations + 2) * 3 * (entries + 2 * cuts) + cuts * count
+        most = max(3, min(most, 10**8 // (slots + entries)))  # keep a pass short on many sites
+        iterations = _descend(node, live, memo.prices, cutoff - credit, most)
+        bound, least, runner_up = _evaluate(node, live, memo.prices)
+        bound += credit
+        budget -= (iterations + 2) * 3 * (slots + entries + 2 * cuts) + cuts * count
         if bound <= cutoff:
             stack.size[0] -= 1
             continue
+        before = stack.bound[top]
         stack.bound[top] = min(before, bound)
-        _trim(node, state, low, high, least, runner_up, bound - cutoff)
-        budget -= _add_chains(levels, node, stack, mass, chain, by_site[6:8])
+        _trim(node, live, state, memo, least, runner_up, bound - cutoff)
+        open_prices = _prices_in(stack.memo[: top + 1], n, cuts)
+        budget -= _add_chains(levels, node, live, stack.pool, open_prices, mass, chain, needs)
         for site in range(n):
-            floats[2, site] = 0.0
-        for site in node.live:
-            floats[2, site] = node.average[node.first_slot[site]]
-        reprice(rules, row_prices, floats[2], (bound - cutoff) / 2)
+            shares[site] = 0.0
+        for site in sites:
+            shares[site] = node.average[node.first_slot[site]]
+        reprice(rules, memo.row_prices, shares, (bound - cutoff) / 2)
         # While the gap shrinks fast, another pass is cheaper than two children.
         enough = _GAIN_PER_PASS if top or taken else _GAIN_AT_ROOT
-        site = _site_to_branch_on(node, state)
+        site = _site_to_branch_on(node, live, state)
         if site >= 0 and bound - cutoff > (1 - enough) * (before - cutoff):
             branch(stack, site, bound)
     return False
@@ -325,10 +371,15 @@ def explore(levels: Levels, rules: Rules, stack: Stack, cutoff: float, budget: i
 
 def prove(sub: Subproblem, work: float = np.inf) -> None:
     instance = sub.instance
-    n, levels, rules = instance.n, levels_of(instance), rules_of(instance)
+    n = instance.n
+    levels = levels_of(instance)
+    rules = rules_of(instance)
     cuts = min(max(3 * n, n * n // 30), 3000)
-    low = (instance.matrix < instance.separation).sum(axis=1) - (instance.separation > 0)
-    high = np.full(n, n - instance.p)  # the other chosen sites must fit beyond the level
-    memo = np.concatenate([low, high, np.zeros(cuts + len(rules.limit))])
-    stack = new_stack(np.zeros(n, dtype=np.int8), memo, instance.p, cuts)
+    memo = Memo(
+        low=(instance.matrix < instance.separation).sum(axis=1) - (instance.separation > 0),
+        high=np.full(n, n - instance.p),  # the other chosen sites must fit beyond the level
+        prices=np.zeros(cuts),
+        row_prices=np.zeros(len(rules.limit)),
+    )
+    stack = new_stack(np.zeros(n, dtype=np.int8), np.concatenate(memo), instance.p, cuts)
     maximise(sub, Tree(sub.search, explore, levels, rules, stack), work)

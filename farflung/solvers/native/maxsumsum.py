@@ -29,7 +29,8 @@ def _concave_tree(root: Root) -> Tree:
 
 
 def _pisinger_tree(root: Root) -> tuple[Tree, Ints] | None:
-    part, check = root.sub.instance, root.sub.clock.check
+    part = root.sub.instance
+    check = root.sub.clock.check
     if not _suits_pisinger(root):
         return None
     pairs, linear = part.averaged, part.sum_existing

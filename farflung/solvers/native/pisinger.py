@@ -10,16 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from farflung.core.arrays import Floats, Ints, largest
-from farflung.core.kernels.jit import kernel
+from farflung.core.kernels.exchange import follow_fixings
+from farflung.core.kernels.jit import kernel, layout
 from farflung.core.kernels.rules import FREE, Rules, settle
 from farflung.core.kernels.select import top_first
 from farflung.core.kernels.stack import Stack, branch, fix_by_weights, gather, hand_over
-from farflung.solvers.native.concave import follow_fixings
 
 
 def share_bound(shares: Floats, linear: Floats, p: int) -> tuple[float, Ints, Ints]:
     """u1 where row ``j`` holds site ``j``'s shares, with the best sites and their partners."""
-    n, others = len(shares), shares.copy()
+    n = len(shares)
+    others = shares.copy()
     np.fill_diagonal(others, -np.inf)
     partners = np.argpartition(others, n - p, axis=1)[:, n - p + 1 :]
     potentials = linear + np.take_along_axis(others, partners, axis=1).sum(axis=1)
@@ -31,7 +32,8 @@ def reformulated(
     shares: Floats, linear: Floats, p: int, rounds: int, checkpoint: Callable[[], None]
 ) -> tuple[float, Floats]:
     """u2 and its split: a share that is counted on one side only moves to the other."""
-    best, kept, shares = np.inf, shares, shares.copy()
+    best, kept = np.inf, shares
+    shares = shares.copy()
     pairs = shares + shares.T
     pairs -= min(0.0, pairs.min())
     for number in range(1, rounds + 1):
@@ -60,7 +62,8 @@ def tabulated(
 ) -> Shares:
     """The order of branching is fixed, so a table takes the place of Pisinger's linked lists."""
     n = len(pairs)
-    best_sums, tops = np.zeros((n, p, n)), np.full((p, n), -np.inf)
+    best_sums = np.zeros((n, p, n))
+    tops = np.full((p, n), -np.inf)
     for first in reversed(range(n)):
         checkpoint()
         tops[0] = shares[:, first]
@@ -70,16 +73,26 @@ def tabulated(
     return Shares(pairs, linear, best_sums, p)
 
 
+class Memo(NamedTuple):
+    counted: Floats  # 1 for the sites that have been counted in
+    pull: Floats  # each site's distance to those
+
+
+@layout
+def _memo_in(memo: Floats, n: int) -> Memo:
+    return Memo(counted=memo[:n], pull=memo[n:])
+
+
 @kernel
 def explore(data: Shares, rules: Rules, stack: Stack, cutoff: float, budget: int) -> bool:
-    """The memo holds which sites have been counted in, then each site's distance to those."""
     n = len(data.linear)
-    potentials, lists = np.zeros(n), np.zeros((2, n), dtype=np.int64)
-    chosen, free = lists[0], lists[1]
+    potentials = np.zeros(n)
+    chosen, free = np.zeros(n, np.int64), np.zeros(n, np.int64)
     has_rules = len(rules.limit) or len(rules.conflicts)
     while stack.size[0] and budget > 0:
         top = stack.size[0] - 1
-        state, counted, pull = stack.state[top], stack.memo[top, :n], stack.memo[top, n:]
+        state = stack.state[top]
+        counted, pull = _memo_in(stack.memo[top], n)
         budget -= 6 * n + 8 * len(rules.row_site)
         alive = not has_rules or settle(rules, state, data.p) >= 0
         taken, count = gather(state, chosen, free)
@@ -88,7 +101,8 @@ def explore(data: Shares, rules: Rules, stack: Stack, cutoff: float, budget: int
             stack.size[0] -= 1
             continue
         follow_fixings(data.pairs, state, counted, pull)
-        bound, least, runner_up, first = 0.0, 0.0, 0.0, free[0]
+        first = free[0]
+        bound = least = runner_up = 0.0
         for site in chosen[:taken]:
             bound += data.linear[site] + pull[site] / 2
         if left:

@@ -12,7 +12,14 @@ from farflung.core.concavity import fitted_diagonal, uniform_diagonal
 from farflung.core.kernels.rules import FREE, IN, OUT, Rules, States, compile_rules
 from farflung.core.simple_bounds import concave_slack, pull_of, sum_terms
 from farflung.core.subproblem import Subproblem
-from farflung.solvers.native.concave import Quadratic, new_memo, quadratic, relax
+from farflung.solvers.native.concave import (
+    Point,
+    Quadratic,
+    new_point,
+    new_scratch,
+    quadratic,
+    relax,
+)
 from farflung.solvers.native.tree import rules_of
 
 
@@ -45,15 +52,17 @@ def _incumbent_point(sub: Subproblem) -> Floats:
 
 
 def _relaxed(
-    clock: Clock, form: Quadratic, rules: Rules, state: States, memo: Floats, cutoff: float
+    clock: Clock, form: Quadratic, rules: Rules, state: States, point: Point, cutoff: float
 ) -> float:
     """Relax a root with care, in slices between which the clock is read."""
-    scratch, lists = np.zeros((2, len(state))), np.zeros((2, len(state)), dtype=np.int64)
-    best, care = np.inf, float(np.clip(2e4 / len(state), 4, 40))
+    scratch = new_scratch(len(state))
+    best = np.inf
+    care = float(np.clip(2e4 / len(state), 4, 40))
     for _ in range(20):
         clock.check()
-        bound, _ = relax(form, rules, state, memo, scratch, lists, cutoff, care)
-        best, before = min(best, bound), best
+        bound, _ = relax(form, rules, state, point, scratch, cutoff, care)
+        before = best
+        best = min(best, bound)
         if best <= cutoff or best - cutoff > 0.98 * (before - cutoff):
             break
     return best
@@ -61,10 +70,12 @@ def _relaxed(
 
 def screen_by_rows(sub: Subproblem) -> Subproblem:
     """For concave metrics on many sites: ascend on one band of sites at a time, with no matrix."""
-    part, slack = sub.instance, concave_slack(sub.instance)
+    part = sub.instance
+    slack = concave_slack(sub.instance)
     if part.n <= max(3 * limits.BAND_SITES, part.p) or slack == np.inf:
         return sub
-    linear, check = part.sum_existing, sub.clock.check
+    linear = part.sum_existing
+    check = sub.clock.check
     matrix, limit, _ = part.rows.one_sided
     y = _incumbent_point(sub)
     # The tangent is a bound only at a point whose sum is p.
@@ -91,19 +102,19 @@ def screen_by_rows(sub: Subproblem) -> Subproblem:
         outside = pull[band] - among @ y[band]
         form = Quadratic(among, linear[band] + outside, part.p - len(held))
         rules = compile_rules(matrix[:, band], limit - matrix[:, held].sum(axis=1))
-        memo = new_memo(form, y[band], prices)
+        point = new_point(form, y[band], prices)
         level = float(form.linear @ y[band] + y[band] @ among @ y[band] / 2)
         beyond = float(linear @ y + pull @ y / 2) - level
         # Just below the incumbent, so that its own sites stay free to move.
         target = (sub.value if sub.value > -np.inf else sub.cutoff) - beyond - 1e-9 * abs(bound)
-        _relaxed(sub.clock, form, rules, np.zeros(len(band), np.int8), memo, target)
+        _relaxed(sub.clock, form, rules, np.zeros(len(band), np.int8), point, target)
         change = np.zeros(part.n)
-        change[band] = memo[: len(band)] - y[band]
+        change[band] = point.y - y[band]
         if abs(change.sum()) > tolerances.ROW_MISS_SHARE:
             return narrowed(sub, state)  # the band ran out of sites to move
         y += change
         pull += pull_of(part, change, check)
-        prices = memo[2 * len(band) :]
+        prices = point.prices
         sub.offer(largest(y, part.p))
 
 
@@ -122,8 +133,17 @@ class Root(NamedTuple):
     sub: Subproblem
     form: Quadratic
     state: States
-    memo: Floats
+    point: Point
     bound: float
+
+    @property
+    def y(self) -> Floats:
+        """The relaxation's point."""
+        return self.point.y
+
+    @property
+    def memo(self) -> Floats:
+        return np.concatenate(self.point)
 
     @property
     def survivors(self) -> Ints:
@@ -138,21 +158,25 @@ def screen(sub: Subproblem) -> Root | None:
     """
     sub = screen_by_rows(narrowed(sub, np.int8(IN) * sub.instance.rows.forced[0]))
     while not sub.closed:
-        part, check = sub.instance, sub.clock.check
+        part = sub.instance
+        check = sub.clock.check
         if part.n < part.p:
             sub.tighten()
             break
-        linear, rules = part.sum_existing, rules_of(part)
+        linear = part.sum_existing
+        rules = rules_of(part)
         diagonal = uniform_diagonal(part, check)
         state = np.zeros(part.n, dtype=np.int8)
-        y, prices = _incumbent_point(sub), np.zeros(len(rules.limit))
+        y = _incumbent_point(sub)
+        prices = np.zeros(len(rules.limit))
         for fitted in (False, True):
             if fitted:
                 diagonal = fitted_diagonal(part.averaged, linear, part.p, diagonal, check)
             form = quadratic(part.averaged, linear, diagonal, part.p)
-            memo = new_memo(form, y, prices)
-            bound = _relaxed(sub.clock, form, rules, state, memo, sub.cutoff)
-            y, prices = memo[: part.n], memo[2 * part.n :]
+            point = new_point(form, y, prices)
+            bound = _relaxed(sub.clock, form, rules, state, point, sub.cutoff)
+            y = point.y
+            prices = point.prices
             sub.offer(largest(y, part.p))
             sub.tighten(bound)
             if sub.closed:
@@ -161,5 +185,5 @@ def screen(sub: Subproblem) -> Root | None:
                 sub = smaller
                 break
         else:
-            return Root(sub, form, state, memo, bound)
+            return Root(sub, form, state, point, bound)
     return None

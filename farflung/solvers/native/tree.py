@@ -7,11 +7,12 @@ rounds come the clock, Ctrl-C, new incumbents and the sharing of open nodes.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 from typing import Any, cast
 
 import numpy as np
 
-from farflung.core import limits
+from farflung.core import limits, tolerances
 from farflung.core.arrays import Floats, Ints
 from farflung.core.instance import Instance
 from farflung.core.kernels.bits import conflict_graph
@@ -36,14 +37,15 @@ def rules_of(instance: Instance) -> Rules:
 
 def new_stack(state: States, memo: Floats, depth: int, cuts: int = 0) -> Stack:
     """A stack that holds the root, with room for ``depth`` sites to be branched in."""
-    n, slots = len(state), depth + 2
+    n = len(state)
+    slots = depth + 2
     stack = Stack(
-        np.zeros((slots, n), dtype=np.int8),
-        np.zeros((slots, len(memo))),
-        np.full(slots, np.inf),
-        np.ones(1, dtype=np.int64),
-        np.zeros(n, dtype=np.int8),
-        np.full((cuts, n), n if cuts else 0, dtype=np.int16),
+        state=np.zeros((slots, n), dtype=np.int8),
+        memo=np.zeros((slots, len(memo))),
+        bound=np.full(slots, np.inf),
+        size=np.ones(1, dtype=np.int64),
+        found=np.zeros(n, dtype=np.int8),
+        pool=np.full((cuts, n), n if cuts else 0, dtype=np.int16),
     )
     stack.state[0], stack.memo[0] = state, memo
     return stack
@@ -61,7 +63,8 @@ class Tree:
 
     def __post_init__(self) -> None:
         self._stacks, self._rules = [self.root], [self.rules]
-        self._round, self.work = limits.FIRST_ROUND, 0
+        self._round = limits.FIRST_ROUND
+        self.work = 0
 
     @property
     def bound(self) -> float:
@@ -75,22 +78,15 @@ class Tree:
             while not self.finished and self.work < until:
                 self.search.clock.check()
                 self._share()
-                busy = [
-                    pair for pair in zip(self._rules, self._stacks, strict=True) if pair[1].size[0]
-                ]
-                found = run(
-                    [
-                        partial(self.explore, self.data, *pair, cutoff(), self._round)
-                        for pair in busy
-                    ]
-                )
+                busy = [at for at, stack in enumerate(self._stacks) if stack.size[0]]
+                hits = run([partial(self._explore, at, cutoff()) for at in busy])
                 self.work += self._round
                 self._round = min(self._round * 5 // 4, limits.FULL_ROUND)
-                yield [
-                    np.flatnonzero(s.found == IN)
-                    for (_, s), hit in zip(busy, found, strict=True)
-                    if hit
-                ]
+                found = [self._stacks[at].found for at in compress(busy, hits)]
+                yield [np.flatnonzero(state == IN) for state in found]
+
+    def _explore(self, at: int, cutoff: float) -> bool:
+        return self.explore(self.data, self._rules[at], self._stacks[at], cutoff, self._round)
 
     @property
     def finished(self) -> bool:
@@ -100,17 +96,16 @@ class Tree:
         """Give each idle stack the oldest node of the fullest one, as that hides the most work."""
         if self.work > 10 * limits.FIRST_ROUND:
             while len(self._stacks) < (self.search.settings.threads or 2):
-                self._stacks.append(
-                    Stack._make(np.zeros(part.shape, part.dtype) for part in cast(Any, self.root))
-                )
-                used, bits = self.rules.used.copy(), self.rules.bits.copy()
-                self._rules.append(self.rules._replace(used=used, bits=bits))
+                blanks = (np.zeros(part.shape, part.dtype) for part in cast(Any, self.root))
+                self._stacks.append(Stack._make(blanks))
+                self._rules.append(self.rules.for_another_thread())
         for idle in (stack for stack in self._stacks if not stack.size[0]):
             donor = max(self._stacks, key=lambda stack: stack.size[0])
             if (size := donor.size[0]) > 1:
                 for part in ("state", "memo", "bound"):
                     target, source = getattr(idle, part), getattr(donor, part)
-                    target[0], source[: size - 1] = source[0], source[1:size].copy()
+                    target[0] = source[0]
+                    source[: size - 1] = source[1:size].copy()
                 idle.pool[:] = donor.pool
                 idle.size[0], donor.size[0] = 1, size - 1
 
@@ -121,7 +116,8 @@ def whole_step(instance: Instance) -> float:
     near = instance.near_existing[np.isfinite(instance.near_existing)]
     numbers = (pairs[0], pairs, instance.sum_existing, near)
     whole = all(np.array_equal(part, np.round(part)) for part in numbers)
-    return 0.99 if whole and np.abs(pairs).max() * instance.p**2 < 1e10 else 0.0
+    small = np.abs(pairs).max() * instance.p**2 < tolerances.WHOLE_SUMS
+    return tolerances.WHOLE_GAIN if whole and small else 0.0
 
 
 def maximise(sub: Subproblem, tree: Tree, work: float, order: Ints | None = None) -> None:
