@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from farflung import bounds, networks, remote, studies
     from farflung.constraints import Budget, Constraint, Coverage, Linear, Quota
+    from farflung.criteria import Count, Covered, Criterion, Spread, Total, Travel
     from farflung.errors import FallbackWarning, InputError, SolverError
-    from farflung.model import Model, build
+    from farflung.model import Model, attach, build
     from farflung.models.catalogue import formulations
     from farflung.problem import Problem
     from farflung.read.files import read_sites
@@ -26,6 +27,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "constraints": ("Budget", "Constraint", "Coverage", "Linear", "Quota"),
+    "criteria": ("Count", "Covered", "Criterion", "Spread", "Total", "Travel"),
     "errors": ("FallbackWarning", "InputError", "SolverError"),
     "read.files": ("read_sites",),
     "problem": ("Problem",),
@@ -34,7 +36,7 @@ _HOMES = {
     "read.selection": ("read_selection",),
     "studies": ("alternatives", "compare", "generate", "sweep", "tradeoff"),
     "models.catalogue": ("formulations",),
-    "model": ("Model", "build"),
+    "model": ("Model", "attach", "build"),
     "solvers.evaluation": ("evaluate",),
     "solvers.solve": ("solve",),
 }
@@ -42,7 +44,10 @@ _HOMES = {
 __all__ = [
     "Budget",
     "Constraint",
+    "Count",
     "Coverage",
+    "Covered",
+    "Criterion",
     "FallbackWarning",
     "InputError",
     "Linear",
@@ -53,10 +58,14 @@ __all__ = [
     "Result",
     "Sites",
     "SolverError",
+    "Spread",
     "Status",
     "StopReason",
+    "Total",
+    "Travel",
     "WarmStart",
     "alternatives",
+    "attach",
     "bounds",
     "build",
     "compare",

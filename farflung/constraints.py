@@ -16,6 +16,7 @@ from farflung.core.memory import require_memory
 from farflung.errors import InputError
 
 if TYPE_CHECKING:
+    from farflung.criteria import Limit
     from farflung.problem import Problem
 
 
@@ -23,8 +24,8 @@ class Constraint(ABC):
     """A rule on the chosen sites. To add a kind, subclass this and write ``rows``."""
 
     @abstractmethod
-    def rows(self, problem: Problem) -> Iterable[Linear]:
-        """The linear rows that make up this rule."""
+    def rows(self, problem: Problem) -> Iterable[Linear | Limit]:
+        """What makes up this rule: linear rows, or comparisons of criteria."""
 
     def __repr__(self) -> str:
         return type(self).__name__

@@ -1,35 +1,42 @@
-"""``build`` and ``Model``: a real Pyomo or PuLP model that is solved as the analyst left it."""
+"""``build``, ``attach`` and ``Model``: Pyomo or PuLP, solved as the analyst left it."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from types import MappingProxyType
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pyomo.environ as pyo
 
-from farflung.core.arrays import Floats
 from farflung.core.checks import checked_finite, unknown_name
-from farflung.core.clock import Clock, attempt
+from farflung.core.clock import Clock
+from farflung.core.goal import Goal
 from farflung.core.instance import Instance
 from farflung.core.rows import Row, Rows
 from farflung.core.search import Search, Settings
 from farflung.core.status import Progress, StopReason
+from farflung.criteria import Criterion, Measure, Spread, as_criterion, measures_in
 from farflung.errors import InputError
 from farflung.heuristics.starts import Start
-from farflung.models.base import CARDINALITY, Data, declare_rows, index_of
-from farflung.models.catalogue import CATALOGUE, declare, formulation_named, lowered_core
-from farflung.models.edits import Edits, Original
-from farflung.models.guard import guard_pulp, guard_pyomo, unguard_pyomo
-from farflung.models.linear import Lowered
-from farflung.models.lower_pyomo import lower_pyomo
-from farflung.models.separation import clique_rows, marked_for_scaling, rules_model
+from farflung.models.base import Data, declare_rows, index_of
+from farflung.models.catalogue import formulation_named
+from farflung.models.complete import complete_model
+from farflung.models.draft import Draft
+from farflung.models.edits import Declared, Edits
+from farflung.models.guard import unguard_pyomo
+from farflung.models.hosts import layer_of
+from farflung.models.layers import load_values
+from farflung.models.linear import ALSO, Lowered
+from farflung.models.patterns import with_services
+from farflung.models.separation import SEPARATION, clique_rows
 from farflung.problem import Problem
 from farflung.result import Result
-from farflung.solvers.highs.completion import completed, indicator, own_values
+from farflung.sites import Sites
+from farflung.solvers.highs.completion import own_values
 from farflung.solvers.highs.export import checked_path, write_model
+from farflung.solvers.highs.filling import filled_in
 from farflung.solvers.highs.options import check_highs
 from farflung.solvers.last_solve import LastSolve
 from farflung.solvers.methods import auto_method, highs_method, native_method
@@ -49,42 +56,62 @@ def build(problem: Problem, *, formulation: str | None = None, layer: str = "pyo
     return Model(problem, formulation=formulation, layer=layer)
 
 
+def attach(
+    model: Any, x: Mapping[Any, Any], sites: Sites, *, existing: Sequence[Hashable] = ()
+) -> "Model":
+    """Make your own Pyomo model or ``LpProblem`` a ``Model``, so that it can take ``term``.
+
+    ``x`` maps each site's label to your binary variable for it. Your rows decide the count, but
+    for one that is added: at least 2 sites, or 1 beside ``existing`` ones.
+    """
+    attached = Model.__new__(Model)
+    problem = Problem(sites, None, existing=existing)
+    data = _data(problem)
+    layer = layer_of(model, x, sites._labels_at(problem._instance.positions))
+    attached._set_up(problem, "", Draft.attached(layer, data, problem._fewest))
+    return attached
+
+
+def _data(problem: Problem) -> Data:
+    labels = problem.sites._labels_at(problem._instance.positions)
+    return Data(problem._instance, [index_of(label) for label in labels])
+
+
+class Reading(NamedTuple):
+    """A model as it stands, ready for the pipeline."""
+
+    now: Lowered
+    edits: Edits
+    statement: Statement
+    method: Method
+    against: Goal | None
+
+
 def _never() -> None:
     """The checkpoint of work that has no time limit."""
 
 
 class Model:
-    """Edit ``model.pyomo`` or ``model.pulp`` freely, then call ``solve``. Made by ``build``."""
+    """Edit ``model.pyomo`` or ``model.pulp`` freely, then call ``solve``."""
 
     def __init__(
         self, problem: Problem, *, formulation: str | None = None, layer: str = "pyomo"
     ) -> None:
-        self._problem, self._layer = checked_problem(problem), str(layer).strip().lower()
-        if self._layer not in ("pyomo", "pulp"):
+        self._problem, kind = checked_problem(problem), str(layer).strip().lower()
+        if kind not in ("pyomo", "pulp"):
             raise unknown_name("layer", layer, ("pyomo", "pulp"))
-        self._name, self._formulation = formulation_named(problem.objective, formulation)
-        instance = problem._instance
-        labels = problem.sites._labels_at(instance.positions)
-        self._sites = [index_of(label) for label in labels]
-        m = pyo.ConcreteModel(f"{problem.objective}_{self._name}")
-        self._variables = declare(m, self._name, Data(instance, self._sites))
-        rule_of = declare_rows(m, instance.rows)
-        rule_of |= declare_rows(m, clique_rows(self._with_separation(instance), _never))
-        lowered = lower_pyomo(m, self._variables)
-        self._pyomo, self._twin = m, None
-        if self._layer == "pulp":
-            from farflung.models.pulp_layer import PulpTwin
+        name = formulation_named(problem._spread, formulation)
+        cliques = clique_rows(self._with_separation(problem._instance), _never)
+        fewest = 2 if self._widest_first(problem._instance) else problem._fewest
+        draft = Draft.built(_data(problem), problem._spread, name, cliques, fewest, kind)
+        self._set_up(problem, name, draft)
 
-            self._pyomo, self._twin = None, PulpTwin(lowered, m.local_name)
-            self._variables = self._twin.variables
-        if not self._formulation.single_mip:
-            advice = (
-                f"Farflung's {self._name} formulation is no complete MIP; use model.solve() or "
-                "model.write(), or build with formulation='textbook' for another solver"
-            )
-            guard_pulp(self._twin.problem, advice) if self._twin else guard_pyomo(m, advice)
-        self._original = Original(instance, lowered._replace(variables=[]), rule_of)
-        self._x = MappingProxyType(dict(zip(labels, self._variables, strict=False)))
+    def _set_up(self, problem: Problem, formulation: str, draft: Draft) -> None:
+        """``formulation`` is empty for an attached model."""
+        self._problem, self._formulation, self._draft = problem, formulation, draft
+        labels = problem.sites._labels_at(problem._instance.positions)
+        self._x = MappingProxyType(dict(zip(labels, draft.layer.variables, strict=False)))
+        self._measures: tuple[Measure, ...] = ()
         self._last: LastSolve | None = None
 
     @property
@@ -93,7 +120,7 @@ class Model:
 
     @property
     def formulation(self) -> str:
-        return self._name
+        return self._formulation or "attached"
 
     @property
     def x(self) -> Mapping[Any, Any]:
@@ -103,26 +130,41 @@ class Model:
     @property
     def pyomo(self) -> Any:
         """The ``ConcreteModel``."""
-        if self._pyomo is None:
+        if self._draft.layer.name != "pyomo":
             raise AttributeError(
                 "this model is in PuLP; use model.pulp, or build with layer='pyomo'"
             )
-        return self._pyomo
+        return self._draft.layer.model
 
     @property
     def pulp(self) -> Any:
         """The ``LpProblem``."""
-        if self._twin is None:
+        if self._draft.layer.name != "pulp":
             raise AttributeError(
                 "this model is in Pyomo; use model.pyomo, or build with layer='pulp'"
             )
-        return self._twin.problem
+        return self._draft.layer.model
 
     @pulp.setter
     def pulp(self, problem: Any) -> None:
         """Only so that ``model.pulp += row`` works."""
         if problem is not self.pulp:
             raise AttributeError("model.pulp cannot be replaced; edit it in place")
+
+    def term(self, criterion: Criterion | str) -> Any:
+        """A criterion as an expression, for any row or objective that pushes it the right way."""
+        criterion = as_criterion(criterion)
+        expression = self._draft.expression(self._problem._goal(criterion))
+        self._measures = (*self._measures, *measures_in([criterion]))
+        return expression
+
+    def copy(self) -> "Model":
+        """A model of its own, with the edits so far."""
+        twin = Model.__new__(Model)
+        draft = replace(self._draft, layer=self._draft.layer.copy())
+        twin._set_up(self._problem, self._formulation, draft)
+        twin._measures, twin._last = self._measures, self._last
+        return twin
 
     def solve(
         self,
@@ -146,34 +188,30 @@ class Model:
         clock = Clock(time_limit)
         settings = Settings(gap, seed, threads, progress, log, highs_options)
         check_highs(settings)
-        begun = (
-            self._last.start if self._last and start is None else read_start(self._problem, start)
-        )
-        now = self._lower()
-        edits = self._honoured_edits(now)
-        widest_first = self._problem.min_separation == "max" and edits.keeps_separation
-        statement = Statement(self._problem, edits.instance, widest_first, bool(edits.change))
-        search = Search(edits.instance, clock, settings, own_values)
-        if self._last and begun.source != "none" and not widest_first:
+        begun = read_start(self._problem, start)
+        if self._last and start is None:
+            begun = self._last.start
+        now, edits, statement, steps, _ = self._read(method)
+        search = Search(statement.instance, clock, settings, own_values)
+        if self._last and begun.source != "none" and not statement.widest_first:
             search.limit(self._last.bound_for(now, edits))
-        result = run(statement, search, self._method(str(method).strip().lower(), edits), begun)
+        result = run(statement, search, steps, begun)
         self._last = LastSolve.of(search, now, edits)
-        self._load(now, self._values(search, now, edits))
+        values = filled_in(search, now, edits, self._draft.original.declared)
+        load_values(self._draft.layer, now.variables, values)
         return result
 
     def write(self, path: str | PathLike[str]) -> None:
         """Write an ``.lp`` or ``.mps`` file with every edit in it.
 
-        A decomposition is no single MIP, so it is written in the textbook formulation.
+        A decomposition is no single MIP, so a complete formulation is written in its place.
         """
-        target, now = checked_path(path), self._lower()
-        edits = self._honoured_edits(now)
-        if not self._formulation.single_mip:
-            now = self._on_rules(
-                now, edits, lowered_core("textbook", edits.instance, Clock(), self._sites)
-            )
-        elif self._problem.min_separation == "max" and edits.keeps_separation:
-            now = now.without_family("min_separation").with_rows(self._cliques(edits))
+        target, now = checked_path(path), self._draft.layer.lower()
+        edits = self._draft.read(now)
+        if len(self._usable(edits)) < len(self._draft.declared) or edits.new_count:
+            now = self._complete(now, edits, edits.instance)
+        elif self._widest_first(edits.instance) and edits.keeps_separation:
+            now = now.without_family(SEPARATION).with_rows(self._cliques(edits))
         write_model(target, now)
 
     def probe(self, distance: float) -> Any:
@@ -181,77 +219,107 @@ class Model:
 
         It has every edit, a row for each clique of closer sites, and no objective to speak of.
         """
-        if self._name != "clique":
+        if self._formulation != "clique":
             raise InputError("probe belongs to the clique formulation of maxminmin")
-        now = self._lower()
-        edits = self._honoured_edits(now)
+        now = self._draft.layer.lower()
+        edits = self._draft.read(now)
+        if not all(self._draft.declared[term].complete for term in edits.instance.rows.terms):
+            raise InputError("probe cannot hold a rule on a decomposition; use model.write")
         instance = replace(edits.instance, separation=checked_finite(distance, "distance"))
-        too_near = np.flatnonzero(instance.near_existing < distance)
         near = [
-            Row("", "near_existing", self._sites[i], np.array([i]), np.ones(1), 0, 0)
-            for i in too_near
+            Row("", "near_existing", self._draft.sites[i], np.array([i]), np.ones(1), 0, 0)
+            for i in np.flatnonzero(instance.near_existing < distance)
         ]
         added = clique_rows(instance, _never, "conflict"), Rows.collect(near, instance.n)
-        if self._twin:
-            probe = self._on_rules(now, edits).with_rows(added[0]).with_rows(added[1])
-            return type(self._twin)(probe, "probe").problem
+        if self._draft.layer.name == "pulp":
+            from farflung.models.pulp_layer import PulpLayer
+
+            probe = self._complete(now, edits, replace(edits.instance, goal=Goal()))
+            return PulpLayer.of(probe.with_rows(added[0]).with_rows(added[1]), "probe", [], 0).model
         m = self.pyomo.clone()
         unguard_pyomo(m)
-        m.dispersion.set_value(0)
+        for objective in m.component_data_objects(pyo.Objective):
+            objective.set_value(0)
         m.del_component(m.separation)
         for rows in added:
-            declare_rows(m, rows)
+            declare_rows(m, rows, {})
         return m
 
+    def __deepcopy__(self, _: object = None) -> "Model":
+        return self.copy()
+
+    __copy__ = __deepcopy__
+
     def __reduce__(self) -> NoReturn:
-        raise TypeError("a Model cannot be copied or pickled; build another and repeat the edits")
+        raise TypeError("a Model cannot be pickled; build another and repeat the edits")
 
     def __repr__(self) -> str:
-        return f"<Model: {self._problem.objective}, {self._name}, {self._layer}>"
+        return f"<Model: {self._problem._title}, {self.formulation}, {self._draft.layer.name}>"
 
     def __str__(self) -> str:
-        now, problem = self._lower(), self._problem
-        kind = "single MIP" if self._formulation.single_mip else "decomposition"
-        lines = [f"{problem.objective} with p={problem.p}: {self._name} ({kind}) in {self._layer}"]
+        now, problem = self._draft.layer.lower(), self._problem
+        whole = all(each.complete for each in self._draft.declared.values())
+        form = f"{self.formulation} ({'single MIP' if whole else 'decomposition'})"
+        subject = f"{problem._title} with p={problem.p}" if self._formulation else "your model"
+        lines = [f"{subject}: {form} in {self._draft.layer.name}"]
         for title, keys in (("Variables", now.column_keys), ("Constraints", now.row_keys)):
             sizes = Counter(family for family, _ in keys)
             width = max(map(len, sizes), default=0)
-            lines += [
-                title,
-                *(f"  {family:<{width}}  {size:>7,}" for family, size in sizes.items()),
-            ]
+            lines += [title, *(f"  {name:<{width}}  {size:>7,}" for name, size in sizes.items())]
         return "\n".join(lines)
 
-    def _lower(self) -> Lowered:
-        return self._twin.lower() if self._twin else lower_pyomo(self._pyomo, self._variables)
-
-    def _honoured_edits(self, now: Lowered) -> Edits:
-        edits, own = self._original.compare(now), self._formulation
-        if (edits.change and not own.single_mip) or (edits.new_count and not own.any_count):
-            able = [
-                repr(name)
-                for name, other in CATALOGUE[self._problem.objective].items()
-                if other.single_mip and (other.any_count or not edits.new_count)
-            ]
-            raise InputError(
-                f"the {self._name} formulation cannot honour {edits.change}; "
-                f"build with formulation={' or '.join(able)}"
-            )
-        return edits
-
-    def _method(self, method: str, edits: Edits) -> Method:
-        if method not in ("mip", "auto", "native"):
+    def _read(self, method: str, against: Any = None) -> Reading:
+        """``against`` is an expression of the model's layer, to be read as a second goal."""
+        if (method := str(method).strip().lower()) not in ("mip", "auto", "native"):
             raise unknown_name("method of a model", method, ("mip", "auto", "native"))
-        if edits.change and method == "native":
-            raise InputError(f"the native search cannot honour {edits.change}; use method='mip'")
-        highs = highs_method(self._name, lambda _: self._original.core)
-        if method == "mip" or edits.change or (method == "auto" and edits.instance.rows.own):
+        now = self._draft.layer.lower(against)
+        edits = self._draft.read(now)
+        instance, second = edits.instance, None
+        if against is not None:
+            rows = instance.rows
+            row = rows.keys.index(ALSO)
+            second = replace(rows.as_goal(row)[0], constant=-float(rows.lower[row]))
+            instance = replace(instance, rows=rows.where(np.arange(len(rows)) != row))
+        if method == "native" and edits.unfolded:
+            edit = next(iter(edits.unfolded.values()))
+            raise InputError(f"the native search cannot honour {edit}; use method='mip'")
+        if method != "native" and (second is None or second.own is None):
+            instance = with_services(instance)
+        widest_first = self._widest_first(instance) and edits.keeps_separation
+        remodelled = edits.remodelled or not self._formulation
+        then = self._problem._goals[1:]
+        statement = Statement(
+            self._shown(), instance, widest_first, remodelled, then, self._measures
+        )
+        return Reading(now, edits, statement, self._method(method, statement, edits), second)
+
+    def _shown(self) -> Problem:
+        """The problem that a result names. An attached model's value is its first spread."""
+        spread = next((each for each in self._measures if isinstance(each, Spread)), None)
+        if self._formulation or spread is None:
+            return self._problem
+        return self._problem._with_objective(spread.name)
+
+    def _method(self, name: str, statement: Statement, edits: Edits) -> Method:
+        spread, built = self._problem._spread, self._draft.original.instance
+
+        def as_built(formulation: str, instance: Instance) -> Lowered | None:
+            same = (instance.n, instance.p, instance.most) == (built.n, built.p, built.most)
+            own = (instance.objective, formulation) == (spread, self._formulation)
+            return self._draft.declared[spread].built if same and own else None
+
+        highs = highs_method(spread, self._formulation if spread else None, as_built)
+        if name == "mip" or edits.unfolded or (name == "auto" and statement.instance.rows.own):
             return highs
-        return replace(auto_method() if method == "auto" else native_method(), repair=highs.repair)
+        other = auto_method() if name == "auto" else native_method(statement)
+        return replace(other, repair=highs.repair)
+
+    def _widest_first(self, instance: Instance) -> bool:
+        return self._problem.min_separation == "max" and instance.most > 1
 
     def _with_separation(self, instance: Instance) -> Instance:
         """The instance with ``min_separation="max"`` as a number."""
-        if self._problem.min_separation != "max" or instance.p == 1:
+        if not self._widest_first(instance):
             return instance
         search = Search(instance, Clock(), Settings(), own_values)
         first, reason = widest_separation(search, auto_method(), Start())
@@ -260,50 +328,17 @@ class Model:
         return replace(instance, separation=first.value)
 
     def _cliques(self, edits: Edits) -> Rows:
-        keeps = edits.keeps_separation
+        instance = edits.instance
         return clique_rows(
-            self._with_separation(edits.instance) if keeps else edits.instance, _never
+            self._with_separation(instance) if edits.keeps_separation else instance, _never
         )
 
-    def _on_rules(self, now: Lowered, edits: Edits, core: Lowered | None = None) -> Lowered:
-        """The model's rules as they stand, under another formulation or none."""
-        instance = edits.instance
+    def _usable(self, edits: Edits) -> list[Declared]:
+        """The formulations that another solver could take as they stand."""
+        every = self._draft.declared.values()
+        return [each for each in every if each.complete and (each.any_count or not edits.new_count)]
+
+    def _complete(self, now: Lowered, edits: Edits, instance: Instance) -> Lowered:
         columns = [now.column_keys[j] for j in (*range(instance.n), *edits.own_columns)]
-        linear, rows = rules_model(instance.rows, instance.p), [*instance.rows.keys, CARDINALITY]
-        if core:
-            core = core.without_family(CARDINALITY[0])
-            linear = linear.joined(core.linear, instance.n)
-            rows, columns = rows + core.row_keys, columns + core.column_keys[instance.n :]
-        return Lowered(linear, rows, columns, []).with_rows(self._cliques(edits))
-
-    def _values(self, search: Search, now: Lowered, edits: Edits) -> Floats | None:
-        """Every column of the intact model at the incumbent; NaN where time ran out."""
-        if (best := search.best) is None:
-            return None
-        n, core = edits.instance.n, self._original.core.linear
-        values = np.full(now.linear.width, np.nan)
-        values[:n] = indicator(best, n)
-        if search.own_values is not None:
-            values[edits.own_columns] = search.own_values
-
-        def fill_in() -> None:
-            scaled = marked_for_scaling(core, slice(n, None))
-            if (filled := completed(search, scaled, values[:n]).values) is not None:
-                values[: core.width] = filled
-
-        if edits.change:
-            return values
-        if self._formulation.single_mip:
-            attempt(fill_in)
-        else:
-            values[n : core.width] = search.value
-        return values
-
-    def _load(self, now: Lowered, values: Floats | None) -> None:
-        numbers = np.full(len(now.variables), np.nan) if values is None else values + 0.0
-        for variable, number in zip(now.variables, numbers.tolist(), strict=True):
-            value = None if np.isnan(number) else number
-            if self._twin:
-                variable.varValue = value
-            elif not variable.fixed:
-                variable.set_value(value, skip_validation=True)
+        model = complete_model(instance, self._draft.sites, columns, self._usable(edits))
+        return model.with_rows(self._cliques(edits))

@@ -4,26 +4,31 @@ from __future__ import annotations
 
 import re
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 
 from farflung.constraints import Constraint, Linear
-from farflung.core.arrays import Ints, in_blocks
+from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.checks import checked_finite, checked_whole
-from farflung.core.goal import Goal
+from farflung.core.goal import Goal, Term
 from farflung.core.instance import Instance
 from farflung.core.rows import Row, Rows
-from farflung.core.spreads import spread_named
+from farflung.criteria import Criterion, Limit, Measure, Spread, as_criterion, measures_in
 from farflung.errors import InputError
 from farflung.sites import Sites
+
+Objective = str | Criterion | Sequence[str | Criterion]
 
 
 @dataclass(frozen=True)
 class Problem:
     """Choose ``p`` of ``sites`` to maximise ``objective``.
+
+    ``p`` is a number, ``(least, most)`` or None for any. ``objective`` is a spread's name, a
+    weighted sum of criteria, or a list of either in order of priority.
 
     ``required`` sites count towards ``p``; ``forbidden`` ones are never chosen; ``existing`` ones
     are already built and are kept away from. ``min_separation`` is the least distance between two
@@ -32,8 +37,8 @@ class Problem:
     """
 
     sites: Sites
-    p: int
-    objective: str = "maxminmin"
+    p: int | tuple[int, int | None] | None
+    objective: Objective = "maxminmin"
     _: KW_ONLY
     min_separation: float | Literal["max"] | None = None
     required: Sequence[Hashable] = ()
@@ -48,17 +53,22 @@ class Problem:
                 f"sites must be Sites, not {type(self.sites).__name__}; use read_sites, "
                 "Sites.from_points, Sites.from_matrix or Sites.from_frame"
             )
-        self._set("objective", spread_named(self.objective))
+        self._set("objective", _checked_objective(self.objective))
         for role in ("required", "forbidden", "existing"):
             self._set(role, self.sites._labels_at(np.unique(self._positions(role))))
-        self._set("p", checked_whole(self.p, "p", at_least=1 if self.existing else 2))
         self._set("constraints", _checked_constraints(self.constraints))
-        self._check_roles()
         self._check_separations()
-        _ = self._instance  # so that a bad constraint fails here, and not in a later solve
+        self._check_count()
+        self._check_roles()
+        _ = (
+            self._instance,
+            self._goals,
+        )  # so that a bad constraint fails here, and not in a later solve
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_instance"}
+        return {
+            name: value for name, value in vars(self).items() if name in self.__dataclass_fields__
+        }
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
@@ -66,15 +76,105 @@ class Problem:
     def _positions(self, role: str) -> Ints:
         return self.sites._positions(getattr(self, role), role)
 
+    @property
+    def _stages(self) -> tuple[Criterion, ...]:
+        """The objectives in order of priority."""
+        listed = self.objective if isinstance(self.objective, tuple) else [self.objective]
+        return tuple(map(as_criterion, listed))
+
+    def _with_objective(self, spread: str) -> Problem:
+        """The same under another spread, with the forms that were worked out so far."""
+        other = replace(self, objective=spread)
+        other._forms.update(self._forms)
+        return other
+
+    @property
+    def _title(self) -> str:
+        return ", then ".join(map(str, self._stages))
+
+    @cached_property
+    def _rules(self) -> list[tuple[Constraint, Linear | Limit]]:
+        rules = [(rule, row) for rule in self.constraints for row in rule.rows(self)]
+        for rule, row in rules:
+            if not isinstance(row, Linear | Limit):
+                raise InputError(f"{rule!r}.rows must yield Linear rows, not {row!r}")
+        return rules
+
+    @cached_property
+    def _measures(self) -> list[Measure]:
+        """Each criterion that an objective or a rule is made of."""
+        limits = (row.surplus for _, row in self._rules if isinstance(row, Limit))
+        return measures_in([*self._stages, *limits])
+
+    @property
+    def _spread(self) -> str:
+        """The spread that a formulation's name refers to: the first in use, or nothing."""
+        return next((each.name for each in self._measures if isinstance(each, Spread)), "")
+
+    @property
+    def _fewest(self) -> int:
+        """One site alone has no spread."""
+        return 2 if self._spread and not self.existing else 1
+
+    @property
+    def _counts(self) -> tuple[int, int]:
+        candidates = len(self.sites) - len(self.existing)
+        if isinstance(self.p, int):
+            return self.p, self.p
+        least, most = self.p or (2 if self.min_separation == "max" else self._fewest, None)
+        return least, min(most or candidates, candidates)
+
+    def _check_count(self) -> None:
+        if self.p is None:
+            return
+        if not isinstance(self.p, tuple | list):
+            self._set("p", checked_whole(self.p, "p", at_least=1))
+        elif len(self.p) != 2:
+            raise InputError(f"p is a number, (least, most) or None, not {self.p!r}")
+        else:
+            least, most = checked_whole(self.p[0], "the least p", at_least=1), self.p[1]
+            most = None if most is None else checked_whole(most, "the most p", at_least=least)
+            self._set("p", (least, most))
+        least, most = self._counts
+        widest = self.min_separation == "max" and most > 1
+        checked_whole(least, "p", at_least=2 if widest else self._fewest)
+
+    @cached_property
+    def _forms(self) -> dict[Hashable, tuple[Measure, Term | Floats]]:
+        return {}
+
+    def _form(self, measure: Measure) -> Term | Floats:
+        """Worked out once, so that a goal and a rule share one term."""
+        if measure._key not in self._forms:
+            self._forms[measure._key] = measure, measure._form(self)  # which keeps its key alive
+        return self._forms[measure._key][1]
+
+    def _goal(self, criterion: Criterion) -> Goal:
+        """A criterion on the candidates. A weight is negative where it is pushed the wrong way."""
+        whole = criterion._as_sum()
+        terms: dict[Term, float] = {}
+        sites = np.zeros(len(self.sites))
+        for weight, measure in whole.parts:
+            if isinstance(form := self._form(measure), np.ndarray):
+                sites += weight * form
+            elif weight:
+                terms[form] = weight * measure._push
+        return Goal(terms, np.delete(sites, self._positions("existing")), None, whole.constant)
+
+    @cached_property
+    def _goals(self) -> tuple[Goal, ...]:
+        return tuple(map(self._goal, self._stages))
+
     def _check_roles(self) -> None:
         for role in ("forbidden", "existing"):
             if both := set(self.required) & set(getattr(self, role)):
                 raise InputError(f"site {both.pop()!r} is both required and {role}; drop one")
         candidates = len(self.sites) - len({*self.forbidden, *self.existing})
-        if self.p > candidates:
+        least, most = self._counts
+        if least > candidates:
             raise InputError(f"p is {self.p}, but there are only {candidates} candidate sites")
-        if len(self.required) > self.p:
-            raise InputError(f"{len(self.required)} sites are required, but p is only {self.p}")
+        if len(self.required) > most:
+            raise InputError(f"{len(self.required)} sites are required, but p is only {most}")
 
     def _check_separations(self) -> None:
         if isinstance(self.min_separation, str):
@@ -109,8 +209,9 @@ class Problem:
         return Instance(
             distances=source.take(unbuilt) if len(existing) else source,
             positions=unbuilt,
-            p=self.p,
-            goal=Goal.of(self.objective),
+            p=self._counts[0],
+            extra=self._counts[1] - self._counts[0],
+            goal=self._goals[0],
             near_existing=near[unbuilt],
             sum_existing=total[unbuilt],
             separation=self._at_least(self.min_separation),
@@ -142,25 +243,42 @@ class Problem:
 
     def _side_rows(self) -> Iterator[Row]:
         taken: set[tuple[str, str]] = set()
-        for constraint in self.constraints:
-            rule = repr(constraint)
+        unbuilt = np.delete(np.arange(len(self.sites)), self._positions("existing"))
+        names = {id(constraint): repr(constraint) for constraint in self.constraints}
+        for constraint, row in self._rules:
+            rule = names[id(constraint)]
             family = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", type(constraint).__name__).lower()
-            for row in constraint.rows(self):
-                if not isinstance(row, Linear):
-                    raise InputError(f"{rule}.rows must yield Linear rows, not {row!r}")
-                name = "row" if row.name is None else str(row.name)
-                if (family, name) in taken:
-                    name = f"{name} #{len(taken) + 1}"
-                taken.add((family, name))
-                yield Row(
-                    rule,
-                    family,
-                    name,
-                    self.sites._positions(row.coefficients, rule),
-                    np.array(list(row.coefficients.values()), dtype=float),
-                    -np.inf if row.at_least is None else row.at_least,
-                    np.inf if row.at_most is None else row.at_most,
-                )
+            name = "row" if row.name is None else str(row.name)
+            if (family, name) in taken:
+                name = f"{name} #{len(taken) + 1}"
+            taken.add((family, name))
+            if isinstance(row, Limit):
+                goal = self._goal(row.surplus)
+                values = np.zeros(len(unbuilt)) if goal.sites is None else goal.sites
+                yield Row(rule, family, name, unbuilt, values, -goal.constant, np.inf, goal.terms)
+                continue
+            yield Row(
+                rule,
+                family,
+                name,
+                self.sites._positions(row.coefficients, rule),
+                np.array(list(row.coefficients.values()), dtype=float),
+                -np.inf if row.at_least is None else row.at_least,
+                np.inf if row.at_most is None else row.at_most,
+            )
+
+
+def _checked_objective(objective: object) -> Objective:
+    """A spread alone is kept as its name, and a list as a tuple."""
+    if isinstance(objective, list | tuple):
+        stages = [as_criterion(stage) for stage in objective]
+        if not stages:
+            raise InputError("objective is an empty list; name at least one criterion")
+        checked = tuple(cast("str | Criterion", _checked_objective(stage)) for stage in stages)
+        return checked if len(checked) > 1 else checked[0]
+    criterion = as_criterion(objective)
+    criterion._require_pushed_up(f"the objective {criterion}")
+    return criterion.name if isinstance(criterion, Spread) else criterion
 
 
 def _checked_constraints(constraints: object) -> tuple[Constraint, ...]:
@@ -168,7 +286,7 @@ def _checked_constraints(constraints: object) -> tuple[Constraint, ...]:
     for constraint in listed:
         if not isinstance(constraint, Constraint):
             raise InputError(
-                f"constraints holds {constraint!r}; use Quota, Budget, Linear, Coverage or a "
-                "subclass of Constraint"
+                f"constraints holds {constraint!r}; use Quota, Budget, Linear, Coverage, a "
+                "subclass of Constraint, or a criterion with <= or >="
             )
     return listed

@@ -52,6 +52,8 @@ class Result:
     conflict: tuple[str, ...] = ()  # when infeasible: rules that cannot all hold
     largest_separation: float | None = None  # when min_separation is among them: one that works
     explanation: str | None = None
+    values: tuple[float, ...] = ()  # of each objective, in order of priority
+    criteria: Mapping[str, float] = field(default_factory=dict)  # each one in use, by name
 
     def to_frame(self) -> pd.DataFrame:
         """The chosen sites by label: their own columns, ``nearest`` and ``nearest_distance``."""

@@ -203,7 +203,7 @@ def _check_names(problems: "list[ff.Problem]", lists: dict[str, list[str]]) -> N
     for name, problem in product(lists.get("start", ()), problems[:1]):
         read_start(problem, name)
     for name in lists.get("formulation", ()):
-        known = [each for problem in problems for each in ff.formulations(problem.objective)]
+        known = [each for problem in problems for each in ff.formulations(problem._spread)]
         if name.lower() not in known:
             raise unknown_name("formulation", name, known)
 

@@ -22,6 +22,24 @@ _CEILINGS = {
 }
 
 
+@dataclass(frozen=True, eq=False)
+class Table:
+    """All distances, and their two symmetric forms."""
+
+    matrix: Floats
+    symmetric: bool
+
+    @cached_property
+    def shorter(self) -> Floats:
+        """The shorter of each pair's two distances, which decides separation."""
+        return self.matrix if self.symmetric else np.minimum(self.matrix, self.matrix.T)
+
+    @cached_property
+    def averaged(self) -> Floats:
+        """The mean of each pair's two distances, which decides sums over pairs."""
+        return self.matrix if self.symmetric else (self.matrix + self.matrix.T) / 2
+
+
 class Distances(ABC):
     """A square table of distances whose diagonal is zero."""
 
@@ -69,6 +87,13 @@ class Distances(ABC):
             matrix[rows] = self.block(rows)
         return matrix
 
+    @cached_property
+    def table(self) -> Table:
+        return Table(self.dense(), symmetric=True)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "table"}
+
     def slack(self, distance: float) -> float:
         """How far rounding may put a distance that is meant to equal this one, as people type it.
 
@@ -99,6 +124,10 @@ class MatrixDistances(Distances):
     def both_ways(self, rows: Ints, columns: Ints | None = None) -> tuple[Floats, Floats]:
         back = self.matrix[:, rows] if columns is None else self.block(columns, rows)
         return self.block(rows, columns), back.T
+
+    @cached_property
+    def table(self) -> Table:
+        return Table(self.matrix, np.array_equal(self.matrix, self.matrix.T))
 
     def take(self, positions: Ints) -> Distances:
         return MatrixDistances(self.block(positions, positions))

@@ -11,7 +11,7 @@ import numpy as np
 from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.clock import heeding
 from farflung.core.distances import Distances, MatrixDistances
-from farflung.core.goal import Goal
+from farflung.core.goal import Goal, Term
 from farflung.core.rows import Rows
 from farflung.core.spreads import spread_values
 
@@ -23,6 +23,7 @@ class Verdict(NamedTuple):
     broken: list[str]
     separation: float  # the least distance among the chosen sites
     value: float  # of the goal, without the part of the analyst's variables
+    terms: dict[Term, float]  # the scores, and each service in use
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,26 +52,31 @@ class Instance:
     def objective(self) -> str:
         return self.goal.spread
 
-    @cached_property
+    @property
+    def terms(self) -> list[Term]:
+        """Those of the goal and of the rows."""
+        return list({**self.goal.terms, **self.rows.terms})
+
+    @property
+    def spreads(self) -> list[str]:
+        return [term for term in self.terms if isinstance(term, str)]
+
+    @property
     def matrix(self) -> Floats:
         """All distances. Shared, so never write to it."""
-        source = self.distances
-        return source.matrix if isinstance(source, MatrixDistances) else source.dense()
+        return self.distances.table.matrix
 
-    @cached_property
+    @property
     def symmetric(self) -> bool:
-        stored = isinstance(self.distances, MatrixDistances)
-        return not stored or np.array_equal(self.matrix, self.matrix.T)
+        return not isinstance(self.distances, MatrixDistances) or self.distances.table.symmetric
 
-    @cached_property
+    @property
     def shorter(self) -> Floats:
-        """The shorter of each pair's two distances, which decides separation."""
-        return self.matrix if self.symmetric else np.minimum(self.matrix, self.matrix.T)
+        return self.distances.table.shorter
 
-    @cached_property
+    @property
     def averaged(self) -> Floats:
-        """The mean of each pair's two distances, which decides sums over pairs."""
-        return self.matrix if self.symmetric else (self.matrix + self.matrix.T) / 2
+        return self.distances.table.averaged
 
     @property
     def separated(self) -> bool:
@@ -93,14 +99,18 @@ class Instance:
             total[part] = block.sum(axis=1)
             block[np.arange(len(part)), part] = np.inf
             among[part] = block.min(axis=1)
-        broken = self.rows.broken(chosen)
+        near = np.minimum(among, self.near_existing[chosen])
+        scores = spread_values(near, total, self.sum_existing[chosen])
+        terms = {
+            term: scores[term] if isinstance(term, str) else term.value(self.positions[chosen])
+            for term in (*scores, *self.terms)
+        }
+        broken = self.rows.broken(chosen, terms)
         if not self.p <= len(np.unique(chosen)) == len(chosen) <= self.most:
             broken.append(f"p={(self.p, self.p + self.extra) if self.extra else self.p}")
         if among.min() < self.separation:
             broken.append(self.separation_rule)
-        near = np.minimum(among, self.near_existing[chosen])
-        scores = spread_values(near, total, self.sum_existing[chosen])
-        return Verdict(scores, broken, float(among.min()), self.goal.value(scores, chosen))
+        return Verdict(scores, broken, float(among.min()), self.goal.value(terms, chosen), terms)
 
     def restricted(self, keep: Ints, settled: Ints = NO_SITES) -> Instance:
         """The problem on the ascending candidates ``keep``, with ``settled`` ones already chosen.
@@ -132,10 +142,23 @@ class Instance:
     def aiming_at(self, spread: str) -> Instance:
         return replace(self, goal=Goal.of(spread))
 
+    @property
+    def has_first_stage(self) -> bool:
+        """The first stage ignores existing sites, which a rule on a nearest distance must see."""
+        nearest = {"maxminmin", "maxsummin"} & set(self.rows.terms)
+        return not (nearest and np.isfinite(self.near_existing[0]))
+
     def for_separation(self) -> Instance:
-        """Kuby's first stage: the largest separation among chosen sites that the rows allow."""
+        """Kuby's first stage: the largest separation among chosen sites that the rows allow.
+
+        Without ``has_first_stage``, the rows on terms are left out.
+        """
         far = np.full(self.n, np.inf)
-        return replace(self, goal=Goal.of("maxminmin"), near_existing=far, separation=-np.inf)
+        rows = self.rows
+        if not self.has_first_stage:
+            rows = rows.where(~np.isin(np.arange(len(rows)), rows.with_terms))
+        goal = Goal.of("maxminmin")
+        return replace(self, goal=goal, near_existing=far, separation=-np.inf, rows=rows)
 
     def locate(self, positions: Ints) -> Ints:
         """The candidates that stand at ``positions``; positions with no candidate are skipped."""

@@ -40,6 +40,16 @@ PISINGER_CELLS = 25_000_000
 TANGENT_AXES = 60
 MEAN_AXES = 8
 
+# Sites for each one chosen up to which travel's nearest levels are stated at once, and not cut in.
+SITES_PER_CHOICE_FOR_LEVELS = 6
+# Rows of travel, for each demand point, that one model hands on to the next.
+LEVELS_KEPT = 4
+
+# Rows that may weigh the analyst's covering variables, and their number times the sites, for those
+# variables to be replaced by dense services.
+PATTERN_USES = 8
+PATTERN_CELLS = 20_000_000
+
 # Units of work, about a nanosecond each, between two looks at the clock: at first, and at most.
 FIRST_ROUND = 50_000
 FULL_ROUND = 20_000_000

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from farflung.core.arrays import Floats, Ints, Mask
+from farflung.core.goal import Goal, Term
 from farflung.core.tolerances import REORDERING, ROUNDING
 
 
@@ -22,6 +24,7 @@ class Row(NamedTuple):
     coefficients: Floats
     lower: float
     upper: float
+    terms: Mapping[Term, float] = MappingProxyType({})
 
 
 class OwnVariables(NamedTuple):
@@ -36,7 +39,10 @@ class OwnVariables(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """``lower <= matrix @ x <= upper``, plus the terms in ``own`` where there are any."""
+    """``lower <= matrix @ x <= upper``, plus the parts in ``own`` and ``terms``.
+
+    A term's coefficients are never negative, and a row that has one has no upper limit.
+    """
 
     matrix: sparse.csr_array
     lower: Floats
@@ -44,6 +50,7 @@ class Rows:
     rules: tuple[str, ...]
     keys: tuple[tuple[str, Hashable], ...]  # (family, name)
     own: OwnVariables | None = None
+    terms: Mapping[Term, Floats] = field(default_factory=dict)
 
     @classmethod
     def collect(cls, rows: Iterable[Row], width: int) -> Rows:
@@ -60,6 +67,10 @@ class Rows:
             np.array([row.upper for row in listed], dtype=float),
             tuple(row.rule for row in listed),
             tuple((row.family, row.name) for row in listed),
+            terms={
+                term: np.array([row.terms.get(term, 0.0) for row in listed])
+                for term in dict.fromkeys(term for row in listed for term in row.terms)
+            },
         )
 
     def __len__(self) -> int:
@@ -74,7 +85,54 @@ class Rows:
             tuple(self.rules[row] for row in kept),
             tuple(self.keys[row] for row in kept),
             self.own and self.own._replace(matrix=self.own.matrix[kept]),
+            {term: column[kept] for term, column in self.terms.items() if column[kept].any()},
         )
+
+    @cached_property
+    def with_terms(self) -> Ints:
+        """The rows that have a term."""
+        return np.flatnonzero(sum(self.terms.values(), np.zeros(len(self))))
+
+    def requiring(self, goal: Goal, at_least: float, rule: str) -> Rows:
+        """With one more row, that ``goal`` reach a value."""
+
+        def stacked(matrix: sparse.csr_array, row: Floats | None) -> sparse.csr_array:
+            added = np.zeros(matrix.shape[1]) if row is None else row
+            return sparse.vstack([matrix, sparse.csr_array(added[None])], format="csr")
+
+        absent = np.zeros(len(self))
+        return Rows(
+            stacked(self.matrix, goal.sites),
+            np.append(self.lower, at_least - goal.constant - ROUNDING * abs(goal.constant)),
+            np.append(self.upper, np.inf),
+            (*self.rules, rule),
+            (*self.keys, (rule, None)),
+            self.own and self.own._replace(matrix=stacked(self.own.matrix, goal.own)),
+            {
+                term: np.append(self.terms.get(term, absent), goal.terms.get(term, 0.0))
+                for term in {**self.terms, **goal.terms}
+            },
+        )
+
+    def as_goal(self, row: int) -> tuple[Goal, float]:
+        """A row with no upper limit as a goal, and a value that all who obey it exceed."""
+        terms = {term: float(column[row]) for term, column in self.terms.items() if column[row]}
+        sites = self.matrix[[row]].toarray()[0]
+        own = self.own.matrix[[row]].toarray()[0] if self.own else None
+        lower = float(self.lower[row])
+        play = 4 * ROUNDING * (abs(lower) + np.abs(sites).sum())
+        return Goal(terms, sites, own), float(np.nextafter(lower - play, -np.inf))
+
+    def with_terms_at(self, values: Mapping[Term, float]) -> Rows:
+        """The rows once some terms are known numbers."""
+        others = {term: column for term, column in self.terms.items() if term not in values}
+        return replace(self, lower=self.lower - self._credit(values), terms=others)
+
+    def _credit(self, values: Mapping[Term, float]) -> Floats:
+        credit = np.zeros(len(self))
+        for term in (term for term in self.terms if term in values):
+            credit += self.terms[term] * (values[term] + ROUNDING * abs(values[term]))
+        return credit
 
     def restricted(self, columns: Ints, at_one: Ints) -> Rows:
         """The rows on ``columns``, with ``at_one`` chosen and every other site left out."""
@@ -87,8 +145,13 @@ class Rows:
     def one_sided(self) -> tuple[sparse.csr_array, Floats, Ints]:
         """``matrix @ x <= limit`` with the rounding allowance built in, and each row's origin.
 
-        The analyst's own variables take whichever bound helps, so such rows are relaxed.
+        The analyst's own variables take whichever bound helps, and a row with a term always holds.
         """
+        matrix, limit, origin = self._sides
+        return matrix, np.where(np.isin(origin, self.with_terms), np.inf, limit), origin
+
+    @cached_property
+    def _sides(self) -> tuple[sparse.csr_array, Floats, Ints]:
         above, below = np.flatnonzero(self.upper < np.inf), np.flatnonzero(self.lower > -np.inf)
         matrix = sparse.vstack([self.matrix[above], -self.matrix[below]], format="csr")
         matrix.data -= ROUNDING * np.abs(matrix.data)
@@ -101,11 +164,12 @@ class Rows:
             np.subtract.at(limit, own.row, least - ROUNDING * np.abs(least))
         return matrix, limit, np.concatenate([above, below])
 
-    def broken(self, chosen: Ints) -> list[str]:
-        """The rules that a selection breaks."""
+    def broken(self, chosen: Ints, terms: Mapping[Term, float]) -> list[str]:
+        """The rules that a selection breaks, given the values of its terms."""
         if not len(self):
             return []
-        matrix, limit, origin = self.one_sided
+        matrix, limit, origin = self._sides
+        limit = limit + self._credit(terms)[origin]
         x = np.zeros(matrix.shape[1])
         x[chosen] = 1
         return list(dict.fromkeys(self.rules[row] for row in origin[matrix @ x > limit]))
@@ -127,4 +191,6 @@ class Rows:
         """Drop the rows that no choice of sites can break."""
         least, most = self.matrix.minimum(0).sum(axis=1), self.matrix.maximum(0).sum(axis=1)
         with_own = np.diff(self.own.matrix.indptr) > 0 if self.own else False
-        return self.where((least < self.lower) | (most > self.upper) | with_own)
+        binding = (least < self.lower) | (most > self.upper) | with_own
+        binding[self.with_terms] = True
+        return self.where(binding)

@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any, NoReturn
 
 import numpy as np
 
 from farflung.core.arrays import Floats, Ints
 from farflung.core.checks import checked_finite, checked_whole
-from farflung.core.clock import Clock
+from farflung.core.clock import Clock, Stop
+from farflung.core.goal import Term
 from farflung.core.instance import Instance
-from farflung.core.status import Progress, WarmStart
+from farflung.core.status import Progress, StopReason, WarmStart
 from farflung.core.tolerances import PROOF_TOLERANCE, REORDERING, TIE
 from farflung.errors import InputError
 
@@ -50,6 +52,8 @@ class Search:
     settings: Settings
     complete: Completer | None = None
     any_will_do: bool = False  # stop at the first feasible selection
+    origin: Search | None = None  # the search that this one serves
+    relays: bool = False  # whether its selections go to that one too
 
     def __post_init__(self) -> None:
         self.best: Ints | None = None
@@ -63,29 +67,65 @@ class Search:
         self.start: WarmStart | None = None
         self.history: list[Progress] = []
         self.rng = np.random.default_rng(self.settings.seed)
+        # What one solve learns about a term, for all of its searches.
+        self.memory: dict[Term, Any] = self.origin.memory if self.origin else {}
 
-    def aside(self, instance: Instance, *, any_will_do: bool = False) -> Search:
-        """A silent, exact search of another instance on the same clock."""
-        quiet = replace(self.settings, gap=0.0, progress=None)
-        return Search(instance, self.clock, quiet, self.complete, any_will_do)
+    def aside(self, instance: Instance, *, any_will_do: bool = False, gap: float = 0.0) -> Search:
+        """A silent search of another instance on the same clock."""
+        quiet = replace(self.settings, gap=gap, progress=None)
+        return Search(instance, self.clock, quiet, self.complete, any_will_do, self)
+
+    def branch(self, instance: Instance) -> Search:
+        """A search of some of the selections, valued no lower, that need only beat this cutoff."""
+        branch = self.aside(instance)
+        branch.relays, branch.cutoff = True, self.cutoff
+        return branch
+
+    def scout(self, row: int) -> Search:
+        """A search that brings this one every selection that may obey a row on terms."""
+        rows = self.instance.rows
+        goal, floor = rows.as_goal(row)
+        others = rows.where(np.arange(len(rows)) != row)
+        instance = replace(self.instance, goal=goal, rows=others)
+        scout = Scout(
+            instance, self.clock, self.aside(instance).settings, self.complete, origin=self
+        )
+        scout.cutoff = floor
+        return scout
+
+    def note_method(self, name: str) -> str:
+        """Say what the whole solve now runs on. Returns what it ran on before."""
+        if self.origin:
+            return self.origin.note_method(name)
+        before, self.method = self.method, name
+        return before
+
+    def give_up(self) -> NoReturn:
+        """Stop where the numbers leave too few digits for a proof."""
+        raise Stop(StopReason.NUMERICAL)
 
     @property
-    def _tie(self) -> float:
-        """Relative differences below this are ties. Sums of many terms get more room."""
+    def tie(self) -> float:
+        """How far above the incumbent's value another still ties. Sums of many get more room."""
         goal = self.instance.goal
-        if goal.pure and goal.terms == {"maxminmin": 1} and not goal.constant:
+        if self.best is None or (
+            goal.pure and goal.terms == {"maxminmin": 1} and not goal.constant
+        ):
             return 0.0
-        assert self.best is not None
-        return min(PROOF_TOLERANCE / 10, TIE + REORDERING * len(self.best) ** 2)
+        share = min(PROOF_TOLERANCE / 10, TIE + REORDERING * len(self.best) ** 2)
+        # Taking the constant off again must not round a cutoff back below the value.
+        return share * abs(self.value) + REORDERING * abs(goal.constant)
 
     @property
     def closed(self) -> bool:
+        if self.relays and self.origin and self.origin.closed:
+            return True
         return self.bound <= self.cutoff or (self.any_will_do and self.best is not None)
 
     @property
     def within_tolerance(self) -> bool:
-        gap = self.bound - self.value
-        return self.best is not None and gap <= PROOF_TOLERANCE * abs(self.value)
+        allowed = PROOF_TOLERANCE * abs(self.value) + 2 * self.tie
+        return self.best is not None and self.bound - self.value <= allowed
 
     @property
     def proved(self) -> bool:
@@ -112,14 +152,24 @@ class Search:
         if value <= self.value:
             return False
         self.best, self.value, self.own_values = chosen, value, own_values
-        self.cutoff = max(self.cutoff, value + max(self.settings.gap, self._tie) * abs(value))
+        self.cutoff = max(self.cutoff, value + max(self.settings.gap * abs(value), self.tie))
         self.bound = max(self.bound, value)
         self._report()
+        if self.relays and self.origin:
+            self.origin.offer(chosen, own_values)
+            self.cutoff = max(self.cutoff, self.origin.cutoff)
         return True
+
+    def exchange(self, chosen: Ints, own_values: Floats | None) -> None:
+        """Make a checked selection that is at least tied with the incumbent the incumbent."""
+        cost, value = self.instance.goal.own, self.instance.check(chosen).value
+        value += 0.0 if cost is None or own_values is None else float(cost @ own_values)
+        self.best, self.value, self.own_values = chosen, value, own_values
+        self.bound = max(self.bound, value)
 
     def limit(self, bound: float) -> None:
         """Note that no selection other than the incumbent exceeds ``bound``."""
-        if self.best is not None and bound <= self.value + self._tie * abs(self.value):
+        if self.best is not None and bound <= self.value + self.tie:
             bound = self.value
         if bound < self.bound:
             self.bound = float(bound)
@@ -147,3 +197,16 @@ class Search:
         self.history.append(now)
         if self.settings.progress:
             self.settings.progress(now)
+
+
+class Scout(Search):
+    """Keeps no incumbent, so its cutoff stays where it was put."""
+
+    def offer(self, chosen: Ints, own_values: Floats | None = None) -> bool:
+        assert self.origin is not None
+        return self.origin.offer(chosen, own_values)
+
+    @property
+    def closed(self) -> bool:
+        assert self.origin is not None
+        return self.bound <= self.cutoff or self.origin.closed

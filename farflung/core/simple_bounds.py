@@ -91,7 +91,8 @@ def tangent_bound(instance: Instance, chosen: Ints, checkpoint: Callable[[], Non
     if (slack := concave_slack(instance)) == np.inf:
         return np.inf
     y = np.zeros(instance.n)
-    y[chosen] = 1
+    # The tangent is a bound only at a point whose sum is p.
+    y[chosen if len(chosen) == instance.p else np.arange(instance.p)] = 1
     pull, (linear, factor) = pull_of(instance, y, checkpoint), sum_terms(instance)
     gradient = pull + linear
     return factor * float(gradient[largest(gradient, instance.p)].sum() - pull @ y / 2 + slack)
@@ -99,8 +100,6 @@ def tangent_bound(instance: Instance, chosen: Ints, checkpoint: Callable[[], Non
 
 def cheap_bound(instance: Instance, chosen: Ints, checkpoint: Callable[[], None]) -> float:
     """The best of the bounds above that is affordable. ``chosen`` is any selection."""
-    if not instance.objective:
-        return np.inf
     if instance.objective.endswith("min"):
         bound = covering_bound(instance, checkpoint)
     else:
@@ -114,8 +113,6 @@ def cheap_bound(instance: Instance, chosen: Ints, checkpoint: Callable[[], None]
 
 def diameter_bound(instance: Instance) -> float:
     """A bound in linear time (quadratic for a stored matrix), for when there is no time."""
-    if not instance.objective:
-        return np.inf
     longest = instance.distances.longest()
     if instance.objective.endswith("min"):
         reach = longest if instance.p > 1 else np.inf

@@ -64,7 +64,7 @@ class Subproblem:
         return self.instance.locate(self.search.instance.positions[best])
 
     def _own_value(self, value: float) -> float:
-        return (value - self.constant) / self.factor
+        return (value - self.constant) / self.factor if math.isfinite(value) else value
 
     def in_search(self, bound: float) -> float:
         return self.factor * bound + self.constant
@@ -81,10 +81,13 @@ class Subproblem:
         """The same on the ascending sites ``keep``, which hold a best selection."""
         return replace(self, instance=self.instance.restricted(keep))
 
-    def settling(self, inside: Ints, free: Ints) -> Subproblem:
-        """A sum over pairs on ``free``, where a best selection is known to hold ``inside``."""
+    def settling(self, inside: Ints, free: Ints, *, clear: bool = True) -> Subproblem:
+        """A sum over pairs on ``free``, where a best selection is known to hold ``inside``.
+
+        With ``clear``, the sites that are too close to those go as well.
+        """
         part = self.instance
-        for rows in in_blocks(inside, len(free)) if part.separated else ():
+        for rows in in_blocks(inside, len(free)) if clear and part.separated else ():
             apart = np.minimum(*part.distances.both_ways(rows, free)) >= part.separation
             free = free[apart.all(axis=0)]
         earned = part.check(inside).value - part.goal.constant

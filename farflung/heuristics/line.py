@@ -20,6 +20,8 @@ def applies(instance: Instance) -> bool:
         and metric.base in ("euclidean", "cityblock", "chebyshev")
         and not metric.rounding
         and instance.objective in ("maxminmin", "maxsumsum")
+        and instance.goal.pure
+        and not instance.extra
         and not instance.has_rules
         and not np.isfinite(instance.near_existing).any()
     )

@@ -36,7 +36,7 @@ THOROUGH = Effort(15, 300, 4)
 
 def guided(instance: Instance) -> Instance:
     """The instance with the goal that the heuristics climb."""
-    guide = instance.goal.guide
+    guide = instance.goal.guide or (None if instance.objective else Goal.of("maxminmin"))
     return replace(instance, goal=guide) if guide else instance
 
 

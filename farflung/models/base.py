@@ -1,6 +1,6 @@
 """What every formulation shares: the data by label, the choice of sites and the rules."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from farflung.core.arrays import Floats
+from farflung.core.goal import Term
 from farflung.core.instance import Instance
 from farflung.core.rows import Rows
 from farflung.models.linear import Key
@@ -59,7 +60,7 @@ class Data:
 
 
 class Formulation(NamedTuple):
-    declare: Callable[[pyo.ConcreteModel, Data], None]
+    declare: Callable[[pyo.ConcreteModel, Data], Any]  # returns the spread's expression
     single_mip: bool = True  # False for a decomposition, whose solve adds the rest of the rows
     any_count: bool = False  # whether it stays right when the cardinality row is changed
     objects_per_pair: float = 0  # Pyomo objects for each entry of the matrix, to foresee memory
@@ -72,13 +73,14 @@ def weighted_sum(coefficients: Floats, variables: Iterable[Any]) -> Any:
 
 
 def declare_choice(m: pyo.ConcreteModel, data: Data) -> None:
-    """Binary x with Σ x = p."""
+    """Binary x with Σ x = p, or with that sum in a range."""
     m.SITES = pyo.Set(initialize=data.sites, dimen=1)
     m.x = pyo.Var(m.SITES, domain=pyo.Binary)
-    m.choose_p = pyo.Constraint(expr=pyo.quicksum(m.x.values()) == data.p)
+    count, most = pyo.quicksum(m.x.values()), data.instance.most
+    m.choose_p = pyo.Constraint(expr=count == data.p if most == data.p else (data.p, count, most))
 
 
-def declare_rows(m: pyo.ConcreteModel, rows: Rows) -> dict[Key, str]:
+def declare_rows(m: pyo.ConcreteModel, rows: Rows, terms: Mapping[Term, Any]) -> dict[Key, str]:
     """Add one constraint for each family of rows. Returns the rule behind each new row."""
     x, matrix, rule_of = list(m.x.values()), rows.matrix, dict[Key, str]()
     families: dict[str, dict[Site, int]] = {}
@@ -88,6 +90,8 @@ def declare_rows(m: pyo.ConcreteModel, rows: Rows) -> dict[Key, str]:
     def limits(row: int) -> tuple[float | None, Any, float | None]:
         entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
         body = weighted_sum(matrix.data[entries], (x[j] for j in matrix.indices[entries]))
+        for term, column in rows.terms.items():
+            body = body + float(column[row]) * terms[term] if column[row] else body
         lower, upper = float(rows.lower[row]), float(rows.upper[row])
         return lower if lower > -np.inf else None, body, upper if upper < np.inf else None
 

@@ -12,7 +12,7 @@ from farflung.core.memory import require_memory
 from farflung.core.spreads import spread_named
 from farflung.core.status import StopReason
 from farflung.models import maxminmin, maxminsum, maxsummin, maxsumsum
-from farflung.models.base import Data, Formulation, Site, declare_choice
+from farflung.models.base import Data, declare_choice
 from farflung.models.linear import Lowered
 from farflung.models.lower_pyomo import lower_pyomo, unlogged
 
@@ -27,14 +27,16 @@ _BYTES_PER_OBJECT, _LEAST_SECONDS_PER_OBJECT = 900, 3e-6
 
 def formulations(objective: str) -> tuple[str, ...]:
     """The names of an objective's formulations, the default first."""
-    return tuple(CATALOGUE[spread_named(objective)])
+    return tuple(CATALOGUE[spread_named(str(objective))])
 
 
-def formulation_named(objective: str, name: str | None) -> tuple[str, Formulation]:
-    key = formulations(objective)[0] if name is None else str(name).strip().lower()
-    if key not in CATALOGUE[objective]:
-        raise unknown_name(f"{objective} formulation", name, CATALOGUE[objective])
-    return key, CATALOGUE[objective][key]
+def formulation_named(spread: str, name: str | None) -> str:
+    """Without a spread there is one formulation, ``linear``."""
+    known = formulations(spread) if spread else ("linear",)
+    key = known[0] if name is None else str(name).strip().lower()
+    if key not in known:
+        raise unknown_name(f"{spread} formulation".strip(), name, known)
+    return key
 
 
 def _objects(name: str, instance: Instance) -> float:
@@ -49,27 +51,22 @@ def require_room(name: str, instance: Instance) -> None:
     )
 
 
-def declare(m: pyo.ConcreteModel, name: str, data: Data) -> list[Any]:
-    """Add the choice of sites and a formulation, without the rules. Returns the variables."""
+def declare_term(m: pyo.ConcreteModel, name: str, data: Data) -> Any:
+    """Add a formulation of the instance's spread to a block that has x. Returns its expression."""
     require_room(name, data.instance)
     with unlogged():
-        declare_choice(m, data)
-        CATALOGUE[data.instance.objective][name].declare(m, data)
-    return list(m.component_data_objects(pyo.Var))
+        return CATALOGUE[data.instance.objective][name].declare(m, data)
 
 
-def lowered_core(
-    name: str, instance: Instance, clock: Clock, sites: list[Site] | None = None
-) -> Lowered:
+def lowered_core(name: str, instance: Instance, clock: Clock) -> Lowered:
     """A formulation as a matrix, built within the clock."""
     # Sets and variables are built in one go, so give up now if they cannot be done in time.
     if _objects(name, instance) * _LEAST_SECONDS_PER_OBJECT > clock.remaining:
         raise Stop(StopReason.TIME_LIMIT)
-    m, data = (
-        _watched_model(clock.check),
-        Data(instance, sites or list(range(instance.n)), clock.check),
-    )
-    return lower_pyomo(m, declare(m, name, data), clock.check)
+    m, data = _watched_model(clock.check), Data(instance, list(range(instance.n)), clock.check)
+    declare_choice(m, data)
+    m.dispersion = pyo.Objective(expr=declare_term(m, name, data), sense=pyo.maximize)
+    return lower_pyomo(m, list(m.component_data_objects(pyo.Var)), clock.check)
 
 
 def _watched_model(checkpoint: Callable[[], None]) -> pyo.ConcreteModel:

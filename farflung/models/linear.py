@@ -16,6 +16,8 @@ from farflung.errors import InputError
 
 Key = tuple[str, Hashable]  # a family and an index in it, which is None for a scalar
 
+ALSO: Key = ("against", None)  # the row that carries an expression through the reading of a model
+
 
 def name_of(key: Key) -> str:
     family, index = key

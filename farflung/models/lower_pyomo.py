@@ -14,6 +14,7 @@ from farflung.core.tolerances import WHOLE_WITHIN
 from farflung.errors import InputError
 from farflung.models.guard import Guard
 from farflung.models.linear import (
+    ALSO,
     Key,
     Lowered,
     RowCollector,
@@ -27,15 +28,25 @@ _UNEVALUABLE = (ArithmeticError, TypeError, ValueError)  # such as a Param with 
 
 
 def lower_pyomo(
-    m: pyo.ConcreteModel, leading: Sequence[Any] = (), checkpoint: Callable[[], None] = lambda: None
+    m: pyo.ConcreteModel,
+    leading: Sequence[Any] = (),
+    checkpoint: Callable[[], None] = lambda: None,
+    *,
+    also: Any = None,
+    part: tuple[Any, Any] | None = None,
 ) -> Lowered:
-    """Lower ``m``. The ``leading`` variables are the first columns, even where they are fixed."""
+    """Lower ``m``. The ``leading`` variables are the first columns, even where they are fixed.
+
+    ``also`` adds a last row, ``also >= 0``. ``part`` is a block and an expression, to lower instead
+    of all rows and the objective.
+    """
+    block = m if part is None else part[0]
     if m.parent_block() is not None:
         raise InputError(
             f"this model is the block {m.name!r} of a larger one, whose rows and objective it "
             "cannot honour; put them into it, or add dispersion to your own with farflung.attach"
         )
-    _refuse_other_components(m)
+    _refuse_other_components(block)
     variables = list(leading)
     if any(variable.parent_component() is None for variable in variables):
         raise InputError("a variable of the formulation was deleted; build again and use fix(0)")
@@ -63,12 +74,12 @@ def lower_pyomo(
         return [column_of[id(v)] for v in form.linear_vars], form.linear_coefs, form.constant
 
     rows = RowCollector()
-    objectives = list(m.component_data_objects(pyo.Objective, active=True))
+    objectives = [] if part else list(m.component_data_objects(pyo.Objective, active=True))
     if len(objectives) > 1:
         names = " and ".join(objective.name for objective in objectives)
         raise InputError(f"the objectives {names} are both active; deactivate all but one")
     with _freed(leading), _rounded_fixings(m), unlogged():
-        for family in m.component_objects(pyo.Constraint, active=True):
+        for family in block.component_objects(pyo.Constraint, active=True):
             name = family.name
             for index, row in family.items():
                 checkpoint()
@@ -80,6 +91,10 @@ def lower_pyomo(
                         raise _unevaluable(f"constraint {name_of((name, index))}", error) from None
                     rows.add((name, index), columns, values, lower - constant, upper - constant)
         goal = [terms(each.expr, "objective", (each.name, None)) for each in objectives]
+        goal += [terms(part[1], "the term", (block.name, None))] if part else []
+        if also is not None:
+            columns, values, constant = terms(also, "the expression", ALSO)
+            rows.add(ALSO, columns, values, -constant, np.inf)
 
     with unlogged():
         lowers, uppers = np.array([_bounds(variable) for variable in variables]).reshape(-1, 2).T
@@ -87,7 +102,8 @@ def lower_pyomo(
     keys = _keys(variables)
     linear = rows.added_to(checked_columns(keys, lowers, uppers, integer))
     if goal:
-        linear = with_objective(linear, keys, *goal[0], maximize=not objectives[0].is_minimizing())
+        maximize = not any(each.is_minimizing() for each in objectives)
+        linear = with_objective(linear, keys, *goal[0], maximize=maximize)
     return Lowered(linear, rows.keys, keys, variables)
 
 

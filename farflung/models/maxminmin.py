@@ -9,7 +9,7 @@ from farflung.core.simple_bounds import diameter_bound, potential_bound
 from farflung.models.base import Data, Formulation, Site, weighted_sum
 
 
-def textbook(m: pyo.ConcreteModel, data: Data) -> None:
+def textbook(m: pyo.ConcreteModel, data: Data) -> Any:
     """Erkut and Neuman's model: z <= d[i, j] + M (2 - x[i] - x[j])."""
     shorter, existing = data.instance.shorter, data.instance.near_existing
     distances = np.concatenate([data.apart.ravel(), existing[np.isfinite(existing)]])
@@ -26,10 +26,10 @@ def textbook(m: pyo.ConcreteModel, data: Data) -> None:
     def closest_existing(m: Any, i: Site) -> Any:
         return m.separation <= e[i] + (most - e[i]) * (1 - m.x[i])
 
-    m.dispersion = pyo.Objective(expr=m.separation, sense=pyo.maximize)
+    return m.separation
 
 
-def levels(m: pyo.ConcreteModel, data: Data) -> None:
+def levels(m: pyo.ConcreteModel, data: Data) -> Any:
     """Sayah and Irnich's model: reaches[k] = 1 says that the k-th distinct distance is kept."""
     shorter, existing = data.instance.shorter, data.instance.near_existing
     most = potential_bound(data.instance, data.checkpoint)
@@ -55,17 +55,17 @@ def levels(m: pyo.ConcreteModel, data: Data) -> None:
 
     climb = weighted_sum(np.diff(distances), m.reaches.values())
     m.separation = pyo.Expression(expr=float(distances[0]) + climb)
-    m.dispersion = pyo.Objective(expr=m.separation, sense=pyo.maximize)
+    return m.separation
 
 
-def clique(m: pyo.ConcreteModel, data: Data) -> None:
+def clique(m: pyo.ConcreteModel, data: Data) -> Any:
     """The clique decomposition. For each separation that it tries, the solve adds to a copy
 
     Σ x[i] <= 1 over each clique of sites that are closer together than that.
     """
     most = diameter_bound(data.instance)
     m.separation = pyo.Var(domain=pyo.Reals, bounds=(None, most if most < np.inf else None))
-    m.dispersion = pyo.Objective(expr=m.separation, sense=pyo.maximize)
+    return m.separation
 
 
 FORMULATIONS = {

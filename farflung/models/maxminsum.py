@@ -13,7 +13,7 @@ from farflung.models.maxsumsum import central_tangent
 
 def _least_total(
     m: pyo.ConcreteModel, data: Data, least: float, most: float, floors: Floats
-) -> None:
+) -> Any:
     """z <= e[i] + Σ d[i, j] x[j] + M[i] (1 - x[i]), given the least total of each unchosen site."""
     d, e = data.by_site(data.instance.matrix), data.by_site(data.instance.sum_existing)
     big_m = data.by_site(most - floors)
@@ -23,24 +23,27 @@ def _least_total(
     def each_total(m: Any, i: Site) -> Any:
         return m.least_total <= e[i] + weighted_sum(d[i], m.x.values()) + big_m[i] * (1 - m.x[i])
 
-    m.dispersion = pyo.Objective(expr=m.least_total, sense=pyo.maximize)
+    return m.least_total
 
 
-def textbook(m: pyo.ConcreteModel, data: Data) -> None:
+def textbook(m: pyo.ConcreteModel, data: Data) -> Any:
     """Erkut and Neuman's model, whose M holds for any number of sites."""
     existing = data.instance.sum_existing
     floors = existing + data.apart.clip(max=0).sum(axis=1)
     ceilings = existing + data.apart.clip(min=0).sum(axis=1)
-    _least_total(m, data, float(floors.min()), float(ceilings.max()), floors)
+    return _least_total(m, data, float(floors.min()), float(ceilings.max()), floors)
 
 
-def tight(m: pyo.ConcreteModel, data: Data) -> None:
+def tight(m: pyo.ConcreteModel, data: Data) -> Any:
     """The smallest M for p sites, and z <= the mean total, which lies below its tangents."""
+    if data.instance.extra:
+        return textbook(m, data)
     existing, ascending = data.instance.sum_existing, np.sort(data.apart, axis=1)
     least = float(np.min(existing + ascending[:, : data.p - 1].sum(axis=1)))
     most = potential_bound(data.instance, data.checkpoint)
-    _least_total(m, data, least, most, existing + ascending[:, : data.p].sum(axis=1))
+    least_total = _least_total(m, data, least, most, existing + ascending[:, : data.p].sum(axis=1))
     m.below_mean = pyo.Constraint(expr=m.least_total <= central_tangent(m, data))
+    return least_total
 
 
 FORMULATIONS = {

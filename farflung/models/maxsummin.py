@@ -9,7 +9,7 @@ from farflung.core.kernels.levels import levels_of
 from farflung.models.base import Data, Formulation, Site, weighted_sum
 
 
-def textbook(m: pyo.ConcreteModel, data: Data) -> None:
+def textbook(m: pyo.ConcreteModel, data: Data) -> Any:
     """Erkut and Neuman's model: z[i] <= M x[i] and z[i] <= d[i, j] + M (2 - x[i] - x[j])."""
     instance, existing = data.instance, data.instance.near_existing
     reach = existing if np.isfinite(existing[0]) else data.apart.max(axis=1)
@@ -27,10 +27,10 @@ def textbook(m: pyo.ConcreteModel, data: Data) -> None:
     def nearest_neighbour(m: Any, i: Site, j: Site) -> Any:
         return m.nearest[i] <= d(i, j) + (max(most[i], 0) - d(i, j)) * (2 - m.x[i] - m.x[j])
 
-    m.dispersion = pyo.Objective(expr=pyo.quicksum(m.nearest.values()), sense=pyo.maximize)
+    return pyo.quicksum(m.nearest.values())
 
 
-def radius(m: pyo.ConcreteModel, data: Data) -> None:
+def radius(m: pyo.ConcreteModel, data: Data) -> Any:
     """beyond[i, k] = 1 says that i is chosen and that its k nearest sites are not.
 
     Each such step adds the gap to the next nearest site to i's radius. The solve adds chain cuts.
@@ -53,7 +53,7 @@ def radius(m: pyo.ConcreteModel, data: Data) -> None:
         steps = np.diff(worth[i][: last + 1], prepend=0)
         return weighted_sum(steps, [m.x[i], *(m.beyond[i, k] for k in m.LEVELS)])
 
-    m.dispersion = pyo.Objective(expr=pyo.quicksum(m.nearest.values()), sense=pyo.maximize)
+    return pyo.quicksum(m.nearest.values())
 
 
 FORMULATIONS = {

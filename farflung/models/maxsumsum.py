@@ -15,7 +15,7 @@ def _to_existing(m: pyo.ConcreteModel, data: Data) -> Any:
     return weighted_sum(data.instance.sum_existing, m.x.values())
 
 
-def textbook(m: pyo.ConcreteModel, data: Data) -> None:
+def textbook(m: pyo.ConcreteModel, data: Data) -> Any:
     """Erkut and Neuman's model: z[i] <= M x[i] and z[i] <= Σ d[i, j] x[j]."""
     d = data.by_site(data.instance.matrix)
     least = data.by_site(data.apart.clip(max=0).sum(axis=1))  # 0 unless distances are negative
@@ -31,11 +31,14 @@ def textbook(m: pyo.ConcreteModel, data: Data) -> None:
         return m.total[i] <= weighted_sum(d[i], m.x.values()) - least[i] * (1 - m.x[i])
 
     among = pyo.quicksum(m.total.values()) / 2
-    m.dispersion = pyo.Objective(expr=among + _to_existing(m, data), sense=pyo.maximize)
+    return among + _to_existing(m, data)
 
 
-def pairs(m: pyo.ConcreteModel, data: Data) -> None:
-    """Kuby's model: both[i, j] <= x[i], x[j], and each chosen site is in p - 1 pairs."""
+def pairs(m: pyo.ConcreteModel, data: Data) -> Any:
+    """Kuby's model: both[i, j] <= x[i], x[j], and each chosen site is in p - 1 pairs.
+
+    With a range of counts, both[i, j] >= x[i] + x[j] - 1 for each negative distance instead.
+    """
     above_diagonal = np.triu(np.ones((data.instance.n,) * 2, dtype=bool), 1)
     m.PAIRS = pyo.Set(initialize=data.pairs(above_diagonal), dimen=2)
     m.both = pyo.Var(m.PAIRS, domain=pyo.UnitInterval)
@@ -48,13 +51,19 @@ def pairs(m: pyo.ConcreteModel, data: Data) -> None:
     def needs_second(m: Any, i: Site, j: Site) -> Any:
         return m.both[i, j] <= m.x[j]
 
-    @m.Constraint(m.SITES if m.PAIRS else [])
+    if data.instance.extra:
+
+        @m.Constraint(data.pairs(above_diagonal & (data.instance.averaged < 0)))
+        def if_both(m: Any, i: Site, j: Site) -> Any:
+            return m.both[i, j] >= m.x[i] + m.x[j] - 1
+
+    @m.Constraint(m.SITES if m.PAIRS and not data.instance.extra else [])
     def partners(m: Any, i: Site) -> Any:
         own = ((i, j) if (i, j) in m.PAIRS else (j, i) for j in m.SITES if j != i)
         return pyo.quicksum(m.both[pair] for pair in own) == (data.p - 1) * m.x[i]
 
     among = weighted_sum(data.instance.averaged[above_diagonal], m.both.values())
-    m.dispersion = pyo.Objective(expr=among + _to_existing(m, data), sense=pyo.maximize)
+    return among + _to_existing(m, data)
 
 
 def central_tangent(m: pyo.ConcreteModel, data: Data) -> Any:
@@ -72,14 +81,15 @@ def central_tangent(m: pyo.ConcreteModel, data: Data) -> Any:
     return weighted_sum(gradient, m.x.values()) + factor * float(slack - pull @ y / 2)
 
 
-def tangent(m: pyo.ConcreteModel, data: Data) -> None:
+def tangent(m: pyo.ConcreteModel, data: Data) -> Any:
     """Outer approximation: the sum is concave where Σ x = p, so it lies below every tangent.
 
-    One tangent is declared. The solve adds those that the proof needs, to a copy.
+    For a fixed count, one tangent is declared. The solve adds the others to a copy.
     """
     m.pair_sum = pyo.Var(domain=pyo.Reals)
-    m.below_tangent = pyo.Constraint(expr=m.pair_sum <= central_tangent(m, data))
-    m.dispersion = pyo.Objective(expr=m.pair_sum, sense=pyo.maximize)
+    if not data.instance.extra:
+        m.below_tangent = pyo.Constraint(expr=m.pair_sum <= central_tangent(m, data))
+    return m.pair_sum
 
 
 FORMULATIONS = {

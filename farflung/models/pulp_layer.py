@@ -1,14 +1,20 @@
 """Any lowered model as a real PuLP problem with the same names, and back again."""
 
 from collections import Counter
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pulp
 
+from farflung.core.arrays import Floats
 from farflung.errors import InputError
-from farflung.models.linear import Key, Lowered, RowCollector, checked_columns, with_objective
+from farflung.models.base import Site
+from farflung.models.guard import guard_pulp
+from farflung.models.layers import Declaration, declared_alone
+from farflung.models.linear import ALSO, Key, Lowered, RowCollector, checked_columns, with_objective
 from farflung.models.names import plain_names
+
+Names = tuple[list[str], list[Any]]  # of the columns and of the rows
 
 
 def _expression(variables: list[Any], columns: Any, values: Any) -> Any:
@@ -19,49 +25,114 @@ def _expression(variables: list[Any], columns: Any, values: Any) -> Any:
 
 
 def _bound(value: float) -> float | None:
-    return value if np.isfinite(value) else None
+    return float(value) if np.isfinite(value) else None
 
 
-class PulpTwin:
-    """A PuLP problem, with what is needed to recognise its original rows and variables later."""
+class PulpLayer:
+    """A PuLP problem, with what is needed to recognise the declared rows and variables later."""
 
-    def __init__(self, source: Lowered, name: str) -> None:
-        linear, matrix = source.linear, source.linear.matrix
-        sense = pulp.LpMaximize if linear.maximize else pulp.LpMinimize
-        self.problem = problem = pulp.LpProblem(name, sense)
-        self._column_keys = source.column_keys
-        bounds = zip(linear.lower.tolist(), linear.upper.tolist(), linear.integer, strict=True)
-        self.variables = [
-            problem.add_variable(
-                name, _bound(lower), _bound(upper), "Integer" if whole else "Continuous"
-            )
-            for name, (lower, upper, whole) in zip(
-                plain_names(source.column_keys), bounds, strict=True
-            )
-        ]
+    name = "pulp"
+
+    def __init__(self, problem: Any, x: dict[Site, Any], prefix: str = "") -> None:
+        self.model, self.variables = problem, list(x.values())
+        self._sites, self._prefix = list(x), prefix
+        self._column_keys: list[Key] = [(variable.name, None) for variable in self.variables]
+        self._row_keys: dict[str, Key] = {}
+        self._parts: set[str] = set()
+        self._advice = ""
+
+    @classmethod
+    def of(
+        cls,
+        source: Lowered,
+        name: str,
+        sites: list[Site],
+        declared: int,
+        names: Names | None = None,
+    ) -> Self:
+        """A new problem, of whose columns the first ``declared`` are Farflung's."""
+        linear = source.linear
+        layer = cls(
+            pulp.LpProblem(name, pulp.LpMaximize if linear.maximize else pulp.LpMinimize), {}
+        )
+        variables = layer._add(source, [], names)
         used = np.flatnonzero(linear.cost)
-        problem.setObjective(_expression(self.variables, used, linear.cost[used]) + linear.offset)
+        layer.model.setObjective(_expression(variables, used, linear.cost[used]) + linear.offset)
+        layer._sites, layer.variables = sites, variables[:declared]
+        layer._column_keys = source.column_keys[:declared]
+        return layer
+
+    def _add(self, source: Lowered, shared: list[Any], names: Names | None = None) -> list[Any]:
+        """Add the rows, and the columns after the ``shared`` ones. Returns all of its columns."""
+        linear, matrix, variables = source.linear, source.linear.matrix, list(shared)
         # PuLP has no ranged rows, so each finite side of one becomes a row.
         sides = [
             (row, key, sense)
             for row, key in enumerate(source.row_keys)
             for sense in _senses(linear.row_lower[row], linear.row_upper[row])
         ]
-        names = plain_names(key for _, key, _ in sides)
-        self._row_keys = {name: key for name, (_, key, _) in zip(names, sides, strict=True)}
-        for name, (row, _, sense) in zip(names, sides, strict=True):
+        column_names, row_names = names or (
+            plain_names(source.column_keys[len(shared) :]),
+            plain_names(key for _, key, _ in sides),
+        )
+        for column, name in enumerate(column_names, len(shared)):
+            lower, upper = _bound(linear.lower[column]), _bound(linear.upper[column])
+            kind = "Integer" if linear.integer[column] else "Continuous"
+            variables.append(self.model.add_variable(name, lower, upper, kind))
+        for name, (row, key, sense) in zip(row_names, sides, strict=True):
             entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
-            body = _expression(self.variables, matrix.indices[entries], matrix.data[entries])
+            body = _expression(variables, matrix.indices[entries], matrix.data[entries])
             lower, upper = float(linear.row_lower[row]), float(linear.row_upper[row])
             relation = body >= lower if sense > 0 else body <= upper if sense < 0 else body == lower
-            problem.addConstraint(relation, name)
+            self.model.addConstraint(relation, name)
+            if name:
+                self._row_keys[name] = key
+        return variables
 
-    def lower(self) -> Lowered:
-        """The problem as it stands, with the original variables first."""
-        problem = self.problem
+    def declare(self, name: str, declaration: Declaration) -> Lowered:
+        x, name = self.variables[: len(self._sites)], self._prefix + name
+        taken = [each.name or "" for each in (*self.model.variables(), *self.model.constraints())]
+        while name in self._parts or any(each.startswith(f"{name}_") for each in taken):
+            name += "2"
+        lowered = declared_alone(self._sites, name, declaration)
+        self._parts.add(name)
+        self.variables += self._add(lowered, x)[len(x) :]
+        self._column_keys = self._column_keys + lowered.column_keys[len(x) :]
+        return lowered
+
+    def expression(self, coefficients: Floats, constant: float) -> Any:
+        used = np.flatnonzero(coefficients)
+        return _expression(self.variables, used, coefficients[used]) + constant
+
+    def guard(self, advice: str) -> None:
+        self._advice = advice
+        guard_pulp(self.model, advice)
+
+    def load(self, variable: Any, value: float | None) -> None:
+        variable.varValue = value
+
+    def copy(self) -> Self:
+        """PuLP's own copies share their variables, so this one is built anew."""
+        now = self.lower()
+        names = (
+            [each.name for each in now.variables],
+            [row.name for row in self.model.constraints()],
+        )
+        twin = self.of(now, self.model.name, self._sites, len(self.variables), names)
+        twin._prefix, twin._parts = self._prefix, set(self._parts)
+        if self._advice:
+            twin.guard(self._advice)
+        return twin
+
+    def lower(self, also: Any = None) -> Lowered:
+        problem = self.model
         if problem.has_sos() if hasattr(problem, "has_sos") else problem.sos1 or problem.sos2:
             raise InputError("special ordered sets cannot be solved; write them as linear rows")
         listed = problem.variables()
+        if also is not None:
+            also = also + pulp.lpSum([])
+            known = {variable.name for variable in listed}
+            listed = [*listed, *(each for each, _ in also.items() if each.name not in known)]
         for group in (self.variables, listed):
             for name, count in Counter(variable.name for variable in group).most_common(1):
                 if count > 1:
@@ -82,6 +153,8 @@ class PulpTwin:
             lower = -np.inf if row.sense == pulp.LpConstraintLE else -row.constant
             upper = np.inf if row.sense == pulp.LpConstraintGE else -row.constant
             rows.add(key, *terms(row), lower, upper)
+        if also is not None:
+            rows.add(ALSO, *terms(also), -also.constant, np.inf)
         lowers = np.array([-np.inf if v.lowBound is None else v.lowBound for v in variables], float)
         uppers = np.array([np.inf if v.upBound is None else v.upBound for v in variables], float)
         integer = np.array([variable.cat != pulp.LpContinuous for variable in variables])

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from farflung.core.goal import Term
 from farflung.core.instance import Instance
 from farflung.core.kernels.bits import conflict_graph
 from farflung.core.kernels.graph import covering_cliques
@@ -55,6 +56,24 @@ def goal_model(instance: Instance) -> LinearModel:
     if goal.own is not None:
         model.cost[instance.n :] = goal.own
     return replace(model, offset=goal.constant)
+
+
+def with_term(
+    linear: LinearModel, instance: Instance, term: Term, piece: LinearModel
+) -> LinearModel:
+    """Join a term's formulation, with its objective in place of the term."""
+    n, weight = instance.n, instance.goal.terms.get(term, 0.0)
+    joined = linear.joined(
+        replace(piece, cost=weight * piece.cost, offset=weight * piece.offset), n
+    )
+    if term not in instance.rows.terms:
+        return joined
+    factors = np.zeros(len(joined.row_lower))
+    factors[: len(instance.rows)] = instance.rows.terms[term]
+    value = np.concatenate([piece.cost[:n], np.zeros(linear.width - n), piece.cost[n:]])
+    added = sparse.csr_array(factors[:, None]) @ sparse.csr_array(value[None])
+    lower = joined.row_lower - factors * piece.offset
+    return replace(joined, matrix=sparse.csr_array(joined.matrix + added), row_lower=lower)
 
 
 def marked_for_scaling(linear: LinearModel, columns: slice) -> LinearModel:

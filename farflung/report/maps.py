@@ -39,7 +39,7 @@ def draw_map(result: Result, ax: Axes | None) -> Axes:
     forbidden = problem._positions("forbidden")
     others = np.delete(np.arange(len(sites)), np.concatenate([chosen, existing, forbidden]))
     small = np.clip(6000 / len(sites), 1, 16)
-    large = np.clip(3000 / problem.p, 8, 60)
+    large = np.clip(3000 / max(len(result.selected), 1), 8, 60)
     for name, positions, marker, size, colour in (
         ("candidates", others, "o", small, "0.7"),
         ("forbidden", forbidden, "X", 2 * small, "0.45"),

@@ -29,7 +29,7 @@ def draw_progress(result: Result, ax: Axes | None) -> Axes:
             ax.step(seconds, series, ".-", where="post", color=colour, label=name)
             ax.legend(frameon=False)
     unit = result.problem.sites.unit
-    measure = result.problem.objective + (f" ({unit})" if unit else "")
+    measure = result.problem._title + (f" ({unit})" if unit else "")
     ax.set_ylabel(measure if result.model_objective is None else "edited objective")
     ax.set(xlabel="seconds", title=headline(result))
     ax.set_xlim(left=0)

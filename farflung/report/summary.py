@@ -58,7 +58,7 @@ def facts(result: Result) -> list[tuple[str, str]]:
     problem = result.problem
     sites = problem.sites
     unit = sites.unit
-    lines = [("objective", f"{problem.objective} ({_MEANINGS[problem.objective]})")]
+    lines = [("objective", f"{problem._title} ({_MEANINGS.get(problem._title)})")]
     lines += bound_facts(result.bound, result.gap, result.model_objective, unit)
     if result.guarantee is not None:
         lines.append(("guarantee", f"the optimum is at most {result.guarantee:.4g} times this"))

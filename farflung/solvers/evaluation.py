@@ -9,7 +9,7 @@ from farflung.core.status import Status, StopReason
 from farflung.errors import InputError
 from farflung.problem import Problem
 from farflung.result import Result
-from farflung.solvers.pipeline import checked_problem
+from farflung.solvers.pipeline import Statement, checked_problem, with_selection
 
 
 def evaluate(problem: Problem, selected: Iterable[Hashable] | Result) -> Result:
@@ -27,22 +27,22 @@ def evaluate(problem: Problem, selected: Iterable[Hashable] | Result) -> Result:
     ):
         if len(wrong):
             raise InputError(f"the selection {fault} site {sites.labels[wrong[0]]!r}; remove it")
-    if len(unique) < (least := 1 if problem.existing else 2):
+    if len(unique) < (least := problem._fewest):
         raise InputError(f"the selection has {len(unique)} sites and needs at least {least}")
-    scores, broken, *_ = instance.check(instance.locate(unique))
+    chosen = instance.locate(unique)
+    verdict = instance.check(chosen)
+    broken = verdict.broken
     explanation = f"The selection breaks {'; '.join(broken)}." if broken else None
     if problem.min_separation == "max" and not broken:
         explanation = "It breaks no rule, but min_separation='max' was not checked."
-    return Result(
+    result = Result(
         problem=problem,
         status=Status.UNKNOWN if broken else Status.FEASIBLE,
         stop_reason=StopReason.FINISHED,
         method="evaluate",
         seconds=clock.elapsed,
-        selected=sites._labels_at(unique),
-        value=scores[problem.objective],
-        scores=scores,
         min_separation=problem._reported_separation(instance),
         conflict=tuple(broken),
         explanation=explanation,
     )
+    return with_selection(result, Statement.of(problem), chosen, verdict)

@@ -14,9 +14,7 @@ from farflung.core.search import Search
 from farflung.core.subproblem import Subproblem
 from farflung.heuristics.starts import explore_from_greedy
 from farflung.heuristics.tabu import WARM_START
-from farflung.solvers.boxes import maxminmin_search
-from farflung.solvers.feasibility import any_selection
-from farflung.solvers.threshold import Probe
+from farflung.solvers.feasibility import Prove, any_selection
 
 _LEAST_SECONDS = 10.0  # an explanation may take this long, or as long again as the proof took
 _LISTED_RULES, _LISTED_ROWS = 12, 6
@@ -48,7 +46,7 @@ def _thin_out(kept: Mask, group: Ints, clash: Callable[[Mask], bool]) -> None:
         size = size // 2 if size < 3 else (size + 1) // 2
 
 
-def explain(search: Search, instance: Instance, probe: Probe) -> Explanation:
+def explain(search: Search, instance: Instance, prove: Prove) -> Explanation:
     """Narrow the rows down by family, by rule and then one by one, as far as the time allows.
 
     The separation counts as a first row. Rows whose rule has no name belong to the formulation,
@@ -65,13 +63,13 @@ def explain(search: Search, instance: Instance, probe: Probe) -> Explanation:
         clock.check()
         least = instance.separation if among[0] else -np.inf
         part = replace(instance, rows=rows.where((among | ~named)[1:]), separation=least)
-        return any_selection(search, part, probe, guess=True).best is None
+        return any_selection(search, part, prove, guess=True).best is None
 
     def steps() -> None:
-        if instance.separated:
+        if instance.separated and instance.p > 1 and instance.has_first_stage:
             with clock.share(0.5):
                 explore_from_greedy(Subproblem.of(widest), WARM_START)
-                maxminmin_search(Subproblem.of(widest), probe)
+                prove(widest)
             kept[0] = not widest.closed or widest.best is not None
         tried = 0
         for group in (_numbered([key[0] for key in keys]), _numbered(rules), np.arange(len(keys))):

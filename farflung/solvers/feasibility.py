@@ -1,30 +1,36 @@
 """Finding any selection that obeys the rules, or proving that there is none."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
+from farflung.core.goal import Goal
 from farflung.core.instance import Instance
 from farflung.core.search import Search
 from farflung.core.subproblem import Subproblem
 from farflung.heuristics.starts import explore_from_greedy
 from farflung.heuristics.tabu import POLISH, WARM_START, improve
-from farflung.solvers.boxes import maxminmin_search
-from farflung.solvers.threshold import Probe
+
+Prove = Callable[[Search], None]
 
 
-def any_selection(search: Search, instance: Instance, probe: Probe, *, guess: bool) -> Search:
+def any_selection(search: Search, instance: Instance, prove: Prove, *, guess: bool) -> Search:
     """A finished search aside, which holds a selection unless there is none."""
-    first = search.aside(instance.aiming_at("maxminmin"), any_will_do=True)
-    sub = Subproblem.of(first)
+    # The search for maxminmin can do without a matrix, so it serves where it has a meaning.
+    spread_out = instance.p > 1 and not instance.rows.terms
+    goal = Goal.of("maxminmin") if spread_out else Goal()
+    first = search.aside(replace(instance, goal=goal), any_will_do=True)
     if guess:
-        explore_from_greedy(sub, POLISH)
-    maxminmin_search(sub, probe)
+        explore_from_greedy(Subproblem.of(first), POLISH)
+    prove(first)
     return first
 
 
-def find_incumbent(search: Search, probe: Probe) -> bool:
+def find_incumbent(search: Search, prove: Prove) -> bool:
     """Give a search a finite cutoff, or prove that it has no selection. True if work is left."""
     if search.cutoff == -np.inf:
-        first = any_selection(search, search.instance, probe, guess=False)
+        first = any_selection(search, search.instance, prove, guess=False)
         if first.best is None:
             search.tighten()
         else:

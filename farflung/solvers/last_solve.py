@@ -19,7 +19,7 @@ def _restrictions(now: Lowered, edits: Edits) -> frozenset[object]:
         found.add((name, linear.lower[column], linear.upper[column], linear.integer[column]))
     for row in range(len(rows)):
         span = slice(*rows.matrix.indptr[row : row + 2])
-        terms = set(
+        terms: set[object] = set(
             zip(rows.matrix.indices[span].tolist(), rows.matrix.data[span].tolist(), strict=True)
         )
         if rows.own:
@@ -28,6 +28,7 @@ def _restrictions(now: Lowered, edits: Edits) -> frozenset[object]:
                 (names[j], value)
                 for j, value in zip(own.indices[span], own.data[span], strict=True)
             }
+        terms |= {(term, column[row]) for term, column in rows.terms.items() if column[row]}
         found.add((frozenset(terms), rows.lower[row], rows.upper[row]))
     return frozenset(found)
 
@@ -42,7 +43,7 @@ class LastSolve(NamedTuple):
         if search.best is None:
             return cls(Start(), np.inf, frozenset())
         start = Start("previous solve", search.instance.positions[search.best])
-        if edits.change:
+        if edits.remodelled:
             return cls(start, np.inf, frozenset())
         return cls(
             start, search.bound, _restrictions(now, edits._replace(instance=search.instance))
@@ -50,5 +51,5 @@ class LastSolve(NamedTuple):
 
     def bound_for(self, now: Lowered, edits: Edits) -> float:
         """The old bound still holds when restrictions were only added."""
-        holds = not edits.change and self.bound < np.inf
+        holds = not edits.remodelled and self.bound < np.inf
         return self.bound if holds and self.restrictions <= _restrictions(now, edits) else np.inf

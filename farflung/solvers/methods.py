@@ -13,57 +13,75 @@ import numpy as np
 from farflung.core import limits
 from farflung.core.clock import Stop
 from farflung.core.concavity import nearly_concave, uniform_diagonal
+from farflung.core.instance import Instance
 from farflung.core.search import Search
 from farflung.core.status import StopReason
-from farflung.core.subproblem import Subproblem
-from farflung.errors import FallbackWarning, SolverError
-from farflung.solvers.boxes import maxminmin_search
+from farflung.errors import FallbackWarning, InputError, SolverError
+from farflung.solvers.counts import by_count
+from farflung.solvers.decomposition import Prover
 from farflung.solvers.feasibility import find_incumbent
+from farflung.solvers.intervals import SEPARATION
 from farflung.solvers.native.maxminmin import decide
-from farflung.solvers.native.prove import prove_natively
-from farflung.solvers.pipeline import Method
-from farflung.solvers.threshold import Accept, Probe, Question
+from farflung.solvers.native.prove import beyond_native, prove_natively
+from farflung.solvers.pipeline import Method, Statement
+from farflung.solvers.threshold import Accept, Question
 
 if TYPE_CHECKING:
-    from farflung.models.linear import Lowered
+    from farflung.solvers.highs.prove import Declare
 
 T = TypeVar("T")
 
 
-def _prove_natively(probe: Probe, search: Search, work: float = np.inf) -> None:
-    if search.instance.objective == "maxminmin":
-        maxminmin_search(Subproblem.of(search), probe)
-    elif find_incumbent(search, probe):
-        prove_natively(Subproblem.of(search), work)
+class Native(Prover):
+    def probe(self, search: Search, question: Question, accept: Accept) -> bool | None:
+        return decide(search, question, accept)
+
+    def finish(self, search: Search, work: float = np.inf) -> None:
+        if find_incumbent(search, self.prove):
+            prove_natively(search, work)
 
 
-def native_method() -> Method:
-    return Method("native", decide, partial(_prove_natively, decide))
+class Highs(Prover):
+    """With each spread in its default formulation."""
+
+    def __init__(self, declare: "Declare | None" = None) -> None:
+        self._declare = declare
+
+    def probe(self, search: Search, question: Question, accept: Accept) -> bool | None:
+        from farflung.solvers.highs.probe import highs_probe
+
+        return highs_probe(search, question, accept)
+
+    def finish(self, search: Search, formulations: dict[str, str] | None = None) -> None:
+        from farflung.solvers.highs.prove import needs_cutoff, prove_with_highs
+
+        chosen = formulations or {}
+        if not needs_cutoff(search.instance, chosen) or find_incumbent(search, self.prove):
+            prove_with_highs(search, chosen, self._declare)
 
 
-def highs_method(formulation: str, core_of: Callable[[Search], "Lowered"]) -> Method:
-    from farflung.solvers.highs.completion import repair
-    from farflung.solvers.highs.probe import highs_probe
-    from farflung.solvers.highs.prove import prove_with_highs
+class Formulated(Highs):
+    """With one spread in a formulation that the analyst chose."""
 
-    def prove(search: Search) -> None:
-        try:
-            prove_with_highs(search, formulation, lambda: core_of(search))
-        except Stop as stop:
-            if stop.reason != StopReason.NUMERICAL or not search.instance.objective:
-                raise
-            search.method = "mip+native"
-            _prove_natively(decide, search)
+    def __init__(self, spread: str, formulation: str, declare: "Declare | None") -> None:
+        super().__init__(declare)
+        self._chosen = {spread: formulation}
+        self._as_one_mip = spread == SEPARATION and formulation != "clique"
 
-    return Method("mip", highs_probe, prove, repair=repair, formulation=formulation)
+    def finish(self, search: Search, formulations: dict[str, str] | None = None) -> None:
+        super().finish(search, self._chosen)
+
+    def prove(self, search: Search) -> None:
+        instance = search.instance
+        if not (self._as_one_mip and SEPARATION in instance.terms) or search.any_will_do:
+            super().prove(search)
+        elif instance.most > instance.p and len(instance.spreads) > 1:
+            by_count(search, self.prove, super().prove)
+        else:
+            self.finish(search)
 
 
-def auto_method() -> Method:
-    auto = _Auto()
-    return Method("native", auto.probe, auto.prove)
-
-
-class _Auto:
+class Auto(Native):
     """Without rules the native searches win throughout. With rules, HiGHS often does."""
 
     def __init__(self) -> None:
@@ -71,6 +89,8 @@ class _Auto:
 
     def probe(self, search: Search, question: Question, accept: Accept) -> bool | None:
         """Either solver may be far the better, so they take turns, each four times the last."""
+        if question.rows.own:
+            return Highs().probe(search, question, accept)
         turn, answer = 1, None
         while answer is None and self._highs_works and len(question.rows):
             answer = decide(search, question, accept, turn * limits.NATIVE_TURN)
@@ -78,26 +98,25 @@ class _Auto:
                 from farflung.solvers.highs.probe import highs_probe
 
                 step = partial(highs_probe, search, question, accept, turn * limits.HIGHS_TURN)
-                answer, turn = self._with_highs(search, step), 4 * turn
+                answer = self._with_highs(search, step)
+                turn *= 4
         return decide(search, question, accept) if answer is None else answer
 
-    def prove(self, search: Search) -> None:
+    def finish(self, search: Search, work: float = np.inf) -> None:
         instance = search.instance
-        if instance.objective == "maxsumsum" and instance.has_rules:
-            # A shallow tree deserves more patience, unless HiGHS has clique rows to gain from.
-            patience = 1 if instance.separated else max(1, (16 / instance.p) ** 3)
-            _prove_natively(self.probe, search, 5 * patience * limits.NATIVE_TURN)
-            if self._highs_works and not search.closed and _suits_tangents(search):
-                from farflung.solvers.highs.prove import assembled
-                from farflung.solvers.highs.tangents import prove_by_tangents
-
-                whole = Subproblem(search, instance)
-                self._with_highs(search, lambda: prove_by_tangents(whole, assembled(search)))
+        if beyond_native(instance) or instance.rows.own:
+            search.note_method("native+mip")
+            Highs().finish(search)
+            return
+        if (patience := _patience(instance)) < np.inf:
+            super().finish(search, patience * limits.NATIVE_TURN)
+            if self._highs_works and not search.closed and _suits_highs(search):
+                self._with_highs(search, lambda: Highs().finish(search))
         if not search.proved:
-            _prove_natively(self.probe, search)
+            super().finish(search)
 
     def _with_highs(self, search: Search, step: Callable[[], T]) -> T | None:
-        method, search.method = search.method, "native+mip"
+        before = search.note_method("native+mip")
         try:
             return step()
         except SolverError as error:
@@ -105,12 +124,59 @@ class _Auto:
         except Stop as stop:
             if stop.reason != StopReason.NUMERICAL:
                 raise
-        self._highs_works, search.method = False, method
+        self._highs_works = False
+        search.note_method(before)
         return None
 
 
-def _suits_tangents(search: Search) -> bool:
+def _patience(instance: Instance) -> float:
+    """The turns that the native search gets before HiGHS is tried."""
+    if not instance.terms:
+        return 0.1
+    if instance.rows.terms or len(instance.terms) > 1:
+        return 5
+    if instance.objective == "maxsumsum" and instance.has_rules:
+        # A shallow tree deserves more patience, unless HiGHS has clique rows to gain from.
+        return 5 if instance.separated else 5 * max(1, (16 / instance.p) ** 3)
+    return np.inf
+
+
+def _suits_highs(search: Search) -> bool:
     usable = search.instance.usable
+    if usable.terms != ["maxsumsum"] or usable.rows.terms:
+        return True
     if metric := usable.distances.known_metric:
         return metric.concave
     return nearly_concave(usable.averaged, uniform_diagonal(usable, search.clock.check))
+
+
+def native_method(statement: Statement) -> Method:
+    for instance in statement.stages:
+        if part := beyond_native(instance):
+            raise InputError(f"the native search cannot honour {part}; use method='auto' or 'mip'")
+    prove = Native().prove
+    return Method("native", prove, prove)
+
+
+def auto_method() -> Method:
+    prove = Auto().prove
+    return Method("native", prove, prove)
+
+
+def highs_method(spread: str, formulation: str | None, declare: "Declare | None" = None) -> Method:
+    from farflung.solvers.highs.completion import repair
+
+    default = Highs(declare)
+    chosen = Formulated(spread, formulation, declare) if formulation else default
+
+    def prove(search: Search) -> None:
+        try:
+            chosen.prove(search)
+        except Stop as stop:
+            if stop.reason != StopReason.NUMERICAL:
+                raise
+            # Taken apart, the goal's terms no longer have to share HiGHS's digits.
+            search.note_method("mip+native")
+            (default if beyond_native(search.instance) else Native()).prove(search)
+
+    return Method("mip", prove, default.prove, repair=repair, formulation=formulation)

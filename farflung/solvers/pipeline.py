@@ -1,25 +1,29 @@
 """The steps that every solve takes: separation, warm start, bound, proof, and a checked result."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from farflung.core.arrays import Ints
 from farflung.core.checks import unknown_name
 from farflung.core.clock import attempt
-from farflung.core.instance import Instance
+from farflung.core.goal import Goal
+from farflung.core.goal_bounds import goal_bound
+from farflung.core.instance import Instance, Verdict
 from farflung.core.search import Search
-from farflung.core.simple_bounds import cheap_bound, diameter_bound
 from farflung.core.status import Status, StopReason
 from farflung.core.subproblem import Subproblem
+from farflung.criteria import Criterion, Measure, measures_in
 from farflung.errors import InputError
 from farflung.heuristics.starts import NAMES, Start, begin, is_heuristic
 from farflung.heuristics.tabu import WARM_START, Effort
 from farflung.problem import Problem
 from farflung.result import Result
-from farflung.solvers.boxes import maxminmin_search
 from farflung.solvers.explanation import Explanation, explain
+from farflung.solvers.feasibility import Prove
 from farflung.solvers.native.loading import load_kernels
-from farflung.solvers.threshold import Probe
+from farflung.solvers.threshold import next_threshold
 
 StartArgument = Result | Iterable[Hashable] | str | None
 
@@ -32,19 +36,32 @@ class Statement:
     instance: Instance
     widest_first: bool  # whether Kuby's first stage sets the separation
     remodelled: bool = False  # whether the goal is reported beside the problem's own objective
+    then: tuple[Goal, ...] = ()  # the goals that break ties, in order
+    measures: tuple[Measure, ...] = ()  # criteria to report beside the problem's
 
     @classmethod
     def of(cls, problem: Problem) -> "Statement":
-        return cls(problem, problem._instance, problem.min_separation == "max")
+        widest_first = problem.min_separation == "max"
+        return cls(problem, problem._instance, widest_first, then=problem._goals[1:])
+
+    @property
+    def stages(self) -> list[Instance]:
+        return [self.instance, *(replace(self.instance, goal=goal) for goal in self.then)]
+
+    @property
+    def plain(self) -> bool:
+        """Whether it asks for one spread of a fixed number of sites, and nothing more."""
+        named = isinstance(self.problem.objective, str)
+        return named and not (self.instance.extra or self.remodelled or self.then)
 
 
 @dataclass(frozen=True)
 class Method:
-    """How each step is taken. A heuristic has neither probe nor proof."""
+    """How each step is taken. A heuristic has no proofs."""
 
     name: str
-    probe: Probe | None = None
-    prove: Callable[[Search], None] | None = None
+    prove: Prove | None = None
+    prove_aside: Prove | None = None  # for Kuby's first stage and for explanations
     effort: Effort = WARM_START
     repair: Callable[[Search, Ints], None] | None = None
     formulation: str | None = None
@@ -78,19 +95,24 @@ def run(statement: Statement, search: Search, method: Method, start: Start) -> R
     def steps() -> None:
         nonlocal unsettled
         begun = start
-        if method.probe:
-            load_kernels(search.instance.objective)
+        for spread in search.instance.spreads if method.prove else ():
+            load_kernels(spread)
         if statement.widest_first and search.instance.most > 1:
             unsettled = StopReason.INTERRUPTED
             begun, unsettled = _settle_separation(search, method, start)
             if unsettled == StopReason.INTERRUPTED or search.best is None:
                 return
-        maximise(search, method, begun)
+        if not statement.then:
+            maximise(search, method, begun)
+            return
+        first_stage, unsettled = unsettled, unsettled or StopReason.TIME_LIMIT
+        proved = _maximise_in_order(search, statement.then, method, begun)
+        unsettled = first_stage or (None if proved else _ran_out(search))
 
     reason = attempt(steps, search.clock)
     explanation = None
-    if search.best is None and search.closed and method.probe:
-        explanation = explain(search, search.instance, method.probe)
+    if search.best is None and search.closed and method.prove_aside:
+        explanation = explain(search, search.instance, method.prove_aside)
     return conclude(statement, search, reason, unsettled, method.formulation, explanation)
 
 
@@ -100,31 +122,66 @@ def maximise(search: Search, method: Method, start: Start) -> None:
     if sub.instance.n < sub.instance.p:
         search.tighten()
         return
-    search.limit(diameter_bound(sub.instance))
+    search.limit(goal_bound(sub.instance))
     begin(search, start, method.effort, method.repair, share=0.5 if method.prove else 0.9)
     if search.best is not None and not search.closed:
-        search.limit(cheap_bound(sub.instance, sub.incumbent, search.clock.check))
+        search.limit(goal_bound(sub.instance, sub.incumbent, search.clock.check))
     if method.prove and not search.closed:
         method.prove(search)
+
+
+def _maximise_in_order(search: Search, then: Sequence[Goal], method: Method, start: Start) -> bool:
+    """Each goal among the selections that tie on those before it. True if all are proved."""
+    with search.clock.share(0.7):
+        maximise(search, method, start)
+    stage, proved = search, search.proved
+    for number, goal in enumerate(then, 1):
+        if (best := stage.best) is None:
+            break
+        instance, own_values = stage.instance, stage.own_values
+        rows = instance.rows.requiring(instance.goal, stage.value - stage.tie, "")
+        stage = search.aside(replace(instance, goal=goal, rows=rows), gap=search.settings.gap)
+        stage.offer(best, own_values)
+        try:
+            with search.clock.share(0.7 if number < len(then) else 1.0):
+                maximise(stage, method, Start("given", instance.positions[best]))
+        finally:
+            if stage.best is not None:
+                search.exchange(stage.best, stage.own_values)
+        proved &= stage.proved and stage.best is not None
+    return proved
 
 
 def widest_separation(
     search: Search, method: Method, start: Start
 ) -> tuple[Search, StopReason | None]:
     """Kuby's first stage. It leaves some time, so that the second always improves on it."""
-    first, probe = search.aside(search.instance.for_separation()), method.probe
-
-    def prove(stage: Search) -> None:
-        if probe:
-            maxminmin_search(Subproblem.of(stage), probe)
+    instance = search.instance
+    first = search.aside(instance.for_separation())
 
     def steps() -> None:
-        with search.clock.share(0.8 if probe else 0.5):
-            begun = start if start.positions is not None else Start()
-            maximise(first, replace(method, prove=prove if probe else None), begun)
+        with search.clock.share(0.8 if method.prove else 0.5):
+            if instance.has_first_stage:
+                begun = start if start.positions is not None else Start()
+                maximise(first, replace(method, prove=method.prove_aside), begun)
+            else:
+                _widen_step_by_step(first, instance, method)
 
     reason = attempt(steps, search.clock)
     return first, reason or (None if first.closed else _ran_out(search))
+
+
+def _widen_step_by_step(first: Search, instance: Instance, method: Method) -> None:
+    """Ask for a wider selection again and again, with the existing sites in view of the rules."""
+    while not first.closed:
+        wider = replace(instance, goal=Goal(), separation=next_threshold(Subproblem.of(first)))
+        step = first.aside(wider)
+        maximise(step, replace(method, prove=method.prove_aside), Start())
+        if step.best is None:
+            if step.closed:
+                first.tighten()
+            return
+        first.offer(step.best, step.own_values)
 
 
 def _settle_separation(
@@ -187,13 +244,37 @@ def conclude(
         raise AssertionError(
             f"a selection that breaks {verdict.broken} was kept; please report this"
         )
-    unruled = not (instance.has_rules or statement.remodelled)
     return replace(
-        result,
-        selected=problem.sites._labels_at(instance.positions[search.best]),
-        value=verdict.scores[problem.objective],
-        scores=verdict.scores,
+        with_selection(result, statement, search.best, verdict),
         gap=now.gap,
         model_objective=now.value if statement.remodelled else None,
-        guarantee=search.guarantee if unruled else None,
+        guarantee=search.guarantee if statement.plain and not instance.has_rules else None,
+    )
+
+
+def with_selection(result: Result, statement: Statement, chosen: Ints, verdict: Verdict) -> Result:
+    """Fill in a selection, with the value of each objective and criterion."""
+    problem = statement.problem
+    positions = statement.instance.positions[chosen]
+
+    def value_of(criterion: Criterion) -> float:
+        goal = problem._goal(criterion)
+        terms = {
+            term: verdict.scores[term] if isinstance(term, str) else term.value(positions)
+            for term in goal.terms
+        }
+        return goal.value(terms, chosen) + 0.0  # never -0
+
+    criteria: dict[str, float] = {}
+    for measure in measures_in([*problem._measures, *statement.measures]):
+        name = str(measure) if str(measure) not in criteria else f"{measure} #{len(criteria) + 1}"
+        criteria[name] = value_of(measure)
+    values = tuple(map(value_of, problem._stages))
+    return replace(
+        result,
+        selected=problem.sites._labels_at(positions),
+        value=values[0],
+        values=values,
+        criteria=criteria,
+        scores=verdict.scores if np.isfinite(verdict.scores["maxminmin"]) else {},
     )

@@ -63,7 +63,7 @@ def solve(
         from farflung.solvers.highs.options import check_highs
 
         check_highs(settings)
-    on_a_line = line.applies(search.instance) and problem.min_separation is None
+    on_a_line = statement.plain and line.applies(search.instance) and problem.min_separation is None
     if name == "mip" or formulation is not None:
         steps = _mip_method(problem, formulation)
     elif name == "line" or (name == "auto" and on_a_line):
@@ -75,10 +75,15 @@ def solve(
         steps, begun = Method("line", prove=_prove_on_line), Start("none")
     elif name in ("auto", "native"):
         _require_room(search.instance)
-        steps = auto_method() if name == "auto" else native_method()
+        steps = auto_method() if name == "auto" else native_method(statement)
     else:
         steps = Method(name, effort=THOROUGH)
         if name not in ("heuristic", "tabu"):
+            if not statement.plain:
+                raise InputError(
+                    f"method={name!r} knows one spread of a fixed number of sites, and no more; "
+                    "use method='heuristic' or 'auto'"
+                )
             if begun.positions is not None:
                 search.offer(search.instance.locate(begun.positions))
             begun = Start(name)
@@ -96,7 +101,7 @@ def method_named(method: str) -> str:
 def _require_room(instance: Instance) -> None:
     """Refuse at once a proof that is sure to need a matrix too large for the memory."""
     usable = instance.usable
-    if instance.p == 1:
+    if instance.most == 1 or not instance.objective:
         return
     if instance.objective in ("maxsummin", "maxminsum"):
         usable.distances.require_dense(copies=12 if instance.objective == "maxsummin" else 5)
@@ -112,9 +117,11 @@ def _prove_on_line(search: Search) -> None:
 
 
 def _mip_method(problem: Problem, formulation: str | None) -> Method:
-    from farflung.models.catalogue import formulation_named, lowered_core, require_room
+    from farflung.models.catalogue import formulation_named, require_room
 
-    name, _ = formulation_named(problem.objective, formulation)
-    require_room(name, problem._instance)
+    spread = problem._spread
+    name = formulation_named(spread, formulation)
+    if spread:
+        require_room(name, problem._instance.aiming_at(spread))
     _require_room(problem._instance)
-    return highs_method(name, lambda search: lowered_core(name, search.instance, search.clock))
+    return highs_method(spread, name if spread else None)

@@ -91,7 +91,7 @@ def compare(
         if str(method).strip().lower() == "joint":
             results.update(zip(OBJECTIVES, _solve_jointly(problems, series), strict=True))
         for done, each in enumerate(problems[len(results) :]):
-            results[each.objective] = series.solve(each, 1 / (4 - done), method=method)
+            results[each._title] = series.solve(each, 1 / (4 - done), method=method)
         for name, result in results.items():
             if ties and result.status == Status.OPTIMAL:
                 listing = Listing(result, _MOST_TIES, 0.0, series)

@@ -34,12 +34,12 @@ class Histogram(Study):
     values: Floats
 
     def _subject(self) -> str:
-        return f"{self.problem.objective}: the values of {len(self.values):,} selections"
+        return f"{self.problem._title}: the values of {len(self.values):,} selections"
 
     def _draw(self, ax: Axes) -> None:
         edges = [*self.table["low"], self.table["high"].iloc[-1]]
         ax.stairs(self.table["count"], edges, color=CHOSEN_COLOUR, fill=self.complete)
-        ax.set(xlabel=with_unit(self.problem.objective, self.problem.sites), ylabel="selections")
+        ax.set(xlabel=with_unit(self.problem._title, self.problem.sites), ylabel="selections")
 
 
 def histogram(problem: Problem, *, bins: int = 50, time_limit: float | None = None) -> Histogram:
@@ -53,7 +53,7 @@ def histogram(problem: Problem, *, bins: int = 50, time_limit: float | None = No
             return
         if not instance.has_rules:
             _require_few(math.comb(instance.n, instance.p))
-        objective, count = OBJECTIVES.index(problem.objective), 0
+        objective, count = OBJECTIVES.index(problem._title), 0
         floors[objective] = -np.inf
         tree = Enumeration(instance, floors, batch=8192)
         while not tree.finished:

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from farflung.constraints import Linear
 from farflung.problem import Problem
 from farflung.result import Result
 from farflung.sites import Sites
@@ -88,7 +89,7 @@ def _parts(thing: Any) -> Iterable[Any]:
 
 def _problem_parts(problem: Problem) -> list[Any]:
     rows = [
-        (row.coefficients, row.at_least, row.at_most)
+        (row.coefficients, row.at_least, row.at_most) if isinstance(row, Linear) else row
         for rule in problem.constraints
         for row in rule.rows(problem)
     ]

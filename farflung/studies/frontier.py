@@ -30,14 +30,14 @@ class Tradeoff(Study):
 
     def _subject(self) -> str:
         count = len(self.table)
-        return f"{self.problem.objective} against separation: {count} point{'s' * (count != 1)}"
+        return f"{self.problem._title} against separation: {count} point{'s' * (count != 1)}"
 
     def _draw(self, ax: Axes) -> None:
         x, y, sites = self.table["separation"], self.table["value"], self.problem.sites
         ax.step(x, y, where="pre", color=CHOSEN_COLOUR)
         mark_points(ax, x, y, self.table["proved"], CHOSEN_COLOUR)
         ax.set_xlabel(with_unit("minimum separation", sites))
-        ax.set_ylabel(with_unit(self.problem.objective, sites))
+        ax.set_ylabel(with_unit(self.problem._title, sites))
 
 
 class _Point(NamedTuple):

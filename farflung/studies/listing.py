@@ -133,7 +133,9 @@ class Listing:
             if self._full:
                 return
             listed = [
-                Linear(dict.fromkeys(self._labels(chosen), 1), at_most=problem.p - 1, name="listed")
+                Linear(
+                    dict.fromkeys(self._labels(chosen), 1), at_most=len(chosen) - 1, name="listed"
+                )
                 for chosen in self._scores
             ]
             rest = self._series.solve(replace(problem, constraints=[*problem.constraints, *listed]))

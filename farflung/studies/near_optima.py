@@ -38,7 +38,7 @@ class Alternatives(Study):
     def _subject(self) -> str:
         count = len(self.table)
         more = "; the limit left out more" if self.stop_reason == StopReason.FINISHED else ""
-        return f"{self.problem.objective}: {count:,} selection{'s' * (count != 1)}{more}"
+        return f"{self.problem._title}: {count:,} selection{'s' * (count != 1)}{more}"
 
     def _shown(self) -> pd.DataFrame:
         return self.table.drop(columns=list(OBJECTIVES))
@@ -75,7 +75,7 @@ def alternatives(
         listing = Listing(first, most, share, series)
         series.run(listing.search)
         for selected, scores in listing.rows():
-            value = scores[problem.objective]
+            value = scores[problem._title]
             known = {"value": value, "percent": percent(value, listing.best), **scores}
             rows.append(known | {"proved": first.status == Status.OPTIMAL, "selected": selected})
 

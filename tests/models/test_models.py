@@ -6,7 +6,7 @@ import numpy as np
 import pulp
 import pyomo.environ as pyo
 import pytest
-from brute import OBJECTIVES, assert_proved, every_objective, matrix, score, selections
+from brute import OBJECTIVES, assert_proved, matrix, score, selections
 
 import farflung as ff
 
@@ -110,7 +110,7 @@ def test_the_probe_is_feasible_up_to_the_optimum(layer):
 
 
 @both_layers
-@pytest.mark.parametrize(("objective", "name"), SINGLE)
+@pytest.mark.parametrize(("objective", "name"), ALL)
 def test_an_extended_objective_is_reported_beside_the_dispersion(objective, name, layer):
     problem = ff.Problem(SITES, 3, objective, min_separation=8)
     model = ff.build(problem, formulation=name, layer=layer)
@@ -124,7 +124,7 @@ def test_an_extended_objective_is_reported_beside_the_dispersion(objective, name
     assert result.value < max(values.values())
 
 
-@pytest.mark.parametrize(("objective", "name"), SINGLE)
+@pytest.mark.parametrize(("objective", "name"), ALL)
 def test_least_cost_at_a_given_dispersion(objective, name):
     problem = ff.Problem(SITES, 3, objective)
     model, values = ff.build(problem, formulation=name), selections(problem)
@@ -142,29 +142,35 @@ def test_least_cost_at_a_given_dispersion(objective, name):
     assert "enough" in result.conflict
 
 
-@every_objective
-def test_textbook_takes_another_count(objective):
+@pytest.mark.parametrize(("objective", "name"), ALL)
+def test_every_formulation_takes_another_count(objective, name):
     problem = ff.Problem(ff.Sites.from_matrix(matrix("signed", 8)), 3, objective)
-    model = ff.build(problem, formulation="textbook")
+    model = ff.build(problem, formulation=name)
     model.solve()
-    model.pyomo.choose_p.set_value(sum(model.x.values()) == 5)
-    assert_proved(model.solve(), selections(replace(problem, p=5)))
-
-
-@pytest.mark.parametrize(("objective", "name"), [pair for pair in ALL if pair[1] != "textbook"])
-def test_strong_formulations_refuse_another_count(objective, name):
-    model = ff.build(ff.Problem(SITES, 3, objective), formulation=name)
+    for count in (5, 2):
+        model.pyomo.choose_p.set_value(sum(model.x.values()) == count)
+        assert_proved(model.solve(), selections(replace(problem, p=count)))
     model.pyomo.choose_p.deactivate()
-    with pytest.raises(ff.InputError, match=r"choose_p.*formulation='textbook'"):
+    every = {}
+    for count in range(2, 9):
+        every |= selections(replace(problem, p=count))
+    assert_proved(model.solve(), every)
+
+
+def test_a_changed_formulation_needs_to_hold_for_another_count():
+    model = ff.build(ff.Problem(SITES, 3, "maxsumsum"), formulation="pairs")
+    model.pyomo.both[0, 1].fix(0)
+    model.pyomo.choose_p.deactivate()
+    with pytest.raises(ff.InputError, match=r"both\[0, 1\].*another count.*'textbook'"):
         model.solve()
 
 
 @both_layers
 @pytest.mark.parametrize("objective", DECOMPOSITIONS)
-def test_decompositions_refuse_another_objective(objective, layer):
+def test_decompositions_refuse_to_be_pushed_down(objective, layer):
     model = ff.build(ff.Problem(SITES, 3, objective), layer=layer)
-    extend_objective(model, layer, model.x[0])
-    with pytest.raises(ff.InputError, match=r"changed objective.*'textbook'"):
+    add_row(model, layer, "cap", model.term(objective) <= 20)
+    with pytest.raises(ff.InputError, match=r"row cap.*wrong way.*'textbook'"):
         model.solve()
 
 
@@ -205,7 +211,7 @@ def test_a_second_solve_reuses_the_proof_while_it_holds(monkeypatch):
     model = ff.build(ff.Problem(SITES, 3))
     first = model.solve()
     model.x[next(i for i in range(9) if i not in first.selected)].fix(0)
-    monkeypatch.setattr("farflung.solvers.highs.prove.maxminmin_search", None)
+    monkeypatch.setattr("farflung.solvers.decomposition.maxminmin_search", None)
     second = model.solve()
     assert (second.status, second.value, second.start.source) == (
         "optimal",

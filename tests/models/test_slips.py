@@ -1,7 +1,7 @@
 """Slips and awkward numbers in edits: each is honoured, or refused by name."""
 
-import copy
 import logging
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -125,9 +125,9 @@ def test_a_deleted_variable_is_refused():
         model.solve()
 
 
-def test_a_model_says_how_it_is_copied_and_solved():
+def test_a_model_says_how_it_is_saved_and_solved():
     with pytest.raises(TypeError, match="build another"):
-        copy.deepcopy(ff.build(PROBLEM))
+        pickle.dumps(ff.build(PROBLEM))
     with pytest.raises(ff.InputError, match=r"its own solve\(\)"):
         ff.solve(ff.build(PROBLEM))
 

@@ -186,7 +186,7 @@ def test_a_costly_metric_looks_at_the_clock(monkeypatch):
     monkeypatch.setattr(
         metric, "measure", lambda self, a, b: sizes.append(len(a)) or measure(self, a, b)
     )
-    stop_after(10, monkeypatch)
+    stop_after(6, monkeypatch)
     assert ff.solve(problem).stop_reason == "time_limit"
     assert 3 < sum(sizes) < 300
 

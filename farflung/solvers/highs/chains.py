@@ -53,9 +53,11 @@ def with_chains(
             return linear
         believer.tighten(outcome.bound)
         bounds.append(outcome.bound)
-        slack = outcome.bound - sub.value + tolerances.PRICE_ERROR * believer.largest
+        slack = outcome.bound - sub.cutoff + tolerances.PRICE_ERROR * believer.largest
+        if sub.closed:
+            return linear
         outcome.row_prices[order_rows] = 0
-        live &= _live_levels(linear, columns, outcome.row_prices, slack)
+        live &= _live_levels(linear, columns, outcome.row_prices, max(slack, 0.0))
         reachable = np.logical_or.accumulate(live[:, ::-1], axis=1)[:, ::-1]
         linear = linear.fixing(columns[~reachable], 0.0)
         chains = _violated_chains(levels, columns, outcome.values, linear.upper)

@@ -41,6 +41,11 @@ def completed(search: Search, linear: LinearModel, x: Floats, tuning: Options = 
 def own_values(search: Search, chosen: Ints, guess: Floats | None) -> Floats | None:
     """The best values of the analyst's variables for a selection, if any obey the rules."""
     instance = search.instance
+    if instance.terms:
+        terms, goal = instance.check(chosen).terms, instance.goal
+        for term in instance.goal.terms:
+            goal = goal.with_term_at(term, terms[term])
+        instance = replace(instance, goal=goal, rows=instance.rows.with_terms_at(terms))
     linear, x = goal_model(instance), indicator(chosen, instance.n)
     if guess is not None and instance.goal.own is None and linear.admits(np.append(x, guess)):
         return guess
@@ -70,6 +75,8 @@ def offer_columns(sub: Subproblem, values: Floats) -> bool:
 def repair(search: Search, chosen: Ints) -> None:
     """Offer a selection that obeys the rules and keeps as many of ``chosen`` as is easily done."""
     instance = search.instance
+    if instance.rows.terms:
+        return
     rules = rules_model(instance.rows, instance.p, instance.extra)
     rules = with_separation(rules, instance, search.clock.check)
     rules.cost[chosen] = 1

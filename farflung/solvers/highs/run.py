@@ -100,10 +100,12 @@ class Runner:
         *,
         relax: bool = False,
         tuning: Options | None = None,
+        above: float = -np.inf,
     ) -> None:
+        """With ``above``, a maximum of no more than that may be reported as infeasible."""
         self._highspy, self._clock, self._log = import_highspy(), clock, settings.log
         self._highs = self._highspy.Highs()
-        self._integer = linear.integer & (not relax)
+        self._relaxed, self._integer = relax, linear.integer & (not relax)
         options = {
             "log_to_console": False,
             "mip_rel_gap": max(settings.gap, PROOF_TOLERANCE / 10),
@@ -115,12 +117,24 @@ class Runner:
             self._highs.setOptionValue(name, value)  # an older HiGHS may lack a tuning option
         self._proves = not set_users_options(self._highs, settings)
         self._own_limit = self._highs.getOptionValue("time_limit")[1]
-        self._scaling = scaling = Scaling(linear)
+        # HiGHS reads its objective bound as that of a minimum.
+        maximize = above == -np.inf
+        self._scaling = scaling = Scaling(linear, maximize=maximize)
         cost, offset = scaling.objective(linear.cost, linear.offset)
+        if not maximize and self._proves:
+            self._highs.setOptionValue("objective_bound", above / scaling.objective_unit)
         *rows, self._divisors = scaling.rows(linear.matrix, linear.row_lower, linear.row_upper)
         bounds = scaling.columns(linear.lower), scaling.columns(linear.upper)
         scaled = LinearModel(
-            rows[0], rows[1], rows[2], *bounds, self._integer, cost, linear.rescale, offset
+            rows[0],
+            rows[1],
+            rows[2],
+            *bounds,
+            self._integer,
+            cost,
+            linear.rescale,
+            offset,
+            maximize,
         )
         load(self._highs, scaled)
 
@@ -140,7 +154,10 @@ class Runner:
         on_solution: Callable[[Floats], object] | None = None,
         on_bound: Callable[[float], object] | None = None,
     ) -> Outcome:
-        """Solve from a complete ``start``. The two callbacks are called on the calling thread."""
+        """Solve from a complete ``start``. The two callbacks are called on the calling thread.
+
+        The run ends when ``on_solution`` returns True.
+        """
         if not self._clock.remaining:
             return Outcome(stop_reason=StopReason.TIME_LIMIT)
         if start is not None:
@@ -197,7 +214,7 @@ class Runner:
 
         def bounded(event: Any) -> None:
             nonlocal last_bound
-            if (bound := event.data_out.mip_dual_bound) < last_bound and np.isfinite(bound):
+            if (bound := event.data_out.mip_dual_bound) != last_bound and np.isfinite(bound):
                 events.put(("bound", (last_bound := bound)))
 
         def improved(event: Any) -> None:
@@ -238,8 +255,9 @@ class Runner:
                     on_bound(outcome.bound)
             else:
                 outcome.values = self._values(content)
-                if on_solution:
-                    on_solution(outcome.values)
+                if on_solution and on_solution(outcome.values):
+                    outcome.stop_reason = StopReason.FINISHED
+                    return False
         outcome.stop_reason = StopReason.TIME_LIMIT
         return False
 
@@ -263,7 +281,7 @@ class Runner:
             outcome.stop_reason = StopReason.TIME_LIMIT if ours else StopReason.SOLVER_LIMIT
         elif status in _LIMITS:
             outcome.stop_reason = StopReason.SOLVER_LIMIT
-        elif self._proves:
+        elif self._proves and not self._relaxed:  # a relaxation that fails only gives no cuts
             raise SolverError(f"HiGHS ended with the status {status[1:]}; pass log=True to see why")
         if outcome.state == "optimal" or info.primal_solution_status == 2:
             outcome.values = self._values(solution.col_value)

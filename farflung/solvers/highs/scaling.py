@@ -44,9 +44,9 @@ def _magnitudes(linear: LinearModel, columns: Mask) -> Floats:
 
 
 class Scaling:
-    """``value = origin + unit * scaled`` for each column. The objective becomes a maximum."""
+    """``value = origin + unit * scaled`` for each column. The objective gets one sense."""
 
-    def __init__(self, linear: LinearModel) -> None:
+    def __init__(self, linear: LinearModel, *, maximize: bool = True) -> None:
         ranged = linear.rescale & np.isfinite(linear.lower) & np.isfinite(linear.upper)
         self.origin = np.where(ranged, linear.lower, 0.0)
         sizes = np.where(ranged, linear.upper - self.origin, 1.0)
@@ -58,7 +58,7 @@ class Scaling:
         self.unit = _power_of_two(sizes)
         # A column with no range is a constant, and must not decide the size of its rows.
         self.moves = np.where(ranged & (linear.lower == linear.upper), 0.0, self.unit)
-        self.sign = 1.0 if linear.maximize else -1.0
+        self.sign = 1.0 if linear.maximize == maximize else -1.0
         self.objective_unit = 1.0
 
     def columns(self, values: Floats) -> Floats:

@@ -16,7 +16,7 @@ from farflung.core.clock import Stop
 from farflung.core.instance import Instance
 from farflung.core.status import StopReason
 from farflung.core.subproblem import Subproblem
-from farflung.core.tolerances import HIGHS_DIGITS, HIGHS_ZERO
+from farflung.core.tolerances import HIGHS_DIGITS, HIGHS_ZERO, PROOF_TOLERANCE
 from farflung.errors import InputError
 from farflung.models.linear import LinearModel
 from farflung.models.separation import goal_model
@@ -38,7 +38,11 @@ Refine = Callable[[LinearModel, Floats], LinearModel]
 def _term_sizes(instance: Instance) -> Floats:
     """A sample of the sizes of what the goal adds up, the largest among them."""
     goal, sizes = instance.goal, [np.zeros(1)]
-    for weight in goal.terms.values():
+    for term, weight in goal.terms.items():
+        if not isinstance(term, str):
+            merits = term.served(instance.positions), term.least(instance.positions)
+            sizes += [weight * term.weights * merit for merit in merits]
+            continue
         sample = instance.distances.block(next(in_blocks(np.arange(instance.n), instance.n)))
         longest = instance.distances.longest() if instance.n > 1 else 0.0
         sizes += [weight * np.concatenate([sample.ravel(), instance.near_existing, [longest]])]
@@ -59,7 +63,7 @@ class Believer:
 
     def doubts(self, bound: float) -> bool:
         """Whether the terms that decide so small a value may have drowned beside the largest."""
-        size = abs(self._sub.cutoff if bound == -np.inf else bound)
+        size = abs(max(bound, self._sub.cutoff))
         return bool(self._uneven and size < HIGHS_DIGITS * self.largest)
 
     def tighten(self, bound: float) -> None:
@@ -80,14 +84,17 @@ def prove_mip(sub: Subproblem, linear: LinearModel, refine: Refine | None = None
             start = completed(search, linear, indicator(sub.incumbent, n)).values
         if start is not None:
             floor = sub.value
-        tuning = PROVING if start is not None and not sub.instance.rows.own else None
+        tuning = PROVING if sub.cutoff > -np.inf and not sub.instance.rows.own else None
         seen: list[Floats] = []
 
-        def found(values: Floats, seen: list[Floats] = seen) -> None:
+        def found(values: Floats, seen: list[Floats] = seen) -> bool:
             seen.append(values)
             offer_columns(sub, values)
+            return sub.closed
 
-        runner = Runner(linear, sub.clock, sub.settings, tuning=tuning)
+        margin = PROOF_TOLERANCE / 10 * max(abs(sub.cutoff), believer.largest)
+        above = sub.cutoff - margin if start is None else -np.inf
+        runner = Runner(linear, sub.clock, sub.settings, tuning=tuning, above=above)
         outcome = runner.run(start, found, believer.tighten)
         if start is not None and search.start and search.start.accepted is None:
             search.start = replace(search.start, accepted=outcome.took_start)

@@ -211,6 +211,12 @@ def explore(graph: Bits, rules: Rules, stack: Stack, cutoff: float, budget: int)
 
 def decide(search: Search, question: Question, accept: Accept, work: float = np.inf) -> bool | None:
     """Whether an accepted selection exists; None when ``work`` ran out first."""
+    if question.extra:
+        for p in range(question.p, question.p + question.extra + 1):
+            answer = decide(search, question._replace(p=p, extra=0), accept, work)
+            if answer is not False:
+                return answer
+        return False
     matrix, limit, _ = question.rows.one_sided
     rules = compile_rules(matrix, limit, question.graph)
     root = new_stack(np.zeros(matrix.shape[1], dtype=np.int8), np.empty(0), question.p)

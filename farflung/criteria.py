@@ -1,0 +1,271 @@
+"""Numbers that a selection earns: to maximise, to weigh, or to keep within limits."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
+
+import numpy as np
+
+from farflung.constraints import Constraint
+from farflung.core.arrays import Floats
+from farflung.core.checks import checked_finite
+from farflung.core.goal import Term
+from farflung.core.service import Service
+from farflung.core.spreads import spread_named
+from farflung.demand import Amounts, amounts_of, demand_distances
+from farflung.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from farflung.problem import Problem
+    from farflung.sites import Sites
+
+UP, DOWN, EITHER = 1, -1, 0
+
+
+class Criterion(ABC):
+    """Add, subtract and scale criteria to make an objective; compare them to make a rule."""
+
+    __array_ufunc__ = None  # so that NumPy's numbers leave the arithmetic to us
+
+    @abstractmethod
+    def _as_sum(self) -> WeightedSum: ...
+
+    def __add__(self, other: Criterion | float) -> Criterion:
+        mine, theirs = self._as_sum(), _summand(other)
+        weights: dict[Hashable, tuple[float, Measure]] = {}
+        for weight, measure in (*mine.parts, *theirs.parts):
+            weights[measure._key] = weight + weights.get(measure._key, (0.0,))[0], measure
+        return WeightedSum(tuple(weights.values()), mine.constant + theirs.constant)
+
+    def __mul__(self, factor: float) -> Criterion:
+        mine, factor = self._as_sum(), checked_finite(factor, f"the weight of {self}")
+        parts = tuple((factor * weight, measure) for weight, measure in mine.parts)
+        return WeightedSum(parts, factor * mine.constant)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> Criterion:
+        if not checked_finite(divisor, f"the divisor of {self}"):
+            raise InputError(f"{self} cannot be divided by zero")
+        return self * (1 / divisor)
+
+    def __neg__(self) -> Criterion:
+        return self * -1
+
+    def __sub__(self, other: Criterion | float) -> Criterion:
+        return self + -_summand(other)
+
+    def __rsub__(self, other: float) -> Criterion:
+        return -self + other
+
+    def __ge__(self, other: Criterion | float) -> Limit:
+        return Limit(self - other, f"{self} >= {_summand(other)}")
+
+    def __le__(self, other: Criterion | float) -> Limit:
+        return Limit(-self + other, f"{self} <= {_summand(other)}")
+
+    def __gt__(self, other: object) -> NoReturn:
+        raise InputError(f"a rule on {self} takes <= or >=, and no strict inequality")
+
+    __lt__ = __gt__
+
+    def _require_pushed_up(self, where: str) -> None:
+        for weight, measure in self._as_sum().parts:
+            if weight * measure._push < 0:
+                wrong, right = ("down", "up") if measure._push == UP else ("up", "down")
+                raise InputError(
+                    f"{where} pushes {measure} {wrong}, and it may only be pushed {right}; "
+                    "objectives are always maximised"
+                )
+
+
+class Measure(Criterion):
+    """One kind of criterion. To add another, subclass this beside them."""
+
+    _push: ClassVar[int] = EITHER
+
+    @abstractmethod
+    def _form(self, problem: Problem) -> Term | Floats:
+        """A number for each site to add up, or a term: this, or for ``DOWN`` its negative."""
+
+    @abstractmethod
+    def __str__(self) -> str:
+        """As the command line spells it."""
+
+    @property
+    def _key(self) -> Hashable:
+        """The same for two measures that are sure to be one."""
+        parts = (part if isinstance(part, Hashable) else id(part) for part in vars(self).values())
+        return type(self), *parts
+
+    def _as_sum(self) -> WeightedSum:
+        return WeightedSum(((1.0, self),))
+
+
+@dataclass(frozen=True)
+class Spread(Measure):
+    """One of the four objectives, by any of its names. It may be pushed up."""
+
+    name: str = "maxminmin"
+    _push = UP
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", spread_named(self.name))
+
+    def _form(self, problem: Problem) -> Term:
+        return self.name
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True)
+class Total(Measure):
+    """The sum over the chosen sites of a column, or of ``{label: number}`` with 0 for the rest."""
+
+    column: Amounts
+
+    def _form(self, problem: Problem) -> Floats:
+        return amounts_of(problem.sites, self.column, str(self), spared=problem.existing)
+
+    def __str__(self) -> str:
+        return _call("total", _named(self.column))
+
+
+@dataclass(frozen=True)
+class Count(Measure):
+    """The number of chosen sites."""
+
+    def _form(self, problem: Problem) -> Floats:
+        return np.ones(len(problem.sites))
+
+    def __str__(self) -> str:
+        return "count"
+
+
+@dataclass(frozen=True)
+class Covered(Measure):
+    """The weight of the demand within ``radius`` of a chosen or existing site. It may be pushed up.
+
+    The demand is every site, or other ``Sites`` with the same metric, or a DataFrame of distances
+    with a row for each demand point and a column for each site. ``weight`` is a column of the
+    demand or ``{label: number}``, and 1 by default.
+    """
+
+    radius: float
+    weight: Amounts | None = None
+    demand: Sites | pd.DataFrame | None = None
+    _push = UP
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "radius", checked_finite(self.radius, "the radius of Covered"))
+
+    def _form(self, problem: Problem) -> Term:
+        distances, weights, labels = demand_distances(problem, self.demand, self.weight, str(self))
+        within = distances <= self.radius + problem.sites._distances.slack(self.radius)
+        return _service(problem, within.astype(float), weights, labels)
+
+    def __str__(self) -> str:
+        return _call("covered", f"{self.radius:.12g}", _named(self.weight))
+
+
+@dataclass(frozen=True)
+class Travel(Measure):
+    """Σ weight × distance from the demand to the nearest chosen or existing site: the p-median sum.
+
+    It may be pushed down. The demand and its weight are given as for ``Covered``.
+    """
+
+    weight: Amounts | None = None
+    demand: Sites | pd.DataFrame | None = None
+    _push = DOWN
+
+    def _form(self, problem: Problem) -> Term:
+        distances, weights, labels = demand_distances(problem, self.demand, self.weight, str(self))
+        return _service(problem, -distances, weights, labels)
+
+    def __str__(self) -> str:
+        return _call("travel", _named(self.weight))
+
+
+@dataclass(frozen=True, repr=False)
+class WeightedSum(Criterion):
+    parts: tuple[tuple[float, Measure], ...]
+    constant: float = 0.0
+
+    def _as_sum(self) -> WeightedSum:
+        return self
+
+    def __repr__(self) -> str:
+        text = "".join(
+            f" {'-' if weight < 0 else '+'} {'' if abs(weight) == 1 else f'{abs(weight):.12g}*'}{m}"
+            for weight, m in self.parts
+        )
+        if self.constant or not text:
+            text += f" {'-' if self.constant < 0 else '+'} {abs(self.constant):.12g}"
+        return text[3:] if text.startswith(" +") else f"-{text[3:]}"
+
+
+@dataclass(frozen=True, repr=False)
+class Limit(Constraint):
+    """The rule ``surplus >= 0``, made by comparing a criterion."""
+
+    surplus: Criterion
+    name: str
+
+    def __post_init__(self) -> None:
+        self.surplus._require_pushed_up(f"the rule {self.name}")
+
+    def rows(self, problem: Problem) -> Iterable[Limit]:
+        return [self]
+
+    def __bool__(self) -> NoReturn:
+        raise InputError(f"{self.name} is a rule and no truth value; write a range as two rules")
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+def as_criterion(given: object) -> Criterion:
+    """A name stands for its ``Spread``."""
+    if isinstance(given, Criterion):
+        return given
+    if isinstance(given, str):
+        return Spread(given)
+    raise InputError(f"expected a criterion, such as 'maxminmin' or Total('cost'), not {given!r}")
+
+
+def measures_in(criteria: Iterable[Criterion]) -> list[Measure]:
+    parts = (part for criterion in criteria for part in criterion._as_sum().parts)
+    return list({measure._key: measure for _, measure in parts}.values())
+
+
+def _summand(given: object) -> WeightedSum:
+    if isinstance(given, Real):
+        return WeightedSum((), checked_finite(given, "a number beside a criterion"))
+    return as_criterion(given)._as_sum()
+
+
+def _named(amounts: Amounts | None) -> str | None:
+    if isinstance(amounts, Mapping) or hasattr(amounts, "items"):
+        return str(getattr(amounts, "name", None) or "given")
+    return None if amounts is None else str(amounts)
+
+
+def _call(name: str, *arguments: Any) -> str:
+    given = [argument for argument in arguments if argument is not None]
+    return f"{name}({', '.join(given)})" if given else name
+
+
+def _service(
+    problem: Problem, merit: Floats, weights: Floats, labels: Sequence[Hashable]
+) -> Service:
+    base = merit[problem._positions("existing")].max(axis=0, initial=-np.inf)
+    return Service(merit, base, weights, labels)

@@ -1,0 +1,166 @@
+"""A model in its layer, with a record of all that Farflung declared in it."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pyomo.environ as pyo
+
+from farflung.core.goal import Goal, Term
+from farflung.core.instance import Instance
+from farflung.core.rows import Rows
+from farflung.errors import InputError
+from farflung.models.base import (
+    CARDINALITY,
+    Data,
+    Site,
+    declare_choice,
+    declare_rows,
+    weighted_sum,
+)
+from farflung.models.catalogue import CATALOGUE, declare_term, formulations
+from farflung.models.edits import Declared, Edits, Original
+from farflung.models.layers import Layer, PyomoLayer
+from farflung.models.linear import LinearModel, Lowered
+from farflung.models.lower_pyomo import lower_pyomo
+from farflung.models.services import covering, travel
+
+
+@dataclass(eq=False)
+class Draft:
+    layer: Layer
+    sites: list[Site]
+    original: Original
+
+    @classmethod
+    def built(
+        cls, data: Data, spread: str, formulation: str, cliques: Rows, fewest: int, layer: str
+    ) -> Self:
+        """A new model, with its first spread at the top level and each other term in a block."""
+        instance = data.instance
+        m = pyo.ConcreteModel(f"{spread or 'selection'}_{formulation}")
+        declare_choice(m, data)
+        draft = cls(PyomoLayer(m, dict(m.x.items())), data.sites, _blank(instance, fewest))
+        expressions: dict[Term, Any] = {}
+        if spread:
+            alone = replace(data, instance=instance.aiming_at(spread))
+            expressions[spread] = declare_term(m, formulation, alone)
+            draft.layer.variables = list(m.component_data_objects(pyo.Var))
+            built = lower_pyomo(m, draft.layer.variables, part=(m, expressions[spread]))
+            built = built.without_family(CARDINALITY[0])._replace(variables=[])
+            draft._record(spread, formulation, built, leads=True)
+        for term in (term for term in instance.terms if term != spread):
+            expressions[term] = draft.expression(Goal.of(term))
+        goal = instance.goal
+        parts = [_times(weight, expressions[term]) for term, weight in goal.terms.items()]
+        parts += [] if goal.sites is None else [weighted_sum(goal.sites, m.x.values())]
+        m.dispersion = pyo.Objective(expr=sum(parts) + goal.constant, sense=pyo.maximize)
+        rule_of = declare_rows(m, instance.rows, expressions)
+        separation = declare_rows(m, cliques, {})
+        linear = draft.original.separation.linear.with_rows(cliques.matrix, -np.inf, 1.0)
+        rows = Lowered(linear, list(separation), [], [])
+        draft.original = replace(draft.original, rule_of=rule_of | separation, separation=rows)
+        if layer == "pulp":
+            from farflung.models.pulp_layer import PulpLayer
+
+            lowered, count = draft.layer.lower(), len(draft.layer.variables)
+            draft.layer = PulpLayer.of(lowered, m.local_name, data.sites, count)
+        draft._guard()
+        return draft
+
+    @classmethod
+    def attached(cls, layer: Layer, data: Data, fewest: int) -> Self:
+        """The analyst's own model, which only gains a row for the least count."""
+
+        def enough(m: Any) -> Any:
+            m.at_least = pyo.Constraint(expr=pyo.quicksum(m.x.values()) >= fewest)
+            return 0
+
+        layer.declare("count", enough)
+        return cls(layer, data.sites, _blank(data.instance, fewest))
+
+    def expression(self, goal: Goal) -> Any:
+        """A goal in the model's variables. Terms that it lacks so far are declared."""
+        for term in goal.terms:
+            if term not in self.declared:
+                self._declare(term)
+        n, constant = len(self.sites), goal.constant
+        coefficients = np.zeros(len(self.layer.variables))
+        coefficients[:n] = 0 if goal.sites is None else goal.sites
+        for term, weight in goal.terms.items():
+            declared = self.declared[term]
+            coefficients[:n] += weight * declared.built.linear.cost[:n]
+            coefficients[declared.columns] = weight * declared.built.linear.cost[n:]
+            constant += weight * declared.built.linear.offset
+        return self.layer.expression(coefficients, constant)
+
+    @property
+    def declared(self) -> dict[Term, Declared]:
+        return {each.term: each for each in self.original.declared}
+
+    def read(self, now: Lowered) -> Edits:
+        """The edits, unless one of them cannot be honoured."""
+        edits = self.original.compare(now)
+        for term, edit in edits.unfolded.items():
+            declared = self.declared[term]
+            if not declared.leads and (not declared.complete or "wrong way" in edit):
+                raise InputError(
+                    f"{declared.name} cannot honour {edit}; use model.term whole, and bound a "
+                    "variable of your own by it with an inequality"
+                )
+            if not declared.complete or (edits.new_count and not declared.any_count):
+                able = [
+                    repr(name)
+                    for name, other in CATALOGUE.get(str(term), {}).items()
+                    if other.single_mip and (other.any_count or not edits.new_count)
+                ]
+                both = " together with another count" * declared.complete
+                raise InputError(
+                    f"{declared.name} cannot honour {edit}{both}; build with "
+                    f"formulation={' or '.join(able)}"
+                )
+        return edits
+
+    def _declare(self, term: Term) -> None:
+        data = Data(self.original.instance, self.sites)
+        declaration: Callable[[Any], Any]
+        if isinstance(term, str):
+            name, formulation = term, formulations(term)[0]
+            alone = replace(data, instance=data.instance.aiming_at(term))
+            declaration = partial(declare_term, name=formulation, data=alone)
+        else:
+            name = formulation = "covered" if term.covering else "travel"
+            declaration = partial(covering if term.covering else travel, data=data, service=term)
+        self._record(term, formulation, self.layer.declare(name, declaration), leads=False)
+        self._guard()
+
+    def _record(self, term: Term, formulation: str, built: Lowered, *, leads: bool) -> None:
+        end = len(self.layer.variables)
+        columns = np.arange(end - built.linear.width + len(self.sites), end)
+        complete, any_count = formulation == "covered", True
+        if isinstance(term, str):
+            own = CATALOGUE[term][formulation]
+            complete, any_count = own.single_mip, own.any_count
+        name = f"the {formulation} formulation"
+        declared = Declared(term, name, built, columns, complete, any_count, leads)
+        self.original = replace(self.original, declared=(*self.original.declared, declared))
+
+    def _guard(self) -> None:
+        for declared in self.original.declared:
+            if not declared.complete:
+                single = ", or build with formulation='textbook'" * declared.leads
+                self.layer.guard(
+                    f"{declared.name} is a decomposition, which only Farflung can solve; use "
+                    f"model.solve(), or model.write() for another solver{single}"
+                )
+
+
+def _times(weight: float, expression: Any) -> Any:
+    return expression if weight == 1 else weight * expression
+
+
+def _blank(instance: Instance, fewest: int) -> Original:
+    x = LinearModel.of_columns(np.zeros(instance.n), np.ones(instance.n), integer=True)
+    return Original(instance, fewest, Lowered(x, [], [], []), dict[tuple[str, Hashable], str]())

@@ -1,0 +1,97 @@
+"""What a ``Model`` needs of Pyomo and of PuLP, and the Pyomo side of it."""
+
+from collections.abc import Callable
+from typing import Any, Protocol, Self
+
+import numpy as np
+import pyomo.environ as pyo
+
+from farflung.core.arrays import Floats
+from farflung.models.base import Site, weighted_sum
+from farflung.models.guard import guard_pyomo
+from farflung.models.linear import Lowered
+from farflung.models.lower_pyomo import lower_pyomo, unlogged
+
+# Adds variables and rows to a block that has SITES and x, and returns their expression.
+Declaration = Callable[[Any], Any]
+
+
+class Layer(Protocol):
+    name: str
+    model: Any
+    variables: list[Any]  # x, and then those of each declaration
+
+    def lower(self, also: Any = None) -> Lowered:
+        """The model as it stands, with ``variables`` first, and a last row ``also >= 0``."""
+
+    def declare(self, name: str, declaration: Declaration) -> Lowered:
+        """Add a named part. Returns it alone, on x and its own columns."""
+
+    def expression(self, coefficients: Floats, constant: float) -> Any:
+        """A sum over the first of ``variables``."""
+
+    def guard(self, advice: str) -> None: ...
+
+    def load(self, variable: Any, value: float | None) -> None: ...
+
+    def copy(self) -> Self: ...
+
+
+class PyomoLayer:
+    name = "pyomo"
+
+    def __init__(self, model: Any, x: dict[Site, Any], prefix: str = "") -> None:
+        self.model, self.variables = model, list(x.values())
+        self._sites, self._prefix = list(x), prefix
+
+    def lower(self, also: Any = None) -> Lowered:
+        return lower_pyomo(self.model, self.variables, also=also)
+
+    def declare(self, name: str, declaration: Declaration) -> Lowered:
+        x = self.variables[: len(self._sites)]
+        name = self._prefix + name
+        while hasattr(self.model, name):
+            name += "_"
+        self.model.add_component(name, block := pyo.Block())
+        block.SITES, block.x = self._sites, dict(zip(self._sites, x, strict=True))
+        try:
+            with unlogged():
+                block.value = pyo.Expression(expr=declaration(block))
+            added = list(block.component_data_objects(pyo.Var))
+            lowered = lower_pyomo(self.model, x + added, part=(block, block.value))
+        except BaseException:
+            self.model.del_component(block)
+            raise
+        self.variables += added
+        return lowered._replace(variables=[])
+
+    def expression(self, coefficients: Floats, constant: float) -> Any:
+        return weighted_sum(coefficients, self.variables[: len(coefficients)]) + constant
+
+    def guard(self, advice: str) -> None:
+        guard_pyomo(self.model, advice)
+
+    def load(self, variable: Any, value: float | None) -> None:
+        if not variable.fixed:
+            variable.set_value(value, skip_validation=True)
+
+    def copy(self) -> Self:
+        twin = type(self)(self.model.clone(), dict.fromkeys(self._sites), self._prefix)
+        every = (each.model.component_data_objects(pyo.Var) for each in (self, twin))
+        new_of = {id(old): new for old, new in zip(*every, strict=True)}
+        twin.variables = [new_of[id(variable)] for variable in self.variables]
+        return twin
+
+
+def declared_alone(sites: list[Site], name: str, declaration: Declaration) -> Lowered:
+    """A declaration as a matrix on x and its own columns, outside any model."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(pyo.Set(initialize=sites, dimen=1), domain=pyo.Binary)
+    return PyomoLayer(m, dict(m.x.items())).declare(name, declaration)
+
+
+def load_values(layer: Layer, variables: list[Any], values: Floats | None) -> None:
+    """NaN, or no values at all, clear a variable."""
+    numbers = np.full(len(variables), np.nan) if values is None else values + 0.0
+    for variable, number in zip(variables, numbers.tolist(), strict=True):
+        layer.load(variable, None if np.isnan(number) else number)

@@ -1,0 +1,72 @@
+"""A range of counts for the three sum spreads, whose bounds each hold for one count."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from farflung.core.goal_bounds import goal_bound
+from farflung.core.search import Search
+from farflung.core.subproblem import Subproblem
+from farflung.heuristics.starts import explore_from_greedy
+from farflung.heuristics.tabu import POLISH
+from farflung.solvers.feasibility import any_selection
+
+
+def _feasible_counts(search: Search, prove: Callable[[Search], None]) -> range:
+    """From the fewest to the most sites that the rules allow, with their terms relaxed."""
+    instance = search.instance.usable
+    rows = instance.rows.where(~np.isin(np.arange(len(instance.rows)), instance.rows.with_terms))
+    instance = replace(instance, rows=rows)
+
+    def some_count(least: int, most: int) -> int | None:
+        part = replace(instance, p=least, extra=most - least)
+        found = any_selection(search, part, prove, guess=False).best
+        return None if found is None else len(found)
+
+    if not instance.has_rules:
+        return range(instance.p, instance.most + 1)
+    if (known := some_count(instance.p, instance.most)) is None:
+        return range(0)
+    fewest, too_few = known, instance.p - 1
+    while fewest - too_few > 1:
+        middle = (fewest + too_few) // 2
+        found = some_count(too_few + 1, middle)
+        fewest, too_few = (fewest, middle) if found is None else (found, too_few)
+    most, too_many = known, instance.most + 1
+    while too_many - most > 1:
+        middle = (most + too_many) // 2
+        found = some_count(middle, too_many - 1)
+        most, too_many = (most, middle) if found is None else (found, too_many)
+    return range(fewest, most + 1)
+
+
+def by_count(
+    search: Search, prove: Callable[[Search], None], decide: Callable[[Search], None]
+) -> None:
+    """Solve each count that can beat the cutoff with ``prove``, the most promising first."""
+    branches = []
+    for count in _feasible_counts(search, decide):
+        search.clock.check()
+        branch = search.branch(replace(search.instance, p=count, extra=0))
+        branch.limit(goal_bound(replace(search.instance.usable, p=count, extra=0)))
+        branches.append(branch)
+    sharpened: set[Search] = set()
+    while True:
+        search.tighten(max((branch.bound for branch in branches), default=-np.inf))
+        if search.proved:
+            return
+        branch = max(branches, key=lambda each: each.bound)
+        branch.cutoff = max(branch.cutoff, search.cutoff)
+        if branch in sharpened:
+            try:
+                prove(branch)
+            finally:
+                search.tighten(max(each.bound for each in branches))
+            if branch.bound >= search.bound and not search.proved:
+                search.give_up()
+        else:
+            sub = Subproblem.of(branch)
+            explore_from_greedy(sub, POLISH)
+            branch.limit(goal_bound(sub.instance, sub.incumbent, search.clock.check))
+            sharpened.add(branch)
