@@ -39,14 +39,14 @@ def _load_search(objective: str) -> None:
         maxminmin.explore(graph, *idle)
     elif objective == "maxsummin":
         ranks = np.zeros((2, 2), dtype=np.int16)
-        maxsummin.explore(Levels(ranks, ranks, d, 1), *idle)
+        maxsummin.explore(maxsummin.Earnings(Levels(ranks, ranks, d, 1), zeros), *idle)
     elif objective:
         form = concave.Quadratic(d, zeros, 1)
         point = concave.new_point(form, zeros, np.empty(0))
         concave.relax(form, rules, state, point, concave.new_scratch(2), 0.0, 1.0)
         if objective == "maxminsum":
             farthest = np.zeros((2, 2), dtype=np.int32)
-            maxminsum.explore(maxminsum.Totals(d, farthest, zeros, 0.0, 1), *idle)
+            maxminsum.explore(maxminsum.Totals(d, d, farthest, zeros, 0.0, 1), *idle)
         else:
             concave.explore(form, *idle)
             pisinger.explore(pisinger.Shares(d, zeros, d[None], 1), *idle)

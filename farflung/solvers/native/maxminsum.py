@@ -4,6 +4,9 @@ A node divides the live sites into regions and fixes the number chosen in each. 
 then at most its distance to that many of the farthest sites of every region. A site that cannot
 beat the cutoff so is dropped, which lowers the others' potentials in turn. Crowded regions starve
 at once, which branching on single sites takes very long to find out.
+
+A linear term ``c`` adds the same ``c[chosen].sum()`` to every chosen site's total. So it is exact
+to let site ``j`` give ``d[i, j] + c[j]`` to the total of ``i``, which starts from ``c[i]``.
 """
 
 from typing import NamedTuple
@@ -21,9 +24,10 @@ from farflung.solvers.native.tree import Tree, maximise, new_stack, rules_of
 
 
 class Totals(NamedTuple):
-    d: Floats
-    farthest: NDArray[np.int32]  # each site's others, farthest first
-    existing: Floats
+    d: Floats  # for separation and splitting
+    gives: Floats  # [i, j]: what j adds to the total of i
+    farthest: NDArray[np.int32]  # each site's others, by falling gift
+    alone: Floats  # each site's total before any other is chosen
     separation: float
     p: int
 
@@ -100,15 +104,13 @@ def _drop_hopeless(data: Totals, node: Node, cutoff: float) -> tuple[int, float]
             continue
         _open_rooms(node)
         room[home[site]] -= 1
-        row = data.d[site]
-        total = data.existing[site]
+        distance, gift = data.d[site], data.gives[site]
+        total = data.alone[site]
         left = p - 1
         for other in data.farthest[site]:
-            if room[home[other]]:
-                if row[other] < data.separation:
-                    break
+            if room[home[other]] and distance[other] >= data.separation:
                 room[home[other]] -= 1
-                total += row[other]
+                total += gift[other]
                 left -= 1
                 if not left:
                     break
@@ -253,22 +255,30 @@ def explore(data: Totals, rules: Rules, stack: Stack, cutoff: float, budget: int
     return False
 
 
+def _totals(sub: Subproblem) -> Totals:
+    part = sub.instance
+    n = part.n
+    gives, alone = part.matrix, part.sum_existing
+    if (linear := part.goal.sites) is not None:
+        gives, alone = gives + linear, alone + linear
+    farthest = np.empty((n, max(n - 1, 0)), dtype=np.int32)
+    for rows in in_blocks(np.arange(n), 10 * n):
+        sub.clock.check()
+        block = -gives[rows]
+        block[np.arange(len(rows)), rows] = np.inf
+        farthest[rows] = np.argsort(block, axis=1, kind="stable")[:, :-1]
+    return Totals(part.matrix, gives, farthest, alone, part.separation, part.p)
+
+
 def prove(sub: Subproblem, work: float = np.inf) -> None:
     if (root := screen(as_pair_sum(sub))) is None:
         return
     sub = sub.within(sub.instance.locate(root.survivors))
     part = sub.instance
     n, p = part.n, part.p
-    farthest = np.empty((n, max(n - 1, 0)), dtype=np.int32)
-    for rows in in_blocks(np.arange(n), 10 * n):
-        sub.clock.check()
-        block = -part.matrix[rows]
-        block[np.arange(len(rows)), rows] = np.inf
-        farthest[rows] = np.argsort(block, axis=1, kind="stable")[:, :-1]
     memo = np.zeros(n + p + 3)
     _memo_in(memo, n).quota[0] = p
     # Each split adds a region or drops a site.
     stack = new_stack(np.zeros(n, dtype=np.int8), memo, depth=n)
     stack.bound[0] = sub.bound
-    data = Totals(part.matrix, farthest, part.sum_existing, part.separation, p)
-    maximise(sub, Tree(sub.search, explore, data, rules_of(part), stack), work)
+    maximise(sub, Tree(sub.search, explore, _totals(sub), rules_of(part), stack), work)

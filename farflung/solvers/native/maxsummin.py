@@ -3,6 +3,9 @@
 With a price on each chain cut, every site picks its best level alone and the best ``p`` sites give
 a bound. The volume algorithm (Barahona and Anbil) finds the prices, and its running average of
 selections shows which chains to add and where to branch. The same prices narrow each site's levels.
+
+A linear term is earned at every level of its site alike, so it comes off the site's toll. Worths
+stay plain distances, and branching looks at those alone, as only they make sites compete.
 """
 
 from typing import NamedTuple
@@ -21,6 +24,11 @@ from farflung.solvers.native.tree import Tree, maximise, new_stack, rules_of
 _ITERATIONS, _ITERATIONS_AT_ROOT = 40, 120
 _NOTICEABLE = 0.05  # of a site's share, or of a cut's overuse
 _GAIN_AT_ROOT, _GAIN_PER_PASS = 0.0005, 0.2
+
+
+class Earnings(NamedTuple):
+    levels: Levels
+    linear: Floats  # for each chosen site, whatever its level
 
 
 class Memo(NamedTuple):
@@ -311,7 +319,8 @@ def _site_to_branch_on(node: Node, live: Live, state: States) -> int:
 
 
 @kernel
-def explore(levels: Levels, rules: Rules, stack: Stack, cutoff: float, budget: int) -> bool:
+def explore(data: Earnings, rules: Rules, stack: Stack, cutoff: float, budget: int) -> bool:
+    levels = data.levels
     n, cuts = len(levels.rank), len(stack.pool)
     node = _new_node(n, cuts)
     listed, free = np.zeros(n, np.int64), np.zeros(n, np.int64)
@@ -342,6 +351,8 @@ def explore(levels: Levels, rules: Rules, stack: Stack, cutoff: float, budget: i
         slots, entries = _lay_out(levels, node, sites, state, memo, stack.pool)
         live = Live(sites, taken, left, slots)
         credit = charge(rules, memo.row_prices, node.tolls)
+        for site in sites:
+            node.tolls[site] -= data.linear[site]
         most = _ITERATIONS if top or taken else _ITERATIONS_AT_ROOT
         most = max(3, min(most, 10**8 // (slots + entries)))  # keep a pass short on many sites
         iterations = _descend(node, live, memo.prices, cutoff - credit, most)
@@ -372,7 +383,8 @@ def explore(levels: Levels, rules: Rules, stack: Stack, cutoff: float, budget: i
 def prove(sub: Subproblem, work: float = np.inf) -> None:
     instance = sub.instance
     n = instance.n
-    levels = levels_of(instance)
+    linear = instance.goal.sites
+    data = Earnings(levels_of(instance), np.zeros(n) if linear is None else linear.astype(float))
     rules = rules_of(instance)
     cuts = min(max(3 * n, n * n // 30), 3000)
     memo = Memo(
@@ -382,4 +394,4 @@ def prove(sub: Subproblem, work: float = np.inf) -> None:
         row_prices=np.zeros(len(rules.limit)),
     )
     stack = new_stack(np.zeros(n, dtype=np.int8), np.concatenate(memo), instance.p, cuts)
-    maximise(sub, Tree(sub.search, explore, levels, rules, stack), work)
+    maximise(sub, Tree(sub.search, explore, data, rules, stack), work)

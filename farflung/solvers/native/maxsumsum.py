@@ -11,12 +11,12 @@ from farflung.core.distances import MatrixDistances
 from farflung.core.instance import NO_SITES
 from farflung.core.subproblem import Subproblem
 from farflung.solvers.native import concave, pisinger
-from farflung.solvers.native.screening import Root, screen
+from farflung.solvers.native.screening import Root, as_pair_sum, screen
 from farflung.solvers.native.tree import Tree, maximise, new_stack, rules_of
 
 
 def prove(sub: Subproblem, work: float = np.inf) -> None:
-    if (root := screen(sub)) is None:
+    if (root := screen(as_pair_sum(sub))) is None:
         return
     tree, order = _pisinger_tree(root) or (_concave_tree(root), None)
     maximise(root.sub, tree, work, order)

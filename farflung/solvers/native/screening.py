@@ -24,8 +24,13 @@ from farflung.solvers.native.tree import rules_of
 
 
 def as_pair_sum(sub: Subproblem) -> Subproblem:
-    """maxsumsum as it is, and for maxminsum the mean of the totals, which bounds their least."""
+    """maxsumsum as it is, and for maxminsum the mean of the totals, which bounds their least.
+
+    The goal's linear term joins that of the existing sites, so the result's goal has none.
+    """
     linear, factor = sum_terms(sub.instance)
+    if (sites := sub.instance.goal.sites) is not None:
+        linear = linear + sites / factor
     return sub.rescaled(replace(sub.instance.aiming_at("maxsumsum"), sum_existing=linear), factor)
 
 

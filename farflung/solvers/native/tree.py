@@ -111,12 +111,13 @@ class Tree:
 
 
 def whole_step(instance: Instance) -> float:
-    """Just under the least gain that is possible when all distances are whole numbers, or 0."""
+    """Just under the least gain that is possible when all terms are whole numbers, or 0."""
     pairs = instance.averaged if instance.objective == "maxsumsum" else instance.matrix
     near = instance.near_existing[np.isfinite(instance.near_existing)]
-    numbers = (pairs[0], pairs, instance.sum_existing, near)
-    whole = all(np.array_equal(part, np.round(part)) for part in numbers)
-    small = np.abs(pairs).max() * instance.p**2 < tolerances.WHOLE_SUMS
+    linear = [part for part in (instance.sum_existing, instance.goal.sites) if part is not None]
+    whole = all(np.array_equal(part, np.round(part)) for part in (pairs[0], *linear, near, pairs))
+    per_site = np.abs(pairs).max() * instance.p + sum(np.abs(part).max() for part in linear)
+    small = per_site * instance.p < tolerances.WHOLE_SUMS
     return tolerances.WHOLE_GAIN if whole and small else 0.0
 
 
