@@ -21,6 +21,7 @@ import farflung.solvers.highs.prove
 from farflung.core.clock import Clock
 from farflung.core.kernels.rules import IN, OUT
 from farflung.core.search import Search, Settings
+from farflung.core.simple_bounds import concave_slack
 from farflung.core.subproblem import Subproblem
 from farflung.solvers.boxes import Boxes
 from farflung.solvers.highs.completion import completed
@@ -28,10 +29,19 @@ from farflung.solvers.highs.run import Runner
 from farflung.solvers.highs.single import prove_mip
 from farflung.solvers.native.tree import Tree, maximise
 from farflung.solvers.threshold import ask
-from fuzzing.truth import Answers, Optima, Optimum, conflicts_of, optima_of, undisturbed
+from fuzzing.truth import (
+    Answers,
+    Optima,
+    Optimum,
+    conflicts_of,
+    enumerable,
+    optima_of,
+    subsets,
+    undisturbed,
+)
 
 _PACKAGE = Path(farflung.__file__).parent
-_MOST_BOXED_POINTS = 100
+_MOST_POINTS = 100  # for the checks that look at every pair
 
 
 class Unsound(AssertionError):
@@ -94,7 +104,12 @@ class Audit:
         self._wrap(Boxes, "question", self._box_question)
         self._wrap(Tree, "rounds", self._rounds)
         self._wrap(Runner, "__init__", self._load_model)
-        wrappers = {ask: self._ask, maximise: self._maximise, prove_mip: self._prove_mip}
+        wrappers = {
+            ask: self._ask,
+            concave_slack: self._concave_slack,
+            maximise: self._maximise,
+            prove_mip: self._prove_mip,
+        }
         for function, wrapper in wrappers.items():
             for module in _importers(function):
                 self._wrap(module, function.__name__, wrapper)
@@ -124,8 +139,14 @@ class Audit:
     def _optima_of(self, search):
         if search.instance not in self._optima:
             with undisturbed(), self._checking("_check_model", None):
+                self._check_symmetry(search.instance)
                 self._optima[search.instance] = optima_of(search)
         return self._optima[search.instance]
+
+    def _check_symmetry(self, instance):
+        if instance.n <= _MOST_POINTS and instance.symmetric:
+            d = instance.distances.dense()
+            self._require("symmetry", np.array_equal(d, d.T), "a distance differs on the way back")
 
     def _held(self, sub):
         """A mask on ``sub``'s sites for each optimum that it holds and has yet to find."""
@@ -163,6 +184,19 @@ class Audit:
         if len(self._held(sub)):
             self._require("subproblem", len(self._held(smaller)), self._lost(sub.search))
         return smaller
+
+    def _concave_slack(self, concave_slack, instance):
+        """A false claim of concavity seldom costs an optimum at this size, so test the claim."""
+        slack, n, p = concave_slack(instance), instance.n, instance.p
+        if slack < np.inf and p <= n and enumerable(n, p, p):
+            with undisturbed():
+                d = instance.distances.dense()
+            masks = 1.0 * subsets(n, p, p)
+            moves = (masks[:: 1 + len(masks) // 10, None] - masks).reshape(-1, n)
+            rise = ((moves @ d) * moves).sum(axis=1).max() / 2
+            detail = f"a sum lies {rise} above a tangent, and {slack} is allowed for"
+            self._require("concavity", rise <= slack + 1e-7 * d.max(), detail)
+        return slack
 
     def _rounds(self, rounds, tree, *args, **named):
         check = self._check_round
@@ -213,7 +247,7 @@ class Audit:
     def _box_question(self, question_of, boxes, among, least, *args):
         """Any answer among the points must be one among their boxes."""
         question, instance = question_of(boxes, among, least, *args), boxes.instance
-        if instance.n <= _MOST_BOXED_POINTS:
+        if instance.n <= _MOST_POINTS:
             members = [boxes.members[box] for box in among]
             sites = np.concatenate(members)
             home = np.repeat(np.arange(len(among)), [len(box) for box in members])

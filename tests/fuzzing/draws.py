@@ -1,7 +1,9 @@
 """Random sites of every metric, and problems on them under every kind of rule."""
 
+from dataclasses import replace
+
 import numpy as np
-from brute import KINDS, OBJECTIVES, matrix
+from brute import KINDS, OBJECTIVES, matrix, separation
 
 import farflung as ff
 from farflung.core.metrics import _COUNTING, _METRICS
@@ -39,7 +41,8 @@ def _points(rng, n, metric):
     points = rng.uniform(-1, 1, (n, dimensions))
     if rng.random() < 0.3:
         points = 0.9 * points[rng.integers(4, size=n)] + 0.1 * points
-    return (points * pick(rng, [3, 80])).round(pick(rng, [0, 1, 9]))
+    sizes = [0.7, 1.5, 3, 80] if _METRICS[metric].rounding else [3, 80]
+    return (points * pick(rng, sizes)).round(pick(rng, [0, 1, 9]))
 
 
 def point_sites(rng, n, metrics=METRICS, weighted=0.2):
@@ -61,12 +64,27 @@ def any_sites(rng, n):
     return pick(rng, [matrix_sites, point_sites])(rng, n)
 
 
+def _unambiguous(d, distance):
+    """The distance itself, unless rounding alone sets it apart from another."""
+    blurred = np.isclose(d, distance, rtol=1e-9, atol=0) & (d != distance)
+    return float(distance * (1 - 1e-7) if blurred.any() else distance)
+
+
 def _distance(rng, d, low, high):
-    """Some distance that occurs, unless rounding alone sets it apart from another."""
     distances = d[~np.eye(len(d), dtype=bool)]
-    distance = float(np.quantile(distances, rng.uniform(low, high), method="lower"))
-    blurred = np.isclose(distances, distance, rtol=1e-9, atol=0) & (distances != distance)
-    return distance * (1 - 1e-7) if blurred.any() else distance
+    return _unambiguous(d, np.quantile(distances, rng.uniform(low, high), method="lower"))
+
+
+def only_just_obeyed(rng, problem, chosen):
+    """The problem with a separation, a budget or both that ``chosen`` meets exactly."""
+    d, kind = problem.sites.matrix(), pick(rng, ["separation", "separation", "budget", "both"])
+    if kind != "budget" and len(chosen) > 1:
+        problem = replace(problem, min_separation=_unambiguous(d, separation(d, chosen)))
+    if kind != "separation":
+        cost = int(problem.sites.attributes["cost"].iloc[list(chosen)].sum())
+        budget = ff.Budget("cost", **{pick(rng, ["at_least", "at_most"]): cost})
+        problem = replace(problem, constraints=[*problem.constraints, budget])
+    return problem
 
 
 def problem_on(rng, sites, objective=None, most=5, ruled=None):

@@ -1,8 +1,10 @@
-"""Fuzz the solvers: python tests/fuzzing [--seconds S] [--first-seed N] [--cases N] [CHECK ...]"""
+"""Fuzz the solvers, or show that the fuzzer catches deliberate faults."""
 
 import argparse
-import math
+import os
 import signal
+import subprocess
+import sys
 import time
 import traceback
 import zlib
@@ -11,8 +13,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from fuzzing import edited_objectives, edited_rows, large, small
+from fuzzing import edited_objectives, edited_rows, large, slips, small
+from fuzzing.audit import Unsound
 from fuzzing.conditions import Interruption
+from fuzzing.interpreted import INTERPRETED, replace_intrinsics
 
 # Each check's share of the time.
 _SHARES = {
@@ -29,6 +33,7 @@ _SHARES = {
 }
 CHECKS = {check.__name__: check for check in _SHARES}
 _SECONDS_PER_CASE = 300
+_CASES_PER_SLIP = 2000
 
 
 def run_case(name, seed, tally=None):
@@ -63,22 +68,15 @@ def failure_of(name, seed, tally=None):
     return None
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("checks", nargs="*", help=f"any of {', '.join(CHECKS)}; all by default")
-    parser.add_argument("--seconds", type=float, default=60, help="shared among the checks")
-    parser.add_argument("--first-seed", type=int, default=1000)
-    parser.add_argument("--cases", type=int, default=math.inf, help="the most for each check")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.checks) - set(CHECKS):
-        parser.error(f"there is no check {unknown.pop()!r}")
-    spent = dict.fromkeys(arguments.checks or CHECKS, 0.0)
+def fuzz(checks, seeds, seconds):
+    """Print each failure and go on. Returns whether there was none."""
+    spent = dict.fromkeys(checks, 0.0)
     cases, failures, tally = Counter(), Counter(), Counter()
-    while sum(spent.values()) < arguments.seconds:
-        if not (waiting := [name for name in spent if cases[name] < arguments.cases]):
+    while sum(spent.values()) < seconds:
+        if not (waiting := [name for name in checks if cases[name] < len(seeds)]):
             break
         name = min(waiting, key=lambda name: spent[name] / _SHARES[CHECKS[name]])
-        seed, began = arguments.first_seed + cases[name], time.monotonic()
+        seed, began = seeds[cases[name]], time.monotonic()
         if error := failure_of(name, seed, tally):
             failures[name] += 1
             print(f"FAILED {name} --first-seed {seed} --cases 1")
@@ -87,6 +85,52 @@ def main():
         cases[name] += 1
     for what, count in sorted(tally.items()):
         print(f"{what:<28}{count:>10,}")
-    for name in spent:
+    for name in checks:
         print(f"{name:<28}{cases[name]:>10,} cases, {failures[name]} failed")
-    return bool(failures)
+    return not failures
+
+
+def catch(slip, seeds):
+    """How many cases it takes to fail by the slip alone, and the failure; None if none does."""
+    for count, seed in enumerate(seeds, 1):
+        with slips.slipped(slip):
+            error = failure_of(slip.check, seed)
+        if isinstance(error, AssertionError) and not failure_of(slip.check, seed):
+            return count, error
+    return None
+
+
+def catch_slips(seeds):
+    """Returns whether all were caught. Those in kernels take a process that compiles nothing."""
+    missed = 0
+    for name, slip in (slips.IN_KERNELS if INTERPRETED else slips.IN_DRIVERS).items():
+        if caught := catch(slip, seeds):
+            count, error = caught
+            step = str(error).partition(":")[0] if isinstance(error, Unsound) else "the result"
+            print(f"{name:<36} {slip.check} case {count}: {step}", flush=True)
+        else:
+            missed += 1
+            print(f"{name:<36} MISSED in {len(seeds)} cases of {slip.check}", flush=True)
+    if not INTERPRETED:
+        environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+        missed += subprocess.run([sys.executable, *sys.argv], env=environment).returncode
+    return not missed
+
+
+def main():
+    parser = argparse.ArgumentParser("python tests/fuzzing", description=__doc__)
+    parser.add_argument("checks", nargs="*", help=f"any of {', '.join(CHECKS)}; all by default")
+    parser.add_argument("--seconds", type=float, default=60, help="shared among the checks")
+    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--cases", type=int, help="the most for each check or slip")
+    parser.add_argument("--slips", action="store_true", help="see each deliberate fault caught")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.checks) - set(CHECKS):
+        parser.error(f"there is no check {unknown.pop()!r}")
+    if INTERPRETED:
+        replace_intrinsics()
+    cases = arguments.cases or (_CASES_PER_SLIP if arguments.slips else 10**9)
+    seeds = range(arguments.first_seed, arguments.first_seed + cases)
+    if arguments.slips:
+        return not catch_slips(seeds)
+    return not fuzz(arguments.checks or list(CHECKS), seeds, arguments.seconds)

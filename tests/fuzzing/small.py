@@ -6,12 +6,25 @@ from brute import selections
 
 import farflung as ff
 from fuzzing.audit import Audit
-from fuzzing.draws import BOXABLE, CONCAVE, any_sites, pick, point_sites, problem_on
+from fuzzing.draws import (
+    BOXABLE,
+    CONCAVE,
+    any_sites,
+    only_just_obeyed,
+    pick,
+    point_sites,
+    problem_on,
+)
 from fuzzing.verdicts import trial
 
 
 def _trials(rng, tally, problem, routes, forced_limits=None):
-    values, solve = selections(problem), partial(ff.solve, problem)
+    values = selections(problem)
+    if values and rng.random() < 0.3:
+        leaders = sorted(values, key=values.get)[-2:]
+        problem = only_just_obeyed(rng, problem, pick(rng, leaders))
+        values = selections(problem)
+    solve = partial(ff.solve, problem)
     with Audit(tally):
         for route in routes if values else routes[:1]:
             trial(rng, tally, solve, values, forced_limits=forced_limits, **route)

@@ -32,7 +32,7 @@ def enumerable(n, fewest, most):
 
 
 @lru_cache(maxsize=128)
-def _subsets(n, fewest, most):
+def subsets(n, fewest, most):
     listed = [s for count in range(fewest, most + 1) for s in combinations(range(n), count)]
     masks = np.zeros((len(listed), n), dtype=bool)
     for mask, chosen in zip(masks, listed, strict=True):
@@ -43,7 +43,7 @@ def _subsets(n, fewest, most):
 def candidates(rows, conflicts, fewest, most):
     """A mask for each selection that has no conflict and that the rows may allow."""
     matrix, limit, _ = rows.one_sided
-    masks = _subsets(matrix.shape[1], fewest, most)
+    masks = subsets(matrix.shape[1], fewest, most)
     masks = masks[(masks @ matrix.toarray().T <= limit).all(axis=1)]
     if conflicts is None:
         return masks

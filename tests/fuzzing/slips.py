@@ -1,0 +1,140 @@
+"""Small faults that the fuzzer must catch, and how one is put in.
+
+A slip edits a copy of one function's source in memory, so no file and no compiled kernel changes.
+"""
+
+import ast
+import inspect
+from contextlib import contextmanager
+from functools import cached_property, reduce
+from importlib import import_module
+from pathlib import Path
+from types import CodeType
+from typing import NamedTuple
+
+
+class Slip(NamedTuple):
+    check: str
+    module: str
+    right: str
+    wrong: str
+
+
+IN_DRIVERS = {
+    "rows forget the settled sites": Slip(
+        "bands",
+        "solvers.native.screening",
+        "sub.tighten(bound)\n        gaps",
+        "sub.search.tighten(bound)\n        gaps",
+    ),
+    "a metric differs in the last bit": Slip(
+        "native", "core.metrics", "np.minimum(base(a, b), base(b, a).T)", "base(a, b)"
+    ),
+    "balls cover by their radius": Slip(
+        "native", "core.simple_bounds", "2 * gap[centre]", "gap[centre]"
+    ),
+    "rounding leaves a metric concave": Slip(
+        "bands", "core.simple_bounds", "2 * metric.rounding *", "0 *"
+    ),
+    "potentials forget existing sites": Slip(
+        "native", "core.simple_bounds", "total + instance.sum_existing", "total"
+    ),
+    "the eigenvalue is a little off": Slip(
+        "native", "core.concavity", "float(least - ", "float(least + 0.3 * abs(least) - "
+    ),
+    "sites are fixed too early": Slip(
+        "bands", "solvers.native.screening", "gradient >= slack", "gradient >= slack / 2"
+    ),
+    "a row rules out too much": Slip(
+        "native", "core.rows", "> room[entries.row]", "> 0.9 * room[entries.row]"
+    ),
+    "settled sites earn too little": Slip(
+        "native", "core.subproblem", "in_search(earned)", "in_search(0.98 * earned)"
+    ),
+    "settled sites ban at the separation": Slip(
+        "native", "core.subproblem", ">= part.separation", "> part.separation"
+    ),
+    "conflicts hold one way": Slip(
+        "native", "solvers.threshold", "(instance.shorter,", "(instance.matrix,"
+    ),
+    "dominance ignores the rows": Slip(
+        "native",
+        "solvers.threshold",
+        "(*rows.one_sided[:2])",
+        "(0 * rows.one_sided[0], rows.one_sided[1])",
+    ),
+    "a probe's rows are too tight": Slip(
+        "native",
+        "solvers.native.maxminmin",
+        "limit, question.graph",
+        "limit - 1e-9, question.graph",
+    ),
+    "a probe's cliques are too tight": Slip(
+        "highs", "solvers.highs.probe", "-np.inf, 1.0", "-np.inf, 0.99"
+    ),
+    "a box has its lightest weight": Slip(
+        "boxes", "solvers.boxes", "weights[members].max()", "weights[members].min()"
+    ),
+    "a box loads as its heaviest point": Slip(
+        "boxes", "solvers.boxes", "_columns[members].min(", "_columns[members].max("
+    ),
+    "a box is as near as its nearest": Slip(
+        "boxes", "solvers.boxes", "existing[members].max()", "existing[members].min()"
+    ),
+    "a whole step is a little too long": Slip(
+        "native", "solvers.native.tree", "+ step)", "+ 1.02 * step)"
+    ),
+    "levels are dropped too early": Slip(
+        "highs", "solvers.highs.chains", "(best - slack)", "(best - slack / 4)"
+    ),
+    "chains are too tight": Slip(
+        "highs",
+        "solvers.highs.chains",
+        "with_rows(chains, -np.inf, 1.0",
+        "with_rows(chains, -np.inf, 0.99",
+    ),
+    "tangents cut too deep": Slip(
+        "highs", "solvers.highs.tangents", "bends.clip(min=0)", "1.2 * bends.clip(min=0)"
+    ),
+}
+IN_KERNELS = {
+    "weights fix too early": Slip(
+        "native", "core.kernels.stack", "runner_up >= slack", "runner_up >= slack / 2"
+    ),
+    "a chain starts a level too low": Slip(
+        "native", "core.kernels.levels", "rank[site, newest] + 1", "rank[site, newest]"
+    ),
+    "a heavier site stands in": Slip(
+        "native", "core.kernels.graph", "weight_u > weight_v", "weight_u > weight_v + 1"
+    ),
+    "a region bans at the separation": Slip(
+        "native", "solvers.native.maxminsum", "< data.separation", "<= data.separation"
+    ),
+}
+
+
+def edited(slip):
+    """The function that holds the slip's fragment, and its code with the slip in it."""
+    module = import_module(f"farflung.{slip.module}")
+    source = Path(module.__file__).read_text(encoding="utf-8")
+    if source.count(slip.right) != 1:
+        raise LookupError(f"{slip.module} must hold {slip.right!r} once; bring the slip up to date")
+    line = source[: source.index(slip.right)].count("\n") + 1
+    code, names = compile(source.replace(slip.right, slip.wrong), module.__file__, "exec"), []
+    node = ast.parse(source)
+    while not isinstance(node, ast.FunctionDef):
+        node = next(part for part in node.body if part.lineno <= line <= part.end_lineno)
+        code = next(c for c in code.co_consts if isinstance(c, CodeType) and c.co_name == node.name)
+        names.append(node.name)
+    function = reduce(inspect.getattr_static, names, module)
+    return function.func if isinstance(function, cached_property) else function, code
+
+
+@contextmanager
+def slipped(slip):
+    function, code = edited(slip)
+    right, function.__code__ = function.__code__, code
+    try:
+        yield
+    finally:
+        function.__code__ = right
