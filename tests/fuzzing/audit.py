@@ -8,7 +8,7 @@ only to the optima that it was given, and only while they beat the cutoff.
 import sys
 import traceback
 from collections import Counter
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache, partial
 from pathlib import Path
 
@@ -287,3 +287,8 @@ class Audit:
         if self._check_model:
             self._check_model(linear)
         load(runner, linear, *args, **named)
+
+
+def occasional_audit(rng, tally):
+    """For the analyst's variables, where each selection costs the audit a run of HiGHS."""
+    return Audit(tally) if rng.random() < 0.15 else nullcontext()

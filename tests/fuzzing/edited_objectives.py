@@ -6,7 +6,7 @@ from brute import selections
 
 import farflung as ff
 from farflung.models.catalogue import CATALOGUE
-from fuzzing.audit import Audit
+from fuzzing.audit import occasional_audit
 from fuzzing.draws import any_sites, pick, problem_on
 from fuzzing.edited_rows import Editor
 from fuzzing.verdicts import trial
@@ -72,7 +72,7 @@ def objectives(rng, tally):
         for chosen, spread in selections(problem).items()
     }
     try:
-        with Audit(tally):
+        with occasional_audit(rng, tally):
             for _ in range(2):
                 trial(rng, tally, model.solve, values, sign=sign)
     except Exception as error:

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 from brute import selections
 
 import farflung as ff
-from fuzzing.audit import Audit
+from fuzzing.audit import occasional_audit
 from fuzzing.draws import any_sites, pick, problem_on
 from fuzzing.verdicts import trial
 
@@ -97,7 +97,7 @@ def edits(rng, tally):
         options = {"method": pick(rng, ["mip", "mip", "native", "auto"])}
         if rng.random() < 0.4:
             options["start"] = None  # the last solution, with its bound if that still holds
-        with Audit(tally):
+        with occasional_audit(rng, tally):
             trial(rng, tally, model.solve, values, **options)
 
 
@@ -119,5 +119,5 @@ def units(rng, tally):
     def allowed(chosen):
         return weights[list(chosen)].sum() <= cap and sum(most[i] for i in chosen if i < 3) >= 3
 
-    with Audit(tally):
+    with occasional_audit(rng, tally):
         trial(rng, tally, model.solve, selections(problem, allowed))
