@@ -1,16 +1,21 @@
 """With NUMBA_DISABLE_JIT=1 the kernels run as Python, where they can be traced and changed."""
 
 import sys
+import warnings
 
 import numba
+import numpy as np
 
 from farflung.core.kernels import bits
+from farflung.heuristics import tabu
 
 INTERPRETED = bool(numba.config.DISABLE_JIT)
 
 
-def replace_intrinsics():
-    """The two that are machine instructions have no Python form of their own."""
+def stand_in_for_numba():
+    """Supply what only compiled code has: record fields, silent overflow, two instructions."""
+    tabu.TALLY = np.dtype((np.record, tabu.TALLY))
+    warnings.filterwarnings("ignore", category=RuntimeWarning, module=".*tabu_kernel")
     stand_ins = {
         "ones": (bits.ones, lambda word: int(word).bit_count()),
         "lowest": (bits.lowest, lambda word: (int(word) & -int(word)).bit_length() - 1),

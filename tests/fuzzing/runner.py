@@ -16,7 +16,7 @@ import numpy as np
 from fuzzing import edited_objectives, edited_rows, large, slips, small
 from fuzzing.audit import Unsound
 from fuzzing.conditions import Interruption
-from fuzzing.interpreted import INTERPRETED, replace_intrinsics
+from fuzzing.interpreted import INTERPRETED, stand_in_for_numba
 
 # Each check's share of the time.
 _SHARES = {
@@ -128,7 +128,7 @@ def main():
     if unknown := set(arguments.checks) - set(CHECKS):
         parser.error(f"there is no check {unknown.pop()!r}")
     if INTERPRETED:
-        replace_intrinsics()
+        stand_in_for_numba()
     cases = arguments.cases or (_CASES_PER_SLIP if arguments.slips else 10**9)
     seeds = range(arguments.first_seed, arguments.first_seed + cases)
     if arguments.slips:

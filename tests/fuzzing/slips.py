@@ -108,7 +108,7 @@ IN_KERNELS = {
         "native", "core.kernels.graph", "weight_u > weight_v", "weight_u > weight_v + 1"
     ),
     "a region bans at the separation": Slip(
-        "native", "solvers.native.maxminsum", "< data.separation", "<= data.separation"
+        "native", "solvers.native.maxminsum", ">= data.separation", "> data.separation"
     ),
 }
 
