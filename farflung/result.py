@@ -28,9 +28,10 @@ __all__ = ["Progress", "Result", "Status", "StopReason", "WarmStart"]
 class Result:
     """A checked answer to a ``Problem``.
 
-    ``value`` and ``scores`` (all four objectives) are recomputed from the distances. When an edit
-    changed what a model maximises, ``model_objective`` holds that objective's value, and
-    ``status``, ``bound`` and ``gap`` speak of it.
+    ``value``, ``values``, ``criteria`` and ``scores`` (the four spreads, which a lone site lacks)
+    are recomputed from the data. ``value``, ``bound`` and ``gap`` are of the first objective. When
+    a model is attached, or an edit changed what it maximises, ``model_objective`` holds that
+    objective's value, and ``status``, ``bound`` and ``gap`` speak of it.
     """
 
     problem: Problem = field(repr=False)

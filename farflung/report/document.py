@@ -20,7 +20,7 @@ FORMAT_VERSION = 1
 _FIELDS = (
     "status", "stop_reason", "selected", "value", "bound", "gap", "scores", "method",
     "formulation", "seconds", "model_objective", "min_separation", "guarantee", "conflict",
-    "largest_separation", "explanation",
+    "largest_separation", "explanation", "values", "criteria",
 )  # fmt: skip
 _PROBLEM_FIELDS = (
     "p", "objective", "min_separation", "required", "forbidden", "existing", "existing_separation",
@@ -81,9 +81,11 @@ def _overview(result: Result) -> dict[str, Any]:
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         **{name: getattr(result, name) for name in _FIELDS},
+        "objectives": [str(stage) for stage in problem._stages],
         "start": result.start and asdict(result.start),
         "problem": {
             **{name: getattr(problem, name) for name in _PROBLEM_FIELDS},
+            "objective": str(problem._stages[0]),
             "constraints": [repr(constraint) for constraint in problem.constraints],
         },
         "input": {

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Callable
+from textwrap import fill
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
 CHOSEN_COLOUR = "#0072b2"
 CONTRAST_COLOUR = "#d55e00"
 _SIZE = (7.5, 5.6)
+_TITLE_WIDTH = 70
 
 
 def picture(draw: Callable[[Axes], object], suffix: str) -> bytes:
@@ -23,6 +25,11 @@ def picture(draw: Callable[[Axes], object], suffix: str) -> bytes:
     draw(figure.subplots())
     figure.savefig(content, format=suffix.lstrip("."), dpi=130)
     return content.getvalue()
+
+
+def set_title(ax: Axes, title: str) -> None:
+    """A title may be long, and may name a column with dollar signs."""
+    ax.set_title(fill(title, _TITLE_WIDTH), parse_math=False)
 
 
 def axes_or_new(ax: Axes | None) -> Axes:

@@ -8,16 +8,17 @@ import numpy as np
 
 from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.report.chosen import axis_names, neighbours
-from farflung.report.figures import CHOSEN_COLOUR, CONTRAST_COLOUR, axes_or_new
+from farflung.report.figures import CHOSEN_COLOUR, CONTRAST_COLOUR, axes_or_new, set_title
 from farflung.report.summary import amount, headline, printable
+from farflung.sites import Sites
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from farflung.result import Result
-    from farflung.sites import Sites
 
 _EXISTING = "#222222"
+_DEMAND = "#009e73"
 _NAMED_SITES = 30
 _LANDMARKS = 400
 
@@ -51,6 +52,7 @@ def draw_map(result: Result, ax: Axes | None) -> Axes:
             dots = ax.scatter(x, y, s=size, c=colour, marker=marker, lw=0, label=name)
             dots.set_rasterized(len(positions) > 5000)
             dots.set_zorder(3 if name in ("existing", "chosen") else 1)
+    _draw_demand(ax, result, layout)
     if len(chosen) and not np.isnan(distance).any():
         closest = int(distance.argmin())
         path = _path(layout, [chosen[closest], nearest[closest]])
@@ -59,20 +61,44 @@ def draw_map(result: Result, ax: Axes | None) -> Axes:
     if len(chosen) <= _NAMED_SITES:
         _name_sites(ax, [printable(str(label))[:30] for label in result.selected], xy[chosen], xy)
     _frame(ax, layout)
-    ax.set_title(headline(result))
-    legend = ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.11), ncols=5, frameon=False)
+    set_title(ax, headline(result))
+    crowded = len(ax.get_legend_handles_labels()[1]) > 5
+    legend = ax.legend(
+        loc="upper center", bbox_to_anchor=(0.5, -0.11), ncols=3 if crowded else 5, frameon=False
+    )
     for handle in legend.legend_handles:
         if handle is not None and hasattr(handle, "set_sizes"):
             handle.set_sizes([30])
     return ax
 
 
+def _draw_demand(ax: Axes, result: Result, layout: _Layout) -> None:
+    """The demand that is a set of other points, where the map has their coordinates."""
+    problem = result.problem
+    demands = (getattr(measure, "demand", None) for measure in problem._measures)
+    others = {each for each in demands if isinstance(each, Sites) and each is not problem.sites}
+    places = []
+    for demand in others:
+        if layout.west is not None and demand._degrees is not None:
+            places.append(_on_the_map(demand._degrees, layout.west))
+        elif demand.points is not None and demand.points.shape[1] == 2:
+            places.append(demand.points)
+    if places:
+        x, y = np.vstack(places).T
+        size = np.clip(6000 / len(x), 1, 20)
+        dots = ax.scatter(x, y, s=size, c=_DEMAND, marker="+", lw=0.8, label="demand")
+        dots.set_rasterized(len(x) > 5000)
+
+
+def _on_the_map(degrees: Floats, west: float) -> Floats:
+    return np.column_stack([west + (degrees[:, 1] - west) % 360, degrees[:, 0]])
+
+
 def _layout(result: Result) -> _Layout:
     sites = result.problem.sites
     if (degrees := sites._degrees) is not None:
         west = _cut(degrees[:, 1])
-        xy = np.column_stack([west + (degrees[:, 1] - west) % 360, degrees[:, 0]])
-        return _Layout(xy, ("longitude", "latitude"), west)
+        return _Layout(_on_the_map(degrees, west), ("longitude", "latitude"), west)
     if sites.points is None or sites.points.shape[1] > 2:
         return _Layout(_scaled_down(sites), ("MDS 1 (distances are approximate)", "MDS 2"))
     names = sites._source.columns

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from textwrap import fill
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from farflung.report.figures import CHOSEN_COLOUR, CONTRAST_COLOUR, axes_or_new
-from farflung.report.summary import headline
+from farflung.report.figures import CHOSEN_COLOUR, CONTRAST_COLOUR, axes_or_new, set_title
+from farflung.report.summary import headline, printable
+from farflung.report.wording import unit_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from farflung.result import Result
+
+_LABEL_WIDTH = 60
 
 
 def draw_progress(result: Result, ax: Axes | None) -> Axes:
@@ -28,9 +32,11 @@ def draw_progress(result: Result, ax: Axes | None) -> Axes:
         if not np.isnan(series).all():
             ax.step(seconds, series, ".-", where="post", color=colour, label=name)
             ax.legend(frameon=False)
-    unit = result.problem.sites.unit
-    measure = result.problem._title + (f" ({unit})" if unit else "")
-    ax.set_ylabel(measure if result.model_objective is None else "edited objective")
-    ax.set(xlabel="seconds", title=headline(result))
+    unit = unit_of(result.problem)
+    measure = printable(str(result.problem._stages[0])) + (f" ({unit})" if unit else "")
+    label = measure if result.model_objective is None else "model objective"
+    ax.set_ylabel(fill(label, _LABEL_WIDTH), parse_math=False)
+    ax.set_xlabel("seconds")
+    set_title(ax, headline(result))
     ax.set_xlim(left=0)
     return ax

@@ -4,13 +4,21 @@ from __future__ import annotations
 
 import unicodedata
 from html import escape
+from itertools import zip_longest
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from farflung.criteria import Count, Total
 from farflung.report.chosen import chosen_columns
+from farflung.report.wording import amount, count_asked, unit_named, unit_of
 
 if TYPE_CHECKING:
     from farflung.result import Result
+
+__all__ = [
+    "amount", "as_html", "as_text", "bound_facts", "fact_lines", "facts", "headline", "method_fact",
+    "printable",
+]  # fmt: skip
 
 _ROWS = 50
 _COLUMNS = 12
@@ -21,6 +29,7 @@ _MEANINGS = {
     "maxsummin": "sum of distances to nearest neighbours",
     "maxminsum": "least sum of distances from one site",
     "maxsumsum": "sum of distances, each pair once",
+    "count": "number of chosen sites",
 }
 _STOPS = {
     "proved": "proved",
@@ -38,28 +47,28 @@ class _Column(NamedTuple):
     numeric: bool
 
 
-def amount(value: float, unit: str | None = None) -> str:
-    """Six digits, and more where that keeps a large number whole."""
-    text = f"{value:.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.6g}"
-    return f"{text} {unit}" if unit else text
-
-
 def headline(result: Result) -> str:
     problem = result.problem
     if result.value is None:
-        return f"{result.status}: no selection of {problem.p:,} sites"
-    return (
-        f"{result.status}: {len(result.selected):,} of {len(problem.sites):,} sites, "
-        f"{problem.objective} = {amount(result.value, problem.sites.unit)}"
-    )
+        count = count_asked(problem)
+        return f"{result.status}: no selection of {count} site{'s' * (count != '1')}"
+    if result.model_objective is None:
+        value = f"{problem._stages[0]} = {amount(result.value, unit_of(problem))}"
+    else:
+        value = f"model objective = {amount(result.model_objective)}"
+    chosen = f"{len(result.selected):,} of {len(problem.sites):,} sites"
+    return printable(f"{result.status}: {chosen}, {value}")
 
 
 def facts(result: Result) -> list[tuple[str, str]]:
     problem = result.problem
     sites = problem.sites
     unit = sites.unit
-    lines = [("objective", f"{problem._title} ({_MEANINGS.get(problem._title)})")]
-    lines += bound_facts(result.bound, result.gap, result.model_objective, unit)
+    lines = [*_kept(result), *_objectives(result), *_criteria(result)]
+    if not isinstance(problem.p, int) and result.model_objective is None and not _kept(result):
+        lines.append(("count", f"free, {count_asked(problem)}"))
+    bound_unit = unit_of(problem) if result.model_objective is None else None
+    lines += bound_facts(result.bound, result.gap, None, bound_unit)
     if result.guarantee is not None:
         lines.append(("guarantee", f"the optimum is at most {result.guarantee:.4g} times this"))
     if result.method == "evaluate":
@@ -130,6 +139,48 @@ def printable(text: str) -> str:
     return "".join(" " if unicodedata.category(char) == "Cc" else char for char in text)
 
 
+def _objectives(result: Result) -> list[tuple[str, str]]:
+    problem = result.problem
+    first, *later = problem._stages
+    meaning = _MEANINGS.get(str(first))
+    lines = [("objective", f"{first} ({meaning})" if meaning else f"{first}, maximised")]
+    if result.model_objective is not None:
+        lines = [("objective", "the model's own; the status and the bound speak of it")]
+    for stage, value in zip_longest(later, result.values[1:]):
+        reached = "" if value is None else f" = {amount(value, unit_of(problem, stage))}"
+        lines.append(("then", f"{stage}{reached}"))
+    return lines
+
+
+def _criteria(result: Result) -> list[tuple[str, str]]:
+    """The value of each one that no other line gives."""
+    problem = result.problem
+    stages = problem._stages[0 if result.model_objective is None else 1 :]
+    given = {*map(str, stages), *(result.scores if result.method == "evaluate" else ())}
+    listed = [
+        f"{name} = {amount(value, unit_named(problem, name))}"
+        for name, value in result.criteria.items()
+        if name not in given
+    ]
+    return [("" if at else "criteria", text) for at, text in enumerate(listed)]
+
+
+def _kept(result: Result) -> list[tuple[str, str]]:
+    """For a thinning: what was kept and dropped, and whether more is possible."""
+    problem = result.problem
+    first = problem._stages[0]
+    spaced = problem.p is None and isinstance(problem.min_separation, float)
+    solved = result.selected and result.model_objective is None and result.method != "evaluate"
+    if not (spaced and solved and isinstance(first, Count | Total)):
+        return []
+    kept = len(result.selected)
+    dropped = len(problem.sites) - len(problem.existing) - kept
+    best = "the most that fit" if isinstance(first, Count) else f"the largest {first}"
+    proved = result.stop_reason == "proved" or result.gap == 0
+    verdict = f"proved {best}" if proved else f"not proved {best}"
+    return [("kept", f"{kept:,}, and dropped {dropped:,}; {verdict}")]
+
+
 def _rules(result: Result) -> list[str]:
     problem = result.problem
     unit = problem.sites.unit
@@ -153,9 +204,12 @@ def _columns(result: Result) -> list[_Column]:
     *own, (_, nearest), (_, distances) = chosen_columns(result).items()
     # A column that only repeats the labels would waste the room.
     own = [(name, cells) for name, cells in own if name != sites._source.label and cells != labels]
-    named = [(sites._source.label or "site", labels), *own[:_COLUMNS], ("nearest", nearest)]
+    named = [(sites._source.label or "site", labels), *own[:_COLUMNS]]
     columns = [_column(name, cells[:_ROWS]) for name, cells in named]
-    return [*columns, _Column([sites.unit or "distance", *map(amount, distances[:_ROWS])], True)]
+    if len(labels) + len(result.problem.existing) == 1:  # a lone site has no neighbour
+        return columns
+    distance = _Column([sites.unit or "distance", *map(amount, distances[:_ROWS])], True)
+    return [*columns, _column("nearest", nearest[:_ROWS]), distance]
 
 
 def _column(name: object, cells: list[Any]) -> _Column:

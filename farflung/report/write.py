@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from farflung.core.checks import unknown_name
+from farflung.core.source import ReadColumns
 from farflung.errors import InputError
 from farflung.report.atomic import PathLike, refuse_overwrite, replacing
 from farflung.report.chosen import free_name
@@ -54,8 +55,18 @@ def _rows(result: Result) -> list[list[Any]]:
     columns = labelled_columns(result)
     _, measure = sites._source.describe(sites.metric, sites.unit)
     columns[free_name("distance_metric", columns)] = [measure] * len(result.selected)
+    if isinstance(sites._columns, ReadColumns):
+        for name in (sites._columns.keys() & columns.keys()) - set(sites._source.columns):
+            columns[name] = _whole(columns[name])
     rows = [list(columns), *zip(*columns.values(), strict=True)]
     return [[plain(str(c) if isinstance(c, list | tuple | dict) else c) for c in r] for r in rows]
+
+
+def _whole(cells: list[Any]) -> list[Any]:
+    """One blank makes floats of a file's years or counts, and this turns them back."""
+    filled = [cell for cell in cells if cell is not None]
+    whole = all(isinstance(x, float) and x.is_integer() and abs(x) < 2**53 for x in filled)
+    return [None if cell is None else int(cell) for cell in cells] if whole else cells
 
 
 def _csv(result: Result) -> bytes:

@@ -28,7 +28,8 @@ def evaluate(problem: Problem, selected: Iterable[Hashable] | Result) -> Result:
         if len(wrong):
             raise InputError(f"the selection {fault} site {sites.labels[wrong[0]]!r}; remove it")
     if len(unique) < (least := problem._fewest):
-        raise InputError(f"the selection has {len(unique)} sites and needs at least {least}")
+        has = "1 site" if len(unique) else "no sites"
+        raise InputError(f"the selection has {has} and needs at least {least}")
     chosen = instance.locate(unique)
     verdict = instance.check(chosen)
     broken = verdict.broken

@@ -1,0 +1,39 @@
+"""Numbers, units and counts in words, alike in every report."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from farflung.core.spreads import OBJECTIVES
+
+if TYPE_CHECKING:
+    from farflung.criteria import Criterion
+    from farflung.problem import Problem
+
+_DISTANCES = (*OBJECTIVES, "travel")  # a weighted travel is in units of its weight as well
+
+
+def amount(value: float, unit: str | None = None) -> str:
+    """Six digits, and more where that keeps a large number whole."""
+    text = f"{value:.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.6g}"
+    return f"{text} {unit}" if unit else text
+
+
+def unit_named(problem: Problem, name: str) -> str | None:
+    """The unit of an entry of ``Result.criteria``, whose repeated names are numbered."""
+    return problem.sites.unit if name.partition(" #")[0] in _DISTANCES else None
+
+
+def unit_of(problem: Problem, criterion: Criterion | None = None) -> str | None:
+    """The unit of a sum of nothing but distances; by default, of the first objective."""
+    parts = (criterion or problem._stages[0])._as_sum().parts
+    units = {unit_named(problem, str(measure)) for _, measure in parts}
+    return units.pop() if len(units) == 1 else None
+
+
+def count_asked(problem: Problem) -> str:
+    """Such as ``5``, ``5 to 20`` or ``5 or more``."""
+    least, most = problem._counts
+    if problem.p is None or (isinstance(problem.p, tuple) and problem.p[1] is None):
+        return f"{least:,} or more"
+    return f"{least:,}" if least == most else f"{least:,} to {most:,}"
