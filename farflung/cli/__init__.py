@@ -2,7 +2,7 @@
 
 import typer
 
-from farflung.cli import commands, network, studies
+from farflung.cli import commands, network, studies, thin
 from farflung.cli.process import run
 from farflung.cli.versions import ShowVersions
 
@@ -13,6 +13,10 @@ _EXAMPLES = """Examples:
 farflung solve towns.csv -p 8
 
 farflung solve towns.csv -p 8 --objective maxsumsum --quota 'region<=2' -o chosen.csv
+
+farflung solve towns.csv -p 5..20 --objective 'maxsummin - 0.5*total(cost)'
+
+farflung thin towns.csv --min-separation 50 -o kept.csv
 
 farflung evaluate towns.csv --select Alderholt,Briarford,Cinderstead
 
@@ -29,6 +33,7 @@ def _root(context: typer.Context, version: ShowVersions = False) -> None:
 
 
 commands.register(app)
+thin.register(app)
 studies.register(app)
 network.register(app)
 

@@ -15,6 +15,7 @@ from farflung.cli.options import (
     RuleOptions,
     SearchOptions,
     SolverOptions,
+    Then,
     option,
     with_groups,
 )
@@ -28,6 +29,8 @@ _EXAMPLES = {
         "towns.csv -p 8",
         "towns.csv -p 8 --objective maxsumsum --min-separation 100 -o best.json -o map.png",
         "towns.csv -p 8 --quota 'region<=2' --budget 'cost<=300' --start best.json",
+        "towns.csv -p 8 --objective 'maxminmin - 0.5*total(cost)' --then '-travel'",
+        "towns.csv -p any --rule 'covered(100) >= 50' --rule 'total(cost) <= 400'",
         "roads.csv -p 5 --columns from,to,minutes --time-limit 60 --json",
     ),
     "evaluate": (
@@ -49,6 +52,7 @@ def solve(
     file: FileOptions,
     p: P = None,
     objective: Objective = "maxminmin",
+    then: Then = None,
     out: OutputOptions,
     progress_plot: Annotated[
         Path | None, option(None, "FILE", "Plot the incumbent and the bound over time.")
@@ -58,12 +62,12 @@ def solve(
     search: SearchOptions,
 ) -> None:
     """Choose the sites. Ctrl-C stops the search and keeps the best so far."""
-    problem = rules.problem(file, p, objective)
+    problem = rules.problem(file, p, objective, then)
     keywords = solver.keywords(problem.sites) | search.keywords()
     out.check(problem.sites)
     if progress_plot:
         check_picture(progress_plot, problem.sites)
-    with live_progress(problem.sites.unit, not solver.log) as progress:
+    with live_progress(problem, not solver.log) as progress:
         result = ff.solve(problem, progress=progress, **keywords)
     out.deliver(result, *([partial(save_progress, result, progress_plot)] if progress_plot else []))
     if not result.selected:
@@ -76,17 +80,22 @@ def evaluate(
     select: Annotated[list[str], option(None, "SITES", "A,B,C, a saved result, or @FILE.")],
     p: P = None,
     objective: Objective = "maxminmin",
+    then: Then = None,
     out: OutputOptions,
     rules: RuleOptions,
 ) -> None:
-    """Score a selection by all four objectives. Exit with 1 if it breaks a rule."""
-    from farflung.cli.rules import problem_of, protect, selection_in, sites_and_existing
+    """Score a selection by the four spreads and your criteria. Exit with 1 if it breaks a rule."""
+    from farflung.cli.rules import protect, selection_in
 
-    sites, existing = sites_and_existing(rules, file)
-    selected = selection_in(select, protect(sites, select), "--select")
-    if len(selected) < (least := 1 if existing else 2):
-        raise InputError(f"--select needs at least {least} sites, and names {len(selected)}")
-    problem = problem_of(rules, sites, existing, len(selected) if p is None else p, objective)
+    question = rules.question(file)
+    sites = protect(question.sites, select)
+    selected = selection_in(select, sites, "--select")
+    if len(selected) < 2:
+        least = question.problem("any", objective, then)._fewest
+        if len(selected) < least:
+            needed = "a site" if least == 1 else "at least 2 sites for a spread"
+            raise InputError(f"--select needs {needed}, and names {len(selected)}")
+    problem = question.problem(str(len(selected)) if p is None else p, objective, then)
     out.check(sites)
     out.deliver(result := ff.evaluate(problem, selected))
     if result.conflict:
@@ -103,10 +112,12 @@ def export(
     rules: RuleOptions,
 ) -> None:
     """Write the model as an LP or MPS file, for any MIP solver."""
+    from farflung.report.wording import count_asked
     from farflung.solvers.highs.export import checked_path
 
     problem = rules.problem(file, p, objective)
     refuse_overwrite(output, problem.sites._source.paths)
     require_writable(checked_path(output))
     ff.build(problem, formulation=formulation).write(output)
-    typer.echo(f"wrote {output}: {problem.objective}, p = {problem.p}; {problem.sites.source}")
+    subject = f"{problem.objective}, p = {count_asked(problem)}"
+    typer.echo(f"wrote {output}: {subject}; {problem.sites.source}")

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from farflung.cli.options import AsJson, FileOptions, Labels, P, option, with_groups
+from farflung.cli.options import AsJson, FileOptions, Labels, option, with_groups
 from farflung.cli.output import deliver
 from farflung.cli.process import NO_SOLUTION
 from farflung.core.checks import unknown_name
@@ -40,7 +40,7 @@ _OPTIONS = {
 @dataclass(frozen=True)
 class Question:
     objective: Annotated[str, option(None, "NAME", "maximin, maxisum or anticover.")] = "maximin"
-    p: P = None
+    p: Annotated[int | None, option(None, "N", "How many facilities.", "-p", "--p")] = None
     alpha: Annotated[
         Labels, option(None, "VALUES", "Node weights: 2 for all nodes, A=2,B=0.5, or @FILE.")
     ] = None

@@ -22,6 +22,7 @@ import typer
 from farflung.errors import InputError
 
 if TYPE_CHECKING:
+    from farflung.cli.question import Question
     from farflung.problem import Problem
     from farflung.read.options import Options
     from farflung.sites import Sites
@@ -69,9 +70,22 @@ def split(text: str) -> list[str]:
         raise InputError(f"cannot split {text[:60]!r} at its commas: {error}") from None
 
 
-P = Annotated[int | None, option(None, "N", "How many sites to choose.", "-p", "--p")]
+P = Annotated[
+    str | None,
+    option(None, "N", "How many sites: 8, or the best of 5..20, 5.. or any.", "-p", "--p"),
+]
 Objective = Annotated[
-    str, option(None, "NAME", "maxminmin, maxsummin, maxminsum or maxsumsum.", "--objective")
+    str,
+    option(
+        None,
+        "SUM",
+        "What to maximise: maxminmin, maxsummin, maxminsum, maxsumsum, count, total(COLUMN), "
+        "covered(R, WEIGHT), -travel(WEIGHT), or a sum such as 'maxminmin - 0.5*total(cost)'.",
+        "--objective",
+    ),
+]
+Then = Annotated[
+    list[str] | None, option(None, "SUM", "Maximise this among ties: '-total(cost)'.", "--then")
 ]
 Formulation = Annotated[
     str | None, option(None, "NAME", "A MIP formulation, such as textbook.", "--formulation")
@@ -163,12 +177,24 @@ class RuleOptions:
     coverage: Annotated[
         float | None, option(_RULES, "R", "Every site is within R of a chosen or existing one.")
     ] = None
+    rule: Annotated[
+        list[str] | None, option(_RULES, "RULE", "On criteria: 'covered(300, people) >= 7e7'.")
+    ] = None
+    demand: Annotated[
+        Path | None,
+        option(_RULES, "FILE", "Whom covered and travel serve: points, or a table of distances."),
+    ] = None
 
-    def problem(self, file: FileOptions, p: int | None, objective: str) -> "Problem":
-        """Read the file and state the problem. A benchmark file's header may give ``p``."""
-        from farflung.cli.rules import problem_of, sites_and_existing
+    def question(self, file: FileOptions) -> "Question":
+        from farflung.cli.question import Question
 
-        return problem_of(self, *sites_and_existing(self, file), p, objective)
+        return Question(file, self)
+
+    def problem(
+        self, file: FileOptions, p: str | None, objective: str, then: list[str] | None = None
+    ) -> "Problem":
+        """Read the files and state the problem. A benchmark file's header may give ``p``."""
+        return self.question(file).problem(p, objective, then)
 
 
 @dataclass(frozen=True)

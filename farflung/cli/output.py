@@ -17,6 +17,7 @@ from farflung.report.atomic import replacing, require_writable
 
 if TYPE_CHECKING:
     from farflung.core.status import Progress
+    from farflung.problem import Problem
     from farflung.result import Result
     from farflung.sites import Sites
 
@@ -89,7 +90,9 @@ def save_progress(result: "Result", path: Path) -> None:
 
 
 @contextmanager
-def live_progress(unit: str | None, wanted: bool) -> Iterator[Callable[["Progress"], None] | None]:
+def live_progress(
+    problem: "Problem", wanted: bool
+) -> Iterator[Callable[["Progress"], None] | None]:
     """On a terminal, a line with the incumbent, bound and gap that is gone when the run ends."""
     if not (wanted and sys.stderr.isatty()):
         yield None
@@ -97,8 +100,9 @@ def live_progress(unit: str | None, wanted: bool) -> Iterator[Callable[["Progres
     from rich import progress
     from rich.console import Console
 
-    from farflung.report.summary import amount
+    from farflung.report.wording import amount, unit_of
 
+    unit = unit_of(problem)
     columns = progress.SpinnerColumn(), progress.TimeElapsedColumn(), "{task.description}"
     console = Console(stderr=True)
     with progress.Progress(

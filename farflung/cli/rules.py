@@ -1,4 +1,4 @@
-"""From the text of options to labels, constraints and a ``Problem``."""
+"""From the text of options to labels, numbers and constraints."""
 
 from __future__ import annotations
 
@@ -11,53 +11,27 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
-from farflung.cli.options import FileOptions, Labels, RuleOptions, split
+from farflung.cli.options import Labels, RuleOptions, split
 from farflung.cli.process import complain
+from farflung.cli.spelling import Spelling, column_named
 from farflung.constraints import Budget, Constraint, Coverage, Linear, Quota
-from farflung.core.checks import unknown_name
 from farflung.errors import InputError
 from farflung.heuristics.starts import is_heuristic
-from farflung.problem import Problem
-from farflung.read import headers
 from farflung.read.selection import Spellings, read_selection
 from farflung.sites import Sites
 
 _SIDES = {"<=": ["at_most"], ">=": ["at_least"], "=": ["at_least", "at_most"]}
 
 
-def sites_and_existing(rules: RuleOptions, file: FileOptions) -> tuple[Sites, list[Hashable]]:
-    sites = file.sites()
-    built = list[Hashable]()
-    if rules.existing_file is not None:
-        from farflung.read.existing import with_existing
-
-        sites, built = with_existing(sites, rules.existing_file, file.options())
-    sites = protect(sites, rules.required, rules.forbidden, rules.existing)
-    return sites, [*labels_in(rules.existing, sites, "--existing"), *built]
-
-
-def problem_of(
-    rules: RuleOptions, sites: Sites, existing: list[Hashable], p: int | None, objective: str
-) -> Problem:
-    if p is None and (p := sites._source.p) is None:
-        raise InputError("say how many sites to choose, as in -p 5")
-    constraints: list[Constraint] = [
+def constraints_in(rules: RuleOptions, spelling: Spelling) -> list[Constraint]:
+    sites = spelling.sites
+    return [
         *(_quota(rule, sites) for rule in rules.quota or ()),
         *(_budget(rule, sites) for rule in rules.budget or ()),
         *(_linear(rule, sites) for rule in rules.linear or ()),
         *([] if rules.coverage is None else [Coverage(rules.coverage)]),
+        *(limit for rule in rules.rule or () for limit in spelling.rules(rule, "--rule")),
     ]
-    return Problem(
-        sites,
-        p,
-        objective,
-        min_separation=_separation(rules.min_separation),
-        required=labels_in(rules.required, sites, "--required"),
-        forbidden=labels_in(rules.forbidden, sites, "--forbidden"),
-        existing=existing,
-        existing_separation=rules.existing_separation,
-        constraints=constraints,
-    )
 
 
 def labels_in(texts: Labels, sites: Sites | None, option: str) -> list[Hashable]:
@@ -126,7 +100,7 @@ def _typed(text: str) -> bool | int | float | str:
     return {"true": True, "false": False}.get(text.lower(), text)
 
 
-def _separation(text: str | None) -> float | Literal["max"] | None:
+def separation_in(text: str | None) -> float | Literal["max"] | None:
     if text is None:
         return None
     return "max" if text.strip().lower() == "max" else _number(text, "--min-separation", " or max")
@@ -147,11 +121,7 @@ def _rule(text: str, option: str, example: str) -> tuple[str, dict[str, Any]]:
 
 
 def _column(name: str, sites: Sites, option: str) -> Hashable:
-    columns: list[Hashable] = list(sites.attributes.columns)
-    alike = [column for column in columns if headers.key(str(column)) == headers.key(name)]
-    if name not in columns and len(alike) != 1:
-        raise unknown_name(f"column in {option}:", name, columns)
-    return name if name in columns else alike[0]
+    return column_named(name, list(sites.attributes.columns), option)
 
 
 def _quota(text: str, sites: Sites) -> Quota:

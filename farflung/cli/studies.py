@@ -1,6 +1,5 @@
 """``compare``, ``alternatives``, ``histogram``, ``tradeoff``, ``sweep`` and ``generate``."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import farflung as ff
+from farflung.cli.counts import counts_in
 from farflung.cli.options import (
     AsJson,
     FileOptions,
@@ -19,6 +19,7 @@ from farflung.cli.options import (
     P,
     RuleOptions,
     SearchOptions,
+    Then,
     option,
     split,
     with_groups,
@@ -103,6 +104,7 @@ def alternatives(
     file: FileOptions,
     p: P = None,
     objective: Objective = "maxminmin",
+    then: Then = None,
     within: Annotated[float, option(None, "SHARE", "Of the optimum; 0.02 is 2%.")] = 0.0,
     limit: Annotated[int, option(None, "N", "The most selections to list.")] = 1000,
     out: _Output,
@@ -110,7 +112,7 @@ def alternatives(
     rules: RuleOptions,
 ) -> None:
     """List all optimal selections, or all that come close."""
-    problem = rules.problem(file, p, objective)
+    problem = rules.problem(file, p, objective, then)
     out.check(problem.sites)
     out.deliver(ff.alternatives(problem, limit=limit, within=within, **vars(effort)))
 
@@ -151,8 +153,11 @@ def tradeoff(
 def sweep(
     *,
     file: FileOptions,
-    p: Annotated[str | None, option(None, "LIST", "Such as 4-8,12.", "-p", "--p")] = None,
+    p: Annotated[
+        str | None, option(None, "LIST", "Such as 4-8,12; 4..8 is one free count.", "-p", "--p")
+    ] = None,
     objective: Annotated[str, option(None, "LIST", "One or more objectives.")] = "maxminmin",
+    then: Then = None,
     method: Annotated[str, option(None, "LIST", "One or more methods.")] = "auto",
     formulation: Annotated[str | None, option(None, "LIST", "One or more formulations.")] = None,
     start: Annotated[str | None, option(None, "LIST", "Heuristics' names, or none.")] = None,
@@ -163,16 +168,17 @@ def sweep(
     rules: RuleOptions,
 ) -> None:
     """Solve every combination of the lists. With -o FILE.jsonl, a second run resumes the first."""
-    counts: list[Any] = [None] if p is None else _counts(p)
-    base = rules.problem(file, counts[0], "maxminmin")
+    counts: list[Any] = [None] if p is None else counts_in(p)
+    question = rules.question(file)
+    firsts = question.spelling.objectives(_unquoted(objective), "--objective")
+    later = question.tie_breaks(then)
     journals = [path for path in out.output or () if path.suffix.lower() == ".jsonl"]
     if len(journals) > 1:
         raise InputError("a sweep resumes from one .jsonl file; drop the others")
     out = replace(out, output=[path for path in out.output or () if path not in journals])
-    out.check(base.sites)
+    out.check(question.sites)
     problems = [
-        replace(base, p=base.p if count is None else count, objective=name)
-        for name, count in product(split(objective), counts)
+        question.problem_of(count, [first, *later]) for first, count in product(firsts, counts)
     ]
     given = {"method": method, "formulation": formulation, "start": start}
     lists = {name: split(text) for name, text in given.items() if text}
@@ -208,14 +214,9 @@ def _check_names(problems: "list[ff.Problem]", lists: dict[str, list[str]]) -> N
             raise unknown_name("formulation", name, known)
 
 
-def _counts(text: str) -> list[int]:
-    counts: list[int] = []
-    for item in split(text) or [""]:
-        match = re.fullmatch(r"(\d{1,6})(?:-(\d{1,6}))?", item)
-        if not match or int(match[2] or match[1]) < int(match[1]):
-            raise InputError(f"-p takes numbers and rising ranges, as in 4-8,12, not {item!r}")
-        counts += range(int(match[1]), int(match[2] or match[1]) + 1)
-    return counts
+def _unquoted(objectives: str) -> str:
+    """A list of bare names may have quotes around each, as every list may."""
+    return objectives if "(" in objectives else objectives.replace('"', "")
 
 
 @contextmanager

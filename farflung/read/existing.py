@@ -1,6 +1,7 @@
 """Existing facilities from a second file, added to the candidates."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,26 +17,27 @@ from farflung.read.table import distinct
 from farflung.sites import Sites
 
 
+def further_points(path: Path, options: Options) -> Points:
+    """A second file's points. The first file's column names are tried, and then the usual ones."""
+    shared = Options(metric=options.metric, weights=options.weights)
+    attempts = [replace(options, format=None, sheet=None), replace(shared, coords=options.coords)]
+    for attempt in attempts:
+        with suppress(InputError):
+            return read_points(path, attempt)
+    return read_points(path, shared)
+
+
 def with_existing(sites: Sites, path: Path, options: Options) -> tuple[Sites, list[Hashable]]:
     """The sites of both files, and the labels of those from ``path``.
 
-    ``options`` are those of the first file. Its column names are tried first, then the usual ones.
+    ``options`` are those of the first file.
     """
     if sites.points is None or not isinstance(sites._distances, PointDistances):
         raise InputError(
             f"{path}: there are no coordinates from which to measure the distances to these "
             "facilities; put them in the main file, and name them with --existing"
         )
-    shared = Options(metric=options.metric, weights=options.weights)
-    attempts = [replace(options, format=None, sheet=None), replace(shared, coords=options.coords)]
-    for attempt in attempts:
-        try:
-            built = read_points(path, attempt)
-            break
-        except InputError:
-            continue
-    else:
-        built = read_points(path, shared)
+    built = further_points(path, options)
     if (built.metric, built.coordinates.shape[1]) != (sites.metric, sites.points.shape[1]):
         raise InputError(
             f"{path} has {built.coordinates.shape[1]} coordinates for {built.metric} distances, "

@@ -17,6 +17,7 @@ from farflung.read.graphs import shortest_paths
 from farflung.read.json_tables import looks_like_json, read_json
 from farflung.read.meaning import meaning_of
 from farflung.read.options import Options
+from farflung.read.table import Table
 from farflung.read.text import decode, reading
 from farflung.read.tsplib import looks_like_tsplib
 from farflung.report.atomic import PathLike
@@ -86,6 +87,13 @@ def read_points(path: PathLike, options: Options) -> Points:
         if not isinstance(found := _parse(data, options, "points"), Points):
             raise InputError("it gives no coordinates")
     return found
+
+
+def read_table(data: bytes, options: Options) -> Table:
+    """A workbook or delimited text, whatever it means."""
+    if data.startswith(b"PK\x03\x04"):
+        return read_workbook(data, options)
+    return read_delimited(decode(data, options.encoding)[0], options)
 
 
 def _parse(data: bytes, options: Options, expected: str | None = None) -> Points | Matrix | Network:

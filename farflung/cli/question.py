@@ -1,0 +1,67 @@
+"""From the files and the options of a command to its ``Problem``."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+from farflung.cli.counts import Count, count_in
+from farflung.cli.options import FileOptions, RuleOptions
+from farflung.cli.rules import constraints_in, labels_in, protect, separation_in
+from farflung.cli.spelling import Spelling
+from farflung.criteria import Criterion
+from farflung.errors import InputError
+from farflung.problem import Problem
+
+
+class Question:
+    """The files are read once, and any number of problems may then be stated on them."""
+
+    def __init__(self, file: FileOptions, rules: RuleOptions) -> None:
+        sites = file.sites()
+        built = list[Hashable]()
+        demand = None
+        if rules.existing_file is not None:
+            from farflung.read.existing import with_existing
+
+            sites, built = with_existing(sites, rules.existing_file, file.options())
+        if rules.demand is not None:
+            from farflung.read.demand import with_demand
+
+            sites, demand = with_demand(sites, rules.demand, file.options())
+        self.rules = rules
+        self.sites = protect(sites, rules.required, rules.forbidden, rules.existing)
+        self.existing = [*labels_in(rules.existing, self.sites, "--existing"), *built]
+        self.spelling = Spelling(self.sites, demand)
+
+    def problem(self, p: str | None, objective: str, then: list[str] | None = None) -> Problem:
+        first = self.spelling.objective(objective, "--objective")
+        return self.problem_of(None if p is None else count_in(p), [first, *self.tie_breaks(then)])
+
+    def tie_breaks(self, then: list[str] | None) -> list[Criterion]:
+        return [self.spelling.objective(text, "--then") for text in then or ()]
+
+    def problem_of(self, count: Count | None, stages: Sequence[Criterion]) -> Problem:
+        """Without a count, a benchmark file's header may give one."""
+        rules = self.rules
+        if count is None and (count := self.sites._source.p) is None:
+            raise InputError("say how many sites to choose, as in -p 5, -p 5..20 or -p any")
+        constraints = constraints_in(rules, self.spelling)
+        if rules.demand is not None and not self.spelling.serves_demand:
+            raise InputError(
+                "--demand is only for covered(...) and travel, and neither is in use; name one in "
+                "--objective or --rule, or leave it out"
+            )
+        least, most = (count, None) if isinstance(count, int) else count
+        problem = Problem(
+            self.sites,
+            count if isinstance(count, int) else None if least is None else (least, most),
+            stages,
+            min_separation=separation_in(rules.min_separation),
+            required=labels_in(rules.required, self.sites, "--required"),
+            forbidden=labels_in(rules.forbidden, self.sites, "--forbidden"),
+            existing=self.existing,
+            existing_separation=rules.existing_separation,
+            constraints=constraints,
+        )
+        if least is None and most is not None:  # the problem knows how few will do
+            return replace(problem, p=(problem._counts[0], most))
+        return problem

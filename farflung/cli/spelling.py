@@ -1,0 +1,302 @@
+"""Criteria and rules as the command line spells them, and as ``str`` gives them back.
+
+::
+
+    rule     = sum, comparison, sum, [comparison, sum]
+    sum      = product, {("+" | "-"), product}
+    product  = factor, {("*" | "/"), factor}
+    factor   = {"+" | "-"}, (number | "(" sum ")" | measure)
+    measure  = spread | "count" | "total(" column ")" | "travel", ["(" column ")"]
+             | "covered(" number, ["," column] ")"
+"""
+
+import math
+import re
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NoReturn
+
+from farflung.core.checks import unknown_name
+from farflung.core.spreads import ALIASES, OBJECTIVES
+from farflung.criteria import (
+    DOWN,
+    UP,
+    Count,
+    Covered,
+    Criterion,
+    Limit,
+    Measure,
+    Spread,
+    Total,
+    Travel,
+    WeightedSum,
+)
+from farflung.errors import InputError
+from farflung.read import headers
+from farflung.sites import Sites
+
+_NAMES = (*OBJECTIVES, "count", "total", "covered", "travel", *ALIASES)
+_NAME = rf"(?i)(?:{'|'.join(_NAMES)})\b"
+_NUMBER = r"(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_QUOTED = r"""(?:"(?:[^"]|"")*"|'(?:[^']|'')*')(?=\s*\))"""
+_WAYS = {">=": (UP,), "<=": (DOWN,)}  # an equation pushes both ways
+_DEEPEST = 50  # brackets within brackets, well short of Python's limit on recursion
+_SHOWN = 24  # characters after the place of a fault
+
+
+def column_named(name: str, columns: Sequence[Hashable], option: str) -> Hashable:
+    """The column of that name, or else the only one like it but for case, signs and unit."""
+    alike = [column for column in columns if headers.key(str(column)) == headers.key(name)]
+    if name not in columns and len(alike) != 1:
+        raise unknown_name(f"column in {option}:", name, columns)
+    return name if name in columns else alike[0]
+
+
+@dataclass
+class Spelling:
+    """Reads criteria on ``sites``. ``covered`` and ``travel`` serve ``demand``, if there is one."""
+
+    sites: Sites
+    demand: Any = None
+    serves_demand: bool = False  # whether anything read so far does
+
+    def objective(self, text: str, option: str) -> Criterion:
+        reader = _Reader(self, text, option)
+        criterion = reader.objective()
+        reader.finish()
+        return criterion
+
+    def objectives(self, text: str, option: str) -> list[Criterion]:
+        """Several, between commas."""
+        reader = _Reader(self, text, option)
+        criteria = [reader.objective()]
+        while reader.take(","):
+            criteria.append(reader.objective())
+        reader.finish()
+        return criteria
+
+    def rules(self, text: str, option: str) -> list[Limit]:
+        """One rule, or two for an equation or a range."""
+        return _Reader(self, text, option).rules()
+
+    def site_columns(self) -> list[Hashable]:
+        return list(self.sites.attributes.columns)
+
+    def demand_columns(self) -> list[Hashable]:
+        if self.demand is None:
+            return self.site_columns()
+        if isinstance(self.demand, Sites):
+            return list(self.demand.attributes.columns)
+        distances = set(map(str, self.sites.labels))
+        return [name for name in self.demand.columns if name not in distances]
+
+
+class _Reader:
+    """Recursive descent through one text. A plain number is a sum without parts."""
+
+    def __init__(self, spelling: Spelling, text: str, option: str) -> None:
+        self.spelling = spelling
+        self.text = text
+        self.option = option
+        self.at = 0
+        self.depth = 0
+        self.places: dict[Hashable, int] = {}  # where each measure was last named
+
+    def place(self) -> int:
+        """Where the next word starts."""
+        return len(self.text) - len(self.text[self.at :].lstrip())
+
+    def take(self, pattern: str) -> str:
+        """Move past the pattern if it comes next, and give what it matched."""
+        if not (match := re.compile(pattern).match(self.text, self.place())):
+            return ""
+        self.at = match.end()
+        return match[0]
+
+    def fail(self, fault: str, place: int | None = None) -> NoReturn:
+        place = self.place() if place is None else place
+        rest = self.text[place:]
+        shown = rest[:_SHOWN] + "..." * (len(rest) > _SHOWN)
+        where = f"at character {place + 1} ({shown!r})" if rest else "at the end"
+        raise InputError(f"{self.option} {self.text!r}, {where}: {fault}")
+
+    def finish(self) -> None:
+        place = self.place()
+        if place == len(self.text):
+            return
+        for pattern, fault in (
+            ("[<>=]", "a comparison belongs in a --rule of its own"),
+            (r"\)", "this bracket closes nothing; remove it"),
+            (r",\d", "write a number with a decimal point and no commas, as in 1500.5"),
+            ("[,;]", "give one at a time; --then and --rule may be repeated"),
+            ("", "expected +, -, * or /, as in 'maxminmin - 0.5*total(cost)'"),
+        ):
+            if re.match(pattern, self.text[place:]):
+                self.fail(fault)
+
+    def objective(self) -> Criterion:
+        start = self.place()
+        whole = self.sum()
+        if not whole.parts:
+            if not re.match(r"\s*,(?!\d)", self.text[self.at :]):
+                self.finish()
+            self.fail("a number alone is no objective; name a criterion, such as maxminmin", start)
+        if measure := _pushed_wrongly(whole):
+            mend = f"subtract it, as in '-{measure}'" if measure._push == DOWN else "drop its minus"
+            self.refuse_push(measure, f"and an objective is maximised; {mend}")
+        weight, first = whole.parts[0]
+        return first if (len(whole.parts), weight, whole.constant) == (1, 1, 0) else whole
+
+    def rules(self) -> list[Limit]:
+        sides = [self.sum()]
+        signs = []
+        while sign := self.take("<=|>=|==?(?![<>])"):
+            signs.append(sign)
+            sides.append(self.sum())
+        if re.match(r"\s*[<>=!]", self.text[self.at :]):
+            self.fail("a rule takes <=, >= or =, and no other comparison")
+        self.finish()
+        if not signs:
+            self.fail("a rule needs <=, >= or = and a limit, as in 'total(cost) <= 300'")
+        return [
+            self.limit(left, way, right)
+            for sign, (left, right) in zip(signs, pairwise(sides), strict=True)
+            for way in _WAYS.get(sign, (UP, DOWN))
+        ]
+
+    def limit(self, left: WeightedSum, way: int, right: WeightedSum) -> Limit:
+        """The rule that pushes ``left`` that way, with a criterion first in its name."""
+        if not left.parts:
+            if not right.parts:
+                self.fail("this compares two numbers; name a criterion, as in 'count <= 5'", 0)
+            return self.limit(right, -way, left)
+        if measure := _pushed_wrongly((way * (left - right))._as_sum()):
+            sign = "<=" if measure._push == DOWN else ">="
+            self.refuse_push(measure, f"so limit it from the other side: '{measure} {sign} ...'")
+        return left >= right if way == UP else left <= right
+
+    def refuse_push(self, measure: Measure, mend: str) -> NoReturn:
+        way = "down" if measure._push == DOWN else "up"
+        self.fail(f"{measure} may only be pushed {way}, {mend}", self.places[measure._key])
+
+    def sum(self) -> WeightedSum:
+        whole = self.product()
+        while sign := self.take("[-+]"):
+            part = self.product()
+            whole = (whole + part if sign == "+" else whole - part)._as_sum()
+        return whole
+
+    def product(self) -> WeightedSum:
+        whole = self.factor()
+        while sign := self.take("[*/]"):
+            place = self.place()
+            other = self.factor()
+            if other.parts and (whole.parts or sign == "/"):
+                self.fail("criteria may be added, but multiplied or divided only by numbers", place)
+            if sign == "/" and not other.constant:
+                self.fail("this divides by zero", place)
+            if other.parts:
+                whole, other = other, whole
+            whole = (whole * other.constant if sign == "*" else whole / other.constant)._as_sum()
+        return whole
+
+    def factor(self) -> WeightedSum:
+        sign = -1 if self.take(r"[-+\s]+").count("-") % 2 else 1
+        place = self.place()
+        if self.take(r"\("):
+            self.depth += 1
+            if self.depth > _DEEPEST:
+                self.fail("there are too many brackets within brackets", place)
+            inner = self.sum()
+            self.close()
+            self.depth -= 1
+        elif (number := self.number()) is not None:
+            inner = WeightedSum((), number)
+        else:
+            measure = self.measure()
+            self.places[measure._key] = place
+            inner = measure._as_sum()
+        return (sign * inner)._as_sum()
+
+    def number(self) -> float | None:
+        place = self.place()
+        if not (written := self.take(_NUMBER)):
+            return None
+        if not math.isfinite(number := float(written)):
+            self.fail("this number is too large", place)
+        return number
+
+    def measure(self) -> Measure:
+        name = self.take(_NAME).lower()
+        if not name:
+            self.refuse_name()
+        if name == "total":
+            self.open("total(cost)")
+            return Total(self.column(self.spelling.site_columns(), "the sites"))
+        if name == "covered":
+            self.open("covered(300) or covered(300, population)")
+            if (radius := self.number()) is None:
+                self.fail("covered needs a radius first, as in covered(300, population)")
+            if self.take(","):
+                return Covered(radius, self.weight(), self.demand())
+            self.close()
+            return Covered(radius, None, self.demand())
+        self.take(r"\(\s*\)")
+        if name == "travel":
+            weight = self.weight() if self.take(r"\(") else None
+            return Travel(weight, self.demand())
+        return Count() if name == "count" else Spread(name)
+
+    def refuse_name(self) -> NoReturn:
+        place = self.place()
+        if not (word := self.take(r"\w+(?:-\w+(?![\w(]))*")):
+            self.fail("expected a number or a criterion, such as maxminmin or total(cost)")
+        if headers.key(word) in (headers.key(str(name)) for name in self.spelling.site_columns()):
+            self.fail(f"{word!r} is a column; for its sum, write total({word})", place)
+        self.fail(str(unknown_name("criterion", word, _NAMES)), place)
+
+    def open(self, example: str) -> None:
+        if not self.take(r"\("):
+            self.fail(f"expected '(', as in {example}")
+
+    def close(self) -> None:
+        if not self.take(r"\)"):
+            self.fail("expected ')' to close the bracket")
+
+    def demand(self) -> Any:
+        self.spelling.serves_demand = True
+        return self.spelling.demand
+
+    def weight(self) -> Hashable:
+        owner = "the sites" if self.spelling.demand is None else "--demand"
+        return self.column(self.spelling.demand_columns(), owner)
+
+    def column(self, columns: list[Hashable], owner: str) -> Hashable:
+        """A column and the closing bracket. Its exact name needs no quotes, whatever it holds."""
+        place = self.place()
+        for column in sorted(columns, key=lambda column: -len(str(column))):
+            if self.take(re.escape(str(column).lstrip()) + r"\s*\)"):
+                return column
+        quoted = self.take(_QUOTED)
+        name = quoted[1:-1].replace(2 * quoted[0], quoted[0]) if quoted else self.bare_name()
+        self.close()
+        if not name:
+            self.fail("expected a column's name", place)
+        try:
+            return column_named(name, columns, owner)
+        except InputError as error:
+            self.fail(str(error), place)
+
+    def bare_name(self) -> str:
+        """All up to the first closing bracket that has no opening one in the name."""
+        start = self.place()
+        depth = 0
+        while self.at < len(self.text) and (depth or self.text[self.at] != ")"):
+            depth += {"(": 1, ")": -1}.get(self.text[self.at], 0)
+            self.at += 1
+        return self.text[start : self.at].strip()
+
+
+def _pushed_wrongly(whole: WeightedSum) -> Measure | None:
+    return next((measure for weight, measure in whole.parts if weight * measure._push < 0), None)
