@@ -154,9 +154,7 @@ class Instance:
         Without ``has_first_stage``, the rows on terms are left out.
         """
         far = np.full(self.n, np.inf)
-        rows = self.rows
-        if not self.has_first_stage:
-            rows = rows.where(~np.isin(np.arange(len(rows)), rows.with_terms))
+        rows = self.rows if self.has_first_stage else self.rows.linear
         goal = Goal.of("maxminmin")
         return replace(self, goal=goal, near_existing=far, separation=-np.inf, rows=rows)
 

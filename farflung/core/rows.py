@@ -93,6 +93,11 @@ class Rows:
         """The rows that have a term."""
         return np.flatnonzero(sum(self.terms.values(), np.zeros(len(self))))
 
+    @property
+    def linear(self) -> Rows:
+        """Those without a term."""
+        return self.where(~np.isin(np.arange(len(self)), self.with_terms)) if self.terms else self
+
     def requiring(self, goal: Goal, at_least: float, rule: str) -> Rows:
         """With one more row, that ``goal`` reach a value."""
 

@@ -16,8 +16,7 @@ from farflung.solvers.feasibility import any_selection
 def _feasible_counts(search: Search, prove: Callable[[Search], None]) -> range:
     """From the fewest to the most sites that the rules allow, with their terms relaxed."""
     instance = search.instance.usable
-    rows = instance.rows.where(~np.isin(np.arange(len(instance.rows)), instance.rows.with_terms))
-    instance = replace(instance, rows=rows)
+    instance = replace(instance, rows=instance.rows.linear)
 
     def some_count(least: int, most: int) -> int | None:
         part = replace(instance, p=least, extra=most - least)

@@ -51,6 +51,8 @@ class Prover(ABC):
         if instance.rows.terms:
             scout = search.scout(int(search.instance.rows.with_terms[0]))
             self.finish(scout)
+            if not scout.closed:
+                search.give_up()
         else:
             question = question_at(instance, -np.inf)
             ask(search, self.probe, question, np.arange(instance.n), sub.offer)

@@ -12,13 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farflung.core.clock import Stop
 from farflung.core.goal import Goal
 from farflung.core.goal_bounds import goal_bound, term_bound
 from farflung.core.instance import Instance
 from farflung.core.search import Search
 from farflung.core.simple_bounds import potential_bound
-from farflung.core.status import StopReason
 from farflung.core.subproblem import Subproblem
 from farflung.core.tolerances import ROUNDING
 from farflung.solvers.threshold import polish
@@ -91,12 +89,12 @@ class _Intervals:
         self._prove(branch)
         if branch.best is None or branch.value <= search.cutoff:
             if branch.bound >= bound > search.cutoff and not search.closed:
-                raise Stop(StopReason.NUMERICAL)  # the same question would only be asked again
+                search.give_up()  # the same question would only be asked again
             self.add(least, high, branch.bound, high)
         else:
             reached = search.instance.check(branch.best).scores[SEPARATION]
             if reached >= high and not search.closed:
-                raise Stop(StopReason.NUMERICAL)  # it should have been the new incumbent
+                search.give_up()  # it should have been the new incumbent
             self.add(least, min(reached, high), branch.bound, high)
             self.add(float(np.nextafter(reached, np.inf)), high, branch.bound, high, finds + 1)
         self.report()
@@ -121,6 +119,7 @@ def by_separation(search: Search, prove: Callable[[Search], None]) -> None:
     bound = goal_bound(at_most, sub.incumbent, check)
     intervals.add(_least_separation(search.instance), high, bound, high)
     intervals.report()
-    while not search.proved:
+    # The separation alone is proved to the last bit, as Kuby's first stage and frontiers need.
+    while not (search.closed if search.instance.goal.pure else search.proved):
         check()
         intervals.split_best()

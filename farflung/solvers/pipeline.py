@@ -111,8 +111,10 @@ def run(statement: Statement, search: Search, method: Method, start: Start) -> R
 
     reason = attempt(steps, search.clock)
     explanation = None
-    if search.best is None and search.closed and method.prove_aside:
-        explanation = explain(search, search.instance, method.prove_aside)
+    if search.best is None and search.closed:
+        explanation = Explanation("The rules leave too few sites; method='auto' says which rules.")
+        if method.prove_aside:
+            explanation = explain(search, search.instance, method.prove_aside)
     return conclude(statement, search, reason, unsettled, method.formulation, explanation)
 
 

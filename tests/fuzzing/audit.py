@@ -20,7 +20,7 @@ import farflung.model
 import farflung.solvers.highs.prove
 from farflung.core.clock import Clock
 from farflung.core.kernels.rules import IN, OUT
-from farflung.core.search import Search, Settings
+from farflung.core.search import Scout, Search, Settings
 from farflung.core.simple_bounds import concave_slack
 from farflung.core.subproblem import Subproblem
 from farflung.solvers.boxes import Boxes
@@ -80,6 +80,10 @@ def _among(masks, selections):
     return found
 
 
+def _is_first_stage(search):
+    return search.instance.goal.pure and np.isinf(search.instance.near_existing).all()
+
+
 class Audit:
     """``tally`` counts the steps that were checked while they had something to lose."""
 
@@ -137,6 +141,10 @@ class Audit:
             raise Unsound(step, detail)
 
     def _optima_of(self, search):
+        if isinstance(search, Scout):
+            return self._errand_of(search)
+        if search.origin and not search.origin.instance.has_first_stage and _is_first_stage(search):
+            return Optima([])  # its own instance is only a relaxation, and its steps are audited
         if search.instance not in self._optima:
             with undisturbed(), self._checking("_check_model", None):
                 self._check_symmetry(search.instance)
@@ -159,6 +167,15 @@ class Audit:
                 if not verdict.broken and sub.in_search(verdict.value) + own_part >= optima.floor:
                     masks.append(mask)
         return np.array(masks, dtype=bool).reshape(len(masks), part.n)
+
+    def _errand_of(self, scout):
+        """A scout keeps no incumbent. It must bring the optima that its origin has yet to find."""
+        optima = self._optima_of(scout.origin)
+        if optima.floor <= scout.origin.cutoff or scout.origin.closed:
+            return Optima([])
+        own_part = 0.0 if scout.instance.goal.own is None else np.inf
+        wanted = [Optimum(optimum.positions, own_part) for optimum in optima.selections]
+        return Optima(wanted, np.nextafter(scout.cutoff, np.inf))
 
     def _lost(self, search):
         optima = self._optima_of(search)
@@ -210,7 +227,7 @@ class Audit:
         masks = masks if order is None else masks[:, order]
 
         def check(tree, selections):
-            if len(masks) and floor > sub.search.cutoff:
+            if len(masks) and self._optima_of(sub.search).floor > sub.search.cutoff:
                 held = _in_open_nodes(tree, masks, lambda bound: sub.in_search(bound) >= floor)
                 held |= _among(masks, selections)
                 self._require("tree node", held.any(), self._lost(sub.search))

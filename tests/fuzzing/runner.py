@@ -13,7 +13,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from fuzzing import edited_objectives, edited_rows, large, slips, small
+from fuzzing import criteria, edited_objectives, edited_rows, large, slips, small
 from fuzzing.audit import Unsound
 from fuzzing.conditions import Interruption
 from fuzzing.interpreted import INTERPRETED, stand_in_for_numba
@@ -27,6 +27,10 @@ _SHARES = {
     edited_rows.edits: 8,
     edited_rows.units: 3,
     edited_objectives.objectives: 14,
+    criteria.native_criteria: 12,
+    criteria.criteria: 20,
+    criteria.priorities: 6,
+    criteria.terms: 12,
     large.middling: 5,
     large.planted: 6,
     large.clustered: 4,

@@ -40,7 +40,7 @@ def trial(rng, tally, solve, values, *, sign=1, forced_limits=None, **options):
     conditions = Conditions(rng, values, forced_limits)
     try:
         result = conditions.solve(solve, **options)
-        judge(result, values, conditions.options["gap"], sign)
+        judge(result, values, (conditions.options | options)["gap"], sign)
         excuses = [conditions.stop]
         if options.get("method") == "heuristic":
             excuses.append("finished")

@@ -22,6 +22,7 @@ from farflung.solvers.highs.service import ServicePiece
 from farflung.solvers.highs.single import prove_mip
 from farflung.solvers.highs.tangents import Centre, Outer
 from farflung.solvers.native.screening import as_pair_sum, screen
+from farflung.solvers.threshold import polish
 
 # Gives a formulation of an instance's spread as a matrix, if it has that one at hand.
 Declare = Callable[[str, Instance], Lowered | None]
@@ -49,6 +50,10 @@ def prove_with_highs(search: Search, chosen: Mapping[str, str], declare: Declare
         if sub.instance.n < sub.instance.p or search.closed:
             sub.tighten()
             return
+        # Screening and the size of the tangents rest on the gap, so they are redone when it halves.
+        until = (
+            (search.cutoff + search.bound) / 2 if centres and search.cutoff > -np.inf else np.inf
+        )
         cores = {
             spread: _core(name, sub, spread, declare)
             for spread, name in names.items()
@@ -63,6 +68,8 @@ def prove_with_highs(search: Search, chosen: Mapping[str, str], declare: Declare
             state = assembly.cut_relaxation()
             if search.proved:
                 return
+            if search.cutoff > until:
+                continue
             if reducible and np.mean(state != OUT) < _WORTH_REBUILDING:
                 certain = np.union1d(certain, sub.instance.positions[state == IN])
                 sub = sub.within(np.flatnonzero(state != OUT))
@@ -71,7 +78,9 @@ def prove_with_highs(search: Search, chosen: Mapping[str, str], declare: Declare
         for spread, core in cores.items():
             _strengthen(sub, assembly, spread, names[spread], core)
         if not search.closed:
-            prove_mip(sub, assembly.linear, None if assembly.complete else assembly.refine)
+            prove_mip(sub, assembly.linear, None if assembly.complete else assembly.refine, until)
+        if not search.proved:
+            polish(Subproblem.of(search))
 
 
 def _screened(sub: Subproblem, names: Mapping[str, str]) -> tuple[Subproblem, dict[str, Centre]]:

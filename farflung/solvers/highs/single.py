@@ -33,6 +33,7 @@ from farflung.solvers.highs.scaling import Scaling
 
 # Adds rows that make the model exact at a solution's selection.
 Refine = Callable[[LinearModel, Floats], LinearModel]
+_NO_LIMIT = (None, StopReason.FINISHED)
 
 
 def _term_sizes(instance: Instance) -> Floats:
@@ -73,8 +74,13 @@ class Believer:
             self._sub.tighten(bound)
 
 
-def prove_mip(sub: Subproblem, linear: LinearModel, refine: Refine | None = None) -> None:
-    """Solve a model of ``sub`` that holds a best selection, if any beats the cutoff."""
+def prove_mip(
+    sub: Subproblem, linear: LinearModel, refine: Refine | None = None, until: float = np.inf
+) -> None:
+    """Solve a model of ``sub`` that holds a best selection, if any beats the cutoff.
+
+    It returns early once the cutoff has risen past ``until``.
+    """
     search, n, believer = sub.search, sub.instance.n, Believer(sub)
     refusals = 0
     while refusals < limits.MOST_REFUSALS:
@@ -90,7 +96,7 @@ def prove_mip(sub: Subproblem, linear: LinearModel, refine: Refine | None = None
         def found(values: Floats, seen: list[Floats] = seen) -> bool:
             seen.append(values)
             offer_columns(sub, values)
-            return sub.closed
+            return sub.closed or sub.cutoff > until
 
         margin = PROOF_TOLERANCE / 10 * max(abs(sub.cutoff), believer.largest)
         above = sub.cutoff - margin if start is None else -np.inf
@@ -107,7 +113,7 @@ def prove_mip(sub: Subproblem, linear: LinearModel, refine: Refine | None = None
             if bound < floor - HIGHS_DIGITS * max(abs(floor), believer.largest / 1000):
                 break  # HiGHS lost a solution that it was given
             believer.tighten(bound)
-        if search.proved:
+        if search.proved or (sub.cutoff > until and outcome.stop_reason in _NO_LIMIT):
             return
         outcome.raise_if_stopped()
         if bound is None or outcome.values is None or believer.doubts(bound):

@@ -31,7 +31,8 @@ def as_pair_sum(sub: Subproblem) -> Subproblem:
     linear, factor = sum_terms(sub.instance)
     if (sites := sub.instance.goal.sites) is not None:
         linear = linear + sites / factor
-    return sub.rescaled(replace(sub.instance.aiming_at("maxsumsum"), sum_existing=linear), factor)
+    pairs = sub.instance.aiming_at("maxsumsum")
+    return sub.rescaled(replace(pairs, sum_existing=linear, rows=pairs.rows.linear), factor)
 
 
 def narrowed(sub: Subproblem, state: States) -> Subproblem:
@@ -182,11 +183,11 @@ def screen(sub: Subproblem) -> Root | None:
             bound = _relaxed(sub.clock, form, rules, state, point, sub.cutoff)
             y = point.y
             prices = point.prices
-            sub.offer(largest(y, part.p))
+            improved = sub.offer(largest(y, part.p))
             sub.tighten(bound)
             if sub.closed:
                 return None
-            if (smaller := narrowed(sub, state)).instance.n < 0.9 * part.n:
+            if (smaller := narrowed(sub, state)).instance.n < 0.9 * part.n or improved:
                 sub = smaller
                 break
         else:

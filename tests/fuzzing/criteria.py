@@ -1,0 +1,221 @@
+"""Checks on weighted sums, priorities, criteria as rules and ranges of counts."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pulp
+import pyomo.environ as pyo
+from brute import OBJECTIVES, score, selections, separation
+
+import farflung as ff
+from fuzzing.audit import Audit
+from fuzzing.draws import _distance, any_sites, pick, problem_on
+from fuzzing.edited_rows import Editor
+from fuzzing.verdicts import trial
+
+
+class Drawn(NamedTuple):
+    """A criterion of which more is better, and its value straight from the definition."""
+
+    criterion: object
+    value: object
+
+
+def _spread(rng, problem, d):
+    name = pick(rng, [*OBJECTIVES, "maxminmin", "maxminmin"])
+    return Drawn(ff.Spread(name), lambda s: score(d, s, name, problem.existing))
+
+
+def _total(rng, problem, d):
+    column, sign = pick(rng, ["cost", "load"]), pick(rng, [1, -1])
+    cells = problem.sites.attributes[column].to_numpy()
+    return Drawn(sign * ff.Total(column), lambda s: sign * float(cells[list(s)].sum()))
+
+
+def _count(rng, problem, d):
+    sign = pick(rng, [1, -1])
+    return Drawn(sign * ff.Count(), lambda s: sign * len(s))
+
+
+def _weights(rng, n):
+    weights = rng.integers(0, 5, n) * pick(rng, [1.0, 1e5]) + (np.arange(n) == 0)
+    return pick(rng, [(None, np.ones(n)), (dict(enumerate(weights)), weights)])
+
+
+def _covered(rng, problem, d):
+    radius, (given, weights) = _distance(rng, d, 0.1, 0.5), _weights(rng, len(d))
+    return Drawn(
+        ff.Covered(radius, given),
+        lambda s: float(weights @ (d[:, [*s, *problem.existing]].min(axis=1) <= radius)),
+    )
+
+
+def _travel(rng, problem, d):
+    given, weights = _weights(rng, len(d))
+    return Drawn(
+        -ff.Travel(given), lambda s: -float(weights @ d[:, [*s, *problem.existing]].min(axis=1))
+    )
+
+
+NATIVE_KINDS = (_spread, _spread, _total, _total, _count)
+ALL_KINDS = (*NATIVE_KINDS, _covered, _travel)
+
+
+class Case:
+    """A problem with a range of counts, and the sets that its plain rules allow."""
+
+    def __init__(self, rng, kinds):
+        self.rng, self.kinds = rng, kinds
+        plain = problem_on(rng, any_sites(rng, int(rng.integers(6, 9))), most=3)
+        self.widest = plain.min_separation == "max"
+        least = max(plain.p, 2) if self.widest else plain.p
+        candidates = len(plain.sites) - len({*plain.existing, *plain.forbidden})
+        self.counts = range(
+            min(least, candidates), min(least + pick(rng, [0, 0, 1, 4]), candidates) + 1
+        )
+        self.plain, self.d = replace(plain, p=self.counts[0]), plain.sites.matrix()
+        unseparated = replace(plain, min_separation=None) if self.widest else plain
+        self.sets = [s for p in self.counts for s in selections(replace(unseparated, p=p))]
+
+    @property
+    def p(self):
+        return self.counts[0] if len(self.counts) == 1 else (self.counts[0], self.counts[-1])
+
+    def weighted_sum(self, most=3):
+        """Terms of comparable ranges, so that each of them counts, or at times far apart."""
+        parts = []
+        for _ in range(self.rng.integers(1, most + 1)):
+            drawn = pick(self.rng, self.kinds)(self.rng, self.plain, self.d)
+            values = [drawn.value(s) for s in self.sets] or [0]
+            size = max(np.ptp(values), 1e-3 * np.abs(values).max()) or 1
+            width = pick(self.rng, [0.5, 0.5, 0.5, 3, 12])
+            parts.append((10 ** self.rng.uniform(-width, width) / size, drawn))
+        if len(parts) == 1 and self.rng.random() < 0.7:
+            return parts[0][1]
+        return Drawn(
+            sum(weight * drawn.criterion for weight, drawn in parts),
+            lambda s: sum(weight * drawn.value(s) for weight, drawn in parts),
+        )
+
+    def limit(self, drawn):
+        """A value that some selections reach, at times exactly. The others are struck out."""
+        values = np.sort([drawn.value(s) for s in self.sets] or [0.0])
+        limit = float(values[int(self.rng.uniform(0.3, 1) * len(values))])
+        if (np.isclose(values, limit, rtol=1e-9, atol=0) & (values != limit)).any() or not limit:
+            limit -= 1e-7 * (np.abs(values).max() or 1)
+        elif self.rng.random() < 0.1:
+            limit = values[-1] + 1e-4 * (np.abs(values).max() or 1)
+        self.sets = [s for s in self.sets if drawn.value(s) >= limit]
+        return limit
+
+    def rules(self):
+        drawn = [self.weighted_sum(2) for _ in range(pick(self.rng, [0, 0, 1, 1, 2]))]
+        return [(each, self.limit(each)) for each in drawn]
+
+    def problem(self, objective, rules):
+        constraints = [*self.plain.constraints, *(each.criterion >= limit for each, limit in rules)]
+        return replace(self.plain, p=self.p, objective=objective, constraints=constraints)
+
+    def values(self, drawn):
+        sets = self.sets
+        if self.widest and sets:
+            widest = max(separation(self.d, s) for s in sets)
+            sets = [s for s in sets if separation(self.d, s) >= widest]
+        return {s: drawn.value(s) for s in sets}
+
+
+def _stated(rng, tally, kinds, routes):
+    case = Case(rng, kinds)
+    goal = case.weighted_sum()
+    problem = case.problem(goal.criterion, case.rules())
+    with Audit(tally):
+        for route in routes(problem):
+            trial(rng, tally, partial(ff.solve, problem), case.values(goal), **route)
+
+
+def native_criteria(rng, tally):
+    """Spreads, totals and counts, natively."""
+    _stated(rng, tally, NATIVE_KINDS, lambda _: [{"method": "native"}] * 2)
+
+
+def criteria(rng, tally):
+    """Every criterion, by ``auto``, HiGHS and the heuristic."""
+
+    def routes(problem):
+        names = ff.formulations(problem._spread) if problem._spread else [None]
+        other = {"method": "mip", "formulation": pick(rng, [None, *names])}
+        return [{"method": pick(rng, ["auto", "auto", "heuristic"])}, other]
+
+    _stated(rng, tally, ALL_KINDS, routes)
+
+
+def priorities(rng, tally):
+    """Each objective is best among the selections that tie on those before it."""
+    case = Case(rng, ALL_KINDS)
+    stages = [case.weighted_sum(1) for _ in range(rng.integers(2, 4))]
+    problem = case.problem([stage.criterion for stage in stages], case.rules())
+    values = case.values(stages[0])
+    with Audit(tally):
+        solve = partial(ff.solve, problem)
+        result = trial(rng, tally, solve, values, method=pick(rng, ["auto", "mip"]), gap=0.0)
+    tied = list(values)
+    for stage, told in zip(stages, result.values, strict=False):
+        assert np.isclose(told, stage.value(result.selected), rtol=1e-9, atol=0)
+        if result.status == "optimal":
+            best = max(map(stage.value, tied))
+            assert told >= best - 2e-6 * abs(best), f"{stage.criterion} could reach {best!r}"
+            tied = [s for s in tied if stage.value(s) >= told - 1e-13 * abs(told)] or [
+                result.selected
+            ]
+
+
+def _own_covering(editor, case):
+    """The usual rows for covering, which the solve may recognise."""
+    near, total = case.d <= _distance(case.rng, case.d, 0.1, 0.5), 0
+    for j, row in enumerate(near):
+        met = editor.variable(f"met{j}", 1, whole=j % 2 == 0)
+        editor.add(f"reach{j}", met <= sum(x for i, x in editor.model.x.items() if row[i]))
+        total += (j + 1) * met
+    return total, lambda s: sum(j + 1 for j, row in enumerate(near) if row[list(s)].any())
+
+
+def _own_median(editor, case):
+    costs, total = case.rng.integers(-2, 30, (3, len(case.d))), 0
+    for j, row in enumerate(costs):
+        shares = {i: editor.variable(f"serves{i}_{j}", 1, whole=False) for i in editor.labels}
+        editor.add(f"served{j}", sum(shares.values()) == 1)
+        for i, share in shares.items():
+            editor.add(f"open{i}_{j}", share <= editor.model.x[i])
+            total -= int(row[i]) * share
+    return total, lambda s: -float(costs[:, list(s)].min(axis=1).sum())
+
+
+def terms(rng, tally):
+    """The same through ``model.term`` and through variables of one's own, in a copy too."""
+    case, layer, sign = Case(rng, ALL_KINDS), pick(rng, ["pyomo", "pulp"]), pick(rng, [1, -1])
+    name = pick(rng, [None, *ff.formulations(case.plain.objective)])
+    model = ff.build(replace(case.plain, p=case.p), formulation=name, layer=layer)
+    editor, goal = Editor(model, layer, rng), case.weighted_sum()
+    for number, (drawn, limit) in enumerate(case.rules()):
+        term = model.term(drawn.criterion) + 0 * model.x[editor.labels[0]]
+        editor.add(f"mine{number}", term >= limit if sign > 0 else -term <= -limit)
+    objective = model.term(goal.criterion)
+    for pattern in (each for each in (_own_covering, _own_median) if rng.random() < 0.3):
+        expression, value = pattern(editor, case)
+        if rng.random() < 0.5:
+            editor.add(f"enough{pattern.__name__}", expression >= case.limit(Drawn(None, value)))
+        else:
+            objective += 0.1 * expression
+            goal = Drawn(None, lambda s, a=goal.value, b=value: a(s) + 0.1 * b(s))
+    if layer == "pyomo":
+        editor.m.dispersion.set_value(sign * objective)
+        editor.m.dispersion.sense = pyo.maximize if sign > 0 else pyo.minimize
+    else:
+        model.pulp.setObjective(sign * objective)
+        model.pulp.sense = pulp.LpMaximize if sign > 0 else pulp.LpMinimize
+    with Audit(tally):
+        for each in (model, model.copy()):
+            method = pick(rng, ["mip", "auto"])
+            trial(rng, tally, each.solve, case.values(goal), sign=sign, method=method)
