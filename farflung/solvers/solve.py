@@ -63,6 +63,14 @@ def solve(
         from farflung.solvers.highs.options import check_highs
 
         check_highs(settings)
+    return run(statement, search, *planned(name, statement, search, begun, formulation))
+
+
+def planned(
+    name: str, statement: Statement, search: Search, begun: Start, formulation: str | None = None
+) -> tuple[Method, Start]:
+    """The steps that a method's name stands for in a new search, and where they begin."""
+    problem = statement.problem
     on_a_line = statement.plain and line.applies(search.instance) and problem.min_separation is None
     if name == "mip" or formulation is not None:
         steps = _mip_method(problem, formulation)
@@ -89,7 +97,7 @@ def solve(
             begun = Start(name)
         elif begun.source == "none":
             begun = Start()
-    return run(statement, search, steps, begun)
+    return steps, begun
 
 
 def method_named(method: str) -> str:

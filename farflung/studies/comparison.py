@@ -24,6 +24,7 @@ from farflung.solvers.pipeline import Statement, checked_problem, conclude
 from farflung.studies.listing import Listing
 from farflung.studies.series import Series
 from farflung.studies.study import Study, frame, percent
+from farflung.studies.subject import Subject
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -122,7 +123,7 @@ def _rows(
 
 def _solve_jointly(problems: list[Problem], series: Series) -> list[Result]:
     """One tree for all four, from the incumbents of their own heuristic."""
-    instance = series.instance_of(problems[0])
+    instance = series.instance_of(Subject.of(problems[0]))
     unsettled = None if series.stop_reason == StopReason.PROVED else series.stop_reason
     searches = [
         Search(instance.aiming_at(name), series.clock, series.settings) for name in OBJECTIVES

@@ -19,6 +19,7 @@ from farflung.solvers.native.enumeration import Enumeration
 from farflung.solvers.pipeline import checked_problem
 from farflung.studies.series import Series
 from farflung.studies.study import Study, frame, percent, with_unit
+from farflung.studies.subject import Subject
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,7 +49,7 @@ def histogram(problem: Problem, *, bins: int = 50, time_limit: float | None = No
     problem, parts = checked_problem(problem), [np.empty(0)]
 
     def steps() -> None:
-        instance, floors = series.instance_of(problem).usable, np.full(4, np.inf)
+        instance, floors = series.instance_of(Subject.of(problem)).usable, np.full(4, np.inf)
         if instance.n < instance.p:
             return
         if not instance.has_rules:

@@ -1,120 +1,125 @@
-"""An objective against minimum separation: the parametric analysis of Erkut and Neuman."""
+"""An objective against a second criterion, or against separation as Erkut and Neuman have it."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
 
 from farflung.core.checks import checked_finite
 from farflung.core.status import Status
-from farflung.errors import InputError
 from farflung.plot import CHOSEN_COLOUR
 from farflung.problem import Problem
+from farflung.report.document import plain
 from farflung.result import Result
-from farflung.solvers.pipeline import checked_problem
-from farflung.studies.listing import rounding
+from farflung.studies.efficient import Frontier
 from farflung.studies.series import Series
 from farflung.studies.study import Study, frame, mark_points, percent, with_unit
+from farflung.studies.subject import Subject
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from farflung.model import Model
+
+_COLUMNS = ["value", "percent", "bound", "proved"]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tradeoff(Study):
-    """One row for each point of the frontier, by rising separation; ``results`` matches it."""
+    """One row for each point, by rising separation or ``against``; ``results`` matches it.
+
+    ``unproved`` holds the ranges of that first column in which points may be missing.
+    """
 
     problem: Problem
     results: tuple[Result, ...]
+    unproved: tuple[tuple[float, float], ...] = ()
+    _objective: str = field(default="value", kw_only=True)
+    _against: str = field(default="separation", kw_only=True)
 
     def _subject(self) -> str:
-        count = len(self.table)
-        return f"{self.problem._title} against separation: {count} point{'s' * (count != 1)}"
+        count, gaps = len(self.table), len(self.unproved)
+        text = f"{self._objective} against {self._against}: {count} point{'s' * (count != 1)}"
+        return f"{text}, {gaps} unproved stretch{'es' * (gaps != 1)}" if count and gaps else text
+
+    def _remarks(self) -> dict[str, Any]:
+        return {
+            "objective": self._objective,
+            "against": self._against,
+            "unproved": plain(self.unproved),
+        }
 
     def _draw(self, ax: Axes) -> None:
-        x, y, sites = self.table["separation"], self.table["value"], self.problem.sites
-        ax.step(x, y, where="pre", color=CHOSEN_COLOUR)
+        x, y, sites = self.table.iloc[:, 0], self.table["value"], self.problem.sites
+        for (left, high), (right, low) in pairwise(zip(x, y, strict=True)):
+            style = ":" if _within(left, self.unproved) else "-"
+            ax.plot([left, left, right], [high, low, low], style, color=CHOSEN_COLOUR)
         mark_points(ax, x, y, self.table["proved"], CHOSEN_COLOUR)
-        ax.set_xlabel(with_unit("minimum separation", sites))
-        ax.set_ylabel(with_unit(self.problem._title, sites))
-
-
-class _Point(NamedTuple):
-    separation: float  # that the selection really keeps
-    value: float
-    tie: float
-    result: Result
+        against = "minimum separation" if "separation" in self.table else self._against
+        ax.set_xlabel(with_unit(against, sites))
+        ax.set_ylabel(with_unit(self._objective, sites))
 
 
 def tradeoff(
-    problem: Problem,
+    problem: Problem | Model,
     *,
+    against: Any = None,
     step: float = 0.0,
     method: str = "auto",
     time_limit: float | None = None,
     seed: int = 0,
     threads: int | None = None,
 ) -> Tradeoff:
-    """The best value at every separation, from the problem's own up to Kuby's maximum.
+    """Every efficient pair of values of the objective and ``against``, of which more is better.
 
-    Each solve starts from the last and must keep its sites farther apart, by at least ``step``.
-    With no step, no point of the frontier is missed.
+    ``against`` is a criterion, such as ``-Travel()``, or a linear expression of a model. Without
+    it, it is the separation, from the problem's own up to Kuby's maximum. ``step`` skips the points
+    that gain less than that in it. With no step, no point of the frontier is missed.
     """
-    series, step = Series(time_limit, seed, threads), checked_finite(step, "step", at_least=0)
-    if checked_problem(problem).p == 1:
-        raise InputError("a trade-off against separation needs p of at least 2")
-    points: list[_Point] = []
-
-    def visit(separation: float | str | None, share: float, start: Result | None) -> bool:
-        varied = replace(problem, min_separation=separation)  # type: ignore[arg-type]
-        result = series.solve(varied, share, method=method, start=start)
-        if result.value is not None:
-            instance = problem._instance
-            chosen = instance.locate(problem.sites._positions(result.selected, "the selection"))
-            tie = rounding(instance, chosen, result.value)
-            points.append(_Point(instance.check(chosen).separation, result.value, tie, result))
-        return result.value is not None
-
-    def steps() -> None:
-        # The two ends come first, so that a time limit leaves the outline.
-        own = problem.min_separation
-        if not visit(own, 1 if own == "max" else 0.4, None) or own == "max":
-            return
-        last = points[0]
-        if not visit("max", 0.5, last.result):
-            return
-        widest = points[-1].separation
-        while (wider := max(math.nextafter(last.separation, math.inf), last.separation + step)) < (
-            widest
-        ):
-            if not visit(wider, 0.5, last.result):
-                return
-            last = points[-1]
-
-    series.run(steps)
-    frontier = _undominated(points)
+    series = Series(time_limit, seed, threads)
+    step = checked_finite(step, "step", at_least=0)
+    subject = Subject.of(problem, method, against)
+    stated = subject.statement.problem
+    if subject.against is None:
+        subject = subject.with_two_sites("a trade-off against separation")
+    elif subject.against.spread and not stated.existing:
+        subject = subject.with_two_sites(f"a trade-off against {subject.against.spread}")
+    frontier = Frontier(subject, series, step)
+    series.run(frontier.trace)
+    entries, unproved = frontier.entries(), frontier.unproved()
+    first = "separation" if against is None else "against"
     rows = [
         {
-            "separation": point.separation,
-            "value": point.value,
-            "percent": percent(point.value, frontier[0].value),
-            "bound": point.result.bound,
-            "proved": point.result.status == Status.OPTIMAL,
-            "selected": point.result.selected,
+            first: second,
+            "value": subject.statement.instance.goal.sign * value,
+            "percent": percent(value, entries[0].value),
+            "bound": result.bound,
+            "proved": result.status == Status.OPTIMAL,
+            "open_after": _within(second, unproved),
+            "selected": result.selected,
         }
-        for point in frontier
+        for second, value, result in entries
     ]
-    table = frame(rows, ["separation", "value", "percent", "bound", "proved", "selected"])
-    results = tuple(point.result for point in frontier)
-    return Tradeoff(table, series.stop_reason, problem, results, _sites=(problem.sites,))
+    return Tradeoff(
+        frame(rows, [first, *_COLUMNS, *["open_after"] * (against is not None), "selected"]),
+        frontier.stop_reason,
+        stated,
+        tuple(entry.result for entry in entries),
+        unproved,
+        _objective=subject.title,
+        _against=first if against is None else _name(subject, against),
+        _sites=(stated.sites,),
+    )
 
 
-def _undominated(points: list[_Point]) -> list[_Point]:
-    kept: list[_Point] = []
-    for point in sorted(
-        points, key=lambda at: (-at.separation, -at.value, at.result.status != Status.OPTIMAL)
-    ):
-        if not kept or point.value > kept[-1].value + point.tie:
-            kept.append(point)
-    return kept[::-1]
+def _within(value: float, stretches: tuple[tuple[float, float], ...]) -> bool:
+    """Whether one of the stretches goes on from a value."""
+    return any(low <= value < high for low, high in stretches)
+
+
+def _name(subject: Subject, against: Any) -> str:
+    if subject.criterion is not None:
+        return str(subject.criterion)
+    named = hasattr(against, "parent_component") or hasattr(against, "cat")  # Pyomo, PuLP
+    return str(against.name) if named else "the expression"

@@ -6,15 +6,17 @@ from dataclasses import replace
 from typing import Any
 
 from farflung.core.clock import Clock, Stop, attempt
+from farflung.core.goal import Goal, Term
 from farflung.core.instance import Instance
 from farflung.core.search import Search, Settings
 from farflung.core.status import Status, StopReason
 from farflung.heuristics.starts import Start
+from farflung.heuristics.tabu import POLISH
 from farflung.problem import Problem
 from farflung.result import Result
-from farflung.solvers.methods import auto_method
-from farflung.solvers.pipeline import widest_separation
+from farflung.solvers.pipeline import Statement, run, widest_separation
 from farflung.solvers.solve import solve
+from farflung.studies.subject import Subject
 
 PROVED = (Status.OPTIMAL, Status.INFEASIBLE)
 
@@ -23,7 +25,9 @@ class Series:
     """``stop_reason`` stays ``PROVED`` for as long as every step is."""
 
     def __init__(self, time_limit: float | None, seed: int, threads: int | None) -> None:
-        self.clock, self.settings = Clock(time_limit), Settings(seed=seed, threads=threads)
+        self.clock = Clock(time_limit)
+        self.settings = Settings(seed=seed, threads=threads)
+        self._memory: dict[Term, Any] = {}
         self.stop_reason = StopReason.PROVED
 
     def run(self, steps: Callable[[], None]) -> None:
@@ -49,17 +53,53 @@ class Series:
             threads=self.settings.threads,
             **options,
         )
+        return self._noted(result)
+
+    def search(self, subject: Subject, instance: Instance, share: float = 1.0) -> Search:
+        """A new search with a share of the time that is left."""
+        self.check()
+        clock = Clock(share * self.clock.remaining)
+        search = Search(instance, clock, self.settings, subject.complete)
+        search.memory = self._memory
+        return search
+
+    def finish(
+        self, subject: Subject, search: Search, start: Start, then: tuple[Goal, ...] = ()
+    ) -> Result:
+        """Solve a variant of the subject. A given start is a near miss, and is only polished."""
+        stated = subject.statement
+        remodelled = stated.remodelled or search.instance.goal is not stated.instance.goal
+        statement = Statement(stated.problem, search.instance, False, remodelled, then)
+        method, begun = subject.planned(statement, search, start)
+        if method.prove and start.positions is not None:
+            method = replace(method, effort=POLISH)
+        method = replace(method, prove_aside=None)  # an infeasible variant needs no explanation
+        return self._noted(run(statement, search, method, begun))
+
+    def optimum(self, subject: Subject) -> Result:
+        """Solve the subject as it is stated."""
+        statement = subject.statement
+        search = self.search(subject, statement.instance)
+        return self._noted(run(statement, search, *subject.planned(statement, search, Start())))
+
+    def widest(self, subject: Subject, instance: Instance, share: float, start: Start) -> Search:
+        """Kuby's first stage."""
+        search = self.search(subject, instance, share)
+        method, _ = subject.planned(replace(subject.statement, instance=instance), search, Start())
+        first, reason = widest_separation(search, method, start)
+        if reason:
+            self.fall_short(reason)
+        return first
+
+    def instance_of(self, subject: Subject, share: float = 1.0) -> Instance:
+        """The subject in arrays, with ``min_separation="max"`` as a number."""
+        instance = subject.statement.instance
+        if not subject.statement.widest_first or instance.most == 1:
+            return instance
+        first = self.widest(subject, instance, share, Start())
+        return replace(instance, separation=-math.inf if first.best is None else first.value)
+
+    def _noted(self, result: Result) -> Result:
         if result.status not in PROVED:
             self.fall_short(result.stop_reason)
         return result
-
-    def instance_of(self, problem: Problem) -> Instance:
-        """The problem in arrays, with ``min_separation="max"`` as a number."""
-        instance = problem._instance
-        if problem.min_separation != "max" or problem.p == 1:
-            return instance
-        search = Search(instance, self.clock, self.settings)
-        first, reason = widest_separation(search, auto_method(), Start())
-        if reason:
-            self.fall_short(reason)
-        return replace(instance, separation=-math.inf if first.best is None else first.value)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import html
 import io
 import json
 import math
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from farflung.core.checks import unknown_name
+from farflung.core.spreads import OBJECTIVES
 from farflung.core.status import StopReason
 from farflung.plot import axes_or_new, picture
 from farflung.report.atomic import PathLike, refuse_overwrite, replacing
@@ -54,6 +56,7 @@ class Study(ABC):
             "study": type(self).__name__.lower(),
             "complete": self.complete,
             "stop_reason": self.stop_reason,
+            **self._remarks(),
             "rows": [dict(zip(self.table, row, strict=True)) for row in self._cells()],
         }
         return json.dumps(document, indent=2, allow_nan=False)
@@ -73,6 +76,10 @@ class Study(ABC):
             content = text.getvalue().encode("utf-8-sig", "replace")
         with replacing(path) as draft:
             draft.write_bytes(content)
+
+    def _remarks(self) -> dict[str, Any]:
+        """What the JSON holds beside the rows."""
+        return {}
 
     def _cells(self) -> list[list[Any]]:
         return [[plain(cell) for cell in row] for row in self.table.to_numpy(dtype=object)]
@@ -102,7 +109,7 @@ class Study(ABC):
 
     def _repr_html_(self) -> str:
         table = self._shown().to_html(index=False, max_rows=_SHOWN_ROWS, na_rep="-")
-        return f"<p><b>{self._headline()}</b></p>{table}"
+        return f"<p><b>{html.escape(self._headline())}</b></p>{table}"
 
 
 def study_suffix(path: PathLike, sites: tuple[Sites, ...]) -> str:
@@ -132,4 +139,6 @@ def mark_points(ax: Axes, x: Any, y: Any, proved: Any, colour: Any) -> None:
 
 
 def with_unit(measure: str, sites: Sites) -> str:
-    return f"{measure} ({sites.unit})" if sites.unit else measure
+    """Only a distance or a sum of distances is known to be in the sites' unit."""
+    distance = measure in (*OBJECTIVES, "minimum separation", "-travel")
+    return f"{measure} ({sites.unit})" if sites.unit and distance else measure

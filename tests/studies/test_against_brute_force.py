@@ -149,11 +149,11 @@ def test_a_joint_search_that_is_cut_short_keeps_valid_bounds(monkeypatch):
 
 
 def test_an_interrupted_solve_ends_the_whole_study(monkeypatch):
-    def interrupted(*arguments, **options):
-        result = ff.solve(*arguments, **options)
-        return replace(result, status=ff.Status.FEASIBLE, stop_reason=ff.StopReason.INTERRUPTED)
+    def interrupted(search, method, start):
+        search.offer(np.arange(5))
+        raise KeyboardInterrupt
 
-    monkeypatch.setattr(series, "solve", interrupted)
+    monkeypatch.setattr("farflung.solvers.pipeline.maximise", interrupted)
     problem = ff.Problem(ff.generate("GEO", 15), 5, "maxsumsum")
     assert len(ff.compare(problem).results) == 1
     for study in (ff.tradeoff(problem), ff.alternatives(problem, within=0.5)):
