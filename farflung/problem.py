@@ -15,7 +15,9 @@ from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.checks import checked_finite, checked_whole
 from farflung.core.goal import Goal, Term
 from farflung.core.instance import Instance
+from farflung.core.neighbours import nearest
 from farflung.core.rows import Row, Rows
+from farflung.core.spreads import REPORTED_DISTANCES
 from farflung.criteria import Criterion, Limit, Measure, Spread, as_criterion, measures_in
 from farflung.errors import InputError
 from farflung.sites import Sites
@@ -199,9 +201,13 @@ class Problem:
         source, existing = self.sites._distances, self._positions("existing")
         unbuilt = np.delete(np.arange(len(source)), existing)
         near, total = np.full(len(source), np.inf), np.zeros(len(source))
-        for rows in in_blocks(unbuilt, len(existing)) if len(existing) else ():
-            block = source.block(rows, existing)
-            near[rows], total[rows] = block.min(axis=1), block.sum(axis=1)
+        if not self._spread and len(unbuilt) * len(existing) > REPORTED_DISTANCES:
+            near[unbuilt] = nearest(source, unbuilt, existing).distance
+            total[:] = np.nan
+        elif len(existing):
+            for rows in in_blocks(unbuilt, len(existing)):
+                block = source.block(rows, existing)
+                near[rows], total[rows] = block.min(axis=1), block.sum(axis=1)
         too_close = unbuilt[:0]
         if self.existing_separation is not None:
             too_close = np.flatnonzero(near < self._at_least(self.existing_separation))

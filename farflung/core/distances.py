@@ -13,6 +13,7 @@ from farflung.core.memory import require_memory
 from farflung.core.metrics import Metric
 from farflung.errors import InputError
 
+_PAIRED_AT_ONCE = 32  # pairs that are read off the diagonal of one block
 _CEILINGS = {
     "cosine": 2.0,
     "correlation": 2.0,
@@ -164,6 +165,18 @@ class PointDistances(Distances):
                 "as all-zero or constant ones; remove them or choose another metric"
             )
         return block
+
+    def paired(self, rows: Ints, columns: Ints) -> Floats:
+        """From each of ``rows`` to its partner in ``columns``, to the last bit as in a block."""
+        if not self.metric.grows_with_spans:
+            parts = in_blocks(np.arange(len(rows)), 1, _PAIRED_AT_ONCE)
+            squares = (self.block(rows[part], columns[part]) for part in parts)
+            return np.concatenate([np.empty(0), *(square.diagonal().copy() for square in squares)])
+        spans = self.embedded[rows] - self.embedded[columns]
+        lengths = np.asarray(self.metric.measure(np.zeros((1, spans.shape[1])), spans)[0])
+        if self.weights is not None:
+            lengths *= self.weights[rows] * self.weights[columns]
+        return lengths
 
     def _measured(self, origins: Floats, targets: Floats) -> Floats:
         work = len(targets) * self.metric.cost(targets.shape[1])

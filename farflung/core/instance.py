@@ -12,8 +12,10 @@ from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.clock import heeding
 from farflung.core.distances import Distances, MatrixDistances
 from farflung.core.goal import Goal, Term
+from farflung.core.neighbours import nearest
 from farflung.core.rows import Rows
-from farflung.core.spreads import spread_values
+from farflung.core.spreads import REPORTED_DISTANCES, SUMS, nearest_values, sum_values
+from farflung.errors import InputError
 
 NO_SITES: Ints = np.empty(0, dtype=np.int64)
 
@@ -35,10 +37,20 @@ class Instance:
     p: int  # the fewest sites to choose
     goal: Goal
     near_existing: Floats  # inf without existing sites
-    sum_existing: Floats
+    sum_existing: Floats  # NaN where no spread is in use and the sums would take long
     separation: float  # -inf for none
     rows: Rows
     extra: int = 0  # how many more than p may be chosen
+
+    def __post_init__(self) -> None:
+        if not self._knows_sums and (wanted := SUMS.intersection(self.terms)):
+            raise InputError(
+                f"with so many existing sites, {min(wanted)} must be stated in the Problem itself"
+            )
+
+    @property
+    def _knows_sums(self) -> bool:
+        return not np.isnan(self.sum_existing[:1]).any()
 
     @property
     def n(self) -> int:
@@ -90,17 +102,18 @@ class Instance:
     def separation_rule(self) -> str:
         return f"min_separation={self.separation:g}"
 
-    def check(self, chosen: Ints) -> Verdict:
-        """Recompute a non-empty selection's values from the distances, and test every rule."""
-        among, total = np.empty((2, len(chosen)))
-        for part in in_blocks(np.arange(len(chosen)), len(chosen)):
-            with heeding(None):  # a selection is checked even when the time is up
-                block = self.distances.block(chosen[part], chosen)
-            total[part] = block.sum(axis=1)
-            block[np.arange(len(part)), part] = np.inf
-            among[part] = block.min(axis=1)
-        near = np.minimum(among, self.near_existing[chosen])
-        scores = spread_values(near, total, self.sum_existing[chosen])
+    def check(self, chosen: Ints, *, report: bool = True) -> Verdict:
+        """Recompute a non-empty selection's values from the distances, and test every rule.
+
+        A sum spread that is in no use is scored only for a ``report``, and only if that is quick.
+        """
+        quick = len(chosen) ** 2 <= REPORTED_DISTANCES and self._knows_sums
+        summed = (report and quick) or not SUMS.isdisjoint(self.terms)
+        with heeding(None):  # a selection is checked even when the time is up
+            among, total = self._among(chosen, summed=summed)
+        scores = nearest_values(np.minimum(among, self.near_existing[chosen]))
+        if total is not None:
+            scores |= sum_values(total, self.sum_existing[chosen])
         terms = {
             term: scores[term] if isinstance(term, str) else term.value(self.positions[chosen])
             for term in (*scores, *self.terms)
@@ -111,6 +124,18 @@ class Instance:
         if among.min() < self.separation:
             broken.append(self.separation_rule)
         return Verdict(scores, broken, float(among.min()), self.goal.value(terms, chosen), terms)
+
+    def _among(self, chosen: Ints, *, summed: bool) -> tuple[Floats, Floats | None]:
+        """Each chosen site's least distance to another, and if asked for its sum of distances."""
+        if not summed:
+            return nearest(self.distances, chosen, chosen).distance, None
+        among, total = np.empty((2, len(chosen)))
+        for part in in_blocks(np.arange(len(chosen)), len(chosen)):
+            block = self.distances.block(chosen[part], chosen)
+            total[part] = block.sum(axis=1)
+            block[np.arange(len(part)), part] = np.inf
+            among[part] = block.min(axis=1)
+        return among, total
 
     def restricted(self, keep: Ints, settled: Ints = NO_SITES) -> Instance:
         """The problem on the ascending candidates ``keep``, with ``settled`` ones already chosen.

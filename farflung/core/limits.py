@@ -28,6 +28,22 @@ BOXED_SITES_PER_CHOICE = 20
 # Rows up to which it does so, as each box keeps a number for each row.
 BOXED_ROWS = 300
 
+# Sites beyond which a k-d tree finds neighbours sooner than blocks, and axes up to which it does.
+TREE_SITES = 200
+TREE_AXES = 10
+# Conflicts, counted from both ends, that thinning lists: 120 MB, and several times that in use.
+LISTED_CONFLICTS = 30_000_000
+# Sites whose conflicts a greedy pass lists at once. All of them may conflict.
+GREEDY_BATCH = 1000
+# Sites that one minimum cut may bring into an independent set. It cannot be interrupted.
+MERGED_SITES = 10_000
+# Nodes, some milliseconds' worth, for the search of a component that fits in one word.
+SMALL_COMPONENT_NODES = 20_000
+# Sites of a component that an exact method is given at first. This grows with each round.
+EXACT_COMPONENT_SITES = 150
+# Conflicts visited, some seconds' worth, after which thinning with no proof in sight winds up.
+THINNING_WORK = 4e9
+
 # Sites on either side of the edge that screening by rows moves at once. It starts at three bands.
 BAND_SITES = 500
 # Sites up to which an eigenvalue, and a diagonal fitted site by site, repay their cubic time.

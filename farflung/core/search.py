@@ -139,7 +139,7 @@ class Search:
             return False
         if self.best is not None and np.array_equal(chosen, self.best):
             return False
-        verdict, own_cost = instance.check(chosen), instance.goal.own
+        verdict, own_cost = instance.check(chosen, report=False), instance.goal.own
         if verdict.broken or (own_cost is None and verdict.value <= self.value):
             return False
         value = verdict.value

@@ -6,6 +6,9 @@ from farflung.core.arrays import Floats
 from farflung.core.checks import unknown_name
 
 OBJECTIVES = ("maxminmin", "maxsummin", "maxminsum", "maxsumsum")
+SUMS = frozenset(OBJECTIVES[2:])  # the two that need every distance, and not just the nearest
+# Distances, under a second's worth, up to which those two are worked out just to be reported.
+REPORTED_DISTANCES = 25_000_000
 ALIASES = {
     "p-dispersion": "maxminmin",
     "maxmin": "maxminmin",
@@ -25,11 +28,14 @@ def spread_named(name: str) -> str:
     return ALIASES.get(key, key)
 
 
-def spread_values(near: Floats, to_chosen: Floats, to_existing: Floats) -> dict[str, float]:
-    """All four values, from each chosen site's nearest distance and its two distance sums."""
+def nearest_values(near: Floats) -> dict[str, float]:
+    """Two of the values, from each chosen site's nearest distance."""
+    return {"maxminmin": float(near.min()), "maxsummin": float(near.sum())}
+
+
+def sum_values(to_chosen: Floats, to_existing: Floats) -> dict[str, float]:
+    """The other two, from each chosen site's two distance sums."""
     return {
-        "maxminmin": float(near.min()),
-        "maxsummin": float(near.sum()),
         "maxminsum": float(np.min(to_chosen + to_existing)),
         "maxsumsum": float(to_chosen.sum() / 2 + to_existing.sum()),
     }

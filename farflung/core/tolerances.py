@@ -14,6 +14,10 @@ LAST_PLACE = 1e-15
 MOST_SLACK = 1e-9
 # Share of a distance by which the triangle inequality may fail, as arcsin does near the antipode.
 TRIANGLE = 1e-7
+# Share of a gap between two points by which a k-d tree's arithmetic may differ from the metric's.
+GAP_BLUR = 1e-9
+# A gap whose square may round to zero, and a chord of the unit sphere that a cosine may lose.
+UNDERFLOW, ANGLE_BLUR = 1e-150, 1e-6
 
 # How far from a whole number a solver may leave an integer variable.
 WHOLE_WITHIN = 1e-5

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from farflung.core.arrays import Floats, Ints, in_blocks
+from farflung.core.arrays import Floats, Ints
+from farflung.core.neighbours import nearest as nearest_among
 from farflung.core.source import ReadColumns
 
 if TYPE_CHECKING:
@@ -27,14 +28,9 @@ def neighbours(result: Result) -> Neighbours:
     sites = result.problem.sites
     chosen = sites._positions(result.selected, "selected")
     others = np.concatenate([chosen, sites._positions(result.problem.existing, "existing")])
-    nearest = chosen.copy()
-    distance = np.full(len(chosen), np.nan)
-    for part in in_blocks(np.arange(len(chosen)), len(others)) if len(others) > 1 else ():
-        block = sites._distances.block(chosen[part], others)
-        block[np.arange(len(part)), part] = np.inf
-        nearest[part] = others[block.argmin(axis=1)]
-        distance[part] = block.min(axis=1)
-    return Neighbours(chosen, nearest, distance)
+    if len(others) < 2:
+        return Neighbours(chosen, chosen, np.full(len(chosen), np.nan))
+    return Neighbours(chosen, *nearest_among(sites._distances, chosen, others))
 
 
 def chosen_columns(result: Result) -> dict[Any, list[Any]]:

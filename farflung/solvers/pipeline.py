@@ -23,6 +23,7 @@ from farflung.result import Result
 from farflung.solvers.explanation import Explanation, explain
 from farflung.solvers.feasibility import Prove
 from farflung.solvers.native.loading import load_kernels
+from farflung.solvers.thinning.step import is_thinning, thin
 from farflung.solvers.threshold import next_threshold
 
 StartArgument = Result | Iterable[Hashable] | str | None
@@ -125,6 +126,8 @@ def maximise(search: Search, method: Method, start: Start) -> None:
         search.tighten()
         return
     search.limit(goal_bound(sub.instance))
+    if is_thinning(sub.instance) and thin(sub, start, method.prove):
+        return
     begin(search, start, method.effort, method.repair, share=0.5 if method.prove else 0.9)
     if search.best is not None and not search.closed:
         search.limit(goal_bound(sub.instance, sub.incumbent, search.clock.check))
@@ -259,10 +262,15 @@ def with_selection(result: Result, statement: Statement, chosen: Ints, verdict: 
     problem = statement.problem
     positions = statement.instance.positions[chosen]
 
+    scores = dict(verdict.scores)
+
     def value_of(criterion: Criterion) -> float:
         goal = problem._goal(criterion)
+        for spread in goal.terms:
+            if isinstance(spread, str) and spread not in scores:
+                scores.update(statement.instance.aiming_at(spread).check(chosen).scores)
         terms = {
-            term: verdict.scores[term] if isinstance(term, str) else term.value(positions)
+            term: scores[term] if isinstance(term, str) else term.value(positions)
             for term in goal.terms
         }
         return goal.value(terms, chosen) + 0.0  # never -0
@@ -278,5 +286,5 @@ def with_selection(result: Result, statement: Statement, chosen: Ints, verdict: 
         value=values[0],
         values=values,
         criteria=criteria,
-        scores=verdict.scores if np.isfinite(verdict.scores["maxminmin"]) else {},
+        scores=scores if np.isfinite(scores["maxminmin"]) else {},
     )

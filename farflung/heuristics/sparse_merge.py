@@ -1,0 +1,50 @@
+"""The best of two independent sets, place by place."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order, maximum_flow
+
+from farflung.core import limits
+from farflung.core.arrays import Floats, Ints, Mask, in_blocks
+from farflung.core.kernels.sparse import Graph, as_matrix
+
+_HEAVIEST = 2**29  # SciPy's flows take 32-bit whole numbers
+
+
+def merged(
+    graph: Graph, weights: Floats, best: Mask, other: Mask, checkpoint: Callable[[], None]
+) -> Mask:
+    """``best``, with those vertices of ``other`` that outweigh the ones that they push out.
+
+    On a large graph, any new set is better in some places and worse in others.
+    """
+    matrix, best = as_matrix(graph), best.copy()
+    for entering in in_blocks(np.flatnonzero(other & ~best), 1, limits.MERGED_SITES):
+        checkpoint()
+        around = matrix[entering]
+        leaving = np.unique(around.indices[best[around.indices]])
+        worthwhile = _closure(around[:, leaving], weights[entering], weights[leaving])
+        best[around[worthwhile].indices] = False
+        best[entering[worthwhile]] = True
+    return best
+
+
+def _closure(pushes: sparse.csr_array, gains: Floats, losses: Floats) -> Ints:
+    """The rows whose gains most exceed the losses of their columns: one side of a minimum cut."""
+    rows, columns = pushes.shape
+    source, sink = rows + columns, rows + columns + 1
+    unit = max(gains.max(), losses.max(initial=0)) / _HEAVIEST
+    pairs = pushes.tocoo()
+    tails = np.concatenate([np.full(rows, source), pairs.row, rows + np.arange(columns)])
+    heads = np.concatenate([np.arange(rows), rows + pairs.col, np.full(columns, sink)])
+    amounts = np.floor(gains / unit), np.full(pairs.nnz, 2 * _HEAVIEST), np.ceil(losses / unit)
+    arcs = (
+        np.concatenate(amounts).astype(np.int32),
+        (tails.astype(np.int32), heads.astype(np.int32)),
+    )
+    network = sparse.csr_array(arcs, (sink + 1, sink + 1))
+    residual = network - maximum_flow(network, source, sink).flow
+    reached = breadth_first_order(residual > 0, source, return_predecessors=False)
+    return np.asarray(reached[reached < rows], dtype=np.int64)

@@ -1,0 +1,76 @@
+"""A heavy independent set of a sparse graph, by annealing. A move costs only its neighbourhood."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from farflung.core import limits
+from farflung.core.arrays import Floats, Ints, Mask, in_blocks
+from farflung.core.kernels.jit import kernel, step
+from farflung.core.kernels.sparse import Graph, as_matrix, size_of
+from farflung.heuristics.sparse_merge import merged
+
+# Temperatures, as shares of the entering vertex's weight. Uneven weights have smaller differences
+# to settle, so they are cooled further.
+_HOT, _COLD, _COLD_UNEVEN = 0.17, 0.1, 0.02
+_NOISE = 2**15  # random numbers in the table that the sweeps read, each from another place
+_LEG = 500  # sweeps between two merges with the best set
+
+
+class Walk(NamedTuple):
+    chosen: Mask
+    blocked: Floats  # the weight of each vertex's chosen neighbours
+
+
+@step
+def _leave(graph: Graph, weights: Floats, walk: Walk, vertex: int) -> None:
+    walk.chosen[vertex] = False
+    weight = weights[vertex]
+    for at in range(graph.starts[vertex], graph.starts[vertex + 1]):
+        walk.blocked[np.uint32(graph.ends[np.uint64(at)])] -= weight
+
+
+@kernel
+def _sweep(
+    graph: Graph, weights: Floats, walk: Walk, heats: Floats, noise: Floats, shifts: Ints
+) -> None:
+    """At each heat, let each vertex in turn try to push its chosen neighbours out."""
+    for turn in range(len(heats)):
+        heat, shift = heats[turn], shifts[turn]
+        for vertex in range(len(weights)):
+            weight = weights[vertex]
+            strength = weight * (1 + heat * noise[(vertex + shift) & (_NOISE - 1)])
+            if (walk.blocked[vertex] >= strength) | walk.chosen[vertex]:
+                continue
+            walk.chosen[vertex] = True
+            for at in range(graph.starts[vertex], graph.starts[vertex + 1]):
+                other = np.uint32(graph.ends[np.uint64(at)])
+                walk.blocked[other] += weight
+                if walk.chosen[other]:
+                    _leave(graph, weights, walk, int(np.int64(other)))
+
+
+def anneal(
+    graph: Graph,
+    weights: Floats,
+    best: Mask,
+    sweeps: int,
+    rng: np.random.Generator,
+    checkpoint: Callable[[], None],
+) -> Iterator[Mask]:
+    """Warm the independent set ``best`` and cool it again. Yields ever heavier ones."""
+    if not len(weights):
+        return
+    inside = np.flatnonzero(best)
+    walk = Walk(best.copy(), np.asarray(weights[inside] @ as_matrix(graph)[inside], dtype=float))
+    heats = np.geomspace(_HOT, _COLD_UNEVEN if np.ptp(weights) else _COLD, sweeps)
+    heats = np.concatenate([heats, np.zeros(3)])
+    for leg in np.array_split(np.arange(len(heats)), 1 + sweeps // _LEG):
+        noise = rng.logistic(size=_NOISE)
+        for turns in in_blocks(leg, size_of(graph), limits.FULL_ROUND):
+            checkpoint()
+            _sweep(graph, weights, walk, heats[turns], noise, rng.integers(_NOISE, size=len(turns)))
+        before, best = best, merged(graph, weights, best, walk.chosen, checkpoint)
+        if (best != before).any():
+            yield best

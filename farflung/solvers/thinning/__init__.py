@@ -1,0 +1,1 @@
+"""Thinning: the most sites, or the most weight, at a least distance."""

@@ -1,0 +1,120 @@
+"""The pipeline's step for a linear goal under a separation, which needs no n × n matrix."""
+
+from itertools import count
+
+import numpy as np
+
+from farflung.core import limits
+from farflung.core.instance import NO_SITES, Instance
+from farflung.core.kernels.sparse import size_of
+from farflung.core.status import WarmStart
+from farflung.core.subproblem import Subproblem
+from farflung.errors import InputError
+from farflung.heuristics.starts import Start
+from farflung.solvers.feasibility import Prove
+from farflung.solvers.thinning.crowded import thin_crowded
+from farflung.solvers.thinning.packing import Packing
+from farflung.solvers.thinning.remainder import Remainder
+
+# Sites beyond which no exact search is begun on a packing. Their matrix takes 0.75 GiB.
+_HOPELESS_SITES = 10_000
+_FIRST_SWEEPS = 32  # of the local search; each round has twice those of the last
+_FIRST_TURNS, _MOST_TURNS = 2, 12  # of the bound in one round
+_PATIENCE = 3  # rounds without a gain
+_ROUNDS_UNDER_RULES = 3  # where a binding rule leaves the last word to the general route
+
+
+def is_thinning(instance: Instance) -> bool:
+    """A fixed count on few sites is left to the general route, whose bounds know the count."""
+    goal, rows = instance.goal, instance.rows
+    linear = goal.sites is not None and not instance.terms and goal.own is None and not rows.own
+    free = instance.most > instance.p or instance.n > limits.DENSE_SITES
+    return linear and instance.separated and free
+
+
+def thin(sub: Subproblem, start: Start, prove: Prove | None) -> bool:
+    """Take a search as far as its conflicts alone can. False if the general route should go on."""
+    packing, search = Packing(sub), sub.search
+    if packing.impossible:
+        sub.tighten()
+        return True
+    _begin(packing, start)
+    if search.proved:
+        return True
+    sites = packing.conflicts.by_place(packing.useful)
+    few = sub.instance.n <= (_HOPELESS_SITES if prove else limits.DENSE_SITES)
+    if graph := packing.conflicts.graph(sites, sub.clock.check, limits.LISTED_CONFLICTS):
+        remainder = Remainder(packing, sites, graph)
+        del graph
+        _work_on(remainder, packing, prove)
+        few &= packing.binding or prove is not None
+    else:
+        thin_crowded(packing, sites, tireless=not few and _tireless(sub, prove))
+    if search.proved:
+        return True
+    ruled = packing.binding and prove is not None and _has_room(sub.instance)
+    return not (few or ruled or search.best is None)
+
+
+def _begin(packing: Packing, start: Start) -> None:
+    """The caller's selection, and a greedy one that grows from it."""
+    sub, search = packing.sub, packing.sub.search
+    if start.source == "none":
+        return
+    source, first = "greedy", NO_SITES
+    if start.positions is not None:
+        search.offer(search.instance.locate(start.positions))
+        source, first = start.source, sub.instance.locate(start.positions)
+    given = search.value
+    try:
+        packing.fill(first)
+    finally:
+        if search.best is not None:
+            if start.positions is not None and search.value > given:
+                source += ", repaired" if given == -np.inf else ", improved"
+            search.start = WarmStart(source, search.instance.goal.sign * search.value)
+
+
+def _work_on(remainder: Remainder, packing: Packing, prove: Prove | None) -> None:
+    """Rounds of local search, bound and exact search, each longer than the last."""
+    sub = packing.sub
+    work, gained = 0, 0
+    for turn in count():
+        before, sweeps = remainder.value, _FIRST_SWEEPS * 2**turn
+        remainder.search(sweeps)
+        remainder.bound(min(_FIRST_TURNS * (turn + 1), _MOST_TURNS))
+        remainder.retire()
+        if turn < 2:  # the second time, from better sets
+            remainder.solve_small()
+            remainder.retire()
+        remainder.report()
+        if sub.search.proved or not len(remainder.sites):
+            return
+        work += sweeps * size_of(remainder.graph)
+        gained = turn + 1 if remainder.value > before else gained
+        tired = turn + 1 - gained >= _PATIENCE or work > limits.THINNING_WORK
+        if packing.binding:
+            if tired or (turn + 1 >= _ROUNDS_UNDER_RULES and _has_room(sub.instance)):
+                return
+            continue
+        provable = remainder.sizes.max() <= _HOPELESS_SITES
+        if prove and turn:
+            # Beside a component that no search can close, proofs of the others are worth little.
+            growth = 1.5**turn if provable else 1
+            remainder.solve_up_to(limits.EXACT_COMPONENT_SITES * growth, prove)
+            remainder.retire()
+        if tired and not (prove and provable) and not _tireless(sub, prove):
+            return
+
+
+def _tireless(sub: Subproblem, prove: Prove | None) -> bool:
+    """An exact method uses the time that it was given, even where it can prove nothing."""
+    return prove is not None and sub.clock.limit < np.inf
+
+
+def _has_room(instance: Instance) -> bool:
+    try:
+        instance.distances.require_dense(copies=2)
+    except InputError:
+        return False
+    return True

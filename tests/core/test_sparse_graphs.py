@@ -1,0 +1,108 @@
+"""Each reduction, bound and search on a sparse graph, against enumeration."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from farflung.core import limits
+from farflung.core.clique_bound import CliqueBound
+from farflung.core.kernels.sparse import Graph, components
+from farflung.core.kernels.sparse_exact import solve_small
+from farflung.core.kernels.sparse_reduction import reduced
+from farflung.heuristics.sparse_merge import merged
+from farflung.heuristics.sparse_search import anneal
+
+N = 11
+SUBSETS = (np.arange(2**N)[:, None] >> np.arange(N)) & 1 > 0
+
+
+def never():
+    pass
+
+
+def as_graph(edges):
+    matrix = sparse.csr_array(edges)
+    return Graph(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32))
+
+
+def cases(count):
+    """Graphs with their weights and all of their independent sets."""
+    for seed in range(count):
+        rng = np.random.default_rng(seed)
+        edges = np.triu(rng.random((N, N)) < rng.uniform(0.1, 0.7), 1)
+        edges |= edges.T
+        kinds = np.ones(N), rng.integers(1, 4, N) * 1.0, rng.random(N), 10 ** rng.uniform(-6, 6, N)
+        sets = SUBSETS[~((SUBSETS @ edges) & SUBSETS).any(axis=1)]
+        yield as_graph(edges), kinds[seed % 4], sets, rng
+
+
+def holds(sets, chosen):
+    return (sets == chosen).all(axis=1).any()
+
+
+@pytest.fixture(autouse=True)
+def _short_rounds(monkeypatch):
+    monkeypatch.setattr(limits, "FULL_ROUND", 1)
+
+
+def test_the_reductions_keep_a_heaviest_set():
+    decided = 0
+    for graph, weights, sets, _ in cases(300):
+        taken, left = reduced(graph, weights, never)
+        dropped = np.delete(np.arange(N), np.append(taken, left))
+        kept = sets[sets[:, taken].all(axis=1) & ~sets[:, dropped].any(axis=1)]
+        assert (kept @ weights).max() == pytest.approx((sets @ weights).max(), rel=1e-14)
+        assert len(kept) == (~np.delete(sets, left, axis=1).any(axis=1)).sum()
+        decided += N - len(left)
+    assert decided > 300 * N / 2
+
+
+def test_the_clique_bound_holds_at_every_turn_and_comes_close():
+    gaps = []
+    for graph, weights, sets, rng in cases(60):
+        bound, group = CliqueBound(graph, weights), components(graph)
+        best = [(sets @ (weights * (group == each))).max() for each in range(group.max() + 1)]
+        for _ in range(5):
+            bound.improve(rng, never)
+            assert (bound.by_group(group, len(best)) >= best).all()
+        gaps.append(bound.total() / sum(best) - 1)
+        bound.restrict(np.arange(4, N))
+        assert bound.total() >= (sets[:, 4:] @ weights[4:]).max()
+    assert np.median(gaps) < 0.02
+
+
+@pytest.mark.parametrize("nodes", [3, 10_000])
+def test_small_components_are_called_solved_only_when_they_are(monkeypatch, nodes):
+    monkeypatch.setattr(limits, "SMALL_COMPONENT_NODES", nodes)
+    for graph, weights, sets, rng in cases(150):
+        group, chosen = components(graph), sets[rng.integers(len(sets))].copy()
+        solved = solve_small(graph, weights, group, chosen, never)
+        assert holds(sets, chosen)
+        assert solved.all() or nodes == 3
+        counted = weights * solved[group]
+        assert counted @ chosen == pytest.approx((sets @ counted).max(), rel=1e-14)
+
+
+@pytest.mark.parametrize(("size", "best"), [(63, 31), (64, 32), (65, 0)])
+def test_a_component_may_fill_a_word(size, best):
+    ring = np.roll(np.eye(size, dtype=bool), 1, axis=1)
+    chosen, one = np.zeros(size, dtype=bool), np.zeros(size, dtype=np.int64)
+    solved = solve_small(as_graph(ring | ring.T), np.ones(size), one, chosen, never)
+    assert (solved[0], chosen.sum()) == (best > 0, best)
+
+
+def test_a_merge_is_the_best_set_within_the_two():
+    for graph, weights, sets, rng in cases(80):
+        one, other = sets[rng.integers(len(sets), size=2)]
+        found = merged(graph, weights, one, other, never)
+        best = (sets[~sets[:, ~(one | other)].any(axis=1)] @ weights).max()
+        assert holds(sets, found)
+        assert weights @ found == pytest.approx(best, rel=1e-7)
+
+
+def test_annealing_yields_ever_heavier_independent_sets():
+    for graph, weights, sets, rng in cases(20):
+        found = [sets[0], *anneal(graph, weights, sets[0], 600, rng, never)]
+        assert all(holds(sets, chosen) for chosen in found)
+        assert (np.diff(np.array(found) @ weights) > 0).all()
+        assert weights @ found[-1] >= 0.7 * (sets @ weights).max()
