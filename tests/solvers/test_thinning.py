@@ -150,7 +150,7 @@ def test_conflicts_too_many_to_list_still_get_an_answer_and_a_bound(cloud, monke
     wide = replace(cloud, min_separation=0.15)
     monkeypatch.setattr(limits, "LISTED_CONFLICTS", 50_000)
     result = ff.solve(wide, method="heuristic")
-    assert 48 <= result.value < result.bound < 2.5 * result.value
+    assert result.start.value < result.value < result.bound < 2.5 * result.value
 
 
 def test_rules_are_honoured_without_a_matrix(cloud):
