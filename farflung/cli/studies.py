@@ -38,7 +38,7 @@ _EXAMPLES = {
     "compare": "towns.csv -p 6 -o objectives.png",
     "alternatives": "towns.csv -p 6 --within 0.02 --limit 50 -o choices.csv",
     "histogram": "towns.csv -p 3 -o values.png",
-    "tradeoff": "towns.csv -p 6 --objective maxsumsum -o frontier.csv -o frontier.png",
+    "tradeoff": "towns.csv -p 6 --against '-total(cost)' -o frontier.csv -o frontier.png",
     "sweep": "towns.csv -p 4-8,12 --objective maxminmin,maxsumsum -o runs.jsonl -o runs.csv",
     "generate": "GEO 100 --seed 3 -o points.csv",
 }
@@ -137,17 +137,30 @@ def tradeoff(
     *,
     file: FileOptions,
     p: P = None,
-    objective: Objective = "maxsumsum",
-    step: Annotated[float, option(None, "R", "The least rise in separation per point.")] = 0.0,
+    objective: Annotated[
+        str | None,
+        option(None, "SUM", "As for solve. By default maxsumsum, or with --against maxminmin."),
+    ] = None,
+    against: Annotated[
+        str | None, option(None, "SUM", "A second thing to maximise, such as '-total(cost)'.")
+    ] = None,
+    then: Then = None,
+    step: Annotated[
+        float, option(None, "R", "The least rise per point, in separation or --against.")
+    ] = 0.0,
     method: Method = "auto",
     out: _Output,
     effort: _Effort,
     rules: RuleOptions,
 ) -> None:
-    """Trace an objective against minimum separation, up to the largest possible."""
-    problem = rules.problem(file, p, objective)
+    """Trace an objective against a second one, or else against the minimum separation."""
+    question = rules.question(file)
+    second = None if against is None else question.spelling.objective(against, "--against")
+    if objective is None:
+        objective = "maxsumsum" if second is None else "maxminmin"
+    problem = question.problem(p, objective, then)
     out.check(problem.sites)
-    out.deliver(ff.tradeoff(problem, step=step, method=method, **vars(effort)))
+    out.deliver(ff.tradeoff(problem, against=second, step=step, method=method, **vars(effort)))
 
 
 def sweep(

@@ -134,6 +134,29 @@ def test_export_writes_the_whole_model(farflung):
     assert highs.getObjectiveValue() == pytest.approx(best, abs=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("against", "second"),
+    [("-total(cost)", cost), ("-travel(people) --demand table.csv", travel)],
+)
+def test_tradeoff_against_a_criterion(farflung, against, second):
+    rows = farflung(f"tradeoff -p 2..3 --against {against} --json")["rows"]
+    pairs = {(-second(s), spread(s)) for s in selections(2, 3)}
+    efficient = [
+        a for a in pairs if not any(b != a and b[0] >= a[0] and b[1] >= a[1] for b in pairs)
+    ]
+    assert [(row["against"], row["value"]) for row in rows] == [
+        *map(pytest.approx, sorted(efficient))
+    ]
+
+
+def test_a_sweep_takes_sums_and_free_counts(farflung):
+    options = "--objective 'maxmin - total(cost), count' --rule 'total(cost) <= 11' --workers 1"
+    rows = farflung(f"sweep -p 2-3,3.. {options} --json")["rows"]
+    groups = [[s for s in selections(*p) if cost(s) <= 11] for p in [(2, 2), (3, 3), (3, 6)]]
+    sums = [max(spread(s) - cost(s) for s in group) for group in groups]
+    assert [row["value"] for row in rows] == pytest.approx([*sums, 2, 3, 4])
+
+
 def test_thin_keeps_the_most_rows_whole(farflung):
     text = farflung("thin --min-separation 6 -o kept.csv")
     assert max(len(s) for s in selections(1, 6) if spread(s) >= 6) == 4
