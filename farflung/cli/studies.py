@@ -222,7 +222,9 @@ def _check_names(problems: "list[ff.Problem]", lists: dict[str, list[str]]) -> N
     for name, problem in product(lists.get("start", ()), problems[:1]):
         read_start(problem, name)
     for name in lists.get("formulation", ()):
-        known = [each for problem in problems for each in ff.formulations(problem._spread)]
+        if not (spreads := [problem._spread for problem in problems if problem._spread]):
+            raise InputError("--formulation is that of a spread, and none is in use; leave it out")
+        known = [each for spread in spreads for each in ff.formulations(spread)]
         if name.lower() not in known:
             raise unknown_name("formulation", name, known)
 

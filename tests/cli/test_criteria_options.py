@@ -149,12 +149,17 @@ def test_tradeoff_against_a_criterion(farflung, against, second):
     ]
 
 
-def test_a_sweep_takes_sums_and_free_counts(farflung):
-    options = "--objective 'maxmin - total(cost), count' --rule 'total(cost) <= 11' --workers 1"
-    rows = farflung(f"sweep -p 2-3,3.. {options} --json")["rows"]
-    groups = [[s for s in selections(*p) if cost(s) <= 11] for p in [(2, 2), (3, 3), (3, 6)]]
-    sums = [max(spread(s) - cost(s) for s in group) for group in groups]
-    assert [row["value"] for row in rows] == pytest.approx([*sums, 2, 3, 4])
+def test_a_sweep_takes_sums_and_free_counts(farflung, monkeypatch):
+    def sweep(scenarios, **_):
+        asked.extend((each.problem._title, each.problem.p) for each in scenarios)
+        raise KeyboardInterrupt
+
+    asked = []
+    monkeypatch.setattr(ff, "sweep", sweep, raising=False)
+    farflung("sweep -p 2-3,3.. --objective 'covered(4, cost), maxmin - count' --then -travel", 130)
+    titles = "covered(4, Cost (EUR)), then -travel", "maxminmin - count, then -travel"
+    assert asked == [(title, p) for title in titles for p in (2, 3, (3, None))]
+    assert "none is in use" in farflung("sweep -p 2 --objective count --formulation textbook", 2)
 
 
 def test_thin_keeps_the_most_rows_whole(farflung):
