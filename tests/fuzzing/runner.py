@@ -5,7 +5,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 import traceback
 import zlib
 from collections import Counter
@@ -13,6 +12,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from farflung.core.kernels.jit import working_time
 from fuzzing import criteria, edited_objectives, edited_rows, large, slips, small
 from fuzzing.audit import Unsound
 from fuzzing.conditions import Interruption
@@ -80,12 +80,12 @@ def fuzz(checks, seeds, seconds):
         if not (waiting := [name for name in checks if cases[name] < len(seeds)]):
             break
         name = min(waiting, key=lambda name: spent[name] / _SHARES[CHECKS[name]])
-        seed, began = seeds[cases[name]], time.monotonic()
+        seed, began = seeds[cases[name]], working_time()
         if error := failure_of(name, seed, tally):
             failures[name] += 1
             print(f"FAILED {name} --first-seed {seed} --cases 1")
             print("".join(traceback.format_exception(error, limit=-3)), flush=True)
-        spent[name] += time.monotonic() - began
+        spent[name] += working_time() - began
         cases[name] += 1
     for what, count in sorted(tally.items()):
         print(f"{what:<28}{count:>10,}")
