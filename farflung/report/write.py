@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from farflung.core.checks import unknown_name
-from farflung.core.source import ReadColumns
 from farflung.errors import InputError
 from farflung.report.atomic import PathLike, refuse_overwrite, replacing
 from farflung.report.chosen import free_name
@@ -55,8 +54,8 @@ def _rows(result: Result) -> list[list[Any]]:
     columns = labelled_columns(result)
     _, measure = sites._source.describe(sites.metric, sites.unit)
     columns[free_name("distance_metric", columns)] = [measure] * len(result.selected)
-    if isinstance(sites._columns, ReadColumns):
-        for name in (sites._columns.keys() & columns.keys()) - set(sites._source.columns):
+    if sites._source.path and sites._columns is not None:
+        for name in (set(sites._columns) & set(columns)) - set(sites._source.columns):
             columns[name] = _whole(columns[name])
     rows = [list(columns), *zip(*columns.values(), strict=True)]
     return [[plain(str(c) if isinstance(c, list | tuple | dict) else c) for c in r] for r in rows]

@@ -162,8 +162,10 @@ def test_a_sweep_takes_sums_and_free_counts(farflung, monkeypatch):
     assert "none is in use" in farflung("sweep -p 2 --objective count --formulation textbook", 2)
 
 
-def test_thin_keeps_the_most_rows_whole(farflung):
-    text = farflung("thin --min-separation 6 -o kept.csv")
+@pytest.mark.parametrize("option", ["", "--existing-file far.csv"])
+def test_thin_keeps_the_most_rows_whole(farflung, option):
+    Path("far.csv").write_text("x,y\n90,90\n")
+    text = farflung(f"thin --min-separation 6 -o kept.csv {option}")
     assert max(len(s) for s in selections(1, 6) if spread(s) >= 6) == 4
     assert "4, and dropped 2; proved the most that fit" in text
     with open("kept.csv", encoding="utf-8-sig", newline="") as file:
