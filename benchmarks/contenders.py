@@ -20,6 +20,7 @@ class Case(NamedTuple):
     p: int
     objective: str
     edited: bool
+    cost: np.ndarray  # taken off the objective for each chosen site; all zeros for none
 
     def quotas(self):
         """The edit: two fifths of the sites may each hold only a tenth of the selection."""
@@ -31,7 +32,14 @@ def farflung(method, case, seconds):
     import farflung as ff
 
     problem = ff.Problem(ff.Sites.from_matrix(case.d), case.p, case.objective)
-    if case.edited:
+    if case.cost.any() and method == "auto":
+        goal = ff.Spread(case.objective) - ff.Total(dict(enumerate(case.cost)))
+        result = ff.solve(ff.Problem(problem.sites, case.p, goal), time_limit=seconds)
+    elif case.cost.any():
+        model = ff.build(problem)
+        model.pyomo.dispersion.expr -= sum(float(case.cost[i]) * x for i, x in model.x.items())
+        result = model.solve(time_limit=seconds)
+    elif case.edited:
         import pyomo.environ as pyo
 
         model = ff.build(problem)
@@ -50,6 +58,8 @@ def spopt(case, seconds):
     model = PDispersion.from_cost_matrix(case.d, case.p)
     for group, most in case.quotas():
         model.problem += pulp.lpSum(model.fac_vars[i] for i in group) <= most
+    price = pulp.lpSum(float(cost) * x for cost, x in zip(case.cost, model.fac_vars, strict=True))
+    model.problem.setObjective(model.problem.objective - price)
     model.problem.solve(pulp.HiGHS(msg=False, timeLimit=seconds, gapRel=1e-6))
     # PuLP calls a run that timed out optimal, so ask HiGHS.
     proved = model.problem.solverModel.getModelStatus().name == "kOptimal"
@@ -102,6 +112,30 @@ def cp_sat(case, seconds):
     return best if low >= 0 else [], low >= high
 
 
+def cp_sat_with_costs(case, seconds):
+    """One model in whole millionths: a chosen pair caps the separation, up to Pisinger's u3."""
+    from ortools.sat.python import cp_model
+
+    began, n, model = time.perf_counter(), len(case.d), cp_model.CpModel()
+    d = np.round(1e6 * np.minimum(case.d, case.d.T)).astype(np.int64)
+    cost = np.round(1e6 * case.cost).astype(np.int64)
+    most = int(np.sort(np.sort(d)[:, 1 - case.p])[-case.p])
+    x = [model.new_bool_var(f"x{i}") for i in range(n)]
+    separation = model.new_int_var(0, most, "separation")
+    model.add(sum(x) == case.p)
+    for i, j in np.argwhere(np.triu(d < most, 1)).tolist():
+        model.add(separation <= int(d[i, j])).only_enforce_if(x[i], x[j])
+    model.maximize(separation - sum(int(cost[i]) * x[i] for i in range(n)))
+    for i in farthest_first(case.d, case.p, 0):
+        model.add_hint(x[i], True)
+    solver = cp_model.CpSolver()
+    solver.parameters.max_time_in_seconds = max(0.0, seconds - (time.perf_counter() - began))
+    solver.parameters.num_workers = 8
+    status = solver.solve(model)
+    found = status in (cp_model.OPTIMAL, cp_model.FEASIBLE)
+    return [i for i in range(n) if found and solver.value(x[i])], status == cp_model.OPTIMAL
+
+
 def max_div(case, seconds):
     import max_div as md
 
@@ -137,6 +171,7 @@ CONTENDERS = {
     "farflung-heuristic": partial(farflung, "heuristic"),
     "spopt": spopt,
     "cp-sat": cp_sat,
+    "cp-sat-costs": cp_sat_with_costs,
     "max-div": max_div,
     "qc-selector": qc_selector,
 }
@@ -151,8 +186,10 @@ def peak_mib():
 
 def main(name, path, seconds):
     saved = np.load(path)
-    case = Case(saved["d"], int(saved["p"]), str(saved["objective"]), bool(saved["edited"]))
-    CONTENDERS[name](case._replace(d=case.d[:20, :20].copy(), p=10), 1.0)
+    case = Case(
+        saved["d"], int(saved["p"]), str(saved["objective"]), bool(saved["edited"]), saved["cost"]
+    )
+    CONTENDERS[name](case._replace(d=case.d[:20, :20].copy(), p=10, cost=case.cost[:20]), 1.0)
     began = time.perf_counter()
     chosen, proved = CONTENDERS[name](case, float(seconds))
     took = time.perf_counter() - began

@@ -17,6 +17,7 @@ import farflung as ff
 PEERS = {
     "exact": {"maxminmin": ["farflung-mip", "cp-sat", "spopt"]},
     "edited": {"maxminmin": ["cp-sat", "spopt"]},
+    "costs": {"maxminmin": ["farflung-mip", "cp-sat-costs", "spopt"]},
     "heuristic": {
         "maxminmin": ["max-div", "qc-selector"],
         "maxsumsum": ["max-div", "qc-selector"],
@@ -29,6 +30,7 @@ GENERATED = {
     + [(kind, 100, 10, "maxminmin") for kind in ("WGEO", "RAN")],
     "edited": [("GEO", n, n // 10, "maxminmin") for n in (100, 250)]
     + [("GEO", 500, 50, "maxsumsum"), ("GEO", 50, 10, "maxsummin"), ("GEO", 50, 10, "maxminsum")],
+    "costs": [("GEO", n, p, "maxminmin") for n, p in ((50, 5), (100, 10), (250, 10), (250, 25))],
     "classes": [
         (kind, 60, 12, objective)
         for kind in ("GEO", "WGEO", "EXP", "AEXP", "RAN", "DSUB")
@@ -49,13 +51,21 @@ def cases(group, arguments):
             yield path.stem, ff.Problem(sites, max(2, len(sites) // 10), objective)
 
 
-def race(name, problem, edited, seconds):
+def costs_of(problem, group):
+    """Costs of 10 to 99, weighted so that those of a selection range over half its separation."""
+    n = len(problem.sites)
+    if group != "costs":
+        return np.zeros(n)
+    separation = ff.solve(problem, method="gmm").value
+    return (10 + np.arange(n) * 37 % 90) * separation / (180 * problem.p)
+
+
+def race(name, problem, group, seconds):
     """A contender's answer, or why there is none."""
     with tempfile.TemporaryDirectory() as folder:
         case = Path(folder, "case.npz")
-        np.savez(
-            case, d=problem.sites.matrix(), p=problem.p, objective=problem.objective, edited=edited
-        )
+        edits = {"edited": group == "edited", "cost": (cost := costs_of(problem, group))}
+        np.savez(case, d=problem.sites.matrix(), p=problem.p, objective=problem.objective, **edits)
         command = [
             sys.executable,
             Path(__file__).with_name("contenders.py"),
@@ -75,7 +85,7 @@ def race(name, problem, edited, seconds):
     if len(answer["chosen"]) != problem.p:
         return f"no solution in {answer['seconds']:.0f} s"
     labels = [problem.sites.labels[i] for i in answer["chosen"]]
-    return answer | {"value": ff.evaluate(problem, labels).value}
+    return answer | {"value": ff.evaluate(problem, labels).value - cost[answer["chosen"]].sum()}
 
 
 def cells(answer, ours):
@@ -118,7 +128,7 @@ def main():
         for title, problem in cases(group, arguments):
             names = ["farflung-heuristic" if guessing else "farflung"]
             names += PEERS.get(group, {}).get(problem.objective, [])
-            answers = [race(name, problem, group == "edited", seconds) for name in names]
+            answers = [race(name, problem, group, seconds) for name in names]
             case = f"{title} n={len(problem.sites)} p={problem.p} {problem.objective}"
             for name, answer in zip(names, answers, strict=True):
                 row = [case if name == names[0] else "", name, *cells(answer, answers[0])]

@@ -132,6 +132,12 @@ class Search:
         """Whether the incumbent is optimal as promised, or the problem infeasible."""
         return self.closed or self.within_tolerance
 
+    @property
+    def finished(self) -> bool:
+        """The separation alone is searched to the last bit, as Kuby's first stage needs."""
+        goal = self.instance.goal
+        return self.closed if goal.pure and goal.spread == "maxminmin" else self.proved
+
     def offer(self, chosen: Ints, own_values: Floats | None = None) -> bool:
         """Keep a selection if it is better and obeys every rule."""
         instance, chosen = self.instance, np.unique(chosen)

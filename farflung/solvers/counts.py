@@ -53,7 +53,7 @@ def by_count(
     sharpened: set[Search] = set()
     while True:
         search.tighten(max((branch.bound for branch in branches), default=-np.inf))
-        if search.proved:
+        if search.finished:
             return
         branch = max(branches, key=lambda each: each.bound)
         branch.cutoff = max(branch.cutoff, search.cutoff)
@@ -62,7 +62,7 @@ def by_count(
                 prove(branch)
             finally:
                 search.tighten(max(each.bound for each in branches))
-            if branch.bound >= search.bound and not search.proved:
+            if branch.bound >= search.bound and not search.finished:
                 search.give_up()
         else:
             sub = Subproblem.of(branch)

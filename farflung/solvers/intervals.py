@@ -119,7 +119,6 @@ def by_separation(search: Search, prove: Callable[[Search], None]) -> None:
     bound = goal_bound(at_most, sub.incumbent, check)
     intervals.add(_least_separation(search.instance), high, bound, high)
     intervals.report()
-    # The separation alone is proved to the last bit, as Kuby's first stage and frontiers need.
-    while not (search.closed if search.instance.goal.pure else search.proved):
+    while not search.finished:
         check()
         intervals.split_best()
