@@ -106,7 +106,7 @@ class FileOptions:
     ]
     format: Annotated[
         str | None,
-        option(_FILE, "NAME", "points, matrix, pairs, edges, tsplib, mdplib, geo, pmed."),
+        option(_FILE, "NAME", "points, matrix, pairs, edges, tsplib, mdplib, geo, pmed, cdp, gdp."),
     ] = None
     metric: Annotated[
         str | None, option(_FILE, "NAME", "haversine, euclidean, cityblock or another of SciPy's.")

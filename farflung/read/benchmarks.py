@@ -1,4 +1,4 @@
-"""The formats that begin with bare counts: MDPLIB, its Geo files and OR-Library's pmed."""
+"""The formats that begin with bare counts: MDPLIB, Geo, pmed and the two with capacities."""
 
 import re
 from collections.abc import Callable
@@ -6,7 +6,8 @@ from itertools import islice
 
 import numpy as np
 
-from farflung.core.source import Matrix, Network, Points, Source
+from farflung.core.arrays import Floats
+from farflung.core.source import Matrix, Network, Points, ReadColumns, Source
 from farflung.errors import InputError
 from farflung.read.matrix import require_matrix
 from farflung.read.options import Options
@@ -20,10 +21,14 @@ def benchmark_format(text: str) -> str | None:
         return None
     head, second = lines[:2]
     if len(head) == len(second) == 1:
+        if len(lines) > 2 and _holds_capacities(text, int(head[0]), second[0], len(lines[2])):
+            return "cdp"
         numbered = len(lines) > 2 and len(lines[2]) > 1 and _is_count(second[0])
         return "geo" if numbered else None
     if len(second) != 3 or not all(map(_is_count, second[:2])):
         return None
+    if len(head) == 1 and _last_widths(text) == [4, 3]:
+        return "gdp"
     if len(head) <= 2:
         return "mdplib"
     nodes = int(head[0])
@@ -38,19 +43,39 @@ def read_mdplib(text: str, options: Options) -> Matrix:
     stream = Stream(text)
     count = stream.count("the number of sites", at_least=2)
     p = stream.count("p", at_least=0) if len(_first_lines(text)[0]) > 1 else None
-    require_matrix(count)
-    pairs = count * (count - 1) // 2
-    rows = stream.take(pairs, 3, f"the {pairs:,} pairs of {count:,} sites")
-    low, high = np.sort(stream.indices(rows, 2, 0, count - 1), axis=1).T
-    matrix = np.full((count, count), np.nan)
-    matrix[low, high] = matrix[high, low] = rows[:, 2]
-    np.fill_diagonal(matrix, 0)
-    if (missing := np.isnan(matrix)).any():
-        i, j = divmod(int(missing.argmax()), count)
-        raise InputError(f"no line gives the distance between {i} and {j}; add it")
+    matrix = _listed_pairs(stream, count, first=0)
     if stream.remaining % count:
         stream.finish(f"the pairs of {count:,} sites")
     return Matrix(matrix, None, Source(format="mdplib", p=p))
+
+
+def read_cdp(text: str, options: Options) -> Matrix:
+    """Capacitated dispersion: ``n``, the capacity needed, ``n`` capacities, and the matrix."""
+    stream = Stream(text)
+    count = stream.count("the number of sites", at_least=2)
+    require_matrix(count)
+    needed, *capacities = stream.take(1, 1 + count, "the capacity needed and those of the sites")[0]
+    matrix = stream.take(count, count, f"the distances of {count:,} sites")
+    stream.finish(f"the distances of {count:,} sites")
+    source = Source(format="cdp", notes=(_asks_for(f"capacity>={needed:.15g}"),))
+    return Matrix(matrix, None, source, ReadColumns(capacity=np.array(capacities)))
+
+
+def read_gdp(text: str, options: Options) -> Matrix:
+    """Generalized dispersion: ``n``, ``i j d`` for every pair, a line a site, and the limits."""
+    stream = Stream(text)
+    count = stream.count("the number of sites", at_least=2)
+    matrix = _listed_pairs(stream, count, first=1)
+    table = stream.take(count, 4, f"the costs and capacities of {count:,} sites")
+    numbers = stream.indices(table, 1, 1, count)[:, 0]
+    _, first_rows = np.unique(numbers, return_index=True)
+    if len(repeats := np.setdiff1d(np.arange(count), first_rows)):
+        raise stream.fault(4 * repeats[0], f"site {numbers[repeats[0]]} is listed twice")
+    budget, _, needed = stream.take(1, 3, "the two budgets and the capacity needed")[0]
+    stream.finish("the budgets and the capacity needed")
+    note = _asks_for(f"capacity>={needed:.15g}", f"cost<={budget:.15g}")
+    columns = ReadColumns(capacity=table[first_rows, 3], cost=table[first_rows, 1])
+    return Matrix(matrix, range(1, count + 1), Source(format="gdp", notes=(note,)), columns)
 
 
 def read_geo(text: str, options: Options) -> Points:
@@ -84,7 +109,40 @@ def read_pmed(text: str, options: Options) -> Network:
 
 READERS: dict[str, Callable[[str, Options], Points | Matrix | Network]] = {
     "tsplib": read_tsplib, "mdplib": read_mdplib, "geo": read_geo, "pmed": read_pmed,
+    "cdp": read_cdp, "gdp": read_gdp,
 }  # fmt: skip
+
+
+def _listed_pairs(stream: Stream, count: int, first: int) -> Floats:
+    """The matrix from ``i j d`` for every pair of sites, which are numbered from ``first``."""
+    require_matrix(count)
+    pairs = count * (count - 1) // 2
+    rows = stream.take(pairs, 3, f"the {pairs:,} pairs of {count:,} sites")
+    low, high = np.sort(stream.indices(rows, 2, first, first + count - 1) - first, axis=1).T
+    matrix = np.full((count, count), np.nan)
+    matrix[low, high] = matrix[high, low] = rows[:, 2]
+    np.fill_diagonal(matrix, 0)
+    if (missing := np.isnan(matrix)).any():
+        i, j = divmod(int(missing.argmax()), count)
+        raise InputError(f"no line gives the distance between {first + i} and {first + j}; add it")
+    return matrix
+
+
+def _asks_for(*rules: str) -> str:
+    options = " ".join(f"--budget '{rule}'" for rule in rules)
+    return f"the file asks for any number of sites with {options}; reading it sets no rule"
+
+
+def _holds_capacities(text: str, count: int, second: str, width: int) -> bool:
+    """Whether the third line has a number for each site, and is not a Geo file's first point."""
+    if width != count or count < 2:
+        return False
+    return second != str(count - 1) or len(text.split()) == 2 + count + count**2
+
+
+def _last_widths(text: str) -> list[int]:
+    """How many words each of the last two lines holds."""
+    return [len(line.split()) for line in re.findall(r"\S.*", text.rstrip()[-2000:])[-2:]]
 
 
 def _first_lines(text: str) -> list[list[str]]:

@@ -50,7 +50,7 @@ def read_sites(
 
     Args:
         format: ``points``, ``matrix``, ``pairs`` (origin–destination) or ``edges``, each saved as
-            CSV, xlsx or JSON; or ``tsplib``, ``mdplib``, ``geo`` or ``pmed``.
+            CSV, xlsx or JSON; or ``tsplib``, ``mdplib``, ``geo``, ``pmed``, ``cdp`` or ``gdp``.
         metric: as in ``Sites.from_points``; by default haversine for latitude and longitude.
         coords: the coordinate columns, by name or by number from 1.
         label: the column that names the sites.

@@ -18,6 +18,8 @@ _APPLICABLE = {
     "mdplib": (),
     "geo": ("metric",),
     "pmed": ("candidates",),
+    "cdp": (),
+    "gdp": (),
 }
 
 

@@ -1,4 +1,4 @@
-"""TSPLIB, MDPLIB, Geo and pmed."""
+"""TSPLIB, MDPLIB, Geo, pmed, CDP and GDP."""
 
 import math
 
@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 import farflung as ff
+
+CDP = "3\n\n12.5\n\n7\t8\t9\n\n0 3 5\n3 0 4\n5 4 0\n"
+GDP = "3\n1 2 3\n1 3 5\n2 3 4\n2 20 0.2 8\n1 10 0.1 7\n3 30 0.3 9\n45 99 12.5\n"
 
 
 def tsplib(kind, points):
@@ -103,6 +106,11 @@ def test_formats_that_begin_with_counts(read, content, first_label):
         ("3\n0 1 3\n0 2 5\n1 3 4\n", "line 4: 3 is not a site number"),
         ("3\n0 1 3\n0 2 x\n1 2 4\n", "line 3: 'x'"),
         ("3\n2\n0 0 0\n1 3 0\n1 3 4\n", "line 5: site 1 is listed twice"),
+        (CDP[:-6], "the distances of 3 sites need 9 numbers"),
+        (CDP + "1\n", "line 10: more follows"),
+        (GDP.replace("1 3 5", "1 2 5"), "between 1 and 3"),
+        (GDP.replace("3 30", "2 30"), "line 7: site 2 is listed twice"),
+        (GDP.replace("1 10", "0 10"), "line 6: 0 is not a site number"),
         ("4 3 2\n1 2 1\n2 1 1\n3 4 1\n", "disconnected"),
         (tsplib("EUC_2D", [(0, 0), (1, 1), (2, 2)]).replace(": 3", ": 2"), "line 8: more follows"),
         (tsplib("XRAY1", [(0, 0), (1, 1)]), "unknown EDGE_WEIGHT_TYPE"),
@@ -111,3 +119,22 @@ def test_formats_that_begin_with_counts(read, content, first_label):
 def test_faults_are_named(read, content, message):
     with pytest.raises(ff.InputError, match=message):
         read(content)
+
+
+@pytest.mark.parametrize("stated", [False, True])
+@pytest.mark.parametrize(
+    ("content", "format", "rules"),
+    [
+        (CDP, "cdp", "--budget 'capacity>=12.5';"),
+        (CDP.replace("12.5", "2"), "cdp", "--budget 'capacity>=2';"),  # begins as a Geo file does
+        (GDP, "gdp", "--budget 'capacity>=12.5' --budget 'cost<=45';"),
+    ],
+)
+def test_capacities_become_columns_and_limits_a_note(read, content, format, rules, stated):
+    sites = read(content, format=format if stated else None)
+    assert f"({format})" in sites.source
+    assert sites.matrix().tolist() == [[0, 3, 5], [3, 0, 4], [5, 4, 0]]
+    assert sites.attributes["capacity"].tolist() == [7, 8, 9]
+    assert rules in sites.source
+    if format == "gdp":
+        assert sites.attributes["cost"].to_dict() == {1: 10, 2: 20, 3: 30}

@@ -52,7 +52,7 @@ PIECES = [
 ]
 OPTIONS = [
     *({"format": f} for f in ("points", "matrix", "pairs", "edges")),
-    *({"format": f} for f in ("tsplib", "mdplib", "geo", "pmed")),
+    *({"format": f} for f in ("tsplib", "mdplib", "geo", "pmed", "cdp", "gdp")),
     *({"metric": m} for m in ("haversine", "mahalanobis", "seuclidean")),
     *({name: flag} for name in ("header", "directed") for flag in (True, False)),
     *({"coords": [1, 2]}, {"columns": [1, 2, 3]}, {"label": 1}, {"weights": 3}),
