@@ -21,6 +21,11 @@ THREADED_SITES = 50
 # Sites, and the count, from which tabu search tries a probe's graph before the exact search does.
 GUESS_SITES = 65
 GUESS_COUNT = 12
+# Rows up to which a walk with a free count is tried, as each of its moves weighs them all.
+WALKED_ROWS = 16
+# Distances sampled as thresholds for a free count, and the units of work that each trial gets.
+TRIAL_LEVELS = 4000
+TRIAL_WORK = 2e7
 
 # Points, in all and for each one chosen, beyond which maxminmin works on boxes of them.
 BOXED_SITES = 1200
@@ -72,6 +77,8 @@ FULL_ROUND = 20_000_000
 # Units of work that the native search gets before ``auto`` turns to HiGHS, and HiGHS's nodes then.
 NATIVE_TURN = 2e8
 HIGHS_TURN = 300
+# Such turns that a probe with a free count gets for each one of HiGHS.
+WEIGHTED_TURNS = 15
 # Solutions that hold only within HiGHS's tolerances, before the numbers are declared too hard.
 MOST_REFUSALS = 200
 

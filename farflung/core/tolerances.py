@@ -53,3 +53,5 @@ COUNT_MISS = 1e-13
 COUNT_ROOM = 1e-9
 # The least gain between whole values, less room for rounding, and the largest sum that room covers.
 WHOLE_GAIN, WHOLE_SUMS = 0.99, 1e10
+# Share of a total's largest term below which no common unit of the terms is looked for.
+FINEST_UNIT = 1e-8

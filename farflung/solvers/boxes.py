@@ -23,6 +23,7 @@ from farflung.solvers.threshold import (
     ask,
     next_threshold,
     polish,
+    sites_needed,
     threshold_search,
 )
 
@@ -118,11 +119,18 @@ class Boxes:
         return chosen
 
 
+def _fewest(instance: Instance) -> int:
+    """About how many sites are chosen, as maxminmin never gains from more than the rows need."""
+    if not instance.extra:
+        return instance.p
+    return int(sites_needed(*instance.rows.one_sided[:2]).max(initial=instance.p))
+
+
 def can_box(instance: Instance) -> bool:
     return (
         isinstance(points := instance.distances, PointDistances)
         and points.metric.grows_with_spans
-        and instance.n > max(limits.BOXED_SITES, limits.BOXED_SITES_PER_CHOICE * instance.most)
+        and instance.n > max(limits.BOXED_SITES, limits.BOXED_SITES_PER_CHOICE * _fewest(instance))
         and len(instance.rows) <= limits.BOXED_ROWS
         and not instance.rows.own
     )

@@ -21,10 +21,10 @@ from farflung.solvers.counts import by_count
 from farflung.solvers.decomposition import Prover
 from farflung.solvers.feasibility import find_incumbent
 from farflung.solvers.intervals import SEPARATION
-from farflung.solvers.native.maxminmin import decide
+from farflung.solvers.native.maxminmin import decide, native_probe
 from farflung.solvers.native.prove import beyond_native, prove_natively
 from farflung.solvers.pipeline import Method, Statement
-from farflung.solvers.threshold import Accept, Question
+from farflung.solvers.threshold import Accept, Question, needs_more
 
 if TYPE_CHECKING:
     from farflung.solvers.highs.prove import Declare
@@ -91,16 +91,22 @@ class Auto(Native):
         """Either solver may be far the better, so they take turns, each four times the last."""
         if question.rows.own:
             return Highs().probe(search, question, accept)
+        resume = native_probe(search, question, accept)
+        if question.work < np.inf:
+            return resume(question.work)
+        # Under a few rows the weighted search nears HiGHS's bound, and its nodes cost far less.
+        weighted = needs_more(question) and len(question.rows) <= limits.WALKED_ROWS
+        patience = limits.WEIGHTED_TURNS if weighted else 1
         turn, answer = 1, None
         while answer is None and self._highs_works and len(question.rows):
-            answer = decide(search, question, accept, turn * limits.NATIVE_TURN)
+            answer = resume(patience * turn * limits.NATIVE_TURN)
             if answer is None:
                 from farflung.solvers.highs.probe import highs_probe
 
                 step = partial(highs_probe, search, question, accept, turn * limits.HIGHS_TURN)
                 answer = self._with_highs(search, step)
                 turn *= 4
-        return decide(search, question, accept) if answer is None else answer
+        return resume(np.inf) if answer is None else answer
 
     def finish(self, search: Search, work: float = np.inf) -> None:
         instance = search.instance

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from farflung.core import limits
 from farflung.core.arrays import Floats, Ints, in_blocks
@@ -17,6 +18,7 @@ from farflung.core.kernels.rules import compile_rules
 from farflung.core.rows import Rows
 from farflung.core.search import Search
 from farflung.core.subproblem import Subproblem
+from farflung.heuristics.pushing import new_walk
 from farflung.heuristics.starts import explore_from_greedy
 from farflung.heuristics.tabu import ON_A_GRAPH, POLISH, improve
 
@@ -28,18 +30,49 @@ class Question(NamedTuple):
     rows: Rows
     p: int
     extra: int = 0  # how many more may be chosen
+    work: float = np.inf  # after which a probe may leave it open
+
+    def counted_rows(self) -> tuple[sparse.csr_array, Floats]:
+        """The rows as ``matrix @ x <= limit``, with the two ends of the count after them."""
+        matrix, limit, _ = self.rows.one_sided
+        count = sparse.csr_array(np.outer([1.0, -1.0], np.ones(matrix.shape[1])))
+        return sparse.vstack([matrix, count], "csr"), np.append(
+            limit, [self.p + self.extra, -self.p]
+        )
 
 
 # Takes a selection, with values for the analyst's variables if known; says whether it will do.
 Accept = Callable[[Ints, Floats | None], bool]
 Probe = Callable[[Search, Question, Accept], bool | None]
+# Gives a probe some more work. It answers as a probe does, with None while the question is open.
+Resume = Callable[[float], bool | None]
+
+
+def needs_more(asked: Question | Instance) -> bool:
+    """Whether more than ``p`` sites may be chosen, and the rows may call for them.
+
+    If only required sites lighten a row, any selection can be cut down to ``p`` that include them.
+    """
+    if not asked.extra:
+        return False
+    matrix, required = asked.rows.one_sided[0], asked.rows.forced[0]
+    return bool(required.sum() > asked.p or not required[matrix.indices[matrix.data < 0]].all())
+
+
+def sites_needed(matrix: sparse.csr_array, limit: Floats) -> Ints:
+    """The fewest sites that can meet each row of ``matrix @ x <= limit``."""
+    needed = np.zeros(len(limit), dtype=np.int64)
+    for row in np.flatnonzero(limit < 0):
+        values = matrix.data[matrix.indptr[row] : matrix.indptr[row + 1]]
+        needed[row] = 1 + np.count_nonzero(np.sort(values[values < 0]).cumsum() > limit[row])
+    return needed
 
 
 def ask(
     search: Search, probe: Probe, question: Question, alive: Ints, accept: Accept
-) -> tuple[bool, Ints]:
+) -> tuple[bool | None, Ints]:
     """Probe the undominated sites among ``alive``. Returns the answer and those sites."""
-    graph, rows, p, extra = question
+    graph, rows, p = question.graph, question.rows, question.p
     if len(graph):
         alive = undominated(graph, compile_rules(*rows.one_sided[:2]), alive, search.clock.check)
     if len(alive) < p:
@@ -47,14 +80,18 @@ def ask(
     if len(graph):
         alive = alive[_sparsest_first(_induced(graph, alive))]
         graph = _induced(graph, alive)
-    reduced = Question(graph, rows.restricted(alive, NO_SITES).without_slack_rows(), p, extra)
+    reduced = question._replace(
+        graph=graph, rows=rows.restricted(alive, NO_SITES).without_slack_rows()
+    )
     if (guess := _guess(search, reduced)) is not None and accept(alive[guess], None):
         return True, alive
-    return bool(probe(search, reduced, lambda chosen, own: accept(alive[chosen], own))), alive
+    return probe(search, reduced, lambda chosen, own: accept(alive[chosen], own)), alive
 
 
 def _guess(search: Search, question: Question) -> Ints | None:
     """Tabu search does far better on the undominated sites than on all of them."""
+    if needs_more(question):
+        return _guess_any_count(search, question)
     n = len(question.graph)
     if not limits.GUESS_SITES <= n <= limits.DENSE_SITES or question.p < limits.GUESS_COUNT:
         return None
@@ -65,6 +102,12 @@ def _guess(search: Search, question: Question) -> Ints | None:
     first = search.aside(instance, any_will_do=True)
     explore_from_greedy(Subproblem(first, instance), ON_A_GRAPH)
     return first.best
+
+
+def _guess_any_count(search: Search, question: Question) -> Ints | None:
+    matrix, limit = question.counted_rows()
+    walk = new_walk(search, question.graph, matrix, limit)
+    return walk.find(limit, limits.TRIAL_WORK / 4) if walk else None
 
 
 def _flags(graph: Bits, rows: Ints) -> NDArray[np.uint8]:
@@ -105,16 +148,58 @@ def polish(sub: Subproblem) -> None:
     improve(sub, sub.incumbent, POLISH)
 
 
+def _ask_at(sub: Subproblem, probe: Probe, least: float, work: float = np.inf) -> bool | None:
+    alive = np.flatnonzero(sub.instance.near_existing >= least)
+    question = question_at(sub.instance, least)._replace(work=work)
+    return ask(sub.search, probe, question, alive, sub.offer)[0]
+
+
+def _value_below(instance: Instance, least: float) -> float:
+    """The greatest value under ``least`` that a selection can have, as each is some distance."""
+    parts = instance.shorter, instance.near_existing
+    return max(float(part.max(where=part < least, initial=-np.inf)) for part in parts)
+
+
+def _close_in(sub: Subproblem, probe: Probe) -> None:
+    """Bisect with brief trials: for a good selection below those left open, and a bound above.
+
+    The trials far from the optimum are easy, so a run that is cut short later has a small gap.
+    """
+    if sub.cutoff == -np.inf and not _ask_at(sub, probe, -np.inf):
+        sub.tighten()
+    if sub.closed:
+        return
+    instance = sub.instance
+    instance.distances.require_dense(copies=1.2)
+    pairs = sub.search.rng.integers(instance.n, size=(2, limits.TRIAL_LEVELS))
+    levels = np.unique(instance.shorter[pairs[0], pairs[1]])
+    left_open: list[float] = []
+    while not sub.closed:
+        levels = levels[(levels > sub.cutoff) & (levels <= sub.bound)]
+        lower = levels[levels < min(left_open, default=np.inf)]
+        untried = lower if len(lower) else levels[levels > max(left_open, default=np.inf)]
+        if not len(untried):
+            return
+        least = float(untried[len(untried) // 2])
+        levels = levels[levels != least]
+        answer = _ask_at(sub, probe, least, limits.TRIAL_WORK)
+        if answer is None:
+            left_open.append(least)
+        elif not answer:
+            sub.tighten(_value_below(instance, least))
+
+
 def threshold_search(sub: Subproblem, probe: Probe) -> None:
     """Probe just above the incumbent. After a run of small gains, leap ahead."""
     instance = sub.instance
+    if needs_more(instance) and not sub.closed:
+        _close_in(sub, probe)
     streak, began = 0, sub.value
     while not sub.closed:
         least = lowest = next_threshold(sub)
         if streak > 2 and np.isfinite(began):
             least = max(least, min(2 * sub.value - began, (sub.value + sub.bound) / 2))
-        alive = np.flatnonzero(instance.near_existing >= least)
-        found, _ = ask(sub.search, probe, question_at(instance, least), alive, sub.offer)
+        found = _ask_at(sub, probe, least)
         if found:
             polish(sub)
             streak += 1

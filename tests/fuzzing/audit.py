@@ -28,6 +28,7 @@ from farflung.solvers.highs.completion import completed
 from farflung.solvers.highs.run import Runner
 from farflung.solvers.highs.single import prove_mip
 from farflung.solvers.native.tree import Tree, maximise
+from farflung.solvers.native.weighted import maximise_total
 from farflung.solvers.threshold import ask
 from fuzzing.truth import (
     Answers,
@@ -112,6 +113,7 @@ class Audit:
             ask: self._ask,
             concave_slack: self._concave_slack,
             maximise: self._maximise,
+            maximise_total: self._maximise_total,
             prove_mip: self._prove_mip,
         }
         for function, wrapper in wrappers.items():
@@ -236,6 +238,9 @@ class Audit:
         with self._checking("_check_round", check):
             return maximise(sub, tree, work, order)
 
+    def _maximise_total(self, maximise_total, sub, hunt, work):
+        return self._maximise(lambda *_: maximise_total(sub, hunt, work), sub, hunt.tree, work)
+
     def _ask(self, ask, search, probe, question, alive, accept):
         if (conflicts := conflicts_of(question.graph)) is not None:
             mutual = np.array_equal(conflicts, conflicts.T)
@@ -244,7 +249,7 @@ class Audit:
         found, kept = ask(search, partial(self._probe, probe), question, alive, accept)
         if answers.exist_on(alive):
             detail = f"every answer is lost in going from {alive.tolist()} to {kept.tolist()}"
-            self._require("dominance", found and answers.exist_on(kept), detail)
+            self._require("dominance", found is not False and answers.exist_on(kept), detail)
         return found, kept
 
     def _probe(self, probe, search, question, accept):

@@ -20,7 +20,8 @@ def highs_probe(
     search: Search, question: Question, accept: Accept, nodes: int = 2**31 - 1
 ) -> bool | None:
     """Whether an accepted selection exists; None when the ``nodes`` ran out first."""
-    graph, rows, p, extra = question
+    graph, rows, p, extra, work = question
+    nodes = int(min(nodes, 1 + limits.HIGHS_TURN * work / limits.NATIVE_TURN))
     n, linear = rows.matrix.shape[1], rules_model(rows, p, extra)
     if len(graph):
         linear = linear.with_rows(covering_cliques(graph, search.clock.check), -np.inf, 1.0)

@@ -92,6 +92,17 @@ class Tree:
     def finished(self) -> bool:
         return not any(stack.size[0] for stack in self._stacks)
 
+    def deepen(self) -> None:
+        """Double the room on the stacks if one is full, for a kernel that pauses there."""
+        if any(stack.size[0] == len(stack.state) for stack in self._stacks):
+            for at, stack in enumerate(self._stacks):
+                self._stacks[at] = stack._replace(
+                    state=np.tile(stack.state, (2, 1)),
+                    memo=np.tile(stack.memo, (2, 1)),
+                    bound=np.tile(stack.bound, 2),
+                )
+            self.root = self._stacks[0]
+
     def _share(self) -> None:
         """Give each idle stack the oldest node of the fullest one, as that hides the most work."""
         if self.work > 10 * limits.FIRST_ROUND:
