@@ -16,6 +16,20 @@ VERIFIED_SITES = 1000
 # Sites in one pool of tabu search on many points, and how many chosen ones may move in it.
 POOL_SITES = 1500
 POOL_MOVERS = 150
+# Rows without terms that get prices of their own in tabu search. Each costs a pass over the sites.
+PRICED_ROWS = 4
+# Sites that it tries to drop in one move, where it can guess the best swap and where it cannot.
+NARROW_DROPS = 4
+WIDE_DROPS = 12
+# Units of work without a record that it spends on criteria, for each unit of patience.
+PATIENT_WORK = 2e8
+# Sites in a neighbourhood for HiGHS: for each one chosen, and at least. Then its nodes.
+NEIGHBOURS_PER_CHOICE = 3
+NEIGHBOURHOOD_SITES = 20
+NEIGHBOURHOOD_NODES = 30
+# Such neighbourhoods in all, and in a row without a gain.
+NEIGHBOURHOODS = 30
+NEIGHBOURHOOD_FAILURES = 5
 # Sites from which a second thread pays for tabu search.
 THREADED_SITES = 50
 # Sites, and the count, from which tabu search tries a probe's graph before the exact search does.

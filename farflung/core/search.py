@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
@@ -12,7 +12,6 @@ import numpy as np
 from farflung.core.arrays import Floats, Ints
 from farflung.core.checks import checked_finite, checked_whole
 from farflung.core.clock import Clock, Stop
-from farflung.core.goal import Term
 from farflung.core.instance import Instance
 from farflung.core.status import Progress, StopReason, WarmStart
 from farflung.core.tolerances import PROOF_TOLERANCE, REORDERING, TIE
@@ -68,7 +67,7 @@ class Search:
         self.history: list[Progress] = []
         self.rng = np.random.default_rng(self.settings.seed)
         # What one solve learns about a term, for all of its searches.
-        self.memory: dict[Term, Any] = self.origin.memory if self.origin else {}
+        self.memory: dict[Hashable, Any] = self.origin.memory if self.origin else {}
 
     def aside(self, instance: Instance, *, any_will_do: bool = False, gap: float = 0.0) -> Search:
         """A silent search of another instance on the same clock."""

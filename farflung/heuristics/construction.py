@@ -10,6 +10,14 @@ from farflung.core.instance import Instance
 from farflung.core.simple_bounds import pull_of
 
 
+def filled_up(instance: Instance, chosen: list[int]) -> Ints:
+    """At least ``p`` sites, in no time."""
+    begun = np.array(chosen, dtype=np.int64)
+    others = np.delete(np.arange(instance.n), begun)
+    evenly = np.linspace(0, len(others), max(instance.p - len(begun), 0), endpoint=False)
+    return np.append(begun, others[evenly.astype(int)])
+
+
 def greedy_add(
     instance: Instance,
     begun: Ints,
@@ -46,9 +54,7 @@ def greedy_add(
             if count + 1 == len(chosen):
                 chosen.append(int(eligible.argmax()))
     except (Stop, KeyboardInterrupt):
-        others = np.delete(np.arange(instance.n), chosen)
-        evenly = np.linspace(0, len(others), instance.p - len(chosen), endpoint=False)
-        salvage(np.append(chosen, others[evenly.astype(int)]))
+        salvage(filled_up(instance, chosen))
         raise
     return np.array(chosen, dtype=np.int64)
 

@@ -11,9 +11,9 @@ from farflung.core.search import Search
 from farflung.core.status import WarmStart
 from farflung.core.subproblem import Subproblem
 from farflung.heuristics import approximation
-from farflung.heuristics.construction import greedy_add, greedy_drop
+from farflung.heuristics.construction import greedy_drop
 from farflung.heuristics.interchange import greedy, interchange
-from farflung.heuristics.tabu import WARM_START, Effort, guided, improve
+from farflung.heuristics.tabu import WARM_START, Effort, greedy_selection, guided, improve
 
 NAMES = ("tabu", "interchange", "greedy-drop", *approximation.NAMES)
 
@@ -31,9 +31,7 @@ class Start(NamedTuple):
 
 def first_selection(sub: Subproblem, begun: Ints = NO_SITES) -> Ints:
     """Offer a greedy selection that holds the required sites and then ``begun``."""
-    instance = guided(sub.instance)
-    required = np.flatnonzero(instance.rows.forced[0])
-    chosen = greedy_add(instance, np.concatenate([required, begun]), sub.clock.check, sub.offer)
+    chosen = greedy_selection(sub, begun)
     sub.offer(chosen)
     return chosen
 
@@ -45,7 +43,8 @@ def explore_from_greedy(sub: Subproblem, effort: Effort) -> None:
 
 def construct(sub: Subproblem, name: str) -> Ints:
     """Run a classical heuristic as published. These know nothing of the side constraints."""
-    instance, check = guided(sub.instance), sub.clock.check
+    instance = sub.instance.aiming_at(guided(sub.instance).objective or "maxminmin")
+    check = sub.clock.check
     if name not in ("interchange", "greedy-drop"):
         chosen, sub.search.guarantee = approximation.approximate(name, instance, check)
         sub.offer(chosen)
@@ -88,9 +87,11 @@ def begin(
                 chosen = first_selection(sub)
         with search.clock.share(share):
             improve(sub, chosen, effort)
-            if repair and search.refused is not None:
-                # The heuristics saw the rows on the analyst's variables only in a relaxed form.
-                repair(search, search.refused)
+            # The heuristics saw the analyst's variables only at their bounds, and not their worth.
+            unseen = search.refused is not None or search.instance.goal.own is not None
+            if repair and unseen and not search.closed:
+                tried = search.instance.locate(sub.instance.positions[chosen])
+                repair(search, tried if search.refused is None else search.refused)
     finally:
         if search.best is not None:
             if given is not None and search.value > given:

@@ -1,4 +1,4 @@
-"""Tabu search over swaps, with incremental evaluation and a price on broken rules.
+"""Tabu search over swaps for one spread, with incremental evaluation and a price on broken rules.
 
 maxminmin is searched as a run of feasibility problems: pairs that are no farther apart than the
 record count as clashes, and a selection with no clash is a new record.
@@ -11,6 +11,7 @@ import numpy as np
 from farflung.core.arrays import Floats, Ints, Mask
 from farflung.core.kernels.jit import kernel, step
 from farflung.core.kernels.rules import Rules
+from farflung.heuristics.walking import draw, extra_fine, fine, shift_load
 
 MINMIN, SUMMIN, MINSUM, SUMSUM = range(4)  # in the order of OBJECTIVES
 
@@ -47,14 +48,6 @@ class Walk(NamedTuple):
 
 
 @step
-def _draw(walk: Walk, count: int) -> int:
-    """A number below ``count`` from Knuth's 64-bit linear congruential generator."""
-    tally = walk.tally[0]
-    tally.random = tally.random * 6364136223846793005 + 1442695040888963407
-    return int((((tally.random >> 33) & 0x7FFFFFFF) * count) >> 31)
-
-
-@step
 def _account(land: Landscape, rules: Rules, walk: Walk, site: int, sign: float) -> None:
     """Enter a site into the running sums (``sign`` 1) or take it out of them (-1)."""
     walk.closed[site] = -np.inf if sign > 0 else 0.0
@@ -70,8 +63,7 @@ def _account(land: Landscape, rules: Rules, walk: Walk, site: int, sign: float) 
         for other in range(len(row)):
             clashes[other] += sign if row[other] < below else 0.0
         clashes[site] = own
-    for at in range(rules.column_start[site], rules.column_start[site + 1]):
-        walk.load[rules.column_row[at]] += sign * rules.column_value[at]
+    shift_load(rules, walk.load, site, sign)
 
 
 @step
@@ -85,21 +77,6 @@ def _recount(land: Landscape, rules: Rules, walk: Walk) -> None:
         walk.load[row] = -rules.limit[row]
     for site in walk.chosen:
         _account(land, rules, walk, site, 1.0)
-
-
-@step
-def _fine(overuse: float) -> float:
-    """Rows are scaled to coefficients near 1. The step makes a slight overuse count too."""
-    return 0.2 + overuse if overuse > 1e-13 else 0.0
-
-
-@step
-def _extra_fine(rules: Rules, walk: Walk, site: int, sign: float) -> float:
-    extra = 0.0
-    for at in range(rules.column_start[site], rules.column_start[site + 1]):
-        load = walk.load[rules.column_row[at]]
-        extra += _fine(load + sign * rules.column_value[at]) - _fine(load)
-    return extra
 
 
 @step
@@ -201,7 +178,7 @@ def _best_swap(
     limit = _weakest(land, walk, price) if by_pairs and not fines else np.inf
     best, slot, new = -np.inf, -1, -1
     ties = tried = 0
-    first = _draw(walk, p)
+    first = draw(tally, p)
     for turn in range(p):
         out = walk.chosen[(first + turn) % p]
         worth = (walk.total[out] if land.kind == SUMSUM else 0.0) - price * walk.clashes[out]
@@ -215,12 +192,11 @@ def _best_swap(
         row = land.shorter[out]
         below = tally.clash_below
         rest = clashes - counts[out]
-        rest_fines = fines + _extra_fine(rules, walk, out, -1.0)
+        rest_fines = fines + extra_fine(rules, walk.load, out, -1.0)
         if below > -np.inf:
             for site in range(len(scores)):
                 scores[site] -= price * (rest + counts[site] - (1.0 if row[site] < below else 0.0))
-        for at in range(rules.column_start[out], rules.column_start[out + 1]):
-            walk.load[rules.column_row[at]] -= rules.column_value[at]
+        shift_load(rules, walk.load, out, -1.0)
         for site in range(len(scores)):
             score = scores[site]
             if score < best or score == -np.inf:
@@ -229,14 +205,13 @@ def _best_swap(
                 own = walk.total[site] - land.back[out, site]
                 score += _least_total(land, walk, out, site, own, best + own - score) - own
             if len(walk.load) and score >= best:
-                score -= tally.price * (rest_fines + _extra_fine(rules, walk, site, 1.0))
+                score -= tally.price * (rest_fines + extra_fine(rules, walk.load, site, 1.0))
             allowed = walk.barred_until[site] <= tally.moves or score > tally.phase_record
             if score >= best and allowed:
                 ties = ties + 1 if score == best else 1
-                if ties == 1 or _draw(walk, ties) == 0:
+                if ties == 1 or draw(tally, ties) == 0:
                     best, slot, new = score, (first + turn) % p, site
-        for at in range(rules.column_start[out], rules.column_start[out + 1]):
-            walk.load[rules.column_row[at]] += rules.column_value[at]
+        shift_load(rules, walk.load, out, 1.0)
     return slot, new, tried
 
 
@@ -263,17 +238,17 @@ def _start_phase(land: Landscape, rules: Rules, walk: Walk) -> None:
     """Shake the current selection, or the record, and go on with another tenure."""
     tally = walk.tally[0]
     p, n = len(walk.chosen), len(walk.closed)
-    if tally.record > -np.inf and _draw(walk, 2):
+    if tally.record > -np.inf and draw(tally, 2):
         for slot in range(p):
             walk.chosen[slot] = walk.best[slot]
     _recount(land, rules, walk)
-    for _ in range(2 + _draw(walk, 1 + p // (1 + _draw(walk, 4)))):
-        slot, site = _draw(walk, p), _draw(walk, n)
+    for _ in range(2 + draw(tally, 1 + p // (1 + draw(tally, 4)))):
+        slot, site = draw(tally, p), draw(tally, n)
         if not walk.closed[site] and not land.locked[walk.chosen[slot]]:
             _swap(land, rules, walk, slot, site)
     tally.phase_move = tally.moves
     tally.phase_record = -np.inf
-    tally.tenure = 3 << _draw(walk, 4)
+    tally.tenure = 3 << draw(tally, 4)
 
 
 @step
@@ -285,8 +260,8 @@ def _swap(land: Landscape, rules: Rules, walk: Walk, slot: int, site: int) -> No
     _account(land, rules, walk, site, 1.0)
     walk.chosen[slot] = site
     away = min(tally.tenure, (len(walk.closed) - p) // 4)
-    walk.barred_until[out] = tally.moves + 2 + away + _draw(walk, away + 1)
-    walk.barred_until[site] = tally.moves + 1 + _draw(walk, 2 + min(tally.tenure, p // 4))
+    walk.barred_until[out] = tally.moves + 2 + away + draw(tally, away + 1)
+    walk.barred_until[site] = tally.moves + 1 + draw(tally, 2 + min(tally.tenure, p // 4))
 
 
 @kernel
@@ -302,7 +277,7 @@ def wander(land: Landscape, rules: Rules, walk: Walk, budget: int, patience: int
             too_near = land.kind == MINMIN and land.near_existing[site] <= tally.record
             clashes += (walk.clashes[site] + too_near) / 2
         for load in walk.load:
-            fines += _fine(load)
+            fines += fine(load)
         budget -= n * (2 + 2 * p * (land.kind == SUMMIN)) + len(walk.load)
         better = land.kind == MINMIN or value - 1e-12 * abs(value) > tally.record
         if better and not clashes and not fines:

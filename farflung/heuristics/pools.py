@@ -1,0 +1,62 @@
+"""Neighbourhoods that are small enough for a matrix, in problems that are not."""
+
+import numpy as np
+
+from farflung.core import limits
+from farflung.core.arrays import Ints, in_blocks, largest
+from farflung.core.instance import NO_SITES, Instance
+from farflung.core.search import Search
+from farflung.heuristics import one_spread
+
+
+def pool_around(search: Search, instance: Instance, chosen: Ints) -> tuple[Ints, Ints]:
+    """Sites worth trying around a selection, and the chosen sites that stay put meanwhile."""
+    pool, held = _promising(search, instance, chosen)
+    if one_spread.applies(instance):
+        return pool, held
+    if len(held) <= limits.POOL_SITES:  # held sites would blur the values that rows ask for
+        return np.union1d(pool, held), NO_SITES
+    for rows in in_blocks(held, len(pool)) if instance.separated else ():
+        search.clock.check()
+        apart = np.minimum(*instance.distances.both_ways(rows, pool)) >= instance.separation
+        pool = pool[apart.all(axis=0) | np.isin(pool, chosen)]
+    return pool, held
+
+
+def _promising(search: Search, instance: Instance, chosen: Ints) -> tuple[Ints, Ints]:
+    rng = search.rng
+    by_nearest = not instance.objective.endswith("sum")
+    merit = (instance.near_existing if by_nearest else instance.sum_existing).copy()
+    neighbours = {}
+    for slots in in_blocks(np.arange(len(chosen)), instance.n):
+        search.clock.check()
+        block = instance.distances.block(chosen[slots])
+        if by_nearest:
+            block[np.arange(len(slots)), chosen[slots]] = np.inf
+            np.minimum(merit, block.min(axis=0), out=merit)
+        else:
+            merit += block.sum(axis=0)
+        for slot, row in zip(slots, block, strict=True):
+            # Neighbours at every scale, from the adjacent sites out to this site's share of all.
+            reach = np.exp(rng.uniform(np.log(20), np.log(max(20, instance.n / len(chosen)))))
+            count = max(3, limits.POOL_SITES * 2 // 3 // min(len(chosen), limits.POOL_MOVERS))
+            stride = max(1, int(reach / count))
+            sample = np.arange(rng.integers(stride), instance.n, stride)
+            neighbours[slot] = sample[largest(-row[sample], count)]
+    weakness = merit[chosen] if instance.goal.pure else rng.random(len(chosen))
+    movers = np.argsort(weakness, kind="stable")[: limits.POOL_MOVERS]
+    settled = np.delete(chosen, movers)
+    merit[chosen] = -np.inf
+    extra = [
+        largest(merit, limits.POOL_SITES // 6),
+        rng.integers(instance.n, size=limits.POOL_SITES // 6),
+    ]
+    if (worth := instance.goal.sites) is not None:
+        shuffled = rng.permutation(instance.n)
+        extra.append(shuffled[largest(worth[shuffled], limits.POOL_SITES // 6)])
+    matrix, limit, _ = instance.rows.one_sided
+    for row in np.flatnonzero(matrix[:, chosen].sum(axis=1) > limit)[:100]:
+        lightness = -matrix[[row]].toarray()[0]
+        extra.append(largest(lightness + rng.random(instance.n) * 1e-9 * np.ptp(lightness), 10))
+    pool = np.concatenate([chosen, *extra, *(neighbours[slot] for slot in movers)])
+    return np.setdiff1d(pool, settled), settled
