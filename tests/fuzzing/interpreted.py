@@ -7,15 +7,17 @@ import numba
 import numpy as np
 
 from farflung.core.kernels import bits
-from farflung.heuristics import tabu
+from farflung.heuristics import one_spread
+from farflung.heuristics.priced import walker
 
 INTERPRETED = bool(numba.config.DISABLE_JIT)
 
 
 def stand_in_for_numba():
     """Supply what only compiled code has: record fields, silent overflow, two instructions."""
-    tabu.TALLY = np.dtype((np.record, tabu.TALLY))
-    warnings.filterwarnings("ignore", category=RuntimeWarning, module=".*tabu_kernel")
+    for module in (one_spread, walker):
+        module.TALLY = np.dtype((np.record, module.TALLY))
+    warnings.filterwarnings("ignore", category=RuntimeWarning, module=".*heuristics")
     stand_ins = {
         "ones": (bits.ones, lambda word: int(word).bit_count()),
         "lowest": (bits.lowest, lambda word: (int(word) & -int(word)).bit_length() - 1),

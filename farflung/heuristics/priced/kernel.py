@@ -62,7 +62,7 @@ def _keep_records(state: State) -> bool:
     tally, now = state.tally[0], state.scratch.now
     if not _obeys(state):
         return False
-    value = line_value(state.lines, np.int64(GOAL), now, -np.inf)
+    value = line_value(state.lines, GOAL, now, -np.inf)
     noise = 0.0 if tally.motion == RISING else 1e-12 * (abs(value) + tally.scale)
     if value - noise > tally.phase_record and not tally.clashes:
         tally.phase_record, tally.phase_minmin = value, now[MINMIN]
@@ -122,8 +122,8 @@ def _next_threshold(state: State) -> float:
     least = anchor
     for near in state.spreads.closest.first:
         least = min(least, near)
-    way = (anchor - least + tally.stride) * (draw(tally, np.int64(_GRAIN)) / _GRAIN) ** 3
-    choice = draw(tally, np.int64(5))
+    way = (anchor - least + tally.stride) * (draw(tally, _GRAIN) / _GRAIN) ** 3
+    choice = draw(tally, 5)
     if choice < 2:
         return float(anchor - way if tally.record > -np.inf else -np.inf)
     if choice == 2:
@@ -137,15 +137,15 @@ def _start_phase(state: State, rules: Rules) -> None:
     """Shake the current selection, or the record, and go on at another threshold and tenure."""
     tally, prices = state.tally[0], state.lines.price
     threshold = _next_threshold(state)
-    if tally.record > -np.inf and draw(tally, np.int64(2)):
+    if tally.record > -np.inf and draw(tally, 2):
         tally.count = tally.record_count
         for slot in range(tally.count):
             state.chosen[slot] = state.best[slot]
     recount(state, rules, threshold)
-    for _ in range(1 + draw(tally, 2 + tally.count // (1 + draw(tally, np.int64(6))))):
+    for _ in range(1 + draw(tally, 2 + (tally.count >> draw(tally, 5)))):
         out = state.chosen[draw(tally, tally.count)]
         new = draw(tally, len(state.inside))
-        kind = draw(tally, np.int64(4))
+        kind = draw(tally, 4)
         if state.locked[out] or (kind == 0 and tally.count < tally.most):
             out = NOBODY
         if state.inside[new] or (kind == 1 and tally.count > tally.least):
@@ -154,11 +154,13 @@ def _start_phase(state: State, rules: Rules) -> None:
             _move(state, rules, out, new)
     # A threshold that was out of reach has driven the prices up.
     tally.clash_price = np.sqrt(tally.clash_price * tally.scale)
+    if tally.motion != RISING and not draw(tally, 3):
+        tally.clash_price = 1e4 * tally.scale  # a tight packing, once left, is hard to find again
     for line in range(len(prices)):
         prices[line] = np.sqrt(prices[line] * tally.scale)
     tally.phase_move = tally.moves
     tally.phase_record = -np.inf
-    tally.tenure = 2 << draw(tally, np.int64(4))
+    tally.tenure = 2 << draw(tally, 4)
 
 
 @kernel

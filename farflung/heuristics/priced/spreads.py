@@ -1,6 +1,6 @@
 """The four spreads of a selection, kept up as sites come and go, and their values after a swap."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from farflung.core.arrays import Floats, Ints, Mask
 from farflung.core.kernels.jit import step
 from farflung.heuristics.tabu_kernel import MINMIN, MINSUM, SUMMIN, SUMSUM
 
-NOBODY = np.int64(-1)  # in place of a site; a plain int would have each step compiled twice
+# In place of a site. As a plain int it would have each step compiled twice.
+NOBODY = cast(int, np.int64(-1))
 
 
 class Nearest(NamedTuple):

@@ -71,6 +71,11 @@ class Pricing(NamedTuple):
     stride: float  # and in maxminmin
     lowest: float  # the least maxminmin that the rows allow
 
+    @property
+    def used(self) -> Mask:
+        """The terms that some line weighs."""
+        return np.asarray(self.weights.any(axis=0))
+
 
 class Matrices(NamedTuple):
     """The distances in each form. One that is not needed is empty."""
@@ -179,7 +184,7 @@ def _matrices(instance: Instance) -> Matrices:
 
 
 def _new_tally(sub: Subproblem, pricing: Pricing, count: int) -> np.ndarray:
-    instance, used = sub.instance, pricing.weights.any(axis=0)
+    instance, used = sub.instance, pricing.used
     tally = np.zeros(1, dtype=TALLY)
     tally["least"] = max(instance.p, 1)
     tally["most"] = instance.most
@@ -226,7 +231,7 @@ def _new_state(
         ),
         clashes=Clashes(matrices.shorter, near, np.zeros(n), np.zeros(n, dtype=np.int64)),
         spreads=Spreads(
-            used=pricing.weights[:, :FIRST_SERVICE].any(axis=0),
+            used=pricing.used[:FIRST_SERVICE],
             away=matrices.away,
             closest=Nearest(matrices.shorter, near, np.zeros(n), np.zeros(n)),
             nearest=Nearest(matrices.back, near, np.zeros(n), np.zeros(n)),
