@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from farflung.core.clock import Clock, Stop, attempt
-from farflung.core.goal import Goal, Term
+from farflung.core.goal import Goal
 from farflung.core.instance import Instance
 from farflung.core.search import Search, Settings
 from farflung.core.status import Status, StopReason
@@ -27,7 +27,7 @@ class Series:
     def __init__(self, time_limit: float | None, seed: int, threads: int | None) -> None:
         self.clock = Clock(time_limit)
         self.settings = Settings(seed=seed, threads=threads)
-        self._memory: dict[Term, Any] = {}
+        self._memory: dict[Hashable, Any] = {}
         self.stop_reason = StopReason.PROVED
 
     def run(self, steps: Callable[[], None]) -> None:
