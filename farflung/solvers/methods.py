@@ -170,7 +170,7 @@ def auto_method() -> Method:
 
 
 def highs_method(spread: str, formulation: str | None, declare: "Declare | None" = None) -> Method:
-    from farflung.solvers.highs.completion import repair
+    from farflung.solvers.highs.neighbourhood import repair
 
     default = Highs(declare)
     chosen = Formulated(spread, formulation, declare) if formulation else default

@@ -1,7 +1,7 @@
 """Several solves on one clock, which Ctrl-C ends together."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import Any
 

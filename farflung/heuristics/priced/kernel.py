@@ -94,6 +94,8 @@ def _reprice(state: State) -> None:
     tally.rule_price = _repriced(tally, tally.rule_price, tally.fines > 0)
     if tally.motion != RISING:  # where the goal is flat, this price is the unit of the others
         tally.clash_price = _repriced(tally, tally.clash_price, tally.clashes > 0)
+    # Clashes that last are undone sooner by chance, as the goal keeps leading to the same sites.
+    tally.heed = 0.0 if tally.clashes and tally.clash_price > tally.blind_from else 1.0
     for line in range(1, len(lines.floor)):
         short = -line_value(lines, line, state.scratch.now, tally.threshold)
         lines.price[line] = _repriced(tally, lines.price[line], fine(short) > 0)

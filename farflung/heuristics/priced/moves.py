@@ -46,14 +46,19 @@ def _score_drop(state: State, rules: Rules, out: int) -> float:
     for line in range(len(lines.floor)):
         value = line_value(lines, line, state.scratch.rest, tally.threshold)
         value -= lines.linear[line, out]
-        score += value if line == GOAL else -lines.price[line] * fine(-value)
+        if line != GOAL:
+            score -= lines.price[line] * fine(-value)
+        elif tally.heed:
+            score += value
     return float(score)
 
 
 @step
-def _score_lines(lines: Lines, scratch: Scratch, out: int, threshold: float) -> None:
-    scores = scratch.scores
-    for line in range(len(lines.floor)):
+def _score_lines(lines: Lines, scratch: Scratch, out: int, tally: Any) -> None:
+    scores, threshold = scratch.scores, tally.threshold
+    for site in range(0 if tally.heed else len(scores)):
+        scores[site] = 0.0
+    for line in range(GOAL if tally.heed else GOAL + 1, len(lines.floor)):
         values = scores if line == GOAL else scratch.line
         linear = lines.linear[line]
         rest = lines.load[line] - (0.0 if out == NOBODY else linear[out])
@@ -77,7 +82,7 @@ def _score_swaps(state: State, out: int) -> None:
     _take_out(state, out)
     tally.work += swapped_spreads(state.spreads, members, out, scratch.rest, scratch.swapped)
     tally.work += swapped_services(state.demand, state.served, out, scratch.rest, scratch.swapped)
-    _score_lines(state.lines, scratch, out, tally.threshold)
+    _score_lines(state.lines, scratch, out, tally)
     tally.work += 200 + len(scratch.scores) * (2 + len(state.lines.floor))
     below = clash_below(tally)
     if below > -np.inf:

@@ -23,6 +23,7 @@ _WHOLE = (
 )
 _REAL = (
     *("separation", "lowest", "scale", "stride"),  # fixed; lowest is the least threshold
+    *("blind_from", "heed"),  # the price of a clash from which the goal is not heeded; 1 or 0
     *("threshold", "clashes", "fines", "clash_price", "rule_price", "pick_score"),
     *("record", "record_minmin", "phase_record", "phase_minmin"),
 )

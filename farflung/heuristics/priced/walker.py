@@ -33,6 +33,7 @@ from farflung.heuristics.tabu_kernel import MINMIN, MINSUM, SUMMIN
 from farflung.heuristics.walking import Walker, scaled_rules, typical_entries
 
 _SAMPLE = 50  # sites from which the size of a term's typical move is judged
+_BLIND_FROM = 3  # typical moves of the goal
 
 
 @dataclass(frozen=True)
@@ -198,6 +199,7 @@ def _new_tally(sub: Subproblem, pricing: Pricing, count: int) -> np.ndarray:
     tally["separation"] = instance.separation
     tally["lowest"] = tally["threshold"] = pricing.lowest
     tally["scale"] = tally["clash_price"] = tally["rule_price"] = pricing.scale
+    tally["blind_from"] = _BLIND_FROM * pricing.scale
     tally["stride"] = pricing.stride
     tally["record"] = tally["phase_record"] = -np.inf
     tally["tenure"] = 4

@@ -1,4 +1,4 @@
-"""Letting HiGHS fill in what a selection leaves open, or mend a selection that the rows refuse."""
+"""Letting HiGHS fill in what a selection leaves open."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from farflung.core.status import StopReason
 from farflung.core.subproblem import Subproblem
 from farflung.errors import InputError
 from farflung.models.linear import LinearModel
-from farflung.models.separation import goal_model, rules_model, with_separation
+from farflung.models.separation import goal_model
 from farflung.solvers.highs.options import PROVING, STRICT, Options
 from farflung.solvers.highs.run import Outcome, Runner
 
@@ -70,22 +70,6 @@ def offer_columns(sub: Subproblem, values: Floats) -> bool:
     n, own = sub.instance.n, sub.instance.rows.own
     guess = values[n : n + len(own.lower)] if own else None
     return sub.offer(np.flatnonzero(values[:n] > 0.5), guess)
-
-
-def repair(search: Search, chosen: Ints) -> None:
-    """Offer a selection that obeys the rules and keeps as many of ``chosen`` as is easily done."""
-    instance = search.instance
-    if instance.rows.terms:
-        return
-    rules = rules_model(instance.rows, instance.p, instance.extra)
-    rules = with_separation(rules, instance, search.clock.check)
-    rules.cost[chosen] = 1
-    rough = replace(search.settings, gap=0.2)
-    outcome = Runner(rules, search.clock, rough, tuning={"mip_max_nodes": 200}).run()
-    if outcome.values is not None:
-        offer_columns(Subproblem(search, instance), outcome.values)
-    if outcome.stop_reason != StopReason.SOLVER_LIMIT:
-        outcome.raise_if_stopped()
 
 
 def excluding(linear: LinearModel, values: Floats, n: int) -> LinearModel:
