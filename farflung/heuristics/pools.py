@@ -43,8 +43,10 @@ def _promising(search: Search, instance: Instance, chosen: Ints) -> tuple[Ints, 
             stride = max(1, int(reach / count))
             sample = np.arange(rng.integers(stride), instance.n, stride)
             neighbours[slot] = sample[largest(-row[sample], count)]
-    weakness = merit[chosen] if instance.goal.pure else rng.random(len(chosen))
-    movers = np.argsort(weakness, kind="stable")[: limits.POOL_MOVERS]
+    movers = np.argsort(merit[chosen], kind="stable")
+    if not instance.goal.pure:  # other terms may gain from moving any site
+        movers = movers[np.argsort(np.arange(len(movers)) * rng.random(len(movers)))]
+    movers = movers[: limits.POOL_MOVERS]
     settled = np.delete(chosen, movers)
     merit[chosen] = -np.inf
     extra = [

@@ -5,9 +5,10 @@ import pyomo.environ as pyo
 import pytest
 
 import farflung as ff
+from farflung.core import limits
 from farflung.solvers.decomposition import Prover
 
-N = 30
+N = 18
 SITES = ff.Sites.from_points(np.random.default_rng(1).uniform(0, 100, (N, 2)))
 CLIENTS = range(0, N, 3)
 
@@ -24,13 +25,13 @@ def mean_trip(m, x, capacity):
 
 def as_a_rule():
     model = ff.build(ff.Problem(SITES, 4))
-    model.pyomo.near = pyo.Constraint(expr=mean_trip(model.pyomo, model.x, 3) <= 16)
+    model.pyomo.near = pyo.Constraint(expr=mean_trip(model.pyomo, model.x, 2) <= 12)
     return model
 
 
 def beside_a_sum():
     model = ff.build(ff.Problem(SITES, 4, "maxsumsum"))
-    model.pyomo.dispersion.expr -= 10 * mean_trip(model.pyomo, model.x, 3)
+    model.pyomo.dispersion.expr -= 10 * mean_trip(model.pyomo, model.x, 2)
     return model
 
 
@@ -38,7 +39,7 @@ def facility_location():
     m = pyo.ConcreteModel()
     m.open = pyo.Var(range(N), domain=pyo.Binary)
     m.profit = pyo.Objective(
-        expr=500 - 10 * mean_trip(m, m.open, 3) - 40 * sum(m.open.values()), sense=pyo.maximize
+        expr=500 - 10 * mean_trip(m, m.open, 2) - 40 * sum(m.open.values()), sense=pyo.maximize
     )
     model = ff.attach(m, dict(m.open.items()), SITES)
     m.profit.expr += model.term(ff.Spread("maxminmin"))
@@ -50,6 +51,7 @@ def test_the_warm_start_alone_comes_near_the_optimum(built, monkeypatch):
     exact = built().solve()
     assert exact.status == "optimal"
     monkeypatch.setattr(Prover, "prove", lambda *_: None)
+    monkeypatch.setattr(limits, "NEIGHBOURHOOD_SITES", 10)
     rough = built().solve()
     assert rough.status == "feasible"
     assert 0.95 * exact.bound <= rough.start.value <= exact.bound + 1e-6

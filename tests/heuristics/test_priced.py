@@ -146,7 +146,7 @@ def test_pools_improve_on_the_greedy_start(goal, pool, monkeypatch):
     for name, size in {"DENSE_SITES": 20, "POOL_SITES": pool, "POOL_MOVERS": 3}.items():
         monkeypatch.setattr(limits, name, size)
     sub = subproblem(problem)
-    chosen = first_selection(sub)
+    chosen = first_selection(sub, np.arange(4))
     greedy = sub.search.value
     improve(sub, chosen, WARM_START._replace(patience=0.02, pools=4))
     assert sub.search.value > greedy

@@ -159,7 +159,7 @@ def _slopes(instance: Instance, terms: list[Term], pool: Ints, centre: Ints) -> 
     slopes = np.empty((len(pool), len(terms)))
     nearest = instance.distances.block(pool, centre).argmin(axis=1)
     for place, site in enumerate(pool):
-        slot = np.argmax(centre == site) if site in centre else nearest[place]
+        slot = int(np.argmax(centre == site) if site in centre else nearest[place])
         slopes[place] = held[slot] + values_of(np.append(np.delete(centre, slot), site)) - now
     return np.vstack([slopes, now - held.sum(axis=0)]).T
 
