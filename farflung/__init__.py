@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from farflung import bounds, networks, remote, studies
     from farflung.constraints import Budget, Constraint, Coverage, Linear, Quota
     from farflung.criteria import Count, Covered, Criterion, Spread, Total, Travel
-    from farflung.errors import FallbackWarning, InputError, SolverError
+    from farflung.errors import FallbackWarning, InputError, ReadWarning, SolverError
     from farflung.model import Model, attach, build
     from farflung.models.catalogue import formulations
     from farflung.problem import Problem
@@ -28,7 +28,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "constraints": ("Budget", "Constraint", "Coverage", "Linear", "Quota"),
     "criteria": ("Count", "Covered", "Criterion", "Spread", "Total", "Travel"),
-    "errors": ("FallbackWarning", "InputError", "SolverError"),
+    "errors": ("FallbackWarning", "InputError", "ReadWarning", "SolverError"),
     "read.files": ("read_sites",),
     "problem": ("Problem",),
     "result": ("Progress", "Result", "Status", "StopReason", "WarmStart"),
@@ -55,6 +55,7 @@ __all__ = [
     "Problem",
     "Progress",
     "Quota",
+    "ReadWarning",
     "Result",
     "Sites",
     "SolverError",

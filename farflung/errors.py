@@ -11,3 +11,7 @@ class SolverError(RuntimeError):
 
 class FallbackWarning(UserWarning):
     """``method="auto"`` could not use HiGHS and went on with the native search."""
+
+
+class ReadWarning(UserWarning):
+    """The input was read, but perhaps not as it was meant. The message names the mend."""

@@ -49,7 +49,7 @@ def status_of(app: typer.Typer, arguments: Sequence[str]) -> int:
     """Run one command line."""
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: _warn(message)
             return int(app(list(arguments), prog_name="farflung", standalone_mode=False) or 0)
     except InputError as error:
         complain(_SETTING.sub(_as_option, str(error)))
@@ -73,6 +73,10 @@ def status_of(app: typer.Typer, arguments: Sequence[str]) -> int:
 def complain(message: str) -> None:
     with suppress(OSError):
         print("farflung:", re.sub(r"[\x00-\x1f]+", " ", message), file=sys.stderr)
+
+
+def _warn(message: object) -> None:
+    complain(f"warning: {_SETTING.sub(_as_option, str(message))}")
 
 
 def _as_option(setting: re.Match[str]) -> str:
