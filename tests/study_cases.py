@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 from brute import OBJECTIVES, random_problem, score, selections, separation
+from stops import stopped_after
 
 import farflung as ff
 
@@ -69,6 +70,19 @@ def efficient(sets, second, first):
         if not kept or pair[1] > kept[-1][1]:
             kept.append(pair)
     return kept[::-1]
+
+
+def at_some_looks(study, reason):
+    """``study`` stopped at its first looks at the clock, and then at ever rarer ones."""
+    allowed = 0
+    while True:
+        with stopped_after(allowed, reason) as looks:
+            done = study()
+        if next(looks) <= allowed:
+            assert allowed, "the study never looks at its clock"
+            return
+        yield done
+        allowed += 1 + allowed // 3
 
 
 class Editor:

@@ -22,7 +22,7 @@ from farflung.report.atomic import PathLike
 from farflung.report.document import plain
 from farflung.studies.fingerprint import Fingerprints
 from farflung.studies.journal import Journal
-from farflung.studies.scenario import Record, Scenario
+from farflung.studies.scenario import CRITERIA, Record, Scenario, has_criteria
 from farflung.studies.series import PROVED
 from farflung.studies.study import Study, frame, mark_points
 from farflung.studies.workers import run_locally, run_on
@@ -122,9 +122,22 @@ def sweep(
         late = any(row.get("stop_reason") == StopReason.TIME_LIMIT for row in rows)
         reason = StopReason.TIME_LIMIT if late else StopReason.FINISHED
     tags = dict.fromkeys(tag for scenario in named.values() for tag in scenario.tags)
-    table = frame(rows, ["scenario", *tags, *_MAIN, *_DETAILS, "error"])
+    criteria = _spread_criteria(rows, tags)
+    table = frame(rows, ["scenario", *tags, *_MAIN, *criteria, *_DETAILS, "error"])
     sites = tuple(dict.fromkeys(scenario.problem.sites for scenario in named.values()))
     return Sweep(table, reason or StopReason.PROVED, _sites=sites)
+
+
+def _spread_criteria(rows: list[Record], tags: Mapping[str, None]) -> list[str]:
+    """Give each criterion a cell of its own. Returns their columns."""
+    columns: dict[str, None] = {}
+    for row in rows:
+        for name, value in ({} if CRITERIA in tags else row.pop(CRITERIA, {})).items():
+            if name not in OBJECTIVES:
+                column = f"{name} (criterion)" if name in tags else name
+                row[column] = value
+                columns[column] = None
+    return list(columns)
 
 
 def _checked_executor(executor: Any, workers: int | None) -> Executor | None:
@@ -166,7 +179,7 @@ def _keys(named: Mapping[Hashable, Scenario], *, by_content: bool) -> list[str]:
         # An edit can read the sites' columns, which otherwise matter only through the rules.
         edit = scenario.edit and (scenario.edit, scenario.layer, scenario.problem.sites._columns)
         try:
-            digest = fingerprints.of((scenario.problem, options, edit)) if by_content else ""
+            digest = fingerprints.of_whole((scenario.problem, options, edit)) if by_content else ""
         except (TypeError, ValueError, RecursionError) as error:
             raise InputError(
                 f"scenario {name!r} could not be told apart in the output file ({error}); let its "
@@ -194,12 +207,14 @@ def _stands(record: Record, scenario: Scenario) -> bool:
 def _row(name: Hashable, scenario: Scenario, record: Record) -> Record:
     problem, status = scenario.problem, str(record.get("status", "not run"))
     known = {column: record[column] for column in (*_MAIN, *_DETAILS, "error") if column in record}
+    if has_criteria(problem) and CRITERIA in record:
+        known[CRITERIA] = record[CRITERIA]
     positions = record.get("positions", [])
     return known | {
         "scenario": name,
         **scenario.tags,
-        "objective": problem.objective,
-        "p": problem.p,
+        "objective": problem._title,
+        "p": _count_cell(problem),
         "status": status,
         "proved": status in PROVED,
         "stop_reason": record.get("stop_reason") and str(record["stop_reason"]),
@@ -207,6 +222,13 @@ def _row(name: Hashable, scenario: Scenario, record: Record) -> Record:
         "positions": tuple(positions),
         "resumed": record.get("resumed", False),
     }
+
+
+def _count_cell(problem: Problem) -> int | str:
+    if not isinstance(problem.p, tuple):
+        return problem.p or "any"
+    least, most = problem.p
+    return f"{least} or more" if most is None else f"{least} to {most}"
 
 
 @contextmanager

@@ -3,28 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from farflung.core.arrays import Ints
 from farflung.core.clock import attempt
 from farflung.core.search import Search
 from farflung.core.spreads import OBJECTIVES
 from farflung.core.status import Status, StopReason
 from farflung.core.subproblem import Subproblem
+from farflung.errors import InputError
 from farflung.heuristics.starts import Start, begin
 from farflung.heuristics.tabu import WARM_START
 from farflung.problem import Problem
 from farflung.result import Result
 from farflung.solvers.native.enumeration import Enumeration
-from farflung.solvers.pipeline import Statement, checked_problem, conclude
+from farflung.solvers.pipeline import Statement, conclude
 from farflung.studies.listing import Listing
 from farflung.studies.series import Series
 from farflung.studies.study import Study, frame, percent
-from farflung.studies.subject import Subject
+from farflung.studies.subject import Subject, problem_only
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,7 +50,8 @@ class Comparison(Study):
 
     def _square(self, column: str) -> pd.DataFrame:
         square = self.table.pivot(index="solved_for", columns="scored_by", values=column)
-        return square.reindex(index=self.table["solved_for"].unique(), columns=list(OBJECTIVES))
+        scored_by = dict.fromkeys([*OBJECTIVES, *self.table["scored_by"]])
+        return square.reindex(index=self.table["solved_for"].unique(), columns=list(scored_by))
 
     def _subject(self) -> str:
         if not len(self.table):
@@ -64,8 +68,8 @@ class Comparison(Study):
         ax.imshow(square, cmap="Blues", vmin=0, vmax=170, aspect="auto")
         for (row, column), text in np.ndenumerate(cells):
             ax.text(column, row, text, ha="center", va="center")
-        ax.set_xticks(range(len(OBJECTIVES)), OBJECTIVES)
-        ax.set_yticks(range(len(square)), square.index)
+        ax.set_xticks(range(square.shape[1]), _wrapped(square.columns))
+        ax.set_yticks(range(len(square)), _wrapped(square.index))
         ax.set(xlabel="scored by", ylabel="solved for")
 
 
@@ -82,46 +86,80 @@ def compare(
 
     ``method`` is one of ``solve``'s, or ``"joint"`` for Erkut and Neuman's single search. With
     ``ties``, a row is the mean over all of its objective's optimal selections, as in their tables.
+    The problem's own objective is a fifth, unless it is one of the four.
     """
     series = Series(time_limit, seed, threads)
-    problems = [replace(checked_problem(problem), objective=name) for name in OBJECTIVES]
-    results: dict[str, Result] = {}
+    problems = _problems(problem_only(problem, "compare"))
+    joint = str(method).strip().lower() == "joint"
+    subjects = {name: Subject.of(p, "auto" if joint else method) for name, p in problems.items()}
+    if joint and problems[OBJECTIVES[0]]._instance.extra:
+        raise InputError("method='joint' enumerates one count of sites; use method='auto'")
+    solved: dict[str, tuple[Search, Result]] = {}
     tied: dict[str, list[Mapping[str, float]]] = {}
 
+    def scores(chosen: Ints, spreads: Mapping[str, float]) -> Mapping[str, float]:
+        own = {name: p._instance.check(chosen).value for name, p in [*problems.items()][4:]}
+        return {name: spreads[name] for name in OBJECTIVES} | own
+
     def steps() -> None:
-        if str(method).strip().lower() == "joint":
-            results.update(zip(OBJECTIVES, _solve_jointly(problems, series), strict=True))
-        for done, each in enumerate(problems[len(results) :]):
-            results[each._title] = series.solve(each, 1 / (4 - done), method=method)
-        for name, result in results.items():
+        if joint:
+            four = [problems[name] for name in OBJECTIVES]
+            solved.update(zip(OBJECTIVES, _solve_jointly(four, series), strict=True))
+        for name in [*subjects][len(solved) :]:
+            solved[name] = series.optimum(subjects[name], 1 / (len(subjects) - len(solved)))
+        for name, (search, result) in solved.items():
             if ties and result.status == Status.OPTIMAL:
-                listing = Listing(result, _MOST_TIES, 0.0, series)
+                listing = Listing(Subject.of(problems[name]), search, _MOST_TIES, 0.0, series)
                 listing.search()
                 if not listing.cut_short and series.stop_reason == StopReason.PROVED:
-                    tied[name] = [scores for _, scores in listing.rows()]
+                    tied[name] = [scores(row.chosen, row.verdict.scores) for row in listing.rows()]
 
     series.run(steps)
-    table = frame(list(_rows(results, tied, ties)), _COLUMNS)
+    results = {name: result for name, (_, result) in solved.items()}
+    found = {
+        name: tied.get(name) or [scores(search.best, result.scores)]
+        for name, (search, result) in solved.items()
+        if search.best is not None
+    }
+    table = frame(list(_rows(results, found, tied if ties else found)), _COLUMNS)
     return Comparison(table, series.stop_reason, results, _sites=(problem.sites,))
 
 
+def _problems(problem: Problem) -> dict[str, Problem]:
+    """By name, each with the same selections to choose from."""
+    if problem._counts[0] == 1 and not problem.existing:
+        if problem.p is not None:
+            raise InputError("compare needs p of at least 2, as one site alone has no spread")
+        problem = replace(problem, p=(2, None))
+    problems = {name: problem._with_objective(name) for name in OBJECTIVES}
+    if not isinstance(problem.objective, str):
+        problems["own" if problem._title in problems else problem._title] = problem
+    return problems
+
+
+def _wrapped(names: Iterable[str]) -> list[str]:
+    return [textwrap.fill(name, 14) for name in names]
+
+
 def _rows(
-    results: Mapping[str, Result], tied: Mapping[str, list[Mapping[str, float]]], ties: bool
+    results: Mapping[str, Result],
+    found: Mapping[str, list[Mapping[str, float]]],
+    listed: Iterable[str],
 ) -> Iterator[dict[str, Any]]:
-    found = {name: tied.get(name, [r.scores]) for name, r in results.items() if r.selected}
+    """``listed`` names the objectives for which all the selections that are wanted were found."""
     optimal = {name for name in found if results[name].status == Status.OPTIMAL}
     for solved_for, selections in found.items():
-        for scored_by in OBJECTIVES:
+        for scored_by in selections[0]:
             best = max(scores[scored_by] for others in found.values() for scores in others)
             values = [scores[scored_by] for scores in selections]
             mean = min(fmean(values), max(values))
             shares = (percent(value, best) for value in (mean, min(values), max(values)))
-            proved = {solved_for, scored_by} <= optimal and (solved_for in tied or not ties)
+            proved = {solved_for, scored_by} <= optimal and solved_for in listed
             cells = solved_for, scored_by, mean, *shares, len(values), proved
             yield dict(zip(_COLUMNS, cells, strict=True))
 
 
-def _solve_jointly(problems: list[Problem], series: Series) -> list[Result]:
+def _solve_jointly(problems: list[Problem], series: Series) -> list[tuple[Search, Result]]:
     """One tree for all four, from the incumbents of their own heuristic."""
     instance = series.instance_of(Subject.of(problems[0]))
     unsettled = None if series.stop_reason == StopReason.PROVED else series.stop_reason
@@ -152,6 +190,6 @@ def _solve_jointly(problems: list[Problem], series: Series) -> list[Result]:
     for search in searches:
         search.method = "joint"
     return [
-        conclude(Statement.of(each), search, reason, unsettled)
+        (search, conclude(Statement.of(each), search, reason, unsettled))
         for each, search in zip(problems, searches, strict=True)
     ]

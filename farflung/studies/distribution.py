@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from farflung.core.arrays import Floats
 from farflung.core.checks import checked_whole
-from farflung.core.spreads import OBJECTIVES
+from farflung.core.instance import Instance
 from farflung.core.status import StopReason
 from farflung.errors import InputError
 from farflung.plot import CHOSEN_COLOUR
 from farflung.problem import Problem
 from farflung.solvers.native.enumeration import Enumeration
-from farflung.solvers.pipeline import checked_problem
+from farflung.studies.moves import values_of
 from farflung.studies.series import Series
 from farflung.studies.study import Study, frame, percent, with_unit
-from farflung.studies.subject import Subject
+from farflung.studies.subject import Subject, problem_only
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,33 +36,36 @@ class Histogram(Study):
     values: Floats
 
     def _subject(self) -> str:
-        return f"{self.problem._title}: the values of {len(self.values):,} selections"
+        return f"{self.problem._stages[0]}: the values of {len(self.values):,} selections"
 
     def _draw(self, ax: Axes) -> None:
         edges = [*self.table["low"], self.table["high"].iloc[-1]]
         ax.stairs(self.table["count"], edges, color=CHOSEN_COLOUR, fill=self.complete)
-        ax.set(xlabel=with_unit(self.problem._title, self.problem.sites), ylabel="selections")
+        ax.set(
+            xlabel=with_unit(str(self.problem._stages[0]), self.problem.sites), ylabel="selections"
+        )
 
 
 def histogram(problem: Problem, *, bins: int = 50, time_limit: float | None = None) -> Histogram:
-    """Count every feasible selection, in equal bins from 0 (or the worst, if lower) to the best."""
+    """Count every feasible selection, in equal bins from 0 (or the worst, if lower) to the best.
+
+    Of a list of objectives, the first is counted.
+    """
     bins, series = checked_whole(bins, "bins", at_least=1), Series(time_limit, 0, None)
-    problem, parts = checked_problem(problem), [np.empty(0)]
+    problem, parts = problem_only(problem, "histogram"), [np.empty(0)]
 
     def steps() -> None:
-        instance, floors = series.instance_of(Subject.of(problem)).usable, np.full(4, np.inf)
-        if instance.n < instance.p:
-            return
-        if not instance.has_rules:
-            _require_few(math.comb(instance.n, instance.p))
-        objective, count = OBJECTIVES.index(problem._title), 0
-        floors[objective] = -np.inf
-        tree = Enumeration(instance, floors, batch=8192)
-        while not tree.finished:
-            series.check()
-            parts.append(tree.advance().scores[:, objective].copy())
-            count += len(parts[-1])
+        instance, count = series.instance_of(Subject.of(problem)).usable, 0
+        sizes = range(instance.p, min(instance.most, instance.n) + 1)
+        for size in () if instance.has_rules else sizes:
+            count += math.comb(instance.n, size)
             _require_few(count)
+        count = 0
+        for size in sizes:
+            for visited, values in _batches(replace(instance, p=size, extra=0), series):
+                parts.append(values)
+                count += visited
+                _require_few(count)
 
     series.run(steps)
     values, rows = np.sort(np.concatenate(parts)), []
@@ -80,6 +84,19 @@ def histogram(problem: Problem, *, bins: int = 50, time_limit: float | None = No
         ]
     table = frame(rows, ["low", "high", "percent", "count", "proved"])
     return Histogram(table, series.stop_reason, problem, values, _sites=(problem.sites,))
+
+
+def _batches(instance: Instance, series: Series) -> Iterator[tuple[int, Floats]]:
+    """How many selections were visited, and the values of those that obey the rules on terms."""
+    rules = [instance.rows.as_goal(row) for row in instance.rows.with_terms]
+    tree = Enumeration(instance, np.array([-np.inf, np.inf, np.inf, np.inf]), batch=8192)
+    while not tree.finished:
+        series.check()
+        found = tree.advance()
+        obeys = np.ones(len(found.chosen), dtype=bool)
+        for goal, floor in rules:
+            obeys &= values_of(goal, instance, found) > floor
+        yield len(obeys), values_of(instance.goal, instance, found)[obeys]
 
 
 def _require_few(count: int) -> None:

@@ -78,8 +78,8 @@ class Frontier:
     def _order(self, point: Point, share: float) -> None:
         """Let the later objectives choose among the selections at a point."""
         goal, *then = self._subject.statement.then
-        instance: Instance = self._axis.from_level(point.place.value - point.place.tie)
-        rows = instance.rows.requiring(self._solved, point.height.value - point.height.tie, "")
+        instance: Instance = self._axis.from_level(point.place.value)
+        rows = instance.rows.requiring(self._solved, point.height.value, "")
         search = self._series.search(self._subject, replace(instance, goal=goal, rows=rows), share)
         start = Start("given", instance.positions[point.choice.chosen])
         result = self._series.finish(self._subject, search, start, tuple(then))
@@ -131,7 +131,7 @@ class Frontier:
         """On the objective, where the second value is at least the point's."""
         stairs, goal = self._tracer.stairs, self._instance.goal
         if not self._turned:
-            return stairs.bounds.at(point.place.value)
+            return stairs.bounds.at(point.place.value + point.place.tie)
         if stairs.farthest(point):
             return -math.inf
         level = stairs.ceiling.first_under(point.height.value - point.height.tie)

@@ -16,6 +16,8 @@ from typing import Any
 import numpy as np
 
 from farflung.constraints import Linear
+from farflung.core.service import Service
+from farflung.criteria import Covered, Criterion, Travel
 from farflung.problem import Problem
 from farflung.result import Result
 from farflung.sites import Sites
@@ -30,8 +32,22 @@ class Fingerprints:
     def __init__(self) -> None:
         self._of_sites: dict[Sites, str] = {}
         self._open: list[int] = []
+        self._sites_met: dict[Sites, None] = {}
+        self._demand_met = False
+
+    def of_whole(self, scenario: Any) -> str:
+        """Where an edit speaks of demand, the columns of any sites that it reaches may weigh it."""
+        self._sites_met.clear()
+        self._demand_met = False
+        digest = self.of(scenario)
+        if not self._demand_met or len(self._sites_met) < 2:
+            return digest
+        return self.of((digest, [sites._columns for sites in self._sites_met]))
 
     def of(self, thing: Any) -> str:
+        if isinstance(thing, Sites):
+            self._sites_met[thing] = None
+        self._demand_met |= _speaks_of_demand(thing)
         if isinstance(thing, Sites) and thing in self._of_sites:
             return self._of_sites[thing]
         if id(thing) in self._open:
@@ -57,6 +73,12 @@ class Fingerprints:
         return " ".join(map(self.of, _parts(thing))).encode()
 
 
+def _speaks_of_demand(thing: Any) -> bool:
+    if isinstance(thing, CodeType):
+        return not {"Covered", "Travel"}.isdisjoint(thing.co_names)
+    return thing is Covered or thing is Travel
+
+
 def _parts(thing: Any) -> Iterable[Any]:
     pandas = sys.modules.get("pandas")
     if isinstance(thing, list | tuple):
@@ -73,6 +95,8 @@ def _parts(thing: Any) -> Iterable[Any]:
         return ["sites", thing.labels, thing.metric, *numbers]
     if isinstance(thing, Problem):
         return _problem_parts(thing)
+    if isinstance(thing, Service):
+        return ["service", thing.merit, thing.base, thing.weights]
     if isinstance(thing, Result):
         return ["list", *thing.selected]
     if isinstance(thing, ModuleType):
@@ -89,13 +113,24 @@ def _parts(thing: Any) -> Iterable[Any]:
 
 def _problem_parts(problem: Problem) -> list[Any]:
     rows = [
-        (row.coefficients, row.at_least, row.at_most) if isinstance(row, Linear) else row
-        for rule in problem.constraints
-        for row in rule.rows(problem)
+        (row.coefficients, row.at_least, row.at_most)
+        if isinstance(row, Linear)
+        else _criterion_parts(problem, row.surplus)
+        for _, row in problem._rules
     ]
+    objective: Any = problem.objective
+    if not isinstance(objective, str):
+        objective = [_criterion_parts(problem, stage) for stage in problem._stages]
     roles = problem.required, problem.forbidden, problem.existing
     separations = problem.min_separation, problem.existing_separation
-    return ["problem", problem.sites, problem.p, problem.objective, roles, separations, rows]
+    return ["problem", problem.sites, problem.p, objective, roles, separations, rows]
+
+
+def _criterion_parts(problem: Problem, criterion: Criterion) -> list[Any]:
+    """By the numbers that it stands for, and by its names, which are columns of the table."""
+    whole = criterion._as_sum()
+    parts = [(weight, str(measure), problem._form(measure)) for weight, measure in whole.parts]
+    return ["criterion", parts, float(whole.constant)]
 
 
 def _definition_parts(thing: FunctionType | type) -> list[Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from farflung.core.checks import checked_finite, checked_whole
@@ -11,16 +11,20 @@ from farflung.core.spreads import OBJECTIVES
 from farflung.core.status import Status, StopReason
 from farflung.plot import CHOSEN_COLOUR
 from farflung.problem import Problem
-from farflung.solvers.pipeline import checked_problem
+from farflung.solvers.pipeline import with_selection
 from farflung.studies.listing import Listing
 from farflung.studies.series import Series
 from farflung.studies.study import Study, frame, percent
+from farflung.studies.subject import Subject
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
+    from farflung.model import Model
+
 _DRAWN_SITES = 40
+_LAST = ("proved", "selected")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,6 +32,7 @@ class Alternatives(Study):
     """One row for each selection, the best first."""
 
     problem: Problem
+    _objective: str = field(default="value", kw_only=True)
 
     @property
     def frequency(self) -> pd.Series:
@@ -38,7 +43,7 @@ class Alternatives(Study):
     def _subject(self) -> str:
         count = len(self.table)
         more = "; the limit left out more" if self.stop_reason == StopReason.FINISHED else ""
-        return f"{self.problem._title}: {count:,} selection{'s' * (count != 1)}{more}"
+        return f"{self._objective}: {count:,} selection{'s' * (count != 1)}{more}"
 
     def _shown(self) -> pd.DataFrame:
         return self.table.drop(columns=list(OBJECTIVES))
@@ -53,7 +58,7 @@ class Alternatives(Study):
 
 
 def alternatives(
-    problem: Problem,
+    problem: Problem | Model,
     *,
     limit: int | None = 1000,
     within: float = 0.0,
@@ -63,22 +68,37 @@ def alternatives(
 ) -> Alternatives:
     """All optimal selections, or all ``within`` a share of the optimum: 0.02 is 2%.
 
-    When there are more than ``limit``, the best are kept and ``complete`` is False.
+    When there are more than ``limit``, the best are kept and ``complete`` is False. For a list of
+    objectives, every one must come that close. A model's selections differ in their sites.
     """
     most = math.inf if limit is None else checked_whole(limit, "limit", at_least=1)
-    share, series = checked_finite(within, "within", at_least=0), Series(time_limit, seed, threads)
-    problem, rows = checked_problem(problem), []
+    share = checked_finite(within, "within", at_least=0)
+    series = Series(time_limit, seed, threads)
+    subject = Subject.of(problem)
+    statement, rows = subject.statement, []
 
     def steps() -> None:
-        if not (first := series.solve(problem)).selected:
+        search, first = series.optimum(subject)
+        if not first.selected:
             return
-        listing = Listing(first, most, share, series)
-        series.run(listing.search)
-        for selected, scores in listing.rows():
-            value = scores[problem._title]
-            known = {"value": value, "percent": percent(value, listing.best), **scores}
-            rows.append(known | {"proved": first.status == Status.OPTIMAL, "selected": selected})
+        listing = Listing(subject, search, most, share, series)
+        if proved := first.status == Status.OPTIMAL:
+            series.run(listing.search)
+        for chosen, value, verdict in listing.rows():
+            each = with_selection(first, statement, chosen, verdict)
+            row = {
+                "value": statement.instance.goal.sign * value,
+                "percent": percent(value, listing.best),
+                "proved": proved,
+                "selected": each.selected,
+            }
+            rows.append({**each.criteria, **each.scores, **row})
 
     series.run(steps)
-    table = frame(rows, ["value", "percent", *OBJECTIVES, "proved", "selected"])
-    return Alternatives(table, series.stop_reason, problem, _sites=(problem.sites,))
+    named = ["value", "percent", *OBJECTIVES]
+    criteria = [name for name in (rows[0] if rows else ()) if name not in (*named, *_LAST)]
+    table = frame(rows, [*named, *criteria, *_LAST])
+    stated = statement.problem
+    return Alternatives(
+        table, series.stop_reason, stated, _objective=subject.title, _sites=(stated.sites,)
+    )

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 Record = dict[str, Any]
 
+CRITERIA = "criterion_values"  # the key in a record, and in a journal
+
 _OPTIONS = [*inspect.signature(solve).parameters][1:]
 _FROM_RESULT = (
     *("status", "value", "bound", "gap", "seconds", "stop_reason", "method", "formulation"),
@@ -55,7 +57,7 @@ class Scenario:
     def __repr__(self) -> str:
         given = {**self.options, **({"edit": self.edit} if self.edit else {}), **self.tags}
         parts = [f"p={self.problem.p}", *(f"{name}={value!r}" for name, value in given.items())]
-        return f"<Scenario: {self.problem.objective}, {', '.join(parts)}>"
+        return f"<Scenario: {self.problem._title}, {', '.join(parts)}>"
 
     def _solve(self) -> Result:
         if self.edit is None:
@@ -67,6 +69,12 @@ class Scenario:
         model = build(self.problem, formulation=options.pop("formulation", None), layer=self.layer)
         self.edit(model)
         return model.solve(time_limit=clock.remaining, **options)
+
+
+def has_criteria(problem: Problem) -> bool:
+    """Whether an answer has more to report than the four spreads."""
+    simple = isinstance(problem.objective, str) and isinstance(problem.p, int)
+    return not simple or len(problem._measures) > 1
 
 
 def failure(error: BaseException) -> Record:
@@ -86,4 +94,10 @@ def run_scenario(key: str, pickled: bytes) -> Record:
             f"start_{name}": getattr(start, name) for name in ("source", "value", "accepted")
         }
     positions = result.problem.sites._positions(result.selected, "the selection").tolist()
+    if has_criteria(result.problem):
+        record[CRITERIA] = dict(result.criteria)
+        if isinstance(result.problem.objective, tuple):
+            record[CRITERIA] |= {f"value_{at}": v for at, v in enumerate(result.values[1:], 2)}
+        if positions and not isinstance(result.problem.p, int):
+            record[CRITERIA]["count"] = len(positions)
     return record | dict(result.scores) | {"positions": positions}

@@ -12,10 +12,8 @@ from farflung.core.search import Search, Settings
 from farflung.core.status import Status, StopReason
 from farflung.heuristics.starts import Start
 from farflung.heuristics.tabu import POLISH
-from farflung.problem import Problem
 from farflung.result import Result
 from farflung.solvers.pipeline import Statement, run, widest_separation
-from farflung.solvers.solve import solve
 from farflung.studies.subject import Subject
 
 PROVED = (Status.OPTIMAL, Status.INFEASIBLE)
@@ -43,18 +41,6 @@ class Series:
             raise Stop(StopReason.INTERRUPTED)
         self.clock.check()
 
-    def solve(self, problem: Problem, share: float = 1.0, **options: Any) -> Result:
-        """Solve within a share of the time that is left."""
-        self.check()
-        result = solve(
-            problem,
-            time_limit=share * self.clock.remaining,
-            seed=self.settings.seed,
-            threads=self.settings.threads,
-            **options,
-        )
-        return self._noted(result)
-
     def search(self, subject: Subject, instance: Instance, share: float = 1.0) -> Search:
         """A new search with a share of the time that is left."""
         self.check()
@@ -76,11 +62,12 @@ class Series:
         method = replace(method, prove_aside=None)  # an infeasible variant needs no explanation
         return self._noted(run(statement, search, method, begun))
 
-    def optimum(self, subject: Subject) -> Result:
+    def optimum(self, subject: Subject, share: float = 1.0) -> tuple[Search, Result]:
         """Solve the subject as it is stated."""
         statement = subject.statement
-        search = self.search(subject, statement.instance)
-        return self._noted(run(statement, search, *subject.planned(statement, search, Start())))
+        search = self.search(subject, statement.instance, share)
+        result = run(statement, search, *subject.planned(statement, search, Start()))
+        return search, self._noted(result)
 
     def widest(self, subject: Subject, instance: Instance, share: float, start: Start) -> Search:
         """Kuby's first stage."""

@@ -68,7 +68,7 @@ class Staircase:
 
     def neighbours(self, level: float) -> tuple[Point | None, Point | None]:
         """The last point short of a level, and the first that reaches it."""
-        short = [point for point in self.points if point.place.value < level]
+        short = [point for point in self.points if point.place.value + point.place.tie < level]
         return (short[-1] if short else None), next(iter(self.points[len(short) :]), None)
 
     def stretches(self) -> list[tuple[Point | None, Point | None]]:
@@ -86,7 +86,7 @@ class Staircase:
 
     def highest(self, point: Point) -> bool:
         """Whether nothing that goes as far is higher."""
-        return self.settled(point.place.value, point)
+        return self.settled(point.place.value + point.place.tie, point)
 
     def farthest(self, point: Point) -> bool:
         """Whether nothing that is as high goes farther."""

@@ -13,7 +13,7 @@ from farflung.errors import InputError
 from farflung.heuristics.starts import Start
 from farflung.problem import Problem
 from farflung.solvers.methods import native_method
-from farflung.solvers.pipeline import Method, Statement
+from farflung.solvers.pipeline import Method, Statement, checked_problem
 from farflung.solvers.solve import method_named, planned
 
 
@@ -49,6 +49,11 @@ class Subject:
             raise InputError(
                 f"expected a Problem or a Model, not {type(model).__name__}; use "
                 "Problem(sites, p), build or attach"
+            )
+        if expression is not None and not _is_expression(expression, model._draft.layer.name):
+            raise InputError(
+                "against must be a criterion, or one linear expression in the model's "
+                f"{model._draft.layer.name} variables, not {type(expression).__name__}"
             )
         reading = model._read(method, expression)
         return cls(reading.statement, method, reading.method, own_values, reading.against)
@@ -86,6 +91,26 @@ class Subject:
             instance=replace(instance, p=2, extra=instance.extra - 1),
         )
         return replace(self, statement=statement)
+
+
+def _is_expression(given: Any, layer: str) -> bool:
+    if layer == "pyomo":
+        numeric = hasattr(given, "is_numeric_type") and given.is_numeric_type()
+        return bool(numeric and not given.is_indexed())
+    import pulp
+
+    kinds = pulp.LpVariable, pulp.LpAffineExpression
+    return isinstance(given, kinds) and getattr(given, "sense", None) is None
+
+
+def problem_only(given: object, study: str) -> Problem:
+    """For the studies that have no meaning for a model."""
+    if hasattr(given, "term"):
+        raise InputError(
+            f"{study} takes a Problem, as it needs more than a model's one objective and its "
+            "solver; state the edits as criteria and rules, or use tradeoff or alternatives"
+        )
+    return checked_problem(given)
 
 
 def varied(problem: Problem, **fields: object) -> Problem:

@@ -162,7 +162,7 @@ class Tracer:
         stairs.ceiling.lower(beyond, -math.inf)
         if cut_short:
             self._unfinished.append(self._find_far_end)
-        self._visit(point.place.value - point.place.tie / 10, share)
+        self._visit(point.place.value, share)
 
     def _leap(self, point: Point, share: float) -> Point:
         """Go as far as the point's height allows."""
@@ -186,7 +186,7 @@ class Tracer:
             search = series.search(self._subject, replace(instance, goal=axis.goal), share)
             series.finish(self._subject, search, start)
         point = known
-        if search.value > known.place.value + known.place.tie:
+        if search.value > known.place.value:
             source = replace(known.source, start=None, history=(), guarantee=None)
             point = self._keep(search, source) or known
         # Distances are told apart to the last bit, and other values to the tolerance of a proof.

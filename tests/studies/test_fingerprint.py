@@ -5,6 +5,7 @@ An edit's digest covers its bytecode and the names in it, so leave the edits exa
 
 import json
 import shutil
+import subprocess
 import sys
 from concurrent.futures import Executor
 from functools import partial
@@ -116,6 +117,54 @@ def test_a_released_sweep_resumes(tmp_path, with_bytecode):
 def test_public_names_keep_their_released_digests():
     released = json.loads(DIGESTS.read_text())
     assert {name: Fingerprints().of(attrgetter(name)(ff)) for name in released} == released
+
+
+def variants():
+    """Problems and edits that each differ from the others in one thing that decides the answer."""
+    points = [[0, 0], [4, 1], [2, 5], [7, 7]]
+
+    def places(last):
+        return ff.Sites.from_points(points, attributes={"w": [1, 2, 3, last]})
+
+    def weighing(demand):
+        return lambda model: model.term(ff.Travel("w", demand))
+
+    sites, table = places(4), pd.DataFrame(points).T
+    objectives = [
+        ff.Total("w"),
+        2 * ff.Total("w"),
+        ff.Total("w") + 1,
+        ff.Total({0: 1}),
+        ff.Total({1: 1}),
+        ["maxminmin", ff.Total("w")],
+        [ff.Total("w"), "maxminmin"],
+        ff.Covered(3),
+        ff.Covered(6),
+        -ff.Travel("w"),
+        -ff.Travel("w", places(5)),
+        -ff.Travel(demand=table),
+        -ff.Travel(demand=table + 1),
+    ]
+    return [
+        *(Scenario(ff.Problem(sites, 2, objective)) for objective in objectives),
+        Scenario(ff.Problem(places(5), 2, ff.Total("w"))),
+        *(Scenario(ff.Problem(sites, p)) for p in (2, (2, 3), (2, None), None)),
+        *(Scenario(ff.Problem(places(w), 2, constraints=[ff.Total("w") <= 6])) for w in (4, 5)),
+        Scenario(ff.Problem(sites, 2, constraints=[ff.Total("w") <= 7])),
+        *(Scenario(ff.Problem(sites, 2), edit=weighing(places(w))) for w in (4, 5)),
+    ]
+
+
+def digests():
+    return [Fingerprints().of_whole((each.problem, each.edit)) for each in variants()]
+
+
+def test_digests_tell_criteria_apart_and_agree_between_processes():
+    here = digests()
+    assert len(set(here)) == len(here)
+    code = "import test_fingerprint; print(*test_fingerprint.digests())"
+    there = subprocess.run([sys.executable, "-c", code], cwd=HERE, capture_output=True, text=True)
+    assert there.stdout.split() == here, there.stderr
 
 
 def test_a_digest_does_not_follow_a_move(monkeypatch):
