@@ -139,7 +139,8 @@ class Problem:
             self._set("p", (least, most))
         least, most = self._counts
         widest = self.min_separation == "max" and most > 1
-        checked_whole(least, "p", at_least=2 if widest else self._fewest)
+        if least < 2 and (widest or self._fewest > 1):
+            raise InputError(f"p must be at least 2, not {least}, as one site alone has no spread")
 
     @cached_property
     def _forms(self) -> dict[Hashable, tuple[Measure, Term | Floats]]:

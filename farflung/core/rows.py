@@ -13,7 +13,7 @@ from scipy import sparse
 
 from farflung.core.arrays import Floats, Ints, Mask
 from farflung.core.goal import Goal, Term
-from farflung.core.tolerances import REORDERING, ROUNDING
+from farflung.core.tolerances import ALIKE_COEFFICIENTS, REORDERING, ROUNDING
 
 
 class Row(NamedTuple):
@@ -191,6 +191,21 @@ class Rows:
         inside[entries.col[too_big & (entries.data < 0)]] = True
         outside[entries.col[too_big & (entries.data > 0)]] = True
         return inside, outside
+
+    def centred(self, p: int) -> Rows:
+        """The same for ``p`` sites, without the large part that all of a row's coefficients share.
+
+        A solver's tolerance would otherwise hide the differences between them.
+        """
+        matrix, shared = self.matrix.copy(), np.zeros(len(self))
+        for row in np.flatnonzero(np.diff(matrix.indptr) == matrix.shape[1]):
+            values = matrix.data[matrix.indptr[row] : matrix.indptr[row + 1]]
+            if 0 < np.ptp(values) < ALIKE_COEFFICIENTS * abs(values.min()):
+                shared[row] = values.min()
+                values -= shared[row]
+        load, play = p * shared, 2 * ROUNDING * p * np.abs(shared)
+        lower, upper = self.lower - load - play, self.upper - load + play
+        return replace(self, matrix=matrix, lower=lower, upper=upper)
 
     def without_slack_rows(self) -> Rows:
         """Drop the rows that no choice of sites can break."""

@@ -31,6 +31,8 @@ HIGHS_DIGITS = 1e-5
 HIGHS_ZERO = 1e-9
 # Share of that term by which a relaxation's prices may be off, when they are used to fix variables.
 PRICE_ERROR = 1e-6
+# Share of their size within which a row's coefficients are too alike for HiGHS to tell apart.
+ALIKE_COEFFICIENTS = 1e-3
 # Ratio of two coefficients in a row beyond which HiGHS drops the smaller.
 WIDEST_RATIO = 1e10
 

@@ -81,9 +81,11 @@ def explain(search: Search, instance: Instance, prove: Prove) -> Explanation:
     stopped = attempt(steps, clock)
     left = np.flatnonzero(kept).tolist()
     conflict = tuple(dict.fromkeys(rules[row] for row in left))
-    count = f"{instance.p} to {instance.most}" if instance.most > instance.p else instance.p
-    subject = "these rules together" if len(conflict) > 1 else "this rule"
-    text = f"No {count} sites obey {subject}: {_listed(rules, keys, left)}."
+    subject = f"No {instance.p} sites obey"
+    if instance.most > instance.p:
+        subject = f"No selection of {instance.p} to {instance.most} sites obeys"
+    what = "these rules together" if len(conflict) > 1 else "this rule"
+    text = f"{subject} {what}: {_listed(rules, keys, left)}."
     if stopped:
         text += " There was no time to narrow the list further."
     if widest.best is None:

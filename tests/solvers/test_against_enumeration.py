@@ -102,8 +102,8 @@ def test_one_vast_distance_does_not_drown_the_rest(objective, seed):
 
 @every_objective
 def test_a_budget_is_kept_to_the_last_unit(objective):
-    cost = 10**9 + np.array([1, 0, 0, 1, 0])
-    sites = ff.Sites.from_matrix(matrix("plane", 5), attributes={"cost": cost})
+    cost = 10**9 + np.array([1, 1, 1, 0, 0, 1, 0, 1])
+    sites = ff.Sites.from_matrix(matrix("plane", 8), attributes={"cost": cost})
     problem = ff.Problem(sites, 3, objective, constraints=[ff.Budget("cost", at_most=3 * 10**9)])
     for result in all_routes(problem):
-        assert result.selected == (1, 2, 4)
+        assert result.selected == (3, 4, 6)

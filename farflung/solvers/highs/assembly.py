@@ -1,6 +1,7 @@
 """One MIP from an instance's rules and a piece for each of its terms."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,8 @@ class Assembly:
         instance, self._sub, self.pieces = sub.instance, sub, pieces
         self.columns: dict[Term, Ints] = {}
         self.first_row: dict[Term, int] = {}
+        if not instance.extra:
+            instance = replace(instance, rows=instance.rows.centred(instance.p))
         linear = goal_model(instance)
         for term, piece in pieces.items():
             added = linear.width + np.arange(piece.linear.width - instance.n)

@@ -22,7 +22,7 @@ def highs_probe(
     """Whether an accepted selection exists; None when the ``nodes`` ran out first."""
     graph, rows, p, extra, work = question
     nodes = int(min(nodes, 1 + limits.HIGHS_TURN * work / limits.NATIVE_TURN))
-    n, linear = rows.matrix.shape[1], rules_model(rows, p, extra)
+    n, linear = rows.matrix.shape[1], rules_model(rows if extra else rows.centred(p), p, extra)
     if len(graph):
         linear = linear.with_rows(covering_cliques(graph, search.clock.check), -np.inf, 1.0)
     exact, tuning = replace(search.settings, gap=0.0), {**PROVING, "mip_max_nodes": nodes}
