@@ -48,7 +48,9 @@ class Conflicts:
         self, sites: Ints, checkpoint: Callable[[], None], most: float = np.inf
     ) -> Graph | None:
         """Vertex k is ``sites[k]``. None if the degrees add up to more than about ``most``."""
+        checkpoint()
         targets = self.targets(sites)
+        checkpoint()
         if most < len(sites) ** 2 and self._estimate(sites, targets) > most:
             return None
         degrees, ends = [np.zeros(1, np.int64)], [np.empty(0, np.int32)]

@@ -119,7 +119,7 @@ class Instance:
             for term in (*scores, *self.terms)
         }
         broken = self.rows.broken(chosen, terms)
-        if not self.p <= len(np.unique(chosen)) == len(chosen) <= self.most:
+        if not (self.p <= len(chosen) <= self.most and np.diff(np.sort(chosen)).all()):
             broken.append(f"p={(self.p, self.p + self.extra) if self.extra else self.p}")
         if among.min() < self.separation:
             broken.append(self.separation_rule)

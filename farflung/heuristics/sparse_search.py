@@ -11,11 +11,11 @@ from farflung.core.kernels.jit import kernel, step
 from farflung.core.kernels.sparse import Graph, as_matrix, size_of
 from farflung.heuristics.sparse_merge import merged
 
-# Temperatures, as shares of the entering vertex's weight. Uneven weights have smaller differences
-# to settle, so they are cooled further.
-_HOT, _COLD, _COLD_UNEVEN = 0.17, 0.1, 0.02
+# First and last temperatures, as shares of the entering vertex's weight. Equal weights need less
+# heat, as they can be exchanged for nothing.
+_EQUAL_HEATS, _UNEQUAL_HEATS = (0.1, 0.06), (0.22, 0.07)
 _NOISE = 2**15  # random numbers in the table that the sweeps read, each from another place
-_LEG = 500  # sweeps between two merges with the best set
+LEG = 200  # sweeps between two merges with the best set
 
 
 class Walk(NamedTuple):
@@ -64,9 +64,9 @@ def anneal(
         return
     inside = np.flatnonzero(best)
     walk = Walk(best.copy(), np.asarray(weights[inside] @ as_matrix(graph)[inside], dtype=float))
-    heats = np.geomspace(_HOT, _COLD_UNEVEN if np.ptp(weights) else _COLD, sweeps)
-    heats = np.concatenate([heats, np.zeros(3)])
-    for leg in np.array_split(np.arange(len(heats)), 1 + sweeps // _LEG):
+    hot, cold = _UNEQUAL_HEATS if np.ptp(weights) else _EQUAL_HEATS
+    heats = np.append(np.geomspace(hot, cold, sweeps), np.zeros(3))
+    for leg in np.array_split(np.arange(len(heats)), 1 + sweeps // LEG):
         noise = rng.logistic(size=_NOISE)
         for turns in in_blocks(leg, size_of(graph), limits.FULL_ROUND):
             checkpoint()

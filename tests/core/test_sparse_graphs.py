@@ -71,6 +71,20 @@ def test_the_clique_bound_holds_at_every_turn_and_comes_close():
     assert np.median(gaps) < 0.02
 
 
+def test_the_clique_bound_prices_rules_and_weights_of_any_sign():
+    gaps = []
+    for graph, _, sets, rng in cases(40):
+        weights, rows = rng.integers(-2, 6, N) * 1.0, rng.integers(-2, 5, (2, N)) * [[1e3], [-0.5]]
+        limit = rows @ sets[rng.integers(len(sets))]
+        best = (sets[(sets @ rows.T <= limit).all(axis=1)] @ weights).max()
+        bound = CliqueBound(graph, weights, (sparse.csr_array(rows), limit))
+        for _ in range(5):
+            bound.improve(rng, never)
+            assert bound.total() >= best
+        gaps.append(bound.total() - best)
+    assert np.median(gaps) < 1.5
+
+
 @pytest.mark.parametrize("nodes", [3, 10_000])
 def test_small_components_are_called_solved_only_when_they_are(monkeypatch, nodes):
     monkeypatch.setattr(limits, "SMALL_COMPONENT_NODES", nodes)

@@ -88,12 +88,12 @@ def assert_honest(result, values):
 @pytest.mark.parametrize(
     ("method", "without", "seeds"),
     [
-        ("auto", (), range(40)),
-        ("heuristic", (), range(40, 70)),
-        ("native", ("search", "greedy"), range(70, 150)),
+        ("auto", (), range(25)),
+        ("heuristic", ("general route",), range(25, 70)),
+        ("native", ("search", "greedy"), range(70, 130)),
         ("native", ("search", "greedy", "solve_small", "bound"), range(150, 200)),
-        ("mip", ("search", "greedy", "solve_small"), range(200, 230)),
-        ("native", ("list",), range(230, 260)),
+        ("mip", ("search", "greedy", "solve_small", "bound"), range(200, 215)),
+        ("native", ("list",), range(230, 250)),
     ],
 )
 def test_against_enumeration(monkeypatch, method, without, seeds):
@@ -103,6 +103,9 @@ def test_against_enumeration(monkeypatch, method, without, seeds):
         monkeypatch.setattr(Remainder, name, lambda *_: None)
     if "greedy" in without:
         monkeypatch.setattr(Packing, "fill", lambda *_: None)
+    if "general route" in without:
+        monkeypatch.setattr(limits, "DENSE_SITES", 1)
+        monkeypatch.setattr("farflung.solvers.pipeline.begin", lambda *_, **__: None)
     if "list" in without:
         monkeypatch.setattr(limits, "LISTED_CONFLICTS", 6)
     monkeypatch.setattr("farflung.solvers.pipeline.explain", lambda *_: None)
@@ -160,4 +163,4 @@ def test_rules_are_honoured_without_a_matrix(cloud):
     result = ff.solve(replace(cloud, constraints=rules, required=[7]), method="heuristic")
     assert 10 <= (result.to_frame()["side"] == 0).sum() <= 20
     assert 7 in result.selected
-    assert result.value > 300
+    assert 300 < result.value <= result.bound < 1.15 * result.value

@@ -103,6 +103,7 @@ def cells_of(conflicts: Conflicts, sites: Ints, checkpoint: Callable[[], None]) 
     n = len(sites)
     if not (chart := conflicts.chart):
         return np.arange(n)
+    checkpoint()
     along = chart.along(sites)
     order = np.argsort(along, kind="stable")
     sweep = Sweep(

@@ -6,6 +6,7 @@ import numpy as np
 
 from farflung.core import limits
 from farflung.core.arrays import Ints
+from farflung.core.conflicts import Targets
 from farflung.core.instance import NO_SITES
 from farflung.core.kernels.cells import cells_of
 from farflung.core.kernels.sparse import Graph, size_of
@@ -25,13 +26,14 @@ def thin_crowded(packing: Packing, sites: Ints, *, tireless: bool) -> None:
     heaviest = np.zeros(len(sites))
     np.maximum.at(heaviest, cell, weights[sites])
     packing.limit(NO_SITES, float(heaviest.sum()))  # a selection holds at most one site of a cell
-    chosen = np.intersect1d(sub.incumbent, sites)
+    chosen = sites[np.isin(sites, sub.incumbent)]
+    targets = packing.conflicts.targets(sites)
     work, gained = 0, 0
     for turn in count():
         tired = turn - gained >= _PATIENCE or work > limits.THINNING_WORK
         if sub.search.proved or (tired and (packing.binding or not tireless)):
             return
-        pool, graph = _sample(packing, sites, cell, chosen)
+        pool, graph = _sample(packing, targets, cell, chosen)
         best = np.isin(pool, chosen)
         for better in anneal(graph, weights[pool], best, _SWEEPS, sub.search.rng, sub.clock.check):
             chosen, gained = pool[better], turn + 1
@@ -39,11 +41,12 @@ def thin_crowded(packing: Packing, sites: Ints, *, tireless: bool) -> None:
         work += (_SWEEPS + _SAMPLE_SWEEPS) * size_of(graph)
 
 
-def _sample(packing: Packing, sites: Ints, cell: Ints, chosen: Ints) -> tuple[Ints, Graph]:
+def _sample(packing: Packing, targets: Targets, cell: Ints, chosen: Ints) -> tuple[Ints, Graph]:
     """The chosen sites, and from each cell a few that weigh much for what they would push out."""
     conflicts, search = packing.conflicts, packing.sub.search
+    sites = targets.sites
     crowd = np.zeros(len(sites))
-    for places in conflicts.struck(chosen, conflicts.targets(sites), search.clock.check):
+    for places in conflicts.struck(chosen, targets, search.clock.check):
         crowd += np.bincount(places, minlength=len(sites))
     promise = packing.weights[sites] / (crowd + search.rng.uniform(0.01, 1.5, len(sites)))
     order = np.argsort(-promise)
@@ -53,7 +56,9 @@ def _sample(packing: Packing, sites: Ints, cell: Ints, chosen: Ints) -> tuple[In
     others = order[rank < _PER_CELL]
     while True:
         search.clock.check()
-        pool = sites[np.union1d(np.flatnonzero(np.isin(sites, chosen)), others)]
+        drawn = np.isin(sites, chosen)
+        drawn[others] = True
+        pool = sites[drawn]
         most = limits.LISTED_CONFLICTS if len(others) else np.inf
         if graph := conflicts.graph(pool, search.clock.check, most):
             return pool, graph

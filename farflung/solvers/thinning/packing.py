@@ -49,7 +49,7 @@ class Packing:
             self.sub.offer(whole)
 
     def limit(self, chosen: Ints, slack: float) -> None:
-        """Note that no set of useful sites outweighs ``chosen`` by more than ``slack``."""
+        """Note that no allowed set of free sites outweighs ``chosen`` by more than ``slack``."""
         sub, bound = self.sub, self._value(chosen) + slack
         if sub.search.best is None and bound < self._least_value:
             sub.tighten()
@@ -85,7 +85,7 @@ class Packing:
         return float(least + instance.goal.constant - play)
 
     @cached_property
-    def _rules(self) -> tuple[sparse.csr_array, Floats]:
+    def rules(self) -> tuple[sparse.csr_array, Floats]:
         """``matrix @ x <= limit`` on the free sites, with the two ends of the count."""
         instance, held = self.sub.instance, len(self.required)
         rows = instance.rows.restricted(self.free, self.required).without_slack_rows()
@@ -96,12 +96,12 @@ class Packing:
 
     @cached_property
     def _greedy(self) -> Greedy:
-        return Greedy(self.conflicts, self.free, *self._rules)
+        return Greedy(self.conflicts, self.free, *self.rules)
 
     @cached_property
     def _order(self) -> Ints:
         """By weight for the room taken in the rows, then from one side across, which packs well."""
-        matrix, limit = self._rules
+        matrix, limit = self.rules
         scarcity = np.divide(1, limit, out=np.zeros(len(limit)), where=limit > 0)
         merit = self.weights[self.free] / (scarcity @ matrix.maximum(0) + 1 / self.sub.instance.n)
         chart = self.conflicts.chart

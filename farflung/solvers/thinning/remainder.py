@@ -6,14 +6,17 @@ from farflung.core.arrays import Floats, Ints, Mask
 from farflung.core.clique_bound import CliqueBound
 from farflung.core.goal import Goal
 from farflung.core.instance import Instance
-from farflung.core.kernels.sparse import Graph, components, induced
+from farflung.core.kernels.sparse import Graph, components, induced, size_of
 from farflung.core.kernels.sparse_exact import solve_small
 from farflung.core.kernels.sparse_reduction import reduced
 from farflung.core.rows import Rows
-from farflung.core.tolerances import PROOF_TOLERANCE, WHOLE_GAIN, WHOLE_SUMS
-from farflung.heuristics.sparse_search import anneal
+from farflung.core.tolerances import PROOF_TOLERANCE
+from farflung.heuristics.sparse_search import LEG, anneal
 from farflung.solvers.feasibility import Prove
+from farflung.solvers.thinning.grain import grain_of, rounded_down
 from farflung.solvers.thinning.packing import Packing
+
+_CHECK_WORK = 2000  # conflicts visited in the time that checking one chosen site takes
 
 
 class Remainder:
@@ -28,7 +31,7 @@ class Remainder:
         self._residue = 0.0  # by how much the settled components may fall short, within tolerance
         self.sites = sites[left]
         self._weights = packing.weights[self.sites]
-        self._grain = _grain(self._weights)
+        self._grain = grain_of(self._weights)
         self._chosen: Mask = np.isin(self.sites, packing.sub.incumbent)
         self._cliques = CliqueBound(induced(graph, left), self._weights)
         self._check()
@@ -53,9 +56,13 @@ class Remainder:
         return float(self._packing.weights[np.sort(self.selection)].sum())
 
     def search(self, sweeps: int) -> None:
-        for best in anneal(self.graph, self._weights, self._chosen, sweeps, self._rng, self._check):
+        """Each offer is checked whole, so where most is settled, gains are saved up."""
+        saved_up = 1 + _CHECK_WORK * len(self._settled) // (LEG * size_of(self.graph))
+        gains = anneal(self.graph, self._weights, self._chosen, sweeps, self._rng, self._check)
+        for number, best in enumerate(gains):
             self._chosen = best
-            self._packing.offer(self.selection)
+            if number % saved_up == 0:
+                self._packing.offer(self.selection)
             if self._packing.sub.search.proved:
                 return
 
@@ -126,21 +133,10 @@ class Remainder:
     def _slack(self) -> Floats:
         """What each component may still gain: a whole number of grains, where there is a grain."""
         slack = np.maximum(self._ceilings - self._sums(self._weights * self._chosen), 0)
-        if self._grain:
-            return np.asarray(self._grain * np.floor(slack / self._grain + (1 - WHOLE_GAIN)))
-        return slack
+        return rounded_down(slack, self._grain)
 
     def _limit(self) -> None:
         self._packing.limit(self.selection, self._residue + float(self._slack().sum()))
-
-
-def _grain(weights: Floats) -> float:
-    """A number of which every weight is a multiple, or 0."""
-    if len(weights) and not np.ptp(weights):
-        return float(weights[0])
-    if len(weights) and weights.sum() < WHOLE_SUMS and not (weights % 1).any():
-        return float(np.gcd.reduce(weights.astype(np.int64)))
-    return 0.0
 
 
 def _alone(instance: Instance, sites: Ints) -> Instance:

@@ -5,6 +5,8 @@ from itertools import count
 import numpy as np
 
 from farflung.core import limits
+from farflung.core.arrays import Ints
+from farflung.core.clock import Stop
 from farflung.core.instance import NO_SITES, Instance
 from farflung.core.kernels.sparse import size_of
 from farflung.core.status import WarmStart
@@ -14,6 +16,7 @@ from farflung.heuristics.starts import Start
 from farflung.solvers.feasibility import Prove
 from farflung.solvers.thinning.crowded import thin_crowded
 from farflung.solvers.thinning.packing import Packing
+from farflung.solvers.thinning.priced import thin_at_prices
 from farflung.solvers.thinning.remainder import Remainder
 
 # Sites beyond which no exact search is begun on a packing. Their matrix takes 0.75 GiB.
@@ -21,7 +24,7 @@ _HOPELESS_SITES = 10_000
 _FIRST_SWEEPS = 32  # of the local search; each round has twice those of the last
 _FIRST_TURNS, _MOST_TURNS = 2, 12  # of the bound in one round
 _PATIENCE = 3  # rounds without a gain
-_ROUNDS_UNDER_RULES = 3  # where a binding rule leaves the last word to the general route
+_ROUNDS_UNDER_RULES = 3  # after which a rule that still binds gets a method that knows it
 
 
 def is_thinning(instance: Instance) -> bool:
@@ -41,13 +44,13 @@ def thin(sub: Subproblem, start: Start, prove: Prove | None) -> bool:
     _begin(packing, start)
     if search.proved:
         return True
+    sub.clock.check()
     sites = packing.conflicts.by_place(packing.useful)
     few = sub.instance.n <= (_HOPELESS_SITES if prove else limits.DENSE_SITES)
-    if graph := packing.conflicts.graph(sites, sub.clock.check, limits.LISTED_CONFLICTS):
-        remainder = Remainder(packing, sites, graph)
-        del graph
-        _work_on(remainder, packing, prove)
+    if _thin_listed(packing, sites, prove):
         few &= packing.binding or prove is not None
+        if packing.binding and sub.instance.n > limits.DENSE_SITES and not search.proved:
+            thin_at_prices(packing)
     else:
         thin_crowded(packing, sites, tireless=not few and _tireless(sub, prove))
     if search.proved:
@@ -75,6 +78,21 @@ def _begin(packing: Packing, start: Start) -> None:
             search.start = WarmStart(source, search.instance.goal.sign * search.value)
 
 
+def _thin_listed(packing: Packing, sites: Ints, prove: Prove | None) -> bool:
+    """False if the conflicts are too many to list."""
+    graph = packing.conflicts.graph(sites, packing.sub.clock.check, limits.LISTED_CONFLICTS)
+    if graph is None:
+        return False
+    remainder = Remainder(packing, sites, graph)
+    del graph  # it is the largest thing in memory
+    try:
+        _work_on(remainder, packing, prove)
+    except Stop:  # unlike Ctrl-C, that comes only where the remainder is in order
+        remainder.report()
+        raise
+    return True
+
+
 def _work_on(remainder: Remainder, packing: Packing, prove: Prove | None) -> None:
     """Rounds of local search, bound and exact search, each longer than the last."""
     sub = packing.sub
@@ -94,7 +112,7 @@ def _work_on(remainder: Remainder, packing: Packing, prove: Prove | None) -> Non
         gained = turn + 1 if remainder.value > before else gained
         tired = turn + 1 - gained >= _PATIENCE or work > limits.THINNING_WORK
         if packing.binding:
-            if tired or (turn + 1 >= _ROUNDS_UNDER_RULES and _has_room(sub.instance)):
+            if tired or turn + 1 >= _ROUNDS_UNDER_RULES:
                 return
             continue
         provable = remainder.sizes.max() <= _HOPELESS_SITES

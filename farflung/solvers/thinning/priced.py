@@ -1,0 +1,43 @@
+"""Thinning under rules that bind: their prices lower the bound and steer the local search."""
+
+import numpy as np
+
+from farflung.core import limits
+from farflung.core.clique_bound import CliqueBound
+from farflung.core.instance import NO_SITES
+from farflung.core.kernels.sparse import induced, size_of
+from farflung.heuristics.sparse_search import anneal
+from farflung.solvers.thinning.grain import grain_of, rounded_down
+from farflung.solvers.thinning.packing import Packing
+
+_ROUNDS = 4
+_TURNS, _SWEEPS = 5, 400  # of the bound and of the local search, in each round
+_TURN_SWEEPS = 200  # a turn costs about as much as so many sweeps
+
+
+def thin_at_prices(packing: Packing) -> None:
+    """No reduction is used, as a site that another dominates may be the one that a rule needs."""
+    search, check = packing.sub.search, packing.sub.clock.check
+    sites = packing.conflicts.by_place(packing.free)
+    graph = packing.conflicts.graph(sites, check, limits.LISTED_CONFLICTS)
+    if not graph or not len(sites):
+        return
+    weights = packing.weights[sites]
+    grain = grain_of(weights)
+    matrix, limit = packing.rules
+    bound = CliqueBound(graph, weights, (matrix[:, np.searchsorted(packing.free, sites)], limit))
+    chosen = np.zeros(len(sites), dtype=bool)
+    cost = (_TURNS * _TURN_SWEEPS + _SWEEPS) * size_of(graph)
+    for _ in range(min(_ROUNDS, 1 + int(limits.THINNING_WORK // cost))):
+        for _ in range(_TURNS):
+            bound.improve(search.rng, check)
+            packing.limit(NO_SITES, float(rounded_down(np.array(bound.total()), grain)))
+            if search.proved:
+                return
+        net = bound.net_weights
+        chosen &= net > 0
+        worth = np.flatnonzero(net > 0)
+        part = induced(graph, worth)
+        for better in anneal(part, net[worth], chosen[worth], _SWEEPS, search.rng, check):
+            chosen[worth] = better
+        packing.fill(sites[chosen])
