@@ -10,6 +10,7 @@ from farflung.core.kernels.sparse import Graph, induced
 from farflung.core.kernels.sparse_cliques import overfull_cliques
 from farflung.core.tolerances import ROUNDING
 
+TURN_PASSES = 150  # passes over the graph that take about as long as one call of ``improve``
 _STEPS = 30  # between two searches for cliques
 _BALANCE = 0.6  # of the prices' steps against the shares'
 _IDLE = 0.9  # the share below which a clique without a price is forgotten

@@ -61,7 +61,7 @@ SMALL_COMPONENT_NODES = 20_000
 # Sites of a component that an exact method is given at first. This grows with each round.
 EXACT_COMPONENT_SITES = 150
 # Conflicts visited, some seconds' worth, after which thinning with no proof in sight winds up.
-THINNING_WORK = 4e9
+THINNING_WORK = 1e10
 
 # Sites on either side of the edge that screening by rows moves at once. It starts at three bands.
 BAND_SITES = 500

@@ -38,8 +38,9 @@ def _by_tree(chart: Chart, sites: Ints, targets: Ints, found: Nearest) -> Ints:
     """
     tree = chart.tree(targets)
     sure = np.zeros(len(sites), dtype=bool)
+    order = tree.indices if sites is targets else np.arange(len(sites))  # for the CPU's cache
     for asked in (count for count in _ASKED if count <= len(targets)):
-        for part in in_blocks(np.flatnonzero(~sure), 4 * asked):
+        for part in in_blocks(order[~sure[order]], 4 * asked):
             origins = sites[part]
             gaps, places = tree.query(chart.points[origins], asked, p=chart.norm)
             others = targets[np.sort(places, axis=1)]

@@ -132,7 +132,7 @@ def test_a_stop_at_any_moment_leaves_an_honest_answer(reason):
 def cloud(monkeypatch):
     """A problem on which no matrix may be built."""
     monkeypatch.setattr(Distances, "dense", None)
-    monkeypatch.setattr(limits, "THINNING_WORK", 1e6)
+    monkeypatch.setattr(limits, "THINNING_WORK", 2e7)
     monkeypatch.setattr(limits, "DENSE_SITES", 100)
     rng = np.random.default_rng(0)
     columns = {"side": rng.integers(0, 2, 3000)}

@@ -15,7 +15,8 @@ from farflung.solvers.thinning.packing import Packing
 
 _PER_CELL = 5  # sites that a sample takes from each cell
 _SWEEPS = 150  # on each sample
-_SAMPLE_SWEEPS = 400  # drawing a sample and listing its conflicts costs about as much as so many
+_LISTING_SWEEPS = 400  # listing a sample's conflicts costs about as much as so many
+_DRAWING_WORK = 2000  # conflicts visited in the time that drawing one takes for each site
 _PATIENCE = 3  # samples without a gain
 
 
@@ -38,7 +39,7 @@ def thin_crowded(packing: Packing, sites: Ints, *, tireless: bool) -> None:
         for better in anneal(graph, weights[pool], best, _SWEEPS, sub.search.rng, sub.clock.check):
             chosen, gained = pool[better], turn + 1
         packing.offer(chosen)
-        work += (_SWEEPS + _SAMPLE_SWEEPS) * size_of(graph)
+        work += (_SWEEPS + _LISTING_SWEEPS) * size_of(graph) + _DRAWING_WORK * len(sites)
 
 
 def _sample(packing: Packing, targets: Targets, cell: Ints, chosen: Ints) -> tuple[Ints, Graph]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from farflung.core import limits
-from farflung.core.clique_bound import CliqueBound
+from farflung.core.clique_bound import TURN_PASSES, CliqueBound
 from farflung.core.instance import NO_SITES
 from farflung.core.kernels.sparse import induced, size_of
 from farflung.heuristics.sparse_search import anneal
@@ -12,7 +12,6 @@ from farflung.solvers.thinning.packing import Packing
 
 _ROUNDS = 4
 _TURNS, _SWEEPS = 5, 400  # of the bound and of the local search, in each round
-_TURN_SWEEPS = 200  # a turn costs about as much as so many sweeps
 
 
 def thin_at_prices(packing: Packing) -> None:
@@ -27,7 +26,7 @@ def thin_at_prices(packing: Packing) -> None:
     matrix, limit = packing.rules
     bound = CliqueBound(graph, weights, (matrix[:, np.searchsorted(packing.free, sites)], limit))
     chosen = np.zeros(len(sites), dtype=bool)
-    cost = (_TURNS * _TURN_SWEEPS + _SWEEPS) * size_of(graph)
+    cost = (_TURNS * TURN_PASSES + _SWEEPS) * size_of(graph)
     for _ in range(min(_ROUNDS, 1 + int(limits.THINNING_WORK // cost))):
         for _ in range(_TURNS):
             bound.improve(search.rng, check)

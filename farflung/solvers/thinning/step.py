@@ -6,6 +6,7 @@ import numpy as np
 
 from farflung.core import limits
 from farflung.core.arrays import Ints
+from farflung.core.clique_bound import TURN_PASSES
 from farflung.core.clock import Stop
 from farflung.core.instance import NO_SITES, Instance
 from farflung.core.kernels.sparse import size_of
@@ -97,28 +98,30 @@ def _work_on(remainder: Remainder, packing: Packing, prove: Prove | None) -> Non
     """Rounds of local search, bound and exact search, each longer than the last."""
     sub = packing.sub
     work, gained = 0, 0
-    for turn in count():
-        before, sweeps = remainder.value, _FIRST_SWEEPS * 2**turn
+    for lap in count():
+        before = remainder.value
+        sweeps = _FIRST_SWEEPS * 2**lap
+        turns = min(_FIRST_TURNS * (lap + 1), _MOST_TURNS)
         remainder.search(sweeps)
-        remainder.bound(min(_FIRST_TURNS * (turn + 1), _MOST_TURNS))
+        remainder.bound(turns)
         remainder.retire()
-        if turn < 2:  # the second time, from better sets
+        if lap < 2:  # the second time, from better sets
             remainder.solve_small()
             remainder.retire()
         remainder.report()
         if sub.search.proved or not len(remainder.sites):
             return
-        work += sweeps * size_of(remainder.graph)
-        gained = turn + 1 if remainder.value > before else gained
-        tired = turn + 1 - gained >= _PATIENCE or work > limits.THINNING_WORK
+        work += (sweeps + turns * TURN_PASSES) * size_of(remainder.graph)
+        gained = lap + 1 if remainder.value > before else gained
+        tired = lap + 1 - gained >= _PATIENCE or work > limits.THINNING_WORK
         if packing.binding:
-            if tired or turn + 1 >= _ROUNDS_UNDER_RULES:
+            if tired or lap + 1 >= _ROUNDS_UNDER_RULES:
                 return
             continue
         provable = remainder.sizes.max() <= _HOPELESS_SITES
-        if prove and turn:
+        if prove and lap:
             # Beside a component that no search can close, proofs of the others are worth little.
-            growth = 1.5**turn if provable else 1
+            growth = 1.5**lap if provable else 1
             remainder.solve_up_to(limits.EXACT_COMPONENT_SITES * growth, prove)
             remainder.retire()
         if tired and not (prove and provable) and not _tireless(sub, prove):
