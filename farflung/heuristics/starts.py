@@ -1,6 +1,7 @@
 """From what the caller gave, or from nothing, to a checked incumbent."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from farflung.core.search import Search
 from farflung.core.status import WarmStart
 from farflung.core.subproblem import Subproblem
 from farflung.heuristics import approximation
+from farflung.heuristics.assignments import with_travel
 from farflung.heuristics.construction import greedy_drop
 from farflung.heuristics.interchange import greedy, interchange
 from farflung.heuristics.tabu import WARM_START, Effort, greedy_selection, guided, improve
@@ -53,6 +55,10 @@ def construct(sub: Subproblem, name: str) -> Ints:
     return interchange(instance, first, check, sub.offer)
 
 
+def _seeing_travel(sub: Subproblem) -> Subproblem:
+    return replace(sub, instance=with_travel(sub.instance) or sub.instance)
+
+
 def begin(
     search: Search,
     start: Start,
@@ -86,7 +92,7 @@ def begin(
             if given is None:
                 chosen = first_selection(sub)
         with search.clock.share(share):
-            improve(sub, chosen, effort)
+            improve(_seeing_travel(sub), chosen, effort)
             # The heuristics saw the analyst's variables only at their bounds, and not their worth.
             unseen = search.refused is not None or search.instance.goal.own is not None
             if repair and unseen and not search.closed:

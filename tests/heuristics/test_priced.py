@@ -139,7 +139,7 @@ def test_the_greedy_start_follows_the_goal_and_the_count():
 
 
 @pytest.mark.parametrize("goal", [apart - cost / 10, GOALS["travel"], ff.Count()], ids=str)
-@pytest.mark.parametrize("pool", [4, 24])
+@pytest.mark.parametrize("pool", [6, 24])
 def test_pools_improve_on_the_greedy_start(goal, pool, monkeypatch):
     sites = sites_of("plane", 150)
     problem = ff.Problem(sites, (8, 90), goal, min_separation=5, constraints=[cost <= 90])

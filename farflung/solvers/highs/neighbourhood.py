@@ -20,10 +20,13 @@ from farflung.core.subproblem import Subproblem
 from farflung.heuristics.priced.walker import separation_rows
 from farflung.models.linear import LinearModel
 from farflung.models.separation import goal_model, with_separation
+from farflung.solvers.highs.options import PROVING, Options
 from farflung.solvers.highs.run import Runner
 from farflung.solvers.intervals import SEPARATION
 
 _GAP = 0.002  # within which a neighbourhood counts as solved
+_AMPLE = 0.01  # the share of a limit beyond which more margin is not sought
+_LONGEST_LEAP = 0.5
 _MOST_SWAPS = 3  # over which a term is taken to be linear
 
 
@@ -43,9 +46,10 @@ class _Rounds:
         instance = search.instance
         self._search = search
         self._centre = chosen if search.best is None else search.best
+        self._tried = chosen
         self._widest = self._separation_of(chosen)  # tabu search got this far, by its own lights
         self._lowest = separation_rows(instance.rows)[1]
-        self._leap = 0.5  # the share of the way up to there that the next round asks for
+        self._leap = _LONGEST_LEAP  # the share of the way up to there that the next round asks for
         self._growth = 1
         self._margin = -np.inf  # of the centre, while there is no incumbent
         self.whole = False  # whether the last neighbourhood held every site
@@ -62,7 +66,10 @@ class _Rounds:
         if search.best is None:
             alone = separation_rows(instance.rows)[0]
             helps_a_row = SEPARATION in instance.rows.where(~alone).terms
-            return max(self._lowest, now) if helps_a_row else self._lowest
+            if helps_a_row:
+                return max(self._lowest, now)
+            hopeful = self._leap == _LONGEST_LEAP  # no round has failed yet
+            return max(self._lowest, self._widest - abs(self._widest) / 8 if hopeful else -np.inf)
         if instance.goal.pure and instance.objective == SEPARATION:
             return float(np.nextafter(now + self._leap * max(self._widest - now, 0), np.inf))
         way = search.rng.choice([-1, 0, 1]) * search.rng.random() ** 2
@@ -84,6 +91,7 @@ class _Rounds:
         rank = apart.argsort(axis=1).argsort(axis=1).min(axis=0)
         remoteness = np.maximum(clashes, 1) ** 2 * (rank + 1) * rng.exponential(size=instance.n)
         pool = np.union1d(centre, np.flatnonzero(instance.rows.forced[0]))
+        pool = np.union1d(pool, self._tried)
         for drawback in (remoteness, crowding):
             others = np.setdiff1d(np.flatnonzero(usable), pool)
             share = max(1, (size - len(centre)) // 2)
@@ -101,11 +109,11 @@ class _Rounds:
             changes = 2.0 * search.rng.integers(1, _MOST_SWAPS + 1)
             linear = linear.with_rows(np.where(kept, -1, 1)[None], -np.inf, changes - kept.sum())
         if search.best is None or part.goal.flat:
-            return _for_margin(linear, part.rows) or linear
+            return _for_margin(linear, part.rows, -np.inf if search.best is None else 0.0) or linear
         return linear
 
     def advance(self) -> bool:
-        """Solve one neighbourhood. True if that brought a gain, or widened the next one."""
+        """Solve one neighbourhood. True if that brought a gain, or eased the next one."""
         search, instance = self._search, self._search.instance
         threshold = self._threshold()
         pool, values = self._pool(threshold), None
@@ -117,12 +125,15 @@ class _Rounds:
             margin = values[end] if end < len(values) else 0.0
             if margin >= 0 and Subproblem(search, instance).offer(chosen, values[len(pool) : end]):
                 self._centre, self._growth = chosen, 1
-                self._leap = min(0.5, 2 * self._leap)
+                self._leap = min(_LONGEST_LEAP, 2 * self._leap)
                 return True
             if search.best is None and margin > self._margin + _GAP:
                 self._centre, self._margin = chosen, margin
                 return True
+        hopeful = self._leap == _LONGEST_LEAP and threshold > self._lowest
         self._leap /= 3
+        if search.best is None and hopeful:
+            return True
         if search.best is None and not self.whole:
             self._growth *= 2
             return True
@@ -131,7 +142,9 @@ class _Rounds:
 
 def _solved(search: Search, linear: LinearModel) -> Floats | None:
     rough = replace(search.settings, gap=_GAP, log=False, highs_options=None)
-    tuning = {"mip_max_nodes": limits.NEIGHBOURHOOD_NODES, "mip_allow_restart": False}
+    tuning: Options = {"mip_max_nodes": limits.NEIGHBOURHOOD_NODES, "mip_allow_restart": False}
+    if not ((own := search.instance.rows.own) and own.integer.any()):
+        tuning = {**PROVING, **tuning}  # with so few integers, branching finds solutions sooner
     outcome = Runner(linear, search.clock, rough, tuning=tuning).run()
     timely = outcome.stop_reason == StopReason.TIME_LIMIT and outcome.values is not None
     if outcome.stop_reason != StopReason.SOLVER_LIMIT and not timely:
@@ -186,7 +199,7 @@ def _linearised(instance: Instance, pool: Ints, centre: Ints, threshold: float) 
     )
 
 
-def _for_margin(linear: LinearModel, rows: Rows) -> LinearModel | None:
+def _for_margin(linear: LinearModel, rows: Rows, least: float) -> LinearModel | None:
     """The model that maximises the share by which the limits on own variables alone are kept.
 
     A selection that misses them then still shows the way, and HiGHS has an objective to follow.
@@ -200,7 +213,7 @@ def _for_margin(linear: LinearModel, rows: Rows) -> LinearModel | None:
         return None
     column = np.zeros(len(linear.row_lower))
     column[np.flatnonzero(soft)] = (np.where(above, 1, -1) * np.abs(limit))[soft]
-    margin = LinearModel.of_columns(np.array([-np.inf]), np.ones(1), integer=False)
+    margin = LinearModel.of_columns(np.array([least]), np.array([_AMPLE]), integer=False)
     aimless = replace(linear, cost=np.zeros(linear.width), offset=1.0)
     matrix = sparse.hstack([linear.matrix, sparse.csr_array(column[:, None])], format="csr")
     return replace(aimless.joined(replace(margin, cost=np.ones(1))), matrix=matrix)
