@@ -98,6 +98,15 @@ IN_DRIVERS = {
     ),
 }
 IN_KERNELS = {
+    "gains fix too early": Slip(
+        "native_criteria", "solvers.native.packing", "> slack:", "> slack / 2:"
+    ),
+    "a priced row has too little room": Slip(
+        "native_criteria",
+        "solvers.native.packing_bound",
+        "+ ROUNDING * abs(priced.room[row])",
+        "- 0.1 * abs(priced.room[row])",
+    ),
     "weights fix too early": Slip(
         "native", "core.kernels.stack", "runner_up >= slack", "runner_up >= slack / 2"
     ),

@@ -198,10 +198,20 @@ def test_tied_totals_need_little_work():
     assert search.value == pytest.approx(3)
 
 
-@pytest.mark.parametrize("separation", [-np.inf, 0.15])
+@pytest.mark.parametrize("separation", [-np.inf, 0.05])
+def test_a_row_that_the_count_rules_out_needs_little_work(separation):
+    rng = np.random.default_rng(0)
+    rows, goal = [row(np.ones(80), lower=12)], Goal(sites=rng.normal(size=80))
+    search = new_search(instance_of(random_distances(rng, 80), 9, 2, separation, rows, goal))
+    weighted.prove(Subproblem.of(search), 1)
+    assert search.closed
+    assert search.best is None
+
+
+@pytest.mark.parametrize("separation", [-np.inf, 0.075])
 def test_the_walk_finds_a_selection_that_fits(separation):
     problem = capacitated(np.random.default_rng(0), 100, 0.25, budget=0.15)
-    instance = replace(problem._instance, separation=separation / 2)
+    instance = replace(problem._instance, separation=separation)
     question = question_at(instance, -np.inf)
     matrix, limit = question.counted_rows()
     chosen = new_walk(new_search(instance), question.graph, matrix, limit).find(limit, 1e7)

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from farflung.core.arrays import Floats
-from farflung.core.kernels.bits import Bits, after, drop, holds, put, shared, subtract
+from farflung.core.kernels.bits import Bits, after, drop, holds, intersect, put, shared, subtract
 from farflung.core.kernels.graph import drop_dominated
 from farflung.core.kernels.jit import kernel, step
-from farflung.core.kernels.rules import FREE, IN, OUT, Rules, States, take_clique
+from farflung.core.kernels.rules import FREE, IN, OUT, Rules, States, take_clique, tally
 from farflung.core.kernels.stack import Stack, branch, hand_over
+from farflung.core.tolerances import ROUNDING
 from farflung.solvers.native.packing_bound import (
     Memo,
     Priced,
@@ -37,11 +38,12 @@ _NEARLY_WHOLE = 0.01
 
 
 class Packing(NamedTuple):
-    """The rules hold the conflicts, and ``-worth`` as a row, so that dominance respects it."""
+    """The rules hold the conflicts, and ``-worth`` as their last row for dominance to respect."""
 
     worth: Floats
     constant: float  # added to the bounds on the stack
     fewest: int
+    extra: int  # how many more may be chosen
     rounds_off: bool  # whether the shadow selection is tried as an answer
 
 
@@ -94,25 +96,76 @@ def _fix_by_rows(rules: Rules, state: States) -> int:
 
 
 @step
-def _enough_cliques(rules: Rules, state: States, alive: Bits, fewest: int) -> bool:
-    """A clique gives one site at most, so a cover needs as many as are still to be chosen."""
-    for site in range(len(state)):
-        fewest -= state[site] == IN
-    for word in range(len(alive)):
-        rules.uncovered[word] = alive[word]
-    for _ in range(fewest - 1):
-        take_clique(rules.conflicts, rules.uncovered, rules.clique)
-    return fewest <= 0 or after(rules.uncovered, -1) >= 0
+def _fix_by_count(
+    rules: Rules, row: int, room: float, state: States, fewest: int, most: int, free: int
+) -> int:
+    """Fill a row with its lightest ``fewest`` to ``most`` free sites, and put out the too heavy.
+
+    Another site adds its weight, and spares the heaviest of those at best. Returns how many went,
+    or -1 if even the lightest do not fit.
+    """
+    first, end = rules.row_start[row], rules.row_start[row + 1]
+    weightless = free
+    for at in range(first, end):
+        held, value = state[rules.row_site[at]], rules.row_value[at]
+        room -= (value - ROUNDING * abs(value)) * (held == IN)
+        weightless -= held == FREE
+    taken, last = 0, 0.0
+    for at in range(first, end):
+        value = rules.row_value[at]
+        if taken >= (most if value < 0 else fewest - weightless):
+            break
+        if state[rules.row_site[at]] == FREE:
+            room -= value - ROUNDING * abs(value)
+            taken += 1
+            last = value
+    if room < 0:
+        return -1
+    spared = last if taken == most else max(last, 0.0)
+    fixed = 0
+    for at in range(first, end):
+        site, value = rules.row_site[at], rules.row_value[at]
+        if state[site] == FREE and value - spared - ROUNDING * abs(value) > room:
+            state[site] = OUT
+            fixed += 1
+    return fixed
 
 
 @step
-def _reduce(rules: Rules, state: States, shadow: Shadow, fewest: int) -> tuple[bool, int]:
+def _fix_by_counts(packing: Packing, rules: Rules, state: States, need: float) -> int:
+    """The same until some row fixes a site. The last is the worth, which must reach ``need``."""
+    fewest, free = tally(state, packing.fewest)
+    most = fewest + packing.extra
+    for row in range(len(rules.limit)):
+        room = rules.limit[row] if row + 1 < len(rules.limit) else -need
+        fixed = _fix_by_count(rules, row, room, state, fewest, most, free) if room < np.inf else 0
+        if fixed:
+            return fixed
+    return 0
+
+
+@step
+def _enough_cliques(rules: Rules, state: States, alive: Bits, fewest: int) -> bool:
+    """A clique gives one site at most, so a cover needs as many as are still to be chosen."""
+    left = tally(state, fewest)[0]
+    intersect(rules.uncovered, alive, alive)
+    for _ in range(left - 1):
+        take_clique(rules.conflicts, rules.uncovered, rules.clique)
+    return left <= 0 or after(rules.uncovered, -1) >= 0
+
+
+@step
+def _reduce(
+    packing: Packing, rules: Rules, state: States, shadow: Shadow, need: float
+) -> tuple[bool, int]:
     """Fix what conflicts, rows and dominance allow. Returns if the node lives, and the work."""
     graph, alive = rules.conflicts, shadow.alive
     work = 0
     while _clear_conflicts(graph, state, alive):
-        work += 8 * len(state) + 3 * len(rules.row_site)
+        work += 8 * len(state) + 6 * len(rules.row_site)
         fixed = _fix_by_rows(rules, state)
+        if not fixed:
+            fixed = _fix_by_counts(packing, rules, state, need)
         if fixed < 0:
             break
         if fixed:
@@ -121,7 +174,7 @@ def _reduce(rules: Rules, state: States, shadow: Shadow, fewest: int) -> tuple[b
             return True, work
         work += shared(alive, alive) * (20 + 6 * len(alive))
         if not drop_dominated(graph, rules, alive, shadow.joinable):
-            return _enough_cliques(rules, state, alive, fewest), work
+            return _enough_cliques(rules, state, alive, packing.fewest), work
         _put_out_others(state, alive)
     return False, work
 
@@ -217,7 +270,7 @@ def explore(packing: Packing, rules: Rules, stack: Stack, need: float, budget: i
         lives = before >= need + packing.constant
         bound = -np.inf
         if lives:
-            lives, work = _reduce(rules, state, shadow, packing.fewest)
+            lives, work = _reduce(packing, rules, state, shadow, need)
             budget -= work
         if lives:
             load_rows(rules, state, memo, priced)

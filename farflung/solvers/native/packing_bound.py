@@ -21,6 +21,9 @@ KEPT_PER_SITE = 16  # numbers in which a node hands its cliques on
 _CAREFUL_PICKS = 6  # members of a clique that are picked by merit; the rest come in order
 _CROWDED = 1.02  # the load of x from which a clique is worth a price
 _TRACE = 0.02  # of x, below which a site hardly counts as chosen
+_LEAST_STAKE = 0.003  # of a site's worth; with none, prices that cancel the worths would freeze
+_SETTLED, _CLOSE = 1e-13, 0.1  # misses of a row, in typical values: to leave alone, and to stop at
+_MOST_ATTEMPTS = 14  # to find one price
 
 
 class Memo(NamedTuple):
@@ -41,7 +44,7 @@ class Priced(NamedTuple):
     value: Floats
     room: Floats
     price: Floats
-    typical: Floats  # the mean square of a row's values
+    typical: Floats  # the root mean square of a row's values
     key: Ints  # a hash of a clique's members
     row_of_key: Ints
 
@@ -121,7 +124,7 @@ def load_rows(rules: Rules, state: States, memo: Memo, priced: Priced) -> None:
         binds = heaviest > room and squares > 0
         priced.room[row] = room
         priced.price[row] = memo.row_price[row] if binds else 0.0
-        priced.typical[row] = squares / max(end - first, 1)
+        priced.typical[row] = np.sqrt(squares / (end - first)) if binds else 1.0
         priced.key[row] = -1
         end = end if binds else first
         priced.start[row + 1] = end
@@ -279,42 +282,54 @@ def set_stakes(worth: Floats, state: States, memo: Memo, priced: Priced, shadow:
     for site in range(len(state)):
         shadow.pull[site] = memo.x[site] if state[site] == FREE else 0.0
         if state[site] == FREE:
-            shadow.stake[site] = abs(shadow.gain[site])
+            shadow.stake[site] = abs(shadow.gain[site]) + _LEAST_STAKE * abs(worth[site])
             total += (memo.x[site] + _TRACE) * shadow.stake[site]
             mass += memo.x[site] + _TRACE
     return total / mass if total > 0 else 1.0
 
 
 @step
+def _next_price(price: float, move: float, low: float, high: float) -> float:
+    """Make the move if it stays between two prices known to be too low and too high."""
+    tried = max(price + move, 0.0)
+    return tried if low < tried < high else (max(low, 0.0) + high) / 2
+
+
+@step
 def fit_prices(priced: Priced, pull: Floats, rate: float) -> int:
-    """Move each price by a Newton step, and back where that overshoots. Returns the work."""
+    """Set each price in turn so that ``x`` about fills its row. Returns the work.
+
+    The load falls piecewise linearly with the price. Newton's steps are kept within a reach that
+    doubles, as they would go astray where it is flat.
+    """
     site, value = priced.site, priced.value
     work = 0
     for row in range(priced.size[0]):
         first, end = np.uint64(priced.start[row]), np.uint64(priced.start[row + 1])
-        excess, slope = -priced.room[row], 0.0
-        for at in range(first, end):
-            x = min(max(pull[site[at]], 0.0), 1.0)
-            excess += value[at] * x
-            slope += value[at] * value[at] * (x * (1 - x) > 0)
-        cost = 8 + 3 * int(np.int64(end - first)) // 2
-        work += cost
-        if first == end or (excess <= 0 and priced.price[row] == 0):
-            continue
-        move = max(excess / (rate * max(slope, priced.typical[row])), -priced.price[row])
-        made = 0.0
-        for _ in range(8):
-            shift = rate * (move - made)
-            made = move
-            left = -priced.room[row]
+        price, typical = priced.price[row], priced.typical[row]
+        low, high = -1.0, np.inf
+        reach = 1 / (rate * typical)
+        shift, allowed = 0.0, _SETTLED * typical
+        for attempt in range(_MOST_ATTEMPTS if end > first else 0):
+            excess, slope = -priced.room[row], 0.0
             for at in range(first, end):
-                pull[site[at]] -= shift * value[at]
-                left += value[at] * min(max(pull[site[at]], 0.0), 1.0)
-            work += cost
-            if (left + excess / 2) * excess >= 0 or abs(left) < 1e-9:
+                moved = pull[site[at]] - shift * value[at]
+                pull[site[at]] = moved
+                x = min(max(moved, 0.0), 1.0)
+                excess += value[at] * x
+                slope += value[at] * value[at] * (x == moved)
+            work += 10 + 2 * (priced.start[row + 1] - priced.start[row])
+            priced.price[row] = price
+            if abs(excess) <= allowed or (excess < 0 and price == 0):
                 break
-            move *= excess / (excess - left)
-        priced.price[row] += made
+            if attempt == 0:
+                allowed += min(_CLOSE * typical, abs(excess) / 2)
+            low, high = (price, high) if excess > 0 else (low, price)
+            newton = excess / (rate * slope) if slope else excess * np.inf
+            move = min(max(newton, -reach), reach)
+            price = _next_price(price, move, low, high)
+            shift = rate * (price - priced.price[row])
+            reach *= 2
     return work
 
 

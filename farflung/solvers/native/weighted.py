@@ -34,6 +34,7 @@ def _new_tree(
     # Powers of two bring the rows to one size without rounding.
     _, exponents = np.frexp(abs(matrix).max(axis=1).toarray().ravel())
     scale = np.ldexp(1.0, -exponents.clip(-999, 999))
+    scale[-1] = 1.0  # the worths keep the unit of the need
     scaled = sparse.csr_array(sparse.diags_array(scale) @ matrix)
     rules = compile_rules(scaled, limit * scale, graph)
     memo = np.zeros(memo_size(n, len(rules.limit), len(graph) > 0))
@@ -58,7 +59,8 @@ class Hunt:
     ) -> None:
         n = matrix.shape[1]
         self.worth = np.zeros(n) if goal.sites is None else np.array(goal.sites, dtype=float)
-        packing = Packing(self.worth, float(goal.constant), question.p, n >= limits.GUESS_SITES)
+        rounds_off = n >= limits.GUESS_SITES
+        packing = Packing(self.worth, float(goal.constant), question.p, question.extra, rounds_off)
         matrix = sparse.vstack([matrix, sparse.csr_array(-self.worth[None])], format="csr")
         self.tree = _new_tree(search, question.graph, matrix, np.append(limit, np.inf), packing)
         self._limit = limit
