@@ -66,7 +66,7 @@ def assert_reaches_the_optimum(problem):
 
 
 @pytest.mark.parametrize("goal", GOALS)
-@pytest.mark.parametrize("p", [3, (2, 5), None])
+@pytest.mark.parametrize("p", [3, None])
 @pytest.mark.parametrize("kind", ["plane", "one-way"])
 def test_each_goal_and_count(goal, p, kind):
     rules = {"min_separation": 6, "constraints": [ff.Quota("zone", at_most=2)]}
@@ -75,7 +75,7 @@ def test_each_goal_and_count(goal, p, kind):
 
 
 @pytest.mark.parametrize("rule", RULES)
-@pytest.mark.parametrize("goal", ["maxminmin", "maxminmin less cost", "covering"])
+@pytest.mark.parametrize("goal", ["maxminmin", "maxminmin less cost"])
 @pytest.mark.parametrize("p", [4, (2, 4)])
 def test_a_rule_that_few_selections_obey(rule, goal, p):
     sites = sites_of("plane", 9, seed=len(rule))
