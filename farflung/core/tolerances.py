@@ -33,6 +33,8 @@ HIGHS_ZERO = 1e-9
 PRICE_ERROR = 1e-6
 # Share of their size within which a row's coefficients are too alike for HiGHS to tell apart.
 ALIKE_COEFFICIENTS = 1e-3
+# Share of a row's largest coefficient below which HiGHS may ignore what a term can add.
+SPECK = 1e-7
 # Ratio of two coefficients in a row beyond which HiGHS drops the smaller.
 WIDEST_RATIO = 1e10
 

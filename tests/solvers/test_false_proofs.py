@@ -6,6 +6,7 @@ import sys
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from brute import assert_proved, every_objective, matrix, selections
@@ -207,3 +208,18 @@ problem = ff.Problem(ff.generate("GEO", 260), 5)
 ff.solve(problem, formulation="levels", time_limit=8)
 """
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_a_rule_that_only_its_smallest_terms_can_meet(no_heuristics):
+    def covered(rows, weights=None):
+        far = pd.DataFrame([[1 - int(flag) for flag in row] for row in rows]).T
+        return ff.Covered(0.5, weights and dict(enumerate(weights)), far)
+
+    large = covered(["110101", "110001", "001001", "100101", "000011", "111111"])
+    small = covered(["1101", "1101", "0011", "1001", "0001", "1111"], [1, 3, 2, 4])
+    goal = covered(["100101", "010001", "001001", "100100", "000011", "111011"])
+    rule = 3121529587.5185213 * large + 0.5253833738803794 * small >= 18729177530.364964
+    sites = ff.Sites.from_matrix(matrix("plane", 6))
+    problem = ff.Problem(sites, 3, 0.25 * goal + 2.8e-12 * large, constraints=[rule])
+    result = ff.solve(problem, method="mip", start=[2, 4, 5])
+    assert (result.status, result.value) == ("optimal", pytest.approx(1.5))

@@ -83,7 +83,7 @@ class Assembly:
     def cut_relaxation(self) -> States:
         """Add cuts at the relaxation's optimum. Returns the states that its prices force."""
         sub, believer = self._sub, Believer(self._sub)
-        runner = Runner(self.linear, sub.clock, sub.settings, relax=True)
+        runner = Runner(self.linear, sub.clock, sub.settings, relax=True, checked=True)
         state, last = np.full(sub.instance.n, FREE, dtype=np.int8), np.inf
         for _ in range(_ROUNDS):
             outcome, linear = runner.run(), self.linear

@@ -43,7 +43,7 @@ def with_chains(
 ) -> LinearModel:
     """Tighten the model. ``columns[i, k]`` says that site ``i`` is at level ``k`` or beyond."""
     levels, believer = levels_of(sub.instance), Believer(sub)
-    runner = Runner(linear, sub.clock, sub.settings, relax=True)
+    runner = Runner(linear, sub.clock, sub.settings, relax=True, checked=True)
     declared = len(linear.row_lower)
     live, bounds = np.ones(columns.shape, dtype=bool), [np.inf] * 3
     while True:

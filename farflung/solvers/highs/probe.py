@@ -27,7 +27,7 @@ def highs_probe(
         linear = linear.with_rows(covering_cliques(graph, search.clock.check), -np.inf, 1.0)
     exact, tuning = replace(search.settings, gap=0.0), {**PROVING, "mip_max_nodes": nodes}
     for _ in range(limits.MOST_REFUSALS):
-        outcome = Runner(linear, search.clock, exact, tuning=tuning).run()
+        outcome = Runner(linear, search.clock, exact, tuning=tuning, checked=True).run()
         values = outcome.values
         found = values is not None and accept(np.flatnonzero(values[:n] > 0.5), values[n:])
         if found and outcome.stop_reason != StopReason.INTERRUPTED:

@@ -20,7 +20,7 @@ from farflung.core.tolerances import PROOF_TOLERANCE
 from farflung.errors import SolverError
 from farflung.models.linear import LinearModel
 from farflung.solvers.highs.options import Options, import_highspy, set_users_options
-from farflung.solvers.highs.scaling import Scaling
+from farflung.solvers.highs.scaling import Scaling, without_specks
 
 _GRACE_SECONDS = 0.4  # how long a cancelled HiGHS is waited for; its presolve does not listen
 _LIMITS = (
@@ -101,8 +101,12 @@ class Runner:
         relax: bool = False,
         tuning: Options | None = None,
         above: float = -np.inf,
+        checked: bool = False,
     ) -> None:
-        """With ``above``, a maximum of no more than that may be reported as infeasible."""
+        """With ``above``, a maximum of no more than that may be reported as infeasible.
+
+        ``checked`` says that the caller tests each solution, so that rows may be relaxed a little.
+        """
         self._highspy, self._clock, self._log = import_highspy(), clock, settings.log
         self._highs = self._highspy.Highs()
         self._relaxed, self._integer = relax, linear.integer & (not relax)
@@ -136,7 +140,7 @@ class Runner:
             offset,
             maximize,
         )
-        load(self._highs, scaled)
+        load(self._highs, without_specks(scaled) if checked else scaled)
 
     def add_rows(self, rows: Any, lower: Floats | float, upper: Floats | float) -> None:
         matrix, lower, upper, divisors = self._scaling.rows(rows, lower, upper)

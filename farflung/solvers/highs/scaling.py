@@ -1,12 +1,13 @@
 """HiGHS works to absolute tolerances, so it is given every model in units near 1."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from farflung.core.arrays import Floats, Mask
-from farflung.core.tolerances import HIGHS_DIGITS
+from farflung.core.tolerances import HIGHS_DIGITS, SPECK
 from farflung.models.linear import LinearModel, widened
 
 _OBJECTIVE_SIZE = 1024.0
@@ -41,6 +42,26 @@ def _magnitudes(linear: LinearModel, columns: Mask) -> Floats:
         if np.array_equal(before, np.concatenate([lower, upper])):
             break
     return np.asarray(np.maximum(np.abs(lower), np.abs(upper)))
+
+
+def without_specks(scaled: LinearModel) -> LinearModel:
+    """Relax each row on bounded columns by the terms that are too small for HiGHS to pivot on.
+
+    It would otherwise call the row infeasible where only those terms can meet it.
+    """
+    entries, count = scaled.matrix.tocoo(), len(scaled.row_lower)
+    row, column, largest = entries.row, entries.col, np.zeros(count)
+    sizes = np.abs(entries.data) * np.maximum(np.abs(scaled.lower), np.abs(scaled.upper))[column]
+    np.maximum.at(largest, row, np.abs(entries.data) * (sizes > 0))
+    largest[row[np.isinf(sizes)]] = 0
+    speck = (sizes > 0) & (sizes < SPECK * largest[row])
+    if not speck.any():
+        return scaled
+    ends = entries.data[speck] * np.array([scaled.lower, scaled.upper])[:, column[speck]]
+    least, most = (np.bincount(row[speck], end, count) for end in np.sort(ends, axis=0))
+    matrix = sparse.csr_array((entries.data[~speck], (row[~speck], column[~speck])), entries.shape)
+    lower, upper = scaled.row_lower - most, scaled.row_upper - least
+    return replace(scaled, matrix=matrix, row_lower=lower, row_upper=upper)
 
 
 class Scaling:

@@ -100,7 +100,7 @@ def prove_mip(
 
         margin = PROOF_TOLERANCE / 10 * max(abs(sub.cutoff), believer.largest)
         above = sub.cutoff - margin if start is None else -np.inf
-        runner = Runner(linear, sub.clock, sub.settings, tuning=tuning, above=above)
+        runner = Runner(linear, sub.clock, sub.settings, tuning=tuning, above=above, checked=True)
         outcome = runner.run(start, found, believer.tighten)
         if start is not None and search.start and search.start.accepted is None:
             search.start = replace(search.start, accepted=outcome.took_start)
