@@ -14,6 +14,7 @@ from farflung.heuristics.sparse_merge import merged
 # First and last temperatures, as shares of the entering vertex's weight. Equal weights need less
 # heat, as they can be exchanged for nothing.
 _EQUAL_HEATS, _UNEQUAL_HEATS = (0.1, 0.06), (0.22, 0.07)
+_LEANING = 0.15  # the share of its weight that a vertex gains if a relaxation takes it whole
 _NOISE = 2**15  # random numbers in the table that the sweeps read, each from another place
 LEG = 200  # sweeps between two merges with the best set
 
@@ -58,19 +59,24 @@ def anneal(
     sweeps: int,
     rng: np.random.Generator,
     checkpoint: Callable[[], None],
+    shares: Floats | float = 0.0,
 ) -> Iterator[Mask]:
-    """Warm the independent set ``best`` and cool it again. Yields ever heavier ones."""
+    """Warm the independent set ``best`` and cool it again. Yields ever heavier ones.
+
+    The walk leans towards the vertices that have large ``shares`` in a relaxation.
+    """
     if not len(weights):
         return
+    appeal = weights * (1 + _LEANING * shares)
     inside = np.flatnonzero(best)
-    walk = Walk(best.copy(), np.asarray(weights[inside] @ as_matrix(graph)[inside], dtype=float))
+    walk = Walk(best.copy(), np.asarray(appeal[inside] @ as_matrix(graph)[inside], dtype=float))
     hot, cold = _UNEQUAL_HEATS if np.ptp(weights) else _EQUAL_HEATS
     heats = np.append(np.geomspace(hot, cold, sweeps), np.zeros(3))
     for leg in np.array_split(np.arange(len(heats)), 1 + sweeps // LEG):
         noise = rng.logistic(size=_NOISE)
         for turns in in_blocks(leg, size_of(graph), limits.FULL_ROUND):
             checkpoint()
-            _sweep(graph, weights, walk, heats[turns], noise, rng.integers(_NOISE, size=len(turns)))
+            _sweep(graph, appeal, walk, heats[turns], noise, rng.integers(_NOISE, size=len(turns)))
         before, best = best, merged(graph, weights, best, walk.chosen, checkpoint)
         if (best != before).any():
             yield best

@@ -58,7 +58,8 @@ class Remainder:
     def search(self, sweeps: int) -> None:
         """Each offer is checked whole, so where most is settled, gains are saved up."""
         saved_up = 1 + _CHECK_WORK * len(self._settled) // (LEG * size_of(self.graph))
-        gains = anneal(self.graph, self._weights, self._chosen, sweeps, self._rng, self._check)
+        graph, weights, shares = self.graph, self._weights, self._cliques.shares
+        gains = anneal(graph, weights, self._chosen, sweeps, self._rng, self._check, shares)
         for number, best in enumerate(gains):
             self._chosen = best
             if number % saved_up == 0:
