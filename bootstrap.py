@@ -42,8 +42,8 @@ def main(arguments: list[str]) -> int:
         python = environment(".venv-peers", groups=("peers",)) / "python"
         return run([python, ROOT / "benchmarks" / "peers.py", *rest])
     if job not in ("test", "lint"):
-        return run([environment(".venv", "[plot,excel]") / "farflung", job, *rest])
-    programs = environment(".venv", "[plot,excel,dask]", ("test", "lint"))
+        return run([environment(".venv", "[plot,excel,geo]") / "farflung", job, *rest])
+    programs = environment(".venv", "[plot,excel,geo,dask]", ("test", "lint"))
     os.chdir(ROOT)
     if job == "test":
         options = rest or ["-n", "auto", "--dist", "worksteal"]

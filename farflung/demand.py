@@ -12,6 +12,7 @@ from farflung.core.arrays import Floats, in_blocks
 from farflung.core.checks import unknown_name
 from farflung.core.distances import PointDistances
 from farflung.core.memory import require_memory
+from farflung.core.projection import systems_differ
 from farflung.errors import InputError
 from farflung.sites import Sites
 
@@ -119,6 +120,11 @@ def _from_points(sites: Sites, demand: Sites, rows: Any, owner: str) -> Floats:
         raise InputError(
             f"the demand of {owner} is {demand.metric} in {theirs.embedded.shape[1]} dimensions, "
             f"and the sites are {sites.metric} in {ours.embedded.shape[1]}; make them the same"
+        )
+    if sites.metric != "haversine" and systems_differ(sites._source.crs, demand._source.crs):
+        raise InputError(
+            f"the demand of {owner} is in another CRS than the sites; reproject it, or read both "
+            "with metric='haversine'"
         )
     weighted = ours.weights is not None or theirs.weights is not None
     if weighted or sites.metric in ("seuclidean", "mahalanobis"):

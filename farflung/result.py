@@ -5,18 +5,22 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from farflung.core.status import Progress, Status, StopReason, WarmStart
 from farflung.problem import Problem
 from farflung.report.chosen import chosen_frame
 from farflung.report.document import as_json
+from farflung.report.explore import interactive_map
+from farflung.report.geo_frame import geo_frame
 from farflung.report.maps import draw_map
 from farflung.report.progress import draw_progress
 from farflung.report.summary import as_html, as_text
 from farflung.report.write import write_result
 
 if TYPE_CHECKING:
+    import folium
+    import geopandas as gpd
     import pandas as pd
     from matplotlib.axes import Axes
 
@@ -60,12 +64,16 @@ class Result:
         """The chosen sites by label: their own columns, ``nearest`` and ``nearest_distance``."""
         return chosen_frame(self)
 
+    def to_geodataframe(self) -> gpd.GeoDataFrame:
+        """``to_frame()`` with each site's point or polygon, in the CRS of the input."""
+        return geo_frame(self)
+
     def to_json(self) -> str:
         """Strict JSON with a ``format_version``. ``read_selection`` loads it as a warm start."""
         return as_json(self)
 
     def write(self, path: str | PathLike[str]) -> None:
-        """Save as .csv, .xlsx, .json, .geojson or .html, or the map as .png, .svg or .pdf.
+        """Save as .csv, .xlsx, .json, .geojson, .gpkg or .html, or the map as .png, .svg or .pdf.
 
         The file is written whole or not at all, and never over the one that the sites came from.
         """
@@ -74,6 +82,10 @@ class Result:
     def plot(self, ax: Axes | None = None) -> Axes:
         """A map of the sites with the closest pair marked; by MDS when there is only a matrix."""
         return draw_map(self, ax)
+
+    def explore(self, **options: Any) -> folium.Map:
+        """An interactive map, with the columns in pop-ups. ``options`` go to ``folium.Map``."""
+        return interactive_map(self, options)
 
     def plot_progress(self, ax: Axes | None = None) -> Axes:
         """The incumbent and the bound over time."""

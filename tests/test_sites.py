@@ -82,8 +82,8 @@ def test_the_crs_decides_the_metric():
     assert "POINT (90 0)" in ff.evaluate(ff.Problem(plane, 2), [0, 1]).to_json()
     with pytest.raises(ff.InputError, match="no CRS"):
         ff.Sites.from_frame(frame)
-    with pytest.raises(ff.InputError, match="row 0 has no point"):
-        ff.Sites.from_frame(frame.set_geometry(frame.buffer(1)).set_crs(3857))
+    with pytest.raises(ff.InputError, match="row 0 is a LineString"):
+        ff.Sites.from_frame(frame.set_geometry(frame.buffer(1).boundary).set_crs(3857))
 
 
 @pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph])

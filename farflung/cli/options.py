@@ -131,6 +131,10 @@ class FileOptions:
     decimal: Annotated[str | None, option(_FILE, "MARK", "The decimal mark: . or ,")] = None
     encoding: Annotated[str | None, option(_FILE, "NAME", "Such as cp1251 or shift_jis.")] = None
     sheet: Annotated[str | None, option(_FILE, "NAME", "The sheet of a workbook.")] = None
+    layer: Annotated[str | None, option(_FILE, "NAME", "The layer of a GIS file.")] = None
+    skip_missing: Annotated[
+        bool | None, option(_FILE, None, "Leave out features with no position.", "--skip-missing")
+    ] = None
 
     def options(self) -> "Options":
         from farflung.cli.rules import labels_in

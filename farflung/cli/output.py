@@ -12,8 +12,9 @@ import typer
 
 from farflung.cli.options import AsJson, option
 from farflung.cli.process import BAD_INPUT, complain
+from farflung.core.extras import require_geo
 from farflung.errors import InputError
-from farflung.report.atomic import replacing, require_writable
+from farflung.report.atomic import refuse_overwrite, replacing, require_writable
 
 if TYPE_CHECKING:
     from farflung.core.status import Progress
@@ -29,10 +30,13 @@ class OutputOptions:
         option(
             None,
             "FILE",
-            "Save as .csv, .xlsx, .json, .geojson or .html; the map as .png, .svg or .pdf.",
+            "Save as .csv, .xlsx, .json, .geojson, .gpkg or .html; the map as .png, .svg or .pdf.",
             "-o",
             "--output",
         ),
+    ] = None
+    explore: Annotated[
+        Path | None, option(None, "FILE", "Save an interactive map as .html.", "--explore")
     ] = None
     as_json: AsJson = False
 
@@ -42,9 +46,13 @@ class OutputOptions:
         for path in self.output or ():
             checked_suffix(path, sites)
             require_writable(path)
+        if self.explore is not None:
+            _check_explore(self.explore, self.output or [], sites)
 
     def deliver(self, result: "Result", *more: Callable[[], None]) -> None:
         writes: list[Callable[[], None]] = [partial(result.write, p) for p in self.output or ()]
+        if self.explore is not None:
+            writes.append(partial(_save_explore, result, self.explore))
         writes += more
         deliver(result.to_json() if self.as_json else str(result), writes, result.to_json)
 
@@ -87,6 +95,21 @@ def save_progress(result: "Result", path: Path) -> None:
 
     with replacing(path) as draft:
         draft.write_bytes(picture(result.plot_progress, path.suffix.lower()))
+
+
+def _check_explore(path: Path, others: list[Path], sites: "Sites") -> None:
+    refuse_overwrite(path, sites._source.paths)
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path}: an interactive map is saved as .html")
+    if path.expanduser().resolve() in [other.expanduser().resolve() for other in others]:
+        raise InputError(f"{path} is named for both --output and --explore; use two names")
+    require_geo("--explore", "folium")
+    require_writable(path)
+
+
+def _save_explore(result: "Result", path: Path) -> None:
+    with replacing(path) as draft:
+        result.explore().save(draft)
 
 
 @contextmanager

@@ -20,8 +20,8 @@ BAD_INPUT = 2
 INTERRUPTED = 130
 
 _SETTING = re.compile(
-    r"\b(format|metric|coords|label|weights|columns|directed|header|decimal|encoding|sheet|method"
-    r"|formulation|min_separation)=(True|False|\[[^\]]*\]|'[^']*'|\d+)"
+    r"\b(format|metric|coords|label|weights|columns|directed|header|decimal|encoding|sheet|layer"
+    r"|skip_missing|method|formulation|min_separation)=(True|False|\[[^\]]*\]|'[^']*'|\d+)"
 )
 
 

@@ -1,7 +1,7 @@
 """What a reader finds, and the record of where it came from, which every output repeats."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,6 +19,8 @@ class Source:
     unit: str | None = None
     p: int | None = None  # what a benchmark file's header asks for
     notes: tuple[str, ...] = ()
+    crs: str | None = None  # of the shapes, and of the coordinates unless the metric is haversine
+    shapes: Any = field(default=None, compare=False, repr=False)  # Shapely's, one for each site
 
     @property
     def paths(self) -> list[Path]:

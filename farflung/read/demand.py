@@ -71,7 +71,7 @@ def _points(sites: Sites, path: Path, options: Options) -> Sites:
     if sites.points is None:
         raise InputError(f"{path}: the sites have no coordinates, so the demand must be {as_table}")
     try:
-        points = further_points(path, options)
+        points = further_points(path, options, sites)
     except InputError as error:
         fault, no_coordinates, _ = str(error).partition("; name the coordinates")
         if not no_coordinates:

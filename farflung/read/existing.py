@@ -12,15 +12,28 @@ from farflung.core.distances import PointDistances
 from farflung.core.source import Points
 from farflung.errors import InputError
 from farflung.read.files import read_points
+from farflung.read.geo_places import in_system_of
 from farflung.read.options import Options
 from farflung.read.table import distinct
 from farflung.sites import Sites
 
 
-def further_points(path: Path, options: Options) -> Points:
+def further_points(path: Path, options: Options, sites: Sites) -> Points:
+    """A second file's points, reprojected if they and the sites have different systems."""
+    points = _points_in(path, options)
+    try:
+        return in_system_of(points, sites.metric, sites._source)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _points_in(path: Path, options: Options) -> Points:
     """A second file's points. The first file's column names are tried, and then the usual ones."""
     shared = Options(metric=options.metric, weights=options.weights)
-    attempts = [replace(options, format=None, sheet=None), replace(shared, coords=options.coords)]
+    attempts = [
+        replace(options, format=None, sheet=None, layer=None),
+        replace(shared, coords=options.coords),
+    ]
     for attempt in attempts:
         with suppress(InputError):
             return read_points(path, attempt)
@@ -37,7 +50,7 @@ def with_existing(sites: Sites, path: Path, options: Options) -> tuple[Sites, li
             f"{path}: there are no coordinates from which to measure the distances to these "
             "facilities; put them in the main file, and name them with --existing"
         )
-    built = further_points(path, options)
+    built = further_points(path, options, sites)
     if (built.metric, built.coordinates.shape[1]) != (sites.metric, sites.points.shape[1]):
         raise InputError(
             f"{path} has {built.coordinates.shape[1]} coordinates for {built.metric} distances, "

@@ -13,9 +13,11 @@ from farflung.errors import InputError
 from farflung.read.benchmarks import READERS, benchmark_format
 from farflung.read.delimited import read_delimited, read_tntp
 from farflung.read.excel import read_workbook
+from farflung.read.geo import meaning_of_layer, read_gis
+from farflung.read.geo_json import read_geojson
+from farflung.read.geo_layer import Layer
 from farflung.read.graphs import shortest_paths
 from farflung.read.json_tables import looks_like_json, read_json
-from farflung.read.meaning import meaning_of
 from farflung.read.options import Options
 from farflung.read.table import Table
 from farflung.read.text import decode, reading
@@ -42,6 +44,8 @@ def read_sites(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    layer: str | None = None,
+    skip_missing: bool | None = None,
 ) -> Sites:
     """Read sites from a file. Whatever is left out is found from the content.
 
@@ -62,10 +66,12 @@ def read_sites(
         decimal: the decimal mark, ``"."`` or ``","``.
         encoding: a text encoding that Python knows.
         sheet: the name of a workbook's sheet.
+        layer: the layer of a GeoPackage, a GPX file or zipped shapefiles, or a KML folder.
+        skip_missing: whether to leave out the features that have no position.
     """
     options = Options(**{name: value for name, value in locals().items() if name != "path"})
     with reading(path) as data:
-        found = _parse(data, options)
+        found = _parse(data, path, options)
         if isinstance(found, Network):
             found = _between_candidates(found, options.candidates)
         sites = Sites._of(found)
@@ -75,7 +81,7 @@ def read_sites(
 def read_graph(path: PathLike, options: Options | None = None) -> nx.Graph:
     """An edge list or a pmed file as a graph whose edges have a ``weight``."""
     with reading(path) as data:
-        found = _parse(data, options or Options(), "edges")
+        found = _parse(data, path, options or Options(), "edges")
         if not isinstance(found, Network):
             raise InputError("it is not an edge list; give the two ends and the length in each row")
     return found.graph
@@ -84,7 +90,7 @@ def read_graph(path: PathLike, options: Options | None = None) -> nx.Graph:
 def read_points(path: PathLike, options: Options) -> Points:
     """Sites with coordinates, even if there is only one."""
     with reading(path) as data:
-        if not isinstance(found := _parse(data, options, "points"), Points):
+        if not isinstance(found := _parse(data, path, options, "points"), Points):
             raise InputError("it gives no coordinates")
     return found
 
@@ -96,15 +102,21 @@ def read_table(data: bytes, options: Options) -> Table:
     return read_delimited(decode(data, options.encoding)[0], options)
 
 
-def _parse(data: bytes, options: Options, expected: str | None = None) -> Points | Matrix | Network:
+def _parse(
+    data: bytes, path: PathLike, options: Options, expected: str | None = None
+) -> Points | Matrix | Network:
+    if layer := read_gis(data, Path(path), options):
+        return meaning_of_layer(layer, options, expected)
     if data.startswith(b"PK\x03\x04"):
-        return meaning_of(read_workbook(data, options), options, expected)
+        return meaning_of_layer(Layer(read_workbook(data, options)), options, expected)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("it is an old or locked Excel workbook; save it as xlsx or CSV")
     if options.sheet is not None:
         raise InputError("it is not a workbook, so the option sheet does not apply")
     text, notes = decode(data, options.encoding)
     if looks_like_json(text):
+        if layer := read_geojson(text, options):
+            return meaning_of_layer(layer, options, expected)
         table, options = read_json(text, options)
     elif re.match(r"\s*<NUMBER OF", text):
         table, options = read_tntp(text, options)
@@ -112,7 +124,7 @@ def _parse(data: bytes, options: Options, expected: str | None = None) -> Points
         return found
     else:
         table = read_delimited(text, options)
-    return meaning_of(replace(table, notes=notes + table.notes), options, expected)
+    return meaning_of_layer(Layer(replace(table, notes=notes + table.notes)), options, expected)
 
 
 def _as_benchmark(text: str, options: Options) -> Points | Matrix | Network | None:

@@ -4,14 +4,15 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from farflung.core.labels import is_labelled_matrix, require_two
-from farflung.core.metrics import metric_named
 from farflung.core.source import Matrix, Points, Source
 from farflung.errors import InputError
 from farflung.read.cells import cell_of
+from farflung.read.geo_layer import Layer
+from farflung.read.geo_places import places_of
+from farflung.read.geo_wkt import wkt_column, wkt_layer
 from farflung.read.options import Options
 from farflung.read.points import located, site_labels, with_labels_and_weights
 from farflung.read.table import Table, distinct
@@ -26,9 +27,19 @@ def read_frame(frame: pd.DataFrame, **given: Any) -> Points | Matrix:
         return Matrix(frame, None, Source())
     table = _as_table(frame)
     if options.coords is None and getattr(frame, "active_geometry_name", None) is not None:
-        points = _from_geometry(frame, options.metric)
+        points = _from_geometry(frame, table, options.metric)
+    elif (column := wkt_column(table, options)) is not None:
+        points = _from_layer(wkt_layer(table, column), table.names[column], options.metric)
     else:
         points = located(table, options)
+    notes = points.source.notes
+    points = _labelled(
+        points._replace(source=replace(points.source, notes=())), frame, table, options
+    )
+    return points._replace(source=replace(points.source, notes=notes + points.source.notes))
+
+
+def _labelled(points: Points, frame: pd.DataFrame, table: Table, options: Options) -> Points:
     unnamed = frame.index.name is None and pd.api.types.is_integer_dtype(frame.index)
     points = with_labels_and_weights(points, table, options, guess_label=unnamed)
     points = points._replace(attributes=frame.reset_index(drop=True))
@@ -54,23 +65,14 @@ def _as_table(frame: pd.DataFrame) -> Table:
     return Table(names, cells, frame.index, has_header=not isinstance(frame.columns, pd.RangeIndex))
 
 
-def _from_geometry(frame: Any, metric: str | None) -> Points:
-    geometry = frame.geometry
-    crs = frame.crs
-    if len(wrong := np.flatnonzero((geometry.geom_type != "Point") | geometry.is_empty)):
-        raise InputError(
-            f"row {frame.index[wrong[0]]} has no point as its geometry; drop it, or use "
-            "frame.set_geometry(frame.representative_point())"
-        )
-    if metric is None and crs is None:
+def _from_geometry(frame: Any, table: Table, metric: str | None) -> Points:
+    if metric is None and frame.crs is None:
         raise InputError("the frame has no CRS; call set_crs, or name the metric")
-    metric = metric_named(metric or ("haversine" if crs.is_geographic else "euclidean")).name
-    source = Source(columns=(str(geometry.name),))
-    if metric == "haversine":
-        if crs is not None and crs.axis_info[0].unit_name != "degree":
-            geometry = geometry.to_crs(4326)
-        return Points(np.column_stack([geometry.y, geometry.x]), metric, (), source)
-    if crs is not None and metric in ("euclidean", "cityblock", "chebyshev"):
-        unit = crs.axis_info[0].unit_name
-        source = replace(source, unit="m" if unit == "metre" else unit)
-    return Points(np.column_stack([geometry.x, geometry.y]), metric, (), source)
+    crs = None if frame.crs is None else frame.crs.to_wkt()
+    layer = Layer(table, frame.geometry.to_numpy().copy(), crs)
+    return _from_layer(layer, str(frame.geometry.name), metric)
+
+
+def _from_layer(layer: Layer, column: str, metric: str | None) -> Points:
+    points = places_of(layer, metric, mend="drop it")
+    return points._replace(source=replace(points.source, columns=(column,)))

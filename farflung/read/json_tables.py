@@ -60,6 +60,16 @@ def read_json(text: str, options: Options) -> tuple[Table, Options]:
     return _table(records, "record", options), options
 
 
+def properties_of(features: list[dict[str, Any]], options: Options) -> Table:
+    records = [_properties(feature, at) for at, feature in enumerate(features, 1)]
+    return _table(records, "feature", options)
+
+
+def _properties(feature: dict[str, Any], at: int) -> dict[str, str]:
+    own_id = {"id": feature["id"]} if "id" in feature else {}
+    return _flat(own_id, "") | _flat(feature.get("properties") or {}, f"feature {at}")
+
+
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(members := dict(pairs)) < len(pairs):  # json would keep the last one and drop the rest
         return dict(zip(distinct(key for key, _ in pairs), (v for _, v in pairs), strict=True))
@@ -90,8 +100,8 @@ def _features(features: Any, crs: Any, options: Options) -> tuple[Table, Options
     in_degrees = crs is None or bool(_IN_DEGREES.search(_cell(crs)))
     if options.metric is None and options.coords is None and not in_degrees:
         raise InputError(
-            f"its crs is {_cell(crs)[:100]}; say metric='euclidean' if that is projected, or "
-            "metric='haversine' if it is in degrees"
+            f"its crs is {_cell(crs)[:100]}, which needs pyproj: pip install 'farflung[geo]'; or "
+            "say metric='euclidean' to take its coordinates as they are"
         )
     if options.metric is not None:
         in_degrees = metric_named(options.metric).name == "haversine"
@@ -108,8 +118,7 @@ def _features(features: Any, crs: Any, options: Options) -> tuple[Table, Options
         if kind != "Point" or not isinstance(point, list) or len(point) < 2:
             fault = "has no position" if kind in ("Point", None) else f"is a {_cell(kind)}"
             raise InputError(f"feature {at} {fault}; give it one point, such as its centroid")
-        own_id = {"id": feature["id"]} if "id" in feature else {}
-        records.append(_flat(own_id, "") | _flat(feature.get("properties") or {}, f"feature {at}"))
+        records.append(_properties(feature, at))
         points.append(point)
     taken = dict.fromkeys(name for record in records for name in record)
     names = ("longitude", "latitude") if in_degrees else ("x", "y")

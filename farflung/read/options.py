@@ -8,7 +8,8 @@ from farflung.errors import InputError
 from farflung.read import headers
 
 _TABLE = ("header", "decimal", "sheet")
-_POINTS = ("metric", "coords", "label", "weights")
+_POINTS = ("metric", "coords", "label", "weights", "skip_missing")
+_SHAPES = ("wkt", "geometry", "geom", "thegeom", "wktgeom")
 _APPLICABLE = {
     "points": (*_TABLE, *_POINTS),
     "matrix": _TABLE,
@@ -21,6 +22,11 @@ _APPLICABLE = {
     "cdp": (),
     "gdp": (),
 }
+
+
+def _has_shapes(names: Sequence[str]) -> bool:
+    keys = [headers.key(name) for name in names]
+    return any(key in _SHAPES for key in keys) and not any(map(str.isdigit, keys))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +45,8 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    layer: str | None = None
+    skip_missing: bool | None = None
 
     def __post_init__(self) -> None:
         if self.format is not None:
@@ -64,7 +72,7 @@ class Options:
         """Whether a row holds well-known column names, or the ones that the caller gave."""
         keys = (headers.key(str(name)) for name in self.coords or self.columns or ())
         given = {key for key in keys if not key.isdigit()}
-        known = headers.has_coordinates(names) or headers.ends(names)
+        known = headers.has_coordinates(names) or headers.ends(names) or _has_shapes(names)
         return bool(known or (given and given <= set(map(headers.key, names))))
 
     def require_applicable(self, format: str) -> None:

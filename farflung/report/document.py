@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from farflung.report.chosen import chosen_columns, free_name
+from farflung.report.layout import degrees_of
 
 if TYPE_CHECKING:
     from farflung.result import Result
@@ -34,7 +35,7 @@ def as_json(result: Result) -> str:
 
 def as_geojson(result: Result) -> str:
     sites = result.problem.sites
-    degrees = sites._degrees
+    degrees = degrees_of(sites)
     assert degrees is not None
     points = degrees[sites._positions(result.selected, "selected")].tolist()
     features = [

@@ -12,11 +12,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from farflung.core.checks import unknown_name
+from farflung.core.extras import require_geo
 from farflung.errors import InputError
 from farflung.report.atomic import PathLike, refuse_overwrite, replacing
 from farflung.report.chosen import free_name
 from farflung.report.document import as_geojson, as_json, labelled_columns, plain
 from farflung.report.figures import picture
+from farflung.report.geo_frame import as_geopackage, require_geometry
+from farflung.report.layout import degrees_of
 from farflung.report.maps import draw_map
 from farflung.report.summary import as_html, facts, headline, printable
 
@@ -40,8 +43,11 @@ def checked_suffix(path: PathLike, sites: Sites) -> str:
     refuse_overwrite(path, sites._source.paths)
     if (suffix := Path(path).suffix.lower()) not in _RENDERERS:
         raise unknown_name(f"suffix of {path}:", suffix, _RENDERERS)
-    if suffix == ".geojson" and sites._degrees is None:
+    if suffix == ".geojson" and degrees_of(sites) is None:
         raise InputError(f"{path}: GeoJSON needs latitude and longitude; write .csv or .json")
+    if suffix == ".gpkg":
+        require_geometry(sites, f"{path}: a GeoPackage")
+        require_geo(f"{path}: a GeoPackage", "geopandas", "pyogrio")
     if suffix == ".xlsx" and not find_spec("openpyxl"):
         raise InputError(f"{path}: xlsx needs openpyxl: pip install 'farflung[excel]'")
     if suffix in PICTURES and not find_spec("matplotlib"):
@@ -113,6 +119,7 @@ _RENDERERS: dict[str, Callable[[Result], bytes]] = {
     ".csv": _csv,
     ".json": lambda result: f"{as_json(result)}\n".encode(),
     ".geojson": lambda result: f"{as_geojson(result)}\n".encode(),
+    ".gpkg": as_geopackage,
     ".xlsx": _xlsx,
     ".html": _page,
     **{suffix: partial(_map, suffix) for suffix in PICTURES},

@@ -66,3 +66,14 @@ def test_progress_runs_to_the_end_of_the_solve():
     lines = {line.get_label(): line.get_xydata() for line in ax.lines}
     assert lines["bound"].tolist() == [[1, 9], [2, 6], [5, 4]]
     assert lines["incumbent"][1:].tolist() == [[2, 3], [5, 4]]
+
+
+def test_names_keep_clear_of_each_other_and_within_the_frame():
+    crowd = np.random.default_rng(0).random((10, 2)) * 8 + 40
+    names = [f"A long name, number {at}" for at in range(12)]
+    sites = ff.Sites.from_points([*crowd, [0, 0], [100, 75]], labels=names)
+    ax, _, _ = drawn(sites, names)
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_bbox_patch().get_window_extent() for text in ax.texts]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 12
+    assert all(ax.bbox.count_contains(box.corners()) == 4 for box in boxes)

@@ -1,0 +1,83 @@
+"""Parquet and GeoParquet, by PyArrow."""
+
+import io
+import json
+import warnings
+from typing import Any
+
+from farflung.core.extras import require_geo
+from farflung.core.projection import require_self_contained
+from farflung.errors import InputError
+from farflung.read.geo_layer import Layer, cells_of, require_room, table_from
+from farflung.read.options import Options
+
+PARQUET_MARK = b"PAR1"
+
+_BATCH_BYTES = 2**28  # the most that is unpacked between two looks at the size
+_BATCH_ROWS = 8192
+_ROW_NUMBERS = "__index_level_0__"  # as pandas saves an index with no name
+
+
+def read_parquet(data: bytes, options: Options) -> Layer:
+    require_geo("Parquet", "pyarrow")
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
+        columns = _columns(file)
+        if not (count := len(next(iter(columns.values()), []))):
+            raise InputError("it has no rows")
+        if (geo := (file.metadata.metadata or {}).get(b"geo")) is None:
+            return Layer(table_from(columns, count, options, "row"))
+        about = json.loads(geo)
+        shapes, crs = _shapes(data, about)
+        columns = {name: cells for name, cells in columns.items() if name not in about["columns"]}
+        return Layer(table_from(columns, count, options, "row"), shapes, crs)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # Arrow, GEOS and PROJ share no class of errors
+        raise InputError(f"it is not readable Parquet ({error}); export it again") from None
+
+
+def _columns(file: Any) -> dict[str, list[str]]:
+    """A value that is stored once may fill every row, so the size is watched while it unpacks."""
+    rows = file.metadata.num_rows
+    longest_row = _checked_size(file.metadata)
+    names = file.schema_arrow.names
+    if len(set(names)) < len(names):
+        raise InputError("two of its columns have the same name; rename one")
+    columns: dict[str, list[str]] = {name: [] for name in names}
+    size = 0
+    done = 0
+    for batch in file.iter_batches(max(16, min(_BATCH_BYTES // longest_row, _BATCH_ROWS))):
+        for name, values in zip(names, batch.columns, strict=True):
+            cells = cells_of(values.to_pylist())
+            columns[name] += cells
+            size += sum(map(len, cells))
+        done += batch.num_rows
+        require_room(cells=rows * len(names), size=size * max(1, rows / max(1, done)))
+    index = columns.pop(_ROW_NUMBERS, [])
+    return columns if all(map(str.isdigit, index)) else {"label": index} | columns
+
+
+def _checked_size(metadata: Any) -> int:
+    """Refuse what the footer admits to, and give the bytes of the largest group of rows."""
+    groups = [metadata.row_group(at) for at in range(metadata.num_row_groups)]
+    chunks = [[group.column(at) for at in range(group.num_columns)] for group in groups]
+    if any(chunk.file_path for group in chunks for chunk in group):
+        raise InputError("its rows are in other files, which are never opened; name one of those")
+    sizes = [sum(chunk.total_uncompressed_size for chunk in group) for group in chunks]
+    require_room(sum(chunk.num_values for group in chunks for chunk in group), sum(sizes))
+    return int(max([1, *sizes]))
+
+
+def _shapes(data: bytes, about: dict[str, Any]) -> tuple[Any, str | None]:
+    require_geo("GeoParquet", "geopandas")
+    import geopandas
+
+    require_self_contained(json.dumps(about))
+    with warnings.catch_warnings(action="ignore"):
+        frame = geopandas.read_parquet(io.BytesIO(data), columns=[about["primary_column"]])
+    crs = None if frame.crs is None else frame.crs.to_wkt()
+    require_self_contained(crs or "")
+    return frame.geometry.to_numpy(), crs

@@ -1,0 +1,66 @@
+"""A table's column of well-known text, such as ``POINT (10.5 60.5)``."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from farflung.core.extras import require_geo
+from farflung.errors import InputError
+from farflung.read import headers
+from farflung.read.geo_layer import Layer
+from farflung.read.options import Options
+from farflung.read.table import Table
+
+_PLACE = re.compile(r"(SRID=\d+; ?)?(MULTI)?(POINT|POLYGON) ?(Z|M|ZM)? ?\(", re.IGNORECASE)
+_SRID = re.compile(r"SRID=(\d+);", re.IGNORECASE)
+_MISSING = ("", "na", "nan", "null", "none")
+_SAMPLED_ROWS = 20
+_MOST_COLLECTIONS = 50  # in one cell, as GEOS may recurse into them until the stack ends
+
+
+def wkt_column(table: Table, options: Options) -> int | None:
+    """The column that ``coords`` names, or the one that there is if nothing else gives places."""
+    if options.format not in (None, "points") or options.columns:
+        return None
+    if options.coords is not None:
+        named = [str(name).strip().casefold() for name in options.coords]
+        columns = [at for at in table.columns if named == [table.names[at].casefold()]]
+    elif headers.has_coordinates(table.names) or headers.ends(table.names):
+        return None
+    else:
+        columns = list(table.columns)
+    found = [at for at in columns if any(map(_PLACE.match, table.cells(at)[:_SAMPLED_ROWS]))]
+    if len(found) > 1:
+        raise InputError(
+            f"the columns {table.listed(found)} all hold shapes; choose, as in "
+            f"coords={[table.names[found[0]]]}"
+        )
+    return found[0] if found else None
+
+
+def wkt_layer(table: Table, column: int) -> Layer:
+    """The other columns, with the shapes."""
+    require_geo("a column of WKT", "shapely", "pyproj")
+    import shapely
+
+    cells = table.cells(column)
+    codes = sorted({match[1] for match in map(_SRID.match, cells) if match})
+    if len(codes) > 1:
+        raise InputError(f"its shapes have the SRIDs {', '.join(codes[:9])}; reproject them to one")
+    texts = [
+        _SRID.sub("", cell) if cell.upper().count("COLLECTION") <= _MOST_COLLECTIONS else None
+        for cell in cells
+    ]
+    with np.errstate(all="ignore"):
+        shapes = shapely.from_wkt(np.array(texts, dtype=object), on_invalid="ignore")
+    for row in np.flatnonzero(shapely.is_missing(shapes)).tolist():
+        if cells[row].lower() not in _MISSING:
+            raise InputError(
+                f"{table.where(row, column)} holds {cells[row][:60]!r}, which is not valid WKT; "
+                "correct it, or see whether a spreadsheet cut it short"
+            )
+    others = [at for at in table.columns if at != column]
+    names = [table.names[at] for at in others]
+    rest = replace(table, names=names, cells=lambda at: table.cells(others[at]))
+    return Layer(rest, shapes, f"EPSG:{codes[0]}" if codes and codes != ["0"] else None)

@@ -1,0 +1,139 @@
+"""KML and GPX. GDAL gets only their places, in a document that refers to nothing."""
+
+import codecs
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from xml.etree.ElementTree import Element, TreeBuilder, tostring
+from xml.parsers import expat
+
+from farflung.core.memory import require_memory
+from farflung.errors import InputError
+from farflung.read.doubts import warned
+from farflung.read.geo_gdal import private_copy, read_layer
+from farflung.read.geo_layer import Layer, chosen_layer
+from farflung.read.options import Options
+from farflung.read.table import distinct
+from farflung.read.text import decode
+
+BYTES_PER_XML_BYTE = 40  # for our tree and GDAL's
+
+_HEAD_BYTES = 8192  # GDAL picks a driver from fewer than these, so ours hold nothing of the file
+_DEEPEST = 80  # elements within elements; GDAL's KML reader gives up at 100
+_ROOT = re.compile(r"<(?![?!])(?:\w+:)?([\w.-]+)")
+_ONLY_FOR_SHOW = ("styleUrl", "Style", "StyleMap", "Link", "Region", "LookAt", "Camera")
+_GPX_LAYERS = {"waypoints": "wpt", "route_points": "rte/rtept", "track_points": "trk/trkseg/trkpt"}
+
+
+def xml_root(data: bytes) -> str | None:
+    """The name of the first element, if the file is XML in any encoding."""
+    head = data[:_HEAD_BYTES].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    if not head.startswith(b"<"):
+        return None
+    root = _ROOT.search(re.sub(r"(?s)<!--.*?(-->|$)", "", head.decode("latin-1")))
+    return root[1] if root else None
+
+
+def read_kml(documents: Sequence[bytes], options: Options) -> Layer:
+    """The placemarks of all folders, or of the one that is named as the layer."""
+    roots = [_tree(data, options) for data in documents]
+    found = [each for root in roots for each in _placemarks(root, ())]
+    if options.layer is not None:
+        names = dict.fromkeys(name for folders, _ in found for name in folders)
+        wanted = chosen_layer(list(names), options.layer)
+        found = [(folders, mark) for folders, mark in found if wanted in folders]
+    links = sum(len(root.findall(".//NetworkLink")) for root in roots) - (len(roots) - 1)
+    unread = f"its links to other files ({links:,}) are not followed; save their places in it"
+    if not found:
+        raise InputError(unread if links > 0 else "it has no placemarks")
+    schemas = [schema for root in roots for schema in root.iter("Schema")]
+    body = _text([*schemas, *(mark for _, mark in found)])
+    root = '<kml xmlns="http://www.opengis.net/kml/2.2">'
+    layer = _read(".kml", root, f"<Document>{body}</Document></kml>", options)
+    if links > 0:
+        layer = layer._replace(table=replace(layer.table, notes=(warned(unread),)))
+    return _with_folders(layer, [folders[-1] if folders else "" for folders, _ in found])
+
+
+def read_gpx(data: bytes, options: Options) -> Layer:
+    root = _tree(data, options)
+    filled = [name for name, path in _GPX_LAYERS.items() if root.find(path) is not None]
+    name = chosen_layer(filled, options.layer)
+    version = "1.0" if root.get("version") == "1.0" else "1.1"
+    body = _text(root.findall(_GPX_LAYERS[name].partition("/")[0]))
+    layer = _read(".gpx", f'<gpx version="{version}">', f"{body}</gpx>", options, name)
+    return layer._replace(table=replace(layer.table, notes=(f"layer {name!r}",)))
+
+
+def _read(suffix: str, root: str, rest: str, options: Options, name: str | None = None) -> Layer:
+    head = f'<?xml version="1.0" encoding="UTF-8"?>\n{root}'.ljust(_HEAD_BYTES)
+    with private_copy({suffix: (head + rest).encode()}) as path:
+        return read_layer(path, options, name)
+
+
+def _text(elements: Sequence[Element]) -> str:
+    return "".join(tostring(element, "unicode") for element in elements)
+
+
+def _placemarks(
+    parent: Element, folders: tuple[str, ...]
+) -> Iterator[tuple[tuple[str, ...], Element]]:
+    """Each one with the names of the folders around it, the outermost first."""
+    for child in parent:
+        if child.tag == "Placemark":
+            child[:] = [part for part in child if part.tag not in _ONLY_FOR_SHOW]
+            yield folders, child
+        elif child.tag in ("Document", "Folder"):
+            name = child.findtext("name", "").strip()
+            yield from _placemarks(child, (*folders, name) if name else folders)
+
+
+def _with_folders(layer: Layer, folders: list[str]) -> Layer:
+    table = layer.table
+    if len(table) != len(folders):
+        raise InputError(f"only {len(table):,} of its {len(folders):,} placemarks can be read")
+    if (count := len(set(folders))) == 1:
+        return layer
+    cells = [*map(table.cells, table.columns), folders]
+    note = f"the placemarks of {count:,} folders; the option layer picks one"
+    names = distinct([*table.names, "folder"])
+    wider = replace(table, names=names, cells=cells.__getitem__, notes=(*table.notes, note))
+    return layer._replace(table=wider)
+
+
+def _tree(data: bytes, options: Options) -> Element:
+    """Tags keep their prefixes, as GDAL wants them, except for that of the format itself."""
+    require_memory(BYTES_PER_XML_BYTE * len(data), "this much XML", "save it as a GeoPackage")
+    builder = TreeBuilder()
+    open_tags: list[str] = []
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        open_tags.append(tag.removeprefix("kml:").removeprefix("gpx:"))
+        if len(open_tags) > _DEEPEST:
+            raise InputError(f"its elements are nested over {_DEEPEST} deep; export it again")
+        builder.start(open_tags[-1], attributes)
+
+    def refuse_entity(*_: object) -> None:
+        raise InputError("it declares XML entities, which are never expanded; remove its DOCTYPE")
+
+    parser = expat.ParserCreate()
+    parser.buffer_text = True
+    parser.StartElementHandler = start
+    parser.EndElementHandler = lambda _: builder.end(open_tags.pop())
+    parser.CharacterDataHandler = builder.data
+    parser.EntityDeclHandler = refuse_entity
+    parser.AttlistDeclHandler = refuse_entity  # a default is copied into every element
+    text, _ = decode(data, options.encoding or _declared_encoding(data))
+    try:
+        parser.Parse(text.lstrip(), True)
+    except (expat.ExpatError, UnicodeError) as error:
+        raise InputError(f"it is not valid XML ({error}); export it again") from None
+    return builder.close()
+
+
+def _declared_encoding(data: bytes) -> str | None:
+    """Editors change a file to UTF-8 or from it and leave the declaration, so that is found."""
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!(?i:utf))([\w.-]+)""", data[:200])
+    if not declared or "\ufffd" not in codecs.decode(data, "utf-8", "replace"):
+        return None
+    return declared[1].decode()

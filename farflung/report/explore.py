@@ -1,0 +1,166 @@
+"""An interactive map of a result, as a folium map that ``explore.js`` draws on."""
+
+from __future__ import annotations
+
+import json
+from importlib.resources import files
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from farflung.core.arrays import Floats, Ints
+from farflung.core.extras import require_geo
+from farflung.report.chosen import chosen_frame, neighbours
+from farflung.report.figures import CHOSEN_COLOUR, CONTRAST_COLOUR, DEMAND_COLOUR, EXISTING_COLOUR
+from farflung.report.layout import Layout, demand_places, layout_of, path_between
+from farflung.report.summary import amount, headline, printable
+
+if TYPE_CHECKING:
+    import folium
+    import pandas as pd
+
+    from farflung.result import Result
+
+# Points of one kind beyond which they are thinned, so that the page stays small and quick.
+_MOST_SHOWN = 5000
+_CELL_WIDTH = 500
+_PLANE_WIDTH = 256  # of a map that is not of the Earth: one tile, at Leaflet's zoom of 0
+# The data stands in a script, which folium passes through Jinja. These mean something to either.
+_ESCAPES = {ord(char): f"\\u{ord(char):04x}" for char in "<>&{}"}
+
+
+class _Dots(NamedTuple):
+    """Points of one kind, in the order in which the script takes them."""
+
+    title: str
+    colour: str
+    radius: float
+    places: list[list[float]]
+    names: list[str]
+    rows: list[list[str]]  # a label, and then a cell for each name
+
+
+def interactive_map(result: Result, options: dict[str, Any]) -> folium.Map:
+    require_geo("an interactive map", "folium", error=ImportError)
+    import folium
+    from branca.element import MacroElement, Template
+
+    layout = layout_of(result, unproject=True)
+    view = _View(layout)
+    caption = [headline(result)]
+    defaults: dict[str, Any]
+    if layout.west is None:
+        caption.append(printable(", ".join(filter(None, layout.axes))))
+        defaults = {"tiles": None, "crs": "Simple"}
+    else:
+        defaults = {"control_scale": True}
+    chart = folium.Map(**{"prefer_canvas": True, **defaults, **options})
+    data = [caption, _all_dots(result, view), _closest_pair(result, view)]
+    drawing = MacroElement()
+    drawing._template = Template(
+        "{% macro script(this, kwargs) %}"
+        "({{ this.code }})({{ this._parent.get_name() }}, ...{{ this.data }});"
+        "{% endmacro %}"
+    )
+    drawing.code = files(__package__).joinpath("explore.js").read_text(encoding="utf-8")
+    drawing.data = json.dumps(data, separators=(",", ":")).translate(_ESCAPES)
+    if "location" not in options:
+        corners = np.array([layout.xy.min(axis=0), layout.xy.max(axis=0)])
+        chart.fit_bounds(view.places(corners), padding=(30, 30), max_zoom=17)
+    chart.add_child(drawing)
+    return chart
+
+
+class _View:
+    """From a layout's coordinates to Leaflet's."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        low = layout.xy.min(axis=0)
+        high = layout.xy.max(axis=0)
+        if layout.west is None:
+            self._origin = low
+            self._scale = _PLANE_WIDTH / ((high - low).max() or 1)
+        else:  # on the copy of the world where a user's own layers will be
+            self._origin = np.array([360 * np.round((low[0] + high[0]) / 720), 0])
+            self._scale = 1
+
+    def places(self, xy: Floats) -> list[list[float]]:
+        return list(((xy - self._origin) * self._scale)[:, ::-1].round(6).tolist())
+
+
+def _all_dots(result: Result, view: _View) -> list[_Dots]:
+    """From the bottom of the map to its top."""
+    problem = result.problem
+    xy = view.layout.xy
+    chosen = problem.sites._positions(result.selected, "selected")
+    existing = problem._positions("existing")
+    forbidden = problem._positions("forbidden")
+    others = np.delete(np.arange(len(xy)), np.concatenate([chosen, existing, forbidden]))
+    attributes = problem.sites.attributes
+    demand = demand_places(result, view.layout)
+    shown = _thinned(demand)
+    title = _title("demand", len(shown), len(demand))
+    dots = [_Dots(title, DEMAND_COLOUR, 2, view.places(demand[shown]), [], [])]
+    for role, everyone, colour, radius in (
+        ("candidates", others, "#888888", 3.5),
+        ("forbidden", forbidden, "#cc79a7", 4),
+        ("existing", existing, EXISTING_COLOUR, 6),
+    ):
+        shown = everyone[_thinned(xy[everyone])]
+        title = _title(role, len(shown), len(everyone))
+        table = _texts(attributes.iloc[shown])
+        dots.append(_Dots(title, colour, radius, view.places(xy[shown]), *table))
+    title = _title("chosen", len(chosen), len(chosen))
+    radius = 7 if len(chosen) <= 200 else 4
+    table = _texts(chosen_frame(result))
+    dots.append(_Dots(title, CHOSEN_COLOUR, radius, view.places(xy[chosen]), *table))
+    return [each for each in dots if each.places]
+
+
+def _closest_pair(result: Result, view: _View) -> list[Any] | None:
+    """Its title, its colour and the pieces of the line, which may leave the map on one side."""
+    chosen, nearest, distance = neighbours(result)
+    if not len(chosen) or np.isnan(distance).any():
+        return None
+    closest = int(distance.argmin())
+    path = path_between(view.layout, [chosen[closest], nearest[closest]])
+    pieces = np.split(path, np.flatnonzero(np.isnan(path[:, 0])))
+    lines = [view.places(piece[~np.isnan(piece[:, 0])]) for piece in pieces]
+    title = f"closest pair, {amount(distance[closest], result.problem.sites.unit)}"
+    return [title, CONTRAST_COLOUR, lines]
+
+
+def _title(role: str, shown: int, count: int) -> str:
+    return f"{role} ({count:,})" if shown == count else f"{role} ({shown:,} of {count:,} shown)"
+
+
+def _thinned(xy: Floats) -> Ints:
+    """One point from each cell of the finest grid that leaves few enough, so outliers stay."""
+    if len(xy) <= _MOST_SHOWN:
+        return np.arange(len(xy))
+    shares = (xy - xy.min(axis=0)) / (np.ptp(xy, axis=0).max() or 1)
+    kept = np.arange(len(xy))
+    cells = 2**16
+    while len(kept) > _MOST_SHOWN:
+        column, row = (shares[kept] * cells).astype(np.int64).T
+        kept = kept[np.unique(column * (cells + 1) + row, return_index=True)[1]]
+        cells = cells * 4 // 5
+    return np.sort(kept)
+
+
+def _texts(frame: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
+    """The columns' names, and the rows with their labels in front."""
+    names = []
+    columns = [frame.index.tolist()]
+    for name, cells in frame.items():
+        if cells.dtype.name != "geometry" and cells.tolist() != columns[0]:
+            names.append(_text(name))
+            pairs = zip(cells.tolist(), cells.isna().tolist(), strict=True)
+            columns.append(["" if missing else cell for cell, missing in pairs])
+    return names, [list(map(_text, row)) for row in zip(*columns, strict=True)]
+
+
+def _text(cell: object) -> str:
+    text = f"{cell:.12g}" if isinstance(cell, float) else str(cell)
+    return text if len(text) <= _CELL_WIDTH else text[: _CELL_WIDTH - 1] + "…"

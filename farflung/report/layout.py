@@ -1,0 +1,109 @@
+"""Where on a map a result's sites lie, whatever draws it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from farflung.core.arrays import Floats, Ints, in_blocks
+from farflung.core.projection import to_degrees
+from farflung.report.chosen import axis_names
+from farflung.sites import Sites
+
+if TYPE_CHECKING:
+    from farflung.result import Result
+
+_LANDMARKS = 400
+
+
+class Layout(NamedTuple):
+    xy: Floats
+    axes: tuple[str, str]
+    west: float | None = None  # on the globe, the longitude at which the map is cut open
+
+
+def degrees_of(sites: Sites, crs: str | None = None) -> Floats | None:
+    """Latitude and longitude, as given or from the sites' CRS. ``crs`` is for those with none."""
+    crs = sites._source.crs or crs
+    if sites._degrees is not None or sites.points is None or crs is None:
+        return sites._degrees
+    degrees = to_degrees(sites.points, crs)
+    return degrees if (np.abs(degrees) <= (90, 360)).all() else None
+
+
+def demand_places(result: Result, layout: Layout) -> Floats:
+    """The demand that is a set of other points, where the map has their coordinates."""
+    problem = result.problem
+    demands = (getattr(measure, "demand", None) for measure in problem._measures)
+    others = {each for each in demands if isinstance(each, Sites) and each is not problem.sites}
+    places = [np.empty((0, 2))]
+    for demand in others:
+        if layout.west is None:
+            if demand.points is not None and demand.points.shape[1] == 2:
+                places.append(demand.points)
+        elif (degrees := degrees_of(demand, problem.sites._source.crs)) is not None:
+            places.append(_on_the_map(degrees, layout.west))
+    return np.vstack(places)
+
+
+def _on_the_map(degrees: Floats, west: float) -> Floats:
+    return np.column_stack([west + (degrees[:, 1] - west) % 360, degrees[:, 0]])
+
+
+def layout_of(result: Result, unproject: bool = False) -> Layout:
+    """With ``unproject``, sites in a known projection are laid out in degrees too."""
+    sites = result.problem.sites
+    if (degrees := degrees_of(sites) if unproject else sites._degrees) is not None:
+        west = _cut(degrees[:, 1])
+        return Layout(_on_the_map(degrees, west), ("longitude", "latitude"), west)
+    if sites.points is None or sites.points.shape[1] > 2:
+        return Layout(_scaled_down(sites), ("MDS 1 (distances are approximate)", "MDS 2"))
+    names = sites._source.columns
+    names = names if len(names) == sites.points.shape[1] else tuple(axis_names(result))
+    if len(names) == 1:
+        return Layout(np.column_stack([sites.points, np.zeros(len(sites))]), (names[0], ""))
+    return Layout(sites.points, (names[0], names[1]))
+
+
+def _cut(longitudes: Floats) -> float:
+    """The middle of the widest empty band; the date line if the sites circle the globe."""
+    around = np.sort((longitudes + 180) % 360 - 180)
+    gaps = np.diff(around, prepend=around[-1] - 360)
+    widest = int(gaps.argmax())
+    return float(around[widest] - gaps[widest] / 2) if gaps[widest] > 30 else -180.0
+
+
+def _scaled_down(sites: Sites) -> Floats:
+    """Classical MDS on some landmarks, with the other sites placed by their distances to those."""
+    everyone = np.arange(len(sites))
+    landmarks = np.sort(np.random.default_rng(0).permutation(everyone)[:_LANDMARKS])
+    among = sites._distances.block(landmarks, landmarks)
+    lift = max(0.0, -among.min())
+    scale = np.abs(among).max() or 1.0
+
+    def squared(rows: Ints) -> Floats:
+        away, back = sites._distances.both_ways(rows, landmarks)
+        lifted = (away + back) / 2 + lift * (rows[:, None] != landmarks)
+        return np.asarray((lifted / scale) ** 2)
+
+    square = squared(landmarks)
+    means = square.mean(axis=0)
+    values, vectors = np.linalg.eigh((means + means[:, None] - square - means.mean()) / 2)
+    values = values[:-3:-1]
+    vectors = vectors[:, :-3:-1]
+    projection = vectors / np.sqrt(np.where(values > 1e-9, values, np.inf))
+    parts = [(means - squared(rows)) @ projection / 2 for rows in in_blocks(everyone, _LANDMARKS)]
+    return np.asarray(scale * np.vstack(parts))
+
+
+def path_between(layout: Layout, ends: list[int]) -> Floats:
+    """A straight line, or a great circle that breaks where it leaves the map."""
+    if layout.west is None:
+        return layout.xy[ends]
+    lon, lat = np.radians(layout.xy[ends]).T
+    poles = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    x, y, z = np.linspace(poles[0], poles[1], 200).T
+    east = layout.west + (np.degrees(np.arctan2(y, x)) - layout.west) % 360
+    path = np.column_stack([east, np.degrees(np.arctan2(z, np.hypot(x, y)))])
+    return np.insert(path, np.flatnonzero(np.abs(np.diff(east)) > 180) + 1, np.nan, axis=0)
