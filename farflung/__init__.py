@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from farflung.model import Model, attach, build
     from farflung.models.catalogue import formulations
     from farflung.problem import Problem
+    from farflung.read.demand import read_demand
     from farflung.read.files import read_sites
     from farflung.read.selection import read_selection
     from farflung.result import Progress, Result, Status, StopReason, WarmStart
@@ -29,6 +30,7 @@ _HOMES = {
     "constraints": ("Budget", "Constraint", "Coverage", "Linear", "Quota"),
     "criteria": ("Count", "Covered", "Criterion", "Spread", "Total", "Travel"),
     "errors": ("FallbackWarning", "InputError", "ReadWarning", "SolverError"),
+    "read.demand": ("read_demand",),
     "read.files": ("read_sites",),
     "problem": ("Problem",),
     "result": ("Progress", "Result", "Status", "StopReason", "WarmStart"),
@@ -74,6 +76,7 @@ __all__ = [
     "formulations",
     "generate",
     "networks",
+    "read_demand",
     "read_selection",
     "read_sites",
     "remote",

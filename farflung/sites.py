@@ -22,7 +22,13 @@ from farflung.core.labels import (
     with_matching_axes,
 )
 from farflung.core.memory import require_memory
-from farflung.core.metrics import degrees_of_tsplib, metric_named
+from farflung.core.metrics import (
+    Measure,
+    degrees_of_tsplib,
+    measured_by,
+    metric_named,
+    reading_metric,
+)
 from farflung.core.source import Matrix, Points, ReadColumns, Source
 from farflung.errors import InputError
 
@@ -55,7 +61,7 @@ class Sites:
         points: ArrayLike,
         *,
         labels: Iterable[Hashable] | None = None,
-        metric: str = "euclidean",
+        metric: str | Measure = "euclidean",
         attributes: pd.DataFrame | Mapping[str, Any] | None = None,
         weights: ArrayLike | None = None,
     ) -> Sites:
@@ -63,10 +69,12 @@ class Sites:
 
         ``haversine`` takes (latitude, longitude) in degrees and gives kilometres. With
         ``weights``, the distance between two sites is multiplied by the weights of both.
+        ``metric`` may also be ``"minkowski:3"``, or a function of two points, which is called
+        at once for every pair in both directions.
         A Series or DataFrame whose index names the sites goes by that index, and not by position.
         """
         array = checked_numbers(points, "points")
-        measure = metric_named(metric)
+        measure = metric_named("euclidean" if callable(metric) else metric)
         array = array[:, None] if array.ndim == 1 else array
         if array.ndim != 2 or not array.size:
             raise InputError(f"points needs one row for each site, not the shape {array.shape}")
@@ -82,6 +90,10 @@ class Sites:
         factors = None
         if weights is not None:
             factors = _checked_weights(order.arranged(weights, "weights"), len(array))
+        if callable(metric):
+            matrix = measured_by(metric, array)
+            matrix *= 1.0 if factors is None else np.outer(factors, factors)
+            return cls(MatrixDistances(matrix), order, attributes, array)
         distances = PointDistances(measure.embed(array), measure, factors)
         return cls(distances, order, attributes, array)
 
@@ -125,7 +137,7 @@ class Sites:
         *,
         coords: Sequence[Hashable] | None = None,
         label: Hashable | None = None,
-        metric: str | None = None,
+        metric: str | Measure | None = None,
         weights: Hashable | None = None,
     ) -> Sites:
         """Sites from the rows of a DataFrame, whose columns become the attributes.
@@ -136,9 +148,9 @@ class Sites:
         """
         from farflung.read.frames import read_frame
 
-        return cls._of(
-            read_frame(frame, coords=coords, label=label, metric=metric, weights=weights)
-        )
+        named = reading_metric(metric)
+        found = read_frame(frame, coords=coords, label=label, metric=named, weights=weights)
+        return cls._of(found, metric)
 
     @classmethod
     def from_graph(
@@ -157,7 +169,8 @@ class Sites:
         return cls._of(shortest_paths(graph, weight, candidates))
 
     @classmethod
-    def _of(cls, found: Points | Matrix) -> Sites:
+    def _of(cls, found: Points | Matrix, asked: str | Measure | None = None) -> Sites:
+        """If the metric that was ``asked`` for is a function, it measures the points."""
         if isinstance(found, Matrix):
             sites = cls.from_matrix(
                 found.distances, labels=found.labels, attributes=found.attributes
@@ -166,7 +179,7 @@ class Sites:
             sites = cls.from_points(
                 found.coordinates,
                 labels=found.labels,
-                metric=found.metric,
+                metric=asked if callable(asked) else found.metric,
                 attributes=found.attributes,
                 weights=found.weights,
             )
@@ -190,7 +203,7 @@ class Sites:
 
     @property
     def metric(self) -> str:
-        """The metric's name, or ``"precomputed"`` for a matrix."""
+        """The metric's name, or ``"precomputed"`` for a matrix or a function."""
         source = self._distances
         return source.metric.name if isinstance(source, PointDistances) else "precomputed"
 

@@ -109,11 +109,11 @@ class FileOptions:
         option(_FILE, "NAME", "points, matrix, pairs, edges, tsplib, mdplib, geo, pmed, cdp, gdp."),
     ] = None
     metric: Annotated[
-        str | None, option(_FILE, "NAME", "haversine, euclidean, cityblock or another of SciPy's.")
+        str | None, option(_FILE, "NAME", "haversine, euclidean, minkowski:3 or one of SciPy's.")
     ] = None
-    coords: Annotated[str | None, option(_FILE, "COLUMNS", "The coordinates, as in lat,lon.")] = (
-        None
-    )
+    coords: Annotated[
+        str | None, option(_FILE, "COLUMNS", "The coordinates, as in lat,lon, or numeric.")
+    ] = None
     label: Annotated[str | None, option(_FILE, "COLUMN", "The sites' names.")] = None
     weights: Annotated[
         str | None, option(_FILE, "COLUMN", "Multiply each distance by both sites' weights.")

@@ -85,5 +85,5 @@ def _as_option(setting: re.Match[str]) -> str:
     value = setting[2]
     if value in ("True", "False"):
         return f"--{name}" if value == "True" else f"--no-{name}"
-    bare = value.strip("[]").replace("', '", ",").strip("'")
+    bare = value.strip("[]").replace("', '" if "'" in value else ", ", ",").strip("'")
     return f"--{name} {bare}" if re.fullmatch(r"[\w,.-]+", bare) else f"--{name} '{bare}'"

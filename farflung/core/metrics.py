@@ -1,15 +1,21 @@
 """Distance functions on points, each with the properties that the solvers may rely on."""
 
+import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import permutations
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from farflung.core.arrays import Floats
-from farflung.core.checks import unknown_name
+from farflung.core.checks import checked_finite, unknown_name
+from farflung.core.memory import require_memory
 from farflung.errors import InputError
+
+Measure = Callable[[Floats, Floats], float]  # the distance from one point to another
 
 EARTH_RADIUS_KM = 6371.0088
 _COUNTING = ("dice", "hamming", "jaccard", "rogerstanimoto", "russellrao", "sokalsneath", "yule")
@@ -106,6 +112,22 @@ def _tsplib_geo(a: Floats, b: Floats) -> Floats:
     return np.asarray(np.floor(6378.388 * np.arccos(np.clip(cosine, -1, 1)) + 1))
 
 
+@dataclass(frozen=True)
+class _Minkowski:
+    """Gaps are divided by the widest of them, so that a high power loses none to underflow."""
+
+    power: float
+
+    def __call__(self, a: Floats, b: Floats) -> Floats:
+        widest = cdist(a, b, "chebyshev")
+        scale = np.where(widest > 0, widest, 1.0)
+        total = np.zeros_like(widest)
+        for ours, theirs in zip(a.T, b.T, strict=True):
+            total += (np.abs(ours[:, None] - theirs) / scale) ** self.power
+        with np.errstate(over="ignore"):
+            return np.asarray(widest * total ** (1 / self.power))
+
+
 _negative_type = partial(Metric, triangle=True, concave=True)
 _SCIPY_OTHERS = ("braycurtis", "canberra", "correlation", "cosine", "jensenshannon", *_COUNTING)
 _METRICS = {
@@ -128,11 +150,49 @@ _METRICS = {
         Metric("tsplib-geo", _tsplib_geo, _tsplib_radians, unit="km", dimensions=2),
     )
 }
-_ALIASES = {"manhattan": "cityblock", "minkowski": "euclidean", "great-circle": "haversine"}
+_ALIASES = {
+    "manhattan": "cityblock",
+    "minkowski": "euclidean",
+    "great-circle": "haversine",
+    "tanimoto": "jaccard",
+}
 
 
 def metric_named(name: str) -> Metric:
     key = str(name).strip().lower()
+    if power := re.fullmatch(r"minkowski[:( ]+(?:p=)?([^)]*)\)?", key):
+        return _minkowski(power[1])
     if (key := _ALIASES.get(key, key)) not in _METRICS:
-        raise unknown_name("metric", name, _METRICS)
+        raise unknown_name("metric", name, [*_METRICS, *_ALIASES])
     return _METRICS[key]
+
+
+def _minkowski(written: str) -> Metric:
+    """From a power of 1 it is a norm, and up to 2 that norm is of negative type."""
+    try:
+        power = float(written)
+    except ValueError:
+        power = math.nan
+    if not power > 0:
+        raise InputError(f"minkowski takes a power above 0, as in 'minkowski:3', not {written!r}")
+    if plain := {1.0: "cityblock", 2.0: "euclidean", math.inf: "chebyshev"}.get(power):
+        return _METRICS[plain]
+    name = f"minkowski:{power!r}".removesuffix(".0")
+    return Metric(name, _Minkowski(power), triangle=power > 1, concave=1 < power < 2)
+
+
+def reading_metric(metric: str | Measure | None) -> str | None:
+    """A function gets the coordinates as they are written, just as euclidean does."""
+    return "euclidean" if callable(metric) else metric
+
+
+def measured_by(function: Measure, points: Floats) -> Floats:
+    """All distances, each way by itself, since nothing is known about the function."""
+    what = f"measuring {len(points):,} sites by a function"
+    require_memory(24.0 * len(points) ** 2, what, "name a metric, or use fewer sites")
+    matrix = np.zeros((len(points), len(points)))
+    rows = list(points)
+    for i, j in permutations(range(len(rows)), 2):
+        distance = function(rows[i], rows[j])
+        matrix[i, j] = checked_finite(distance, f"the metric from point {i} to point {j}")
+    return matrix

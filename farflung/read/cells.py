@@ -22,6 +22,10 @@ _PART = r"(\d{1,3}(?:[.,]\d+)?)"
 _ANGLE = re.compile(
     rf"([-+NSEW]?) ?{_PART} ?(?:[°º] ?(?:{_PART} ?['′’] ?(?:{_PART} ?(?:[\"″”]|''))?)?)? ?([NSEW]?)"
 )
+_SPACED_ANGLE = re.compile(rf"([-+NSEW]?) ?(\d{{1,3}})[ :]+{_PART}(?:[ :]+{_PART})? ?([NSEW]?)")
+_DECIMAL = r"[-+]?\d+(?:\.\d+)?"
+_HALF = rf"{_DECIMAL}|\d[\d.°º'′’\"″” ]{{0,24}}[NSEW]"
+_PAIR = re.compile(rf"[(\[]? ?({_HALF})(?: ?[,;] ?| )({_HALF}) ?[)\]]?", re.ASCII)
 
 
 class Number(str):
@@ -63,9 +67,25 @@ def number(cell: str, mark: str) -> float:
     return float(re.sub(rf"[^-+\deE{mark}]", "", cell).replace(",", "."))
 
 
+def halves(cell: str) -> tuple[str, str] | None:
+    """The two coordinates in the likes of ``60.5, 10.5`` or ``(47°22'N 8°32'E)``."""
+    cell = cell.replace('"', "") if cell.startswith("[") else cell  # a list from JSON
+    if not (match := _PAIR.fullmatch(cell.translate(_MINUS))):
+        return None
+    first, second = (half if half[-1].isalpha() else Number(half) for half in match.groups())
+    return first, second
+
+
+def is_pair(cell: str) -> bool:
+    """Whether ``cell`` holds two coordinates, and could not be a number or a list of counts."""
+    found = halves(cell)
+    return found is not None and not any(half.lstrip("+-").isdigit() for half in found)
+
+
 def angle(cell: str, hemispheres: str) -> float:
-    """Degrees from the likes of ``6.289° W`` or ``47°22'37"N``, or NaN."""
-    if not (match := _ANGLE.fullmatch(cell.translate(_MINUS).upper())):
+    """Degrees from the likes of ``6.289° W``, ``47°22'37"N`` or ``47 22 37 N``, or NaN."""
+    cell = " ".join(cell.translate(_MINUS).upper().split())
+    if not (match := _ANGLE.fullmatch(cell) or _SPACED_ANGLE.fullmatch(cell)):
         return math.nan
     before, *parts, after = match.groups()
     degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in parts)

@@ -6,11 +6,12 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, takewhile
+from typing import Any
 
 from farflung.core.memory import require_memory
 from farflung.errors import InputError
-from farflung.read.cells import is_number
+from farflung.read.cells import is_number, is_pair
 from farflung.read.layout import HEAD_ROWS, Row, named_header, table_of, tidy
 from farflung.read.options import Options
 from farflung.read.table import Table
@@ -27,7 +28,11 @@ def read_delimited(text: str, options: Options) -> Table:
         delimiter = _delimiter(text, options)
     cells = text.count(delimiter) + 3 * text.count("\n")
     require_memory(_BYTES_PER_CELL * cells, f"a table of {cells:,} cells", "use fewer sites")
-    return table_of(tidy(_rows(text, delimiter)), options, delimiter)
+    rows = tidy(_rows(text, delimiter))
+    quoted = not re.search(r'(?m)^[^"\n]', text)
+    return table_of(
+        _unwrapped(rows) if delimiter == " " else rows, options, delimiter, quoted=quoted
+    )
 
 
 def read_tntp(text: str, options: Options) -> tuple[Table, Options]:
@@ -52,19 +57,64 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         text = re.sub(r"(?m)^ +", "", text.replace("\t", " ").replace("\u00a0", " "))
     elif '" ' in text:
         text = re.sub(rf'" +(?={re.escape(delimiter)}|\n|\Z)', '"', text)
+    lines = io.StringIO(text).readlines()
     number = 1
     try:
-        # Strict, because an unclosed quote would otherwise swallow the rows below it.
-        reader = csv.reader(
-            io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True
-        )
+        reader = _reader(lines, delimiter)
         for cells in reader:
+            if reader.line_num > number and _are_rows(
+                lines[number - 1 : reader.line_num], delimiter
+            ):
+                break
             yield number, cells
             number = reader.line_num + 1
     except (csv.Error, ValueError) as error:
-        raise InputError(
-            f"row {number} cannot be split into cells ({error}); check its quotation marks"
-        ) from None
+        if delimiter != "\t":  # between tabs, many programs quote nothing
+            raise InputError(
+                f"row {number} cannot be split into cells ({error}); check its quotation marks"
+            ) from None
+    for at, line in enumerate(lines[number - 1 :], number):
+        yield at, _cells_of(line, delimiter)
+
+
+def _reader(lines: list[str], delimiter: str) -> Any:
+    """Strict, because an unclosed quote would otherwise swallow the rows below it."""
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+
+
+def _cells_of(line: str, delimiter: str) -> list[str]:
+    """One line by itself. Quotes that do not pair up in it are part of the text."""
+    try:
+        return list(next(_reader([line], delimiter)))
+    except (csv.Error, ValueError):
+        return line.split(None if delimiter == " " else delimiter)
+
+
+def _are_rows(lines: list[str], delimiter: str) -> bool:
+    """Whether the lines of one record are whole rows, which two stray quotes have joined."""
+    rows = [_cells_of(line, delimiter) for line in lines if line.strip()]
+    if len(set(map(len, rows))) > 1:
+        return False
+    columns = zip(*rows, strict=True)
+    return any(
+        sum(is_number(cell.strip()) for cell in cells) > max(1, len(rows) / 2) for cells in columns
+    )
+
+
+def _unwrapped(rows: list[Row]) -> list[Row]:
+    """PHYLIP counts its rows, wraps long ones, and allows spaces in the name that starts each."""
+    if not rows or len(rows[0].cells) > 1 or not rows[0].cells[0].isdigit():
+        return rows
+    joined = [rows[0]]
+    for number, cells in rows[1:]:
+        words = list(takewhile(lambda cell: not is_number(cell), cells))
+        if words:
+            joined.append(Row(number, [" ".join(words), *cells[len(words) :]]))
+        elif len(joined) > 1:
+            joined[-1].cells.extend(cells)
+        else:
+            return rows
+    return joined if rows[0].cells == [str(len(joined) - 1)] else rows
 
 
 def _delimiter(text: str, options: Options) -> str:
@@ -80,5 +130,7 @@ def _delimiter(text: str, options: Options) -> str:
         splits = 2 * sum(len(row.cells) > 1 for row in lower) >= max(1, len(lower))
         if (named := named_header(rows, options) is not None) or splits:
             cells = [cell for row in lower for cell in row.cells[:50] if cell]
-            merits[delimiter] = splits, named, sum(map(is_number, cells)) / max(1, len(cells))
+            numbers = sum(map(is_number, cells)) / max(1, len(cells))
+            pairs = 2 * sum(map(is_pair, cells)) > len(lower)
+            merits[delimiter] = splits, pairs, named, numbers
     return max(merits, key=merits.__getitem__, default=" ")

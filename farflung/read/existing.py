@@ -29,7 +29,9 @@ def further_points(path: Path, options: Options, sites: Sites) -> Points:
 
 def _points_in(path: Path, options: Options) -> Points:
     """A second file's points. The first file's column names are tried, and then the usual ones."""
-    shared = Options(metric=options.metric, weights=options.weights)
+    shared = Options(
+        metric=options.metric, weights=options.weights, skip_missing=options.skip_missing
+    )
     attempts = [
         replace(options, format=None, sheet=None, layer=None),
         replace(shared, coords=options.coords),

@@ -8,16 +8,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from farflung.core.metrics import Measure, reading_metric
 from farflung.core.source import Matrix, Network, Points
 from farflung.errors import InputError
 from farflung.read.benchmarks import READERS, benchmark_format
 from farflung.read.delimited import read_delimited, read_tntp
 from farflung.read.excel import read_workbook
+from farflung.read.foreign import foreign_markup, markup_root, refuse_foreign
 from farflung.read.geo import meaning_of_layer, read_gis
 from farflung.read.geo_json import read_geojson
 from farflung.read.geo_layer import Layer
+from farflung.read.graphml import read_graphml
 from farflung.read.graphs import shortest_paths
 from farflung.read.json_tables import looks_like_json, read_json
+from farflung.read.meaning import meaning_of
+from farflung.read.npy import NPY_SIGNATURE, read_npy
 from farflung.read.options import Options
 from farflung.read.table import Table
 from farflung.read.text import decode, reading
@@ -33,7 +38,7 @@ def read_sites(
     path: PathLike,
     *,
     format: str | None = None,
-    metric: str | None = None,
+    metric: str | Measure | None = None,
     coords: Sequence[Hashable] | None = None,
     label: Hashable | None = None,
     weights: Hashable | None = None,
@@ -56,7 +61,7 @@ def read_sites(
         format: ``points``, ``matrix``, ``pairs`` (origin–destination) or ``edges``, each saved as
             CSV, xlsx or JSON; or ``tsplib``, ``mdplib``, ``geo``, ``pmed``, ``cdp`` or ``gdp``.
         metric: as in ``Sites.from_points``; by default haversine for latitude and longitude.
-        coords: the coordinate columns, by name or by number from 1.
+        coords: the coordinate columns, by name or by number from 1, or ``"numeric"`` for all.
         label: the column that names the sites.
         weights: a column of weights; a distance is multiplied by those of both its sites.
         columns: for pairs and edges, the columns of the two ends and of the distance.
@@ -67,14 +72,16 @@ def read_sites(
         encoding: a text encoding that Python knows.
         sheet: the name of a workbook's sheet.
         layer: the layer of a GeoPackage, a GPX file or zipped shapefiles, or a KML folder.
-        skip_missing: whether to leave out the features that have no position.
+        skip_missing: whether to leave out the rows or features that have no position.
     """
-    options = Options(**{name: value for name, value in locals().items() if name != "path"})
+    given = {name: value for name, value in locals().items() if name != "path"}
+    given["metric"] = reading_metric(metric)
+    options = Options(**given)
     with reading(path) as data:
         found = _parse(data, path, options)
         if isinstance(found, Network):
             found = _between_candidates(found, options.candidates)
-        sites = Sites._of(found)
+        sites = Sites._of(found, metric)
     return sites._from(replace(sites._source, path=Path(path).expanduser().absolute()))
 
 
@@ -107,13 +114,20 @@ def _parse(
 ) -> Points | Matrix | Network:
     if layer := read_gis(data, Path(path), options):
         return meaning_of_layer(layer, options, expected)
+    refuse_foreign(data)
     if data.startswith(b"PK\x03\x04"):
         return meaning_of_layer(Layer(read_workbook(data, options)), options, expected)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("it is an old or locked Excel workbook; save it as xlsx or CSV")
     if options.sheet is not None:
         raise InputError("it is not a workbook, so the option sheet does not apply")
+    if data.startswith(NPY_SIGNATURE):
+        return meaning_of(read_npy(data), options, expected)
     text, notes = decode(data, options.encoding)
+    if (root := markup_root(text)) == "graphml":
+        return read_graphml(text, options)
+    if root is not None:
+        raise foreign_markup(root)
     if looks_like_json(text):
         if layer := read_geojson(text, options):
             return meaning_of_layer(layer, options, expected)

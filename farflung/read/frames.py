@@ -6,13 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from farflung.core.labels import is_labelled_matrix, require_two
+from farflung.core.labels import is_labelled_matrix, require_two, with_matching_axes
 from farflung.core.source import Matrix, Points, Source
 from farflung.errors import InputError
 from farflung.read.cells import cell_of
 from farflung.read.geo_layer import Layer
 from farflung.read.geo_places import places_of
 from farflung.read.geo_wkt import wkt_column, wkt_layer
+from farflung.read.matrix import doubt_similarities
 from farflung.read.options import Options
 from farflung.read.points import located, site_labels, with_labels_and_weights
 from farflung.read.table import Table, distinct
@@ -24,7 +25,7 @@ def read_frame(frame: pd.DataFrame, **given: Any) -> Points | Matrix:
         raise InputError(f"frame must be a DataFrame, not a {type(frame).__name__}")
     require_two(len(frame))
     if options == Options() and is_labelled_matrix(frame):
-        return Matrix(frame, None, Source())
+        return Matrix(frame, None, Source(notes=_doubts_of(frame)))
     table = _as_table(frame)
     if options.coords is None and getattr(frame, "active_geometry_name", None) is not None:
         points = _from_geometry(frame, table, options.metric)
@@ -37,6 +38,14 @@ def read_frame(frame: pd.DataFrame, **given: Any) -> Points | Matrix:
         points._replace(source=replace(points.source, notes=())), frame, table, options
     )
     return points._replace(source=replace(points.source, notes=notes + points.source.notes))
+
+
+def _doubts_of(frame: pd.DataFrame) -> tuple[str, ...]:
+    try:
+        square = with_matching_axes(frame).to_numpy(dtype=float)
+    except (TypeError, ValueError):
+        return ()  # it is refused with a better message later
+    return doubt_similarities(square, "use Sites.from_matrix")
 
 
 def _labelled(points: Points, frame: pd.DataFrame, table: Table, options: Options) -> Points:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import product
 
 LATITUDE = ("lat", "latitude", "latitud", "latitudine", "breitengrad")
 LONGITUDE = ("lon", "lng", "long", "longitude", "longitud", "longitudine", "längengrad")
@@ -11,6 +12,8 @@ _AXIS_NOISE = re.compile(r"coordinates?|coords?|position|point|pos|utm|k?m$")
 # The two ends of a row, by what they suggest that the table is.
 _ENDS = (
     ("pairs", ("origin", "orig"), ("destination", "dest")),
+    ("pairs", ("originoid",), ("destinationoid",)),
+    ("pairs", ("input", "inputfid", "infid"), ("target", "nearfid")),
     ("edges", ("initnode", "fromnode", "sourcenode", "startnode", "node1", "tail", "u"),
               ("termnode", "tonode", "targetnode", "endnode", "node2", "head", "v")),
     (None, ("from", "source", "src", "i"), ("to", "target", "dst", "j")),
@@ -19,6 +22,12 @@ _LENGTHS = (
     "distance", "dist", "length", "weight", "cost", "time", "duration", "minutes", "km", "miles",
     "d",
 )  # fmt: skip
+_UNITS = (
+    "distances", "durations", "kilometers", "kilometres", "meters", "metres", "seconds", "hours",
+)  # fmt: skip
+_IDENTIFIER = re.compile(
+    r"(object|geo|osm|gbif|[foug]|uu)?id\d*|(ansi|zip|post)code|fips|zip|index|column1|unnamed0"
+)
 
 _NAMES = ("name", "label", "site", "sitename")
 _CODES = ("id", "code", "iata", "key")
@@ -37,6 +46,25 @@ def named(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
     return exact or [at for at, name in enumerate(names) if long.intersection(_words(name))]
 
 
+def degrees(names: Sequence[str]) -> list[list[int]]:
+    """The columns that may be the latitude, and those that may be the longitude.
+
+    Inside a word, as in ``INTPTLAT``, "lat" counts only if another name has "lon" in its place.
+    """
+    found = [named(names, LATITUDE), named(names, LONGITUDE)]
+    if all(found) or not any("lat" in name.casefold() for name in names) or axes(names):
+        return found
+    column_of = {key(name): at for at, name in enumerate(names)}
+    twins = [
+        (at, column_of[twin])
+        for name, at in column_of.items()
+        for word in LONGITUDE
+        if (twin := re.sub("(.*)lat(?:itude)?", rf"\1{word}", name[:99], count=1)) != name[:99]
+        and twin in column_of
+    ]
+    return [list(axis) for axis in zip(*twins, strict=True)] or found
+
+
 def axes(names: Sequence[str]) -> list[list[int]]:
     """The columns that may be x, y and z; or x1, x2 and so on."""
     keys = [_AXIS_NOISE.sub("", key(name)) for name in names]
@@ -50,23 +78,38 @@ def axes(names: Sequence[str]) -> list[list[int]]:
 
 
 def has_coordinates(names: Sequence[str]) -> bool:
-    latitudes = named(names, LATITUDE)
-    longitudes = named(names, LONGITUDE)
+    latitudes, longitudes = degrees(names)
     return bool(latitudes and longitudes and latitudes != longitudes) or len(axes(names)) > 1
 
 
 def ends(names: Sequence[str]) -> tuple[str | None, int, int] | None:
     """The format that the names of a row's two ends suggest, and their columns."""
-    keys = [re.sub(r"(?<=.)(id|name)$", "", key(name)) for name in names]
+    whole = [key(name) for name in names]
+    stems = [re.sub(r"(?<=.)(id|name)$", "", name) for name in whole]
     for format, tails, heads in _ENDS:
-        for tail, head in ((tail, head) for tail in tails for head in heads):
+        for keys, tail, head in product((stems, whole), tails, heads):
             if keys.count(tail) == keys.count(head) == 1:
                 return format, keys.index(tail), keys.index(head)
     return None
 
 
 def lengths(names: Sequence[str]) -> list[int]:
-    return named(names, _LENGTHS)
+    """The columns that may hold a distance.
+
+    ArcGIS calls its measures ``Total_…``. Its ``Shape_Length`` is only that of the line it draws.
+    """
+    drawn = [at for at, name in enumerate(names) if key(name) in ("shapelength", "shapeleng")]
+    others = ["" if at in drawn else name for at, name in enumerate(names)]
+    found = named(others, _LENGTHS)
+    if not any(key(names[at]) in _LENGTHS for at in found):
+        totals = (at for at, name in enumerate(names) if _words(name)[:1] == ["total"])
+        found += [at for at in totals if at not in found and set(_words(names[at])) & {*_UNITS}]
+    return found or named(others, _UNITS) or drawn
+
+
+def is_identifier(name: str) -> bool:
+    """Whether numbers under this name would be codes, and no measurements."""
+    return bool(_IDENTIFIER.fullmatch(key(name))) or _words(name)[-1:] in (["id"], ["code"])
 
 
 def label_candidates(names: Sequence[str]) -> list[int]:

@@ -12,6 +12,7 @@ from farflung.errors import InputError
 from farflung.read.cells import Number
 from farflung.read.layout import table_of, tidy
 from farflung.read.options import Options
+from farflung.read.osrm import is_route_table, route_table
 from farflung.read.table import Table, distinct
 
 _IN_DEGREES = re.compile(r"CRS:?84|\b(4326|4979|4269|4258|4283|7844)\b")
@@ -46,6 +47,8 @@ def read_json(text: str, options: Options) -> tuple[Table, Options]:
     document = parse(text, Number)
     if isinstance(document, dict) and document.get("type") == "FeatureCollection":
         return _features(document.get("features"), document.get("crs"), options)
+    if is_route_table(document):
+        return route_table(document, options, _cell)
     if isinstance(document, dict):
         document = _records_in(document)
     if not isinstance(document, list) or not document:
@@ -115,6 +118,9 @@ def _features(features: Any, crs: Any, options: Options) -> tuple[Table, Options
         if kind == "MultiPoint" and isinstance(point, list) and len(point) == 1:
             kind = "Point"
             point = point[0]
+        if options.skip_missing and kind in ("Point", None) and not point:
+            kind = "Point"
+            point = [None, None]
         if kind != "Point" or not isinstance(point, list) or len(point) < 2:
             fault = "has no position" if kind in ("Point", None) else f"is a {_cell(kind)}"
             raise InputError(f"feature {at} {fault}; give it one point, such as its centroid")

@@ -1,12 +1,14 @@
 """Where a table lies among rows of cells: its titles, margins and header, whatever it means."""
 
+import re
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
 from farflung.core.memory import require_memory
 from farflung.errors import InputError
-from farflung.read.cells import Number, is_number, is_void
+from farflung.read.cells import Number, is_number, is_pair, is_void
+from farflung.read.headers import is_identifier
 from farflung.read.options import Options
 from farflung.read.table import Table, distinct
 
@@ -45,7 +47,10 @@ def named_header(rows: Sequence[Row], options: Options) -> int | None:
     return found
 
 
-def table_of(rows: list[Row], options: Options, delimiter: str | None = None) -> Table:
+def table_of(
+    rows: list[Row], options: Options, delimiter: str | None = None, *, quoted: bool = False
+) -> Table:
+    """``quoted`` says that every row begins with a quoted cell."""
     if not rows:
         raise InputError("it is empty")
     width = max(len(row.cells) for row in rows)
@@ -59,9 +64,13 @@ def table_of(rows: list[Row], options: Options, delimiter: str | None = None) ->
         raise InputError("it has a header and no data")
     if header and header == [row.cells[0] for row in body[: len(header) + 1]]:
         header = ["", *header]  # R leaves out the corner of a matrix
+    elif header and _has_row_names(header, body, quoted):
+        header = ["", *header]
     _require_even(header, body)
     columns = list(zip_longest(*(row.cells for row in body), fillvalue=""))
     columns += [("",) * len(body)] * (len(header) - len(columns))
+    if not header and _is_staircase(body):
+        columns.append(("",) * len(body))  # for the diagonal
     titled = list(zip_longest(header, columns, fillvalue=""))
     if header:
         titled = [(name, cells) for name, cells in titled if name or any(cells)]
@@ -84,17 +93,23 @@ def _top(rows: list[Row], options: Options) -> tuple[int, bool]:
     """Where the table starts, and whether it does so with a header."""
     if options.header is not False and (at := named_header(rows, options)) is not None:
         return at, True
-    first = next((at for at, row in enumerate(rows) if any(map(is_number, row.cells))), None)
+    first = next((at for at, row in enumerate(rows) if any(map(_is_data, row.cells))), None)
     if first is None:
         raise InputError("it holds no numbers; it needs coordinates or distances")
     if options.header is False:
         return first, False
     cells = rows[first].cells
     below = rows[first + 1 :]
-    if cells == [str(len(below))] and len(below) > 1 and len(below[0].cells) > 1:
+    if (
+        cells == [str(len(below))]
+        and len(below) > 1
+        and (len(below[0].cells) > 1 or _is_staircase(below))
+    ):
         return first + 1, False  # a count of the rows
     if first > 1 and rows[first - 2].cells[1:] == [row.cells[0] for row in rows[first - 1 :]]:
         return first - 2, True  # the first row of a lower triangle has only its label
+    if first and _is_staircase(rows[first - 1 :]):
+        return first - 1, False
     if options.header is None and len(below) > 1 and _heads_a_matrix(rows[first], below):
         return first, True
     if first:
@@ -112,6 +127,29 @@ def _top(rows: list[Row], options: Options) -> tuple[int, bool]:
     return first, False
 
 
+def _is_data(cell: str) -> bool:
+    return is_number(cell) or is_pair(cell)
+
+
+def _is_staircase(rows: list[Row]) -> bool:
+    """Whether each row has a label, and then a distance to each of the rows above it."""
+    if len(rows) < 3 or any(len(row.cells) != at for at, row in enumerate(rows, 1)):
+        return False
+    ends = {row.cells[-1] for row in rows[1:]}
+    diagonal = all(map(is_void, ends)) or all(re.fullmatch(r"1([.,]0*)?", end) for end in ends)
+    return not diagonal and not is_number(rows[0].cells[0])
+
+
+def _has_row_names(header: list[str], body: list[Row], quoted: bool) -> bool:
+    """R's ``write.table`` starts each row with a name, quoted or counted, that has no heading."""
+    longer = sum(len(row.cells) == len(header) + 1 for row in body)
+    if 2 * longer <= len(body):
+        return False
+    names = [row.cells[0] for row in body]
+    counted = names == [str(at + 1) for at in range(len(body))] and not is_identifier(header[0])
+    return len(set(names)) == len(body) and (quoted or counted)
+
+
 def _heads_a_matrix(top: Row, below: list[Row]) -> bool:
     """Whether ``top`` holds the labels of a matrix, although some are numbers."""
     cells = top.cells
@@ -119,16 +157,25 @@ def _heads_a_matrix(top: Row, below: list[Row]) -> bool:
         return False
     if len(cells) == len(below):
         return len(cells) > 2 and all(map(is_void, _diagonal(below, 0)))
+    if len(corner_cells := cells[: -len(below)]) > 1 and not any(map(is_number, corner_cells)):
+        sides = zip(*(row.cells[: len(corner_cells)] for row in below), strict=False)
+        return any(set(side) == set(labels) for side in sides)
+    if not cells[0] and labels in _counts(len(below)) and all(map(is_void, _diagonal(below, 1))):
+        return True
     if len(cells) != len(below) + 1 or set(labels) != {row.cells[0] for row in below}:
         return False
     # The first row of a bare symmetric matrix also repeats the first column. The corner tells.
     if is_number(corner := cells[0]):
         return False
-    counting = any(labels == [str(at + base) for at in range(len(labels))] for base in (0, 1))
+    counting = labels in _counts(len(labels))
     like_data = set(_diagonal(below, 1)) == {corner} or not all(map(str.isdigit, labels))
     if like_data and all(map(is_number, labels)) and not counting:
         raise _header_or_data(top.number)
     return True
+
+
+def _counts(length: int) -> list[list[str]]:
+    return [[str(at + base) for at in range(length)] for base in (0, 1)]
 
 
 def _diagonal(rows: list[Row], first_column: int) -> list[str]:

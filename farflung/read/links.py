@@ -10,8 +10,8 @@ import numpy as np
 from farflung.core.arrays import Mask
 from farflung.core.source import Matrix, Source
 from farflung.errors import InputError
-from farflung.read import headers
-from farflung.read.matrix import require_matrix
+from farflung.read import evidence, headers
+from farflung.read.matrix import doubt_similarities, mirror_over_zeros, require_matrix
 from farflung.read.options import Options
 from farflung.read.table import Table
 
@@ -53,7 +53,7 @@ class Links:
         names = tuple(self.table.names[at] for at in self.columns)
         return Source(format=format, columns=names, notes=self.table.notes + notes)
 
-    def as_pairs(self, directed: bool | None) -> Matrix:
+    def as_pairs(self, directed: bool | None, *, stated: bool) -> Matrix:
         """Distances as given. A pair holds both ways if no pair is listed both ways."""
         require_matrix(count := len(self.labels))
         mirrored = not (self._returned.any() if directed is None else directed)
@@ -67,6 +67,7 @@ class Links:
                 f"{matrix[tails[row], heads[row]]:g} for {self.lengths[row]:g}; keep one"
             )
         matrix = np.fmax(matrix, matrix.T) if mirrored else matrix
+        notes = () if stated else doubt_similarities(matrix, "say format='pairs'")
         np.fill_diagonal(matrix, 0)
         if (missing := np.isnan(matrix)).any():
             tail, head = divmod(int(missing.argmax()), count)
@@ -77,7 +78,9 @@ class Links:
                 f"no row gives the distance from {self.labels[tail]!r} to {self.labels[head]!r} "
                 f"in column {self.table.names[self.columns[2]]!r}; add it, or say {mend}"
             )
-        notes = ["each distance holds both ways"] if mirrored else []
+        if directed is None:
+            notes += mirror_over_zeros(matrix)
+        notes += ("each distance holds both ways",) if mirrored else ()
         return Matrix(matrix, self.labels, self.source("pairs", *notes))
 
     def as_graph(self, directed: bool | None) -> nx.Graph:
@@ -126,12 +129,15 @@ def _columns(table: Table, options: Options) -> list[int]:
     if ends := headers.ends(table.names):
         others = [at for at in table.columns if at not in ends[1:]]
         likely = [at for at in headers.lengths(table.names) if at in others]
-        likely = likely or list(filter(table.mostly_numbers, others)) or others
+        likely = likely or [at for at in evidence.measured_columns(table) if at in others]
+        likely = likely or [at for at in others if not headers.is_identifier(table.names[at])]
         if len(likely) == 1:
             return [*ends[1:], *likely]
         example = [table.names[at] for at in (*ends[1:], *likely[:1])] if likely else example
     elif len(table.names) == 3:
         return [0, 1, 2]
+    elif melted := evidence.melted_columns(table):
+        return melted
     raise InputError(
         f"say which of {table.listed(table.columns)} hold the two ends and the distance, as in "
         f"columns={example}"

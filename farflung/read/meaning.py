@@ -1,26 +1,43 @@
 """What a table means: points, a matrix, pairs or edges."""
 
+import re
+from dataclasses import replace
+
+import numpy as np
+
 from farflung.core.source import Matrix, Network, Points
 from farflung.errors import InputError
-from farflung.read import headers
+from farflung.read import evidence, headers
+from farflung.read.coordinates import bare_columns
+from farflung.read.doubts import warned
 from farflung.read.links import Links
-from farflung.read.matrix import has_matching_labels, has_zero_diagonal, matrix_of
+from farflung.read.matrix import condensed_count, has_matching_labels, matrix_of
+from farflung.read.one_cell import with_cells_split
 from farflung.read.options import Options
 from farflung.read.points import points_of
 from farflung.read.table import Table
 
 
 def meaning_of(table: Table, options: Options, expected: str | None) -> Points | Matrix | Network:
-    format = options.format or expected or _table_format(table, options)
-    if format in ("points", "matrix"):
+    stated = options.format or expected
+    joins = options.columns or headers.ends(table.names) or has_matching_labels(table)
+    if stated == "points" or not (stated or joins):
+        table, options = with_cells_split(table, options)
+    format = stated or _table_format(table, options)
+    if format == "matrix":
         options.require_applicable(format)
-        return points_of(table, options) if format == "points" else matrix_of(table)
+        return matrix_of(table, stated=bool(stated))
+    if format == "points":
+        options.require_applicable(format)
+        if not (stated or table.has_header or options.coords):
+            table = _as_plain_points(table, options)
+        return points_of(table, options)
     if format not in ("pairs", "edges", None):
         raise InputError(f"it is a table, not a {format} file; leave out the format")
     links = Links(table, options)
     options.require_applicable(format := format or links.likely_format())
     if format == "pairs":
-        return links.as_pairs(options.directed)
+        return links.as_pairs(options.directed, stated=options.format == "pairs")
     return Network(links.as_graph(options.directed), links.source("edges"))
 
 
@@ -35,33 +52,71 @@ def _table_format(table: Table, options: Options) -> str | None:
     if headers.ends(table.names):
         either = headers.has_coordinates(table.names) and not headers.lengths(table.names)
         return "points" if either else None
-    if headers.has_coordinates(table.names):
+    # R calls any unnamed columns X1, X2 and so on, so those names say little.
+    unnamed = [name for name in table.names if not re.fullmatch(r"(?i)x\d+", name)]
+    if headers.has_coordinates(unnamed):
         return "points"
-    if has_zero_diagonal(table):
+    if _is_matrix(table):
         return "matrix"
+    if evidence.melted_columns(table):
+        return None
     if len(table.names) == 3 and list(map(table.mostly_numbers, range(3))) == [False, False, True]:
         return None
     if not table.has_header:
-        _require_plain_points(table)
+        _refuse_bare_distances(table)
     return "points"
 
 
-def _require_plain_points(table: Table) -> None:
-    """Refuse bare numbers that might as well be something other than coordinates."""
+def _is_matrix(table: Table) -> bool:
+    """A zero diagonal is enough, unless something else speaks for points."""
+    skipped = len(table.names) - len(table)
+    numbered = skipped == 1 and not table.has_header and table.mostly_numbers(0)
+    if skipped == 2 or numbered or headers.has_coordinates(table.names):
+        return skipped <= 2 and evidence.holds_distances(table)
+    return skipped < 2 and evidence.has_zero_diagonal(table)
+
+
+def _refuse_bare_distances(table: Table) -> None:
+    """Bare numbers might as well be something other than coordinates."""
     width = len(table.names)
-    first = table.cells(0)
     if len(table) == width - (not table.mostly_numbers(0)) > 2:
+        square = np.array([table.values(at) for at in table.columns[-len(table) :]])
+        if evidence.holds_similarities(square):
+            raise InputError(
+                "it is square and largest on its diagonal, as similarities are; save "
+                "1 - similarity instead, or else say format='matrix' or format='points'"
+            )
         raise InputError(
             "it is square, but its diagonal is not zero; say format='matrix' or format='points'"
         )
-    if width > 2 and len(table) > 2:
-        if any(list(first) == [str(at + base) for at in range(len(table))] for base in (0, 1)):
-            raise InputError(
-                "column 1 may number the sites or be a coordinate; say label=1 or format='points'"
-            )
-        ends = {*first, *table.cells(1)}
-        if width == 3 and len(ends) <= len(table) + 1 and all(map(str.isdigit, ends)):
+    if width == 3 and len(table) > 2:
+        ends = {*table.cells(0), *table.cells(1)}
+        counted = len(set(table.cells(0))) == len(table)
+        if len(ends) <= len(table) + 1 and all(map(str.isdigit, ends)):
             raise InputError(
                 "columns 1 and 2 may be site numbers or coordinates; say format='pairs', "
                 "format='edges' or format='points'"
+                + (", with label=1 if column 1 numbers the points" if counted else "")
             )
+
+
+def _as_plain_points(table: Table, options: Options) -> Table:
+    """Ask before a column of numbers without a header is taken for a coordinate."""
+    columns = bare_columns(table, options)
+    if not all(map(table.mostly_numbers, columns)):
+        return table
+    if (at := evidence.numbering_column(table, columns)) is not None:
+        rest = [other + 1 for other in columns if other != at]
+        mend = f"label={at + 1}" if options.label is None else f"coords={rest}"
+        raise InputError(
+            f"column {at + 1} may number the sites or be a coordinate; say {mend} or "
+            "format='points'"
+        )
+    count = condensed_count(table)
+    if count and count > 3 and len(table) > 1 and not options.metric and table.values(0).min() > 0:
+        note = warned(
+            f"the {len(table):,} numbers are read as points on a line; say format='matrix' if they "
+            f"are the distances among {count:,} sites, and else format='points'"
+        )
+        return replace(table, notes=(*table.notes, note))
+    return table

@@ -55,9 +55,12 @@ class Options:
             object.__setattr__(self, "format", name)
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal is '.' or ',', not {self.decimal!r}")
-        for name in ("header", "directed"):
+        for name in ("header", "directed", "skip_missing"):
             if not isinstance(flag := getattr(self, name), bool | None):
                 raise InputError(f"{name} is True or False, not {flag!r}")
+        object.__setattr__(self, "skip_missing", self.skip_missing or None)
+        if isinstance(self.coords, str) and self.coords == "numeric":
+            object.__setattr__(self, "coords", ["numeric"])
         for name in ("coords", "columns", "candidates"):
             if (given := getattr(self, name)) is not None:
                 if isinstance(given, str) or not isinstance(given, Iterable):

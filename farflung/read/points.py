@@ -1,15 +1,17 @@
 """Tables with one site a row: which columns are coordinates, and which names the sites."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from farflung.core.arrays import Floats
-from farflung.core.metrics import metric_named
 from farflung.core.source import Points, ReadColumns, Source
 from farflung.errors import InputError
-from farflung.read import headers
+from farflung.read import evidence, headers
+from farflung.read.coordinates import Axes, axes_of, label_and_weight
+from farflung.read.doubts import warned
 from farflung.read.options import Options
 from farflung.read.table import Table, distinct
 
@@ -17,7 +19,19 @@ _TOTALS = ("total", "totals", "grandtotal", "sum", "average", "mean", "summe", "
 
 
 def points_of(table: Table, options: Options) -> Points:
-    points = with_labels_and_weights(located(table, options), table, options)
+    axes = axes_of(table, options)
+    numbers: Sequence[int] = range(len(table))
+    if options.skip_missing:
+        table, numbers = _without_missing(table, axes)
+    try:
+        points = _located(table, axes, options)._replace(labels=numbers)
+    except InputError as error:
+        if any(table.missing(at).any() for at in axes.columns):
+            raise InputError(
+                f"{error}; skip_missing=True drops those with no coordinates"
+            ) from None
+        raise
+    points = with_labels_and_weights(points, table, options)
     _refuse_totals(table, points.coordinates)
     source = points.source
     known = dict(zip(source.columns, points.coordinates.T, strict=True))
@@ -35,21 +49,59 @@ def points_of(table: Table, options: Options) -> Points:
 
 def located(table: Table, options: Options) -> Points:
     """The coordinates alone, with the sites numbered."""
-    columns, metric = _coordinate_columns(table, options)
-    source = Source(columns=tuple(table.names[at] for at in columns))
-    return Points(_coordinates(table, columns, metric), metric, range(len(table)), source)
+    return _located(table, axes_of(table, options), options)
+
+
+def _located(table: Table, axes: Axes, options: Options) -> Points:
+    coordinates = _coordinates(table, axes.columns, axes.metric)
+    names = tuple(table.names[at] for at in axes.columns)
+    notes = axes.notes
+    if options.metric is None and axes.metric == "euclidean" and len(names) == 2:
+        notes += _doubt_degrees(names, coordinates)
+    return Points(coordinates, axes.metric, range(len(table)), Source(columns=names, notes=notes))
+
+
+def _doubt_degrees(names: tuple[str, ...], coordinates: Floats) -> tuple[str, ...]:
+    first, second = coordinates.T
+    x_and_y = headers.axes(names) in ([[0], [1]], [[1], [0]])
+    mend = "metric='haversine'"
+    if x_and_y:
+        first, second = (second, first) if headers.axes(names)[0] == [0] else (first, second)
+    elif np.abs(first).max() > 90:
+        first, second = second, first
+        mend += f" and coords={list(names[::-1])}"
+    else:
+        mend += ", with the latitude first in coords,"
+    if not evidence.look_like_degrees(first, second):
+        return ()
+    note = warned(
+        f"columns {names[0]!r} and {names[1]!r} look like degrees, but are measured as a plane; "
+        f"say {mend} for kilometres on the globe, or metric='euclidean' if they are not degrees"
+    )
+    return (note,)
+
+
+def _without_missing(table: Table, axes: Axes) -> tuple[Table, Sequence[int]]:
+    """The rows that have all their coordinates, and their positions in the whole table."""
+    kept = np.flatnonzero(~np.any([table.missing(at) for at in axes.columns], axis=0))
+    if not len(kept):
+        raise InputError(f"no {table.row_word} has all of {table.listed(axes.columns)}")
+    if not (skipped := len(table) - len(kept)):
+        return table, range(len(table))
+    note = f"skipped {skipped:,} of {len(table):,} {table.row_word}s, with no coordinates"
+    return replace(table.only(kept), notes=(*table.notes, note)), kept.tolist()
 
 
 def with_labels_and_weights(
     points: Points, table: Table, options: Options, guess_label: bool = True
 ) -> Points:
-    label, weight = _label_and_weight(table, options)
+    label, weight = label_and_weight(table, options)
     source = points.source
     if label is None and guess_label:
         label = _label_column(table, {*map(table.names.index, source.columns), weight})
     if label is not None:
         labels, notes = site_labels(table, label)
-        source = replace(source, label=table.names[label], notes=notes)
+        source = replace(source, label=table.names[label], notes=source.notes + notes)
         points = points._replace(labels=labels)
     if weight is not None:
         weights = table.numbers(weight)
@@ -58,42 +110,6 @@ def with_labels_and_weights(
         source = replace(source, weights=table.names[weight])
         points = points._replace(weights=weights)
     return points._replace(source=source)
-
-
-def _label_and_weight(table: Table, options: Options) -> list[int | None]:
-    given = {"label": options.label, "weights": options.weights}
-    return [None if name is None else table.find(name, option) for option, name in given.items()]
-
-
-def _coordinate_columns(table: Table, options: Options) -> tuple[list[int], str]:
-    """The columns, latitude first where there is one, and the metric."""
-    taken = _label_and_weight(table, options)
-    metric = None if options.metric is None else metric_named(options.metric).name
-    if options.coords is not None:
-        columns = [table.find(name, "coords") for name in options.coords]
-        if len(set(columns)) < len(columns):
-            raise InputError(f"coords names a column twice: {table.listed(columns)}")
-    elif table.has_header:
-        columns = _by_name(table, metric)
-    else:
-        columns = [at for at in table.columns if at not in taken]
-        columns = columns[1:] if columns and not table.mostly_numbers(columns[0]) else columns
-        if not columns:
-            raise InputError("no column holds coordinates")
-    names = [table.names[at] for at in columns]
-    latitude, longitude = (headers.named(names, n) for n in (headers.LATITUDE, headers.LONGITUDE))
-    if len(columns) == 2 and sorted([latitude, longitude]) == [[0], [1]]:
-        return [columns[latitude[0]], columns[longitude[0]]], metric or "haversine"
-    if metric == "haversine" and len(columns) != 2:
-        raise InputError(f"haversine needs 2 columns in coords, not {table.listed(columns)}")
-    if metric == "haversine" and headers.axes(names) == [[0], [1]]:
-        columns.reverse()  # x is the longitude
-    if metric is None and latitude and longitude:
-        raise InputError(
-            f"the coordinates {table.listed(columns)} mix degrees with other columns; keep only "
-            "latitude and longitude, or say metric='euclidean'"
-        )
-    return columns, metric or "euclidean"
 
 
 def _coordinates(table: Table, columns: list[int], metric: str) -> Floats:
@@ -160,25 +176,3 @@ def _refuse_totals(table: Table, coordinates: Floats) -> None:
 
 def _text_columns(table: Table) -> list[int]:
     return [at for at in table.columns if not table.mostly_numbers(at)]
-
-
-def _by_name(table: Table, metric: str | None) -> list[int]:
-    degrees = [headers.named(table.names, n) for n in (headers.LATITUDE, headers.LONGITUDE)]
-    systems = [found for found in (degrees, headers.axes(table.names)) if found and all(found)]
-    if len(systems) == 2 and metric is not None:
-        systems = [systems[metric != "haversine"]]
-    columns = [at for system in systems for axis in system for at in axis]
-    if len(systems) == 1 and len(columns) == len(set(columns)) == len(systems[0]):
-        return columns
-    if systems:
-        example = [table.names[axis[0]] for axis in systems[0]]
-        raise InputError(
-            f"the columns {table.listed(dict.fromkeys(columns))} could all be coordinates; "
-            f"choose, as in coords={example}"
-        )
-    numeric = [table.names[at] for at in table.columns if table.mostly_numbers(at)]
-    raise InputError(
-        f"none of the columns {table.listed(table.columns)} are lat and lon, or x and y; name "
-        f"the coordinates, as in coords={numeric[:2] or ['x', 'y']}, or for a row that joins two "
-        "sites its ends and distance, as in columns=['from', 'to', 'km']"
-    )

@@ -1,15 +1,15 @@
 """Named columns of typed cells, whatever they were saved as, and the numbers in them."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
-from farflung.core.arrays import Floats
+from farflung.core.arrays import Floats, Ints, Mask
 from farflung.core.checks import unknown_name
 from farflung.errors import InputError
 from farflung.read import headers
@@ -61,6 +61,25 @@ class Table:
     def labels(self, column: int) -> list[str]:
         """The cells with every run of spaces or line ends as one plain space."""
         return [" ".join(cell.split()) for cell in self.cells(column)]
+
+    def only(self, rows: Ints) -> "Table":
+        @cache
+        def cells(column: int) -> list[str]:
+            whole = self.cells(column)
+            return [whole[row] for row in rows.tolist()]
+
+        return replace(self, cells=cells, rows=[self.rows[row] for row in rows.tolist()])
+
+    def spliced(self, start: int, stop: int, new: Mapping[str, Sequence[str]]) -> "Table":
+        """The table with ``new`` columns in place of those from ``start`` to before ``stop``."""
+        names = [*self.names[:start], *new, *self.names[stop:]]
+        old = [*self.columns[:start], *[0] * len(new), *self.columns[stop:]]
+        return replace(
+            self, names=names, cells=lambda at: new.get(names[at]) or self.cells(old[at])
+        )
+
+    def missing(self, column: int) -> Mask:
+        return np.array([cell.lower() in _MISSING for cell in self.cells(column)])
 
     def mostly_numbers(self, column: int) -> bool:
         sample = [cell for cell in self.cells(column)[:200] if cell.lower() not in _MISSING]
@@ -146,7 +165,8 @@ class Table:
 
     @cached_property
     def _angles(self) -> set[int]:
-        return set(headers.named(self.names, headers.LATITUDE + headers.LONGITUDE))
+        named = headers.named(self.names, headers.LATITUDE + headers.LONGITUDE)
+        return set(named).union(*headers.degrees(self.names))
 
     @cached_property
     def _evident_marks(self) -> set[str]:

@@ -1,22 +1,19 @@
 """From a path to clean text: the one place that opens and decodes input."""
 
 import codecs
-import gzip
-import io
 import re
 import unicodedata
+import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike as OsPath
 from pathlib import Path
-from typing import IO
 
-from farflung.core.memory import require_memory
 from farflung.errors import InputError
+from farflung.read.archives import unpacked, within_memory
 from farflung.report.atomic import PathLike
 
-_BYTES_PER_BYTE = 8  # the bytes, their text and the numbers in it are all held at once
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -71,26 +68,11 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
 def _content(path: Path) -> bytes:
     try:
         with path.expanduser().open("rb") as file:
-            data = _within_memory(file)
-        if data.startswith(b"\x1f\x8b"):
-            with gzip.GzipFile(fileobj=io.BytesIO(data)) as unzipped:
-                data = _within_memory(unzipped)
+            return unpacked(within_memory(file))
     except InputError:
         raise
-    except (OSError, EOFError, ValueError, RuntimeError, zlib.error) as error:
+    except (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
         raise InputError(f"cannot read it: {getattr(error, 'strerror', None) or error}") from None
-    return data
-
-
-def _within_memory(stream: IO[bytes] | gzip.GzipFile) -> bytes:
-    """Read in parts, since neither a pipe nor an archive tells its true size."""
-    parts = []
-    size = 0
-    while part := stream.read(2**22):
-        parts.append(part)
-        size += len(part)
-        require_memory(_BYTES_PER_BYTE * size, "reading even part of it", "use fewer sites")
-    return b"".join(parts)
 
 
 def _evident_encoding(data: bytes) -> str | None:

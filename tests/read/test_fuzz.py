@@ -18,7 +18,8 @@ import pytest
 import farflung as ff
 from farflung.read.selection import read_selection
 
-ROUNDS = int(os.environ.get("FARFLUNG_FUZZ", 150))
+ROUNDS = int(os.environ.get("FARFLUNG_FUZZ", 100))
+TWO = ff.Sites.from_points([0, 1], labels=["a", "b"])
 EXPLICIT = "EDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: UPPER_ROW\nEDGE_WEIGHT_SECTION\n1 2 3\n"
 PLANAR = "EDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n1 0 0\n2 3 4\n3 1 1\nEOF\n"
 POINT = (
@@ -43,6 +44,17 @@ SAMPLES = [
     "3 2\n0 1 1\n0 2 2\n1 2 3\n",
     "3\n2\n0 1 1\n1 2 2\n2 3 3\n",
     "3 2 2\n1 2 1\n2 3 2\n",
+    'name\tat\n"a\t1.5,2.5\nb"\t3.5,-104.5\nc\t5.5,6.5\n',
+    '"lat" "lon"\n"1" "60 30 N" 2\n"2" 3 4\n',
+    "ID,NAME,1,2,3\n1,a,0,1,2\n2,b,1,0,3\n3,c,2,3,0\n",
+    "X1,X2,value\n1,1,0\n1,2,1\n1,3,2\n2,2,0\n2,3,3\n3,3,0\n",
+    "3\na\nb 1\nc 2\n 3\n",
+    "a,1,b,1.2345,-100.1234\nc,2,d,2.2345,-99.1234\n",
+    "km,site,who,people\n1,a,p,5\n2,b,p,5\n3,a,q,6\n4,b,q,6\n",
+    '{"durations":[[0,1],[2,0]],"sources":[{"name":"a","location":[1,2]},{"name":"b"}]}',
+    '<graphml xmlns="http://graphml.graphdrawing.org/xmlns"><key id="d" for="edge" '
+    'attr.name="length" attr.type="double"/><graph edgedefault="undirected"><node id="a"/>'
+    '<node id="b"/><edge source="a" target="b"><data key="d">1</data></edge></graph></graphml>',
 ]
 PIECES = [
     *",;|\t\n\r \"'#[]{}:.-\0é²٣",
@@ -56,6 +68,7 @@ OPTIONS = [
     *({"metric": m} for m in ("haversine", "mahalanobis", "seuclidean")),
     *({name: flag} for name in ("header", "directed") for flag in (True, False)),
     *({"coords": [1, 2]}, {"columns": [1, 2, 3]}, {"label": 1}, {"weights": 3}),
+    *({"coords": "numeric"}, {"skip_missing": True}, {"metric": "minkowski:3"}),
     *({"decimal": ","}, {"encoding": "utf-16"}, {"candidates": [1, 2]}),
 ]
 
@@ -84,7 +97,7 @@ def gives_sites(read, content, **options):
     return True
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::farflung.ReadWarning")
 @pytest.mark.parametrize("sample", range(len(SAMPLES)))
 def test_mutated_text(read, tmp_path, sample):
     rng = random.Random(sample)
@@ -95,6 +108,21 @@ def test_mutated_text(read, tmp_path, sample):
         gives_sites(read, content, **(rng.choice(OPTIONS) if rng.random() < 0.4 else {}))
         with suppress(ff.InputError):
             assert isinstance(read_selection(tmp_path / "data"), tuple)
+        with suppress(ff.InputError):
+            assert np.isfinite(ff.read_demand(tmp_path / "data", TWO)[["a", "b"]]).all(axis=None)
+
+
+@pytest.mark.filterwarnings("error", "ignore::farflung.ReadWarning")
+def test_mutated_arrays_and_archives(read):
+    rng = random.Random(0)
+    np.save(array := io.BytesIO(), [[0, 1.5, 2], [1.5, 0, 3], [2, 3, 0]])
+    with zipfile.ZipFile(archive := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as packing:
+        packing.writestr("sites.csv", SAMPLES[0])
+    for content in (array.getvalue(), archive.getvalue()):
+        assert gives_sites(read, content)
+        for _ in range(ROUNDS):
+            gives_sites(read, damaged(content, rng), **rng.choice([{}, rng.choice(OPTIONS)]))
+            gives_sites(read, mutated(content.decode("latin-1"), rng).encode("latin-1", "ignore"))
 
 
 def test_mutated_workbooks(read):

@@ -1,0 +1,123 @@
+"""Which columns of a table are the coordinates, and by which metric."""
+
+from typing import NamedTuple
+
+from farflung.core.metrics import metric_named
+from farflung.errors import InputError
+from farflung.read import evidence, headers
+from farflung.read.doubts import warned
+from farflung.read.options import Options
+from farflung.read.table import Table
+
+
+class Axes(NamedTuple):
+    columns: list[int]  # latitude first, where there is one
+    metric: str
+    notes: tuple[str, ...] = ()
+
+
+def axes_of(table: Table, options: Options) -> Axes:
+    metric = None if options.metric is None else metric_named(options.metric).name
+    notes: tuple[str, ...] = ()
+    if options.coords == ("numeric",) and "numeric" not in table.names:
+        columns, notes = _every_number(table, options)
+    elif options.coords is not None:
+        columns = [table.find(name, "coords") for name in options.coords]
+        if len(set(columns)) < len(columns):
+            raise InputError(f"coords names a column twice: {table.listed(columns)}")
+    elif table.has_header:
+        columns = _by_name(table, metric)
+    else:
+        columns = bare_columns(table, options)
+        if not columns:
+            raise InputError("no column holds coordinates")
+        if not all(map(table.mostly_numbers, columns)) and len(columns) > 2:
+            return _among_text(table, metric)
+    names = [table.names[at] for at in columns]
+    latitude, longitude = headers.degrees(names)
+    if len(columns) == 2 and sorted([latitude, longitude]) == [[0], [1]]:
+        return Axes([columns[latitude[0]], columns[longitude[0]]], metric or "haversine", notes)
+    if metric == "haversine" and len(columns) != 2:
+        raise InputError(f"haversine needs 2 columns in coords, not {table.listed(columns)}")
+    if metric == "haversine" and headers.axes(names) == [[0], [1]]:
+        columns.reverse()  # x is the longitude
+    if metric is None and latitude and longitude:
+        raise InputError(
+            f"the coordinates {table.listed(columns)} mix degrees with other columns; keep only "
+            "latitude and longitude, or say metric='euclidean'"
+        )
+    return Axes(columns, metric or "euclidean", notes)
+
+
+def label_and_weight(table: Table, options: Options) -> list[int | None]:
+    given = {"label": options.label, "weights": options.weights}
+    return [None if name is None else table.find(name, option) for option, name in given.items()]
+
+
+def bare_columns(table: Table, options: Options) -> list[int]:
+    """Without a header: all that have no other use, after a first one of text."""
+    taken = label_and_weight(table, options)
+    columns = [at for at in table.columns if at not in taken]
+    return columns[1:] if columns and not table.mostly_numbers(columns[0]) else columns
+
+
+def _every_number(table: Table, options: Options) -> tuple[list[int], tuple[str, ...]]:
+    taken = label_and_weight(table, options)
+    columns = [at for at in evidence.measured_columns(table) if at not in taken]
+    if not columns:
+        raise InputError(f"none of the columns {table.listed(table.columns)} hold measurements")
+    used = {*columns, *taken}
+    left = [at for at in table.columns if at not in used and table.mostly_numbers(at)]
+    note = f"identifiers are not coordinates: {table.listed(left)}"
+    return columns, (note,) if left else ()
+
+
+def _among_text(table: Table, metric: str | None) -> Axes:
+    columns, sure = evidence.degree_columns(table) or ([], False)
+    if not sure or metric not in (None, "haversine"):
+        raise InputError(f"it has no header, and text among its numbers; {_advice(table)}")
+    numbers = [at + 1 for at in columns]
+    note = warned(
+        f"it has no header, and columns {numbers[0]} and {numbers[1]} are read as latitude and "
+        f"longitude; if that is right, say coords={numbers} and metric='haversine'"
+    )
+    return Axes(columns, "haversine", (note,))
+
+
+def _by_name(table: Table, metric: str | None) -> list[int]:
+    named = headers.degrees(table.names), headers.axes(table.names)
+    systems = [found for found in named if found and all(found)]
+    if len(systems) == 2 and metric is not None:
+        systems = [systems[metric != "haversine"]]
+    columns = [at for system in systems for axis in system for at in axis]
+    if len(systems) == 1 and len(columns) == len(set(columns)) == len(systems[0]):
+        return columns
+    if systems:
+        example = [table.names[axis[0]] for axis in systems[0]]
+        raise InputError(
+            f"the columns {table.listed(dict.fromkeys(columns))} could all be coordinates; "
+            f"choose, as in coords={example}"
+        )
+    raise InputError(
+        f"none of the columns {table.listed(table.columns)} are lat and lon, or x and y; "
+        f"{_advice(table)}"
+    )
+
+
+def _advice(table: Table) -> str:
+    """Columns are offered only if their content speaks for them."""
+    measured = [table.names[at] for at in evidence.measured_columns(table)]
+    if found := evidence.degree_columns(table):
+        names = [table.names[at] for at in found[0]]
+        return (
+            f"name the coordinates, as in coords={names}, and add metric='haversine' if these are "
+            "latitude and longitude"
+        )
+    link = (
+        "for a row that joins two sites its ends and distance, as in columns=['from', 'to', 'km']"
+    )
+    if len(measured) < 2 or headers.lengths(table.names):
+        return f"name the coordinates in coords, or {link}"
+    if len(measured) == 2:
+        return f"name the coordinates, as in coords={measured}, or {link}"
+    return f"name the coordinates in coords (coords='numeric' takes every measurement), or {link}"

@@ -1,0 +1,68 @@
+"""GraphML, as OSMnx, NetworkX, igraph and Gephi write it."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from farflung.core.memory import require_memory
+from farflung.core.source import Network
+from farflung.errors import InputError
+from farflung.read.cells import Number, cell_of
+from farflung.read.links import Links
+from farflung.read.options import Options
+from farflung.read.table import Table
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+def read_graphml(text: str, options: Options) -> Network:
+    """The edges are an edge list whose ends are ``u`` and ``v``. Nodes keep their attributes."""
+    if options.format not in (None, "edges"):
+        raise InputError(f"it is GraphML, not a {options.format} file; leave out the format")
+    options.require_applicable("edges")
+    found = _parsed(text)
+    links = Links(_edge_table(found, options), options)
+    roads = links.as_graph(found.is_directed() and options.directed is not False)
+    graph = type(roads)()
+    for node, attributes in found.nodes(data=True):
+        graph.add_nodes_from([(" ".join(node.split()), found.graph["node_default"] | attributes)])
+    graph.add_edges_from(roads.edges(data=True))
+    return Network(graph, links.source("edges"))
+
+
+def _parsed(text: str) -> nx.Graph:
+    import networkx as nx
+
+    if "<!DOCTYPE" in text:  # where entities are declared, which may swell or name other files
+        raise InputError("it has a DOCTYPE, which GraphML does not need; remove it")
+    require_memory(30.0 * len(text), "this much GraphML", "save the edges as CSV")
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about ports and keys without a type
+            return nx.parse_graphml(text.lstrip(), force_multigraph=True)
+    except MemoryError:
+        raise
+    except Exception as error:  # NetworkX lets through whatever its conversions raise
+        raise InputError(f"it is not readable GraphML: {error}") from None
+
+
+def _edge_table(graph: nx.Graph, options: Options) -> Table:
+    records = [
+        graph.graph["edge_default"] | attributes | {"u": u, "v": v}
+        for u, v, attributes in graph.edges(data=True)
+    ]
+    if not records:
+        raise InputError("it has no edges")
+    names = list(dict.fromkeys(["u", "v", *(name for record in records for name in record)]))
+
+    def cells(at: int) -> list[str]:
+        return [cell_of(record.get(names[at], "")) for record in records]
+
+    rows = [f"{record['u']}–{record['v']}" for record in records]
+    table = Table(list(map(str, names)), cells, rows, "edge", decimal=options.decimal or ".")
+    if len(names) > 2:
+        return table
+    counted = table.spliced(2, 2, {"length": [Number(1)] * len(table)})
+    return replace(counted, notes=("the edges have no lengths, so each counts 1",))

@@ -1,0 +1,71 @@
+"""Two coordinates in one cell, as in ``60.5, 10.5``."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from farflung.core.metrics import metric_named
+from farflung.errors import InputError
+from farflung.read import headers
+from farflung.read.cells import halves
+from farflung.read.doubts import warned
+from farflung.read.evidence import pair_columns
+from farflung.read.options import Options
+from farflung.read.table import Table
+
+
+def with_cells_split(table: Table, options: Options) -> tuple[Table, Options]:
+    """If the coordinates are in such a column ``c``, it becomes ``c.1`` and ``c.2``."""
+    found = pair_columns(table)
+    given = [str(name) for name in options.coords or ()]
+    if given:
+        found = [at for at in found if given[0] in (table.names[at], *_parts(table.names[at]))]
+    elif headers.has_coordinates(table.names):
+        return table, options
+    if len(found) != 1:
+        return table, options
+    at = found[0]
+    name = table.names[at]
+    cells = table.cells(at)
+    if set(parts := _parts(name)) & set(table.names):
+        return table, options
+    split = zip(*(halves(cell) or (cell, cell) for cell in cells), strict=True)
+    table = table.spliced(at, at + 1, dict(zip(parts, split, strict=True)))
+    if len(given) > 1:
+        return table, options
+    reach = [np.abs(np.nan_to_num(table.values(half))).max() for half in (at, at + 1)]
+    planar = min(reach) > 90 or max(reach) > 360 or headers.key(name) == "xy"
+    metric = metric_named(options.metric or ("euclidean" if planar else "haversine")).name
+    if metric == "haversine":
+        backwards = _longitude_first(name, "".join(cells[:50]), reach)
+        if backwards is None:
+            table = replace(table, notes=(*table.notes, _assume_order(name, cells[0])))
+        parts = parts[::-1] if backwards else parts
+    return table, replace(options, coords=parts, metric=metric)
+
+
+def _parts(name: str) -> list[str]:
+    return [f"{name}.1", f"{name}.2"]
+
+
+def _longitude_first(name: str, sample: str, reach: list[float]) -> bool | None:
+    if order := re.search(r"(?i)(lat).*(?:lon|lng)|(?:lon|lng).*lat|^x\W?y$", name):
+        return not order[1]
+    if side := re.search("[NSEW]", sample):
+        return side[0] in "EW"
+    return bool(reach[0] > 90) if max(reach) > 90 else None
+
+
+def _assume_order(name: str, example: str) -> str:
+    """Maps copy a place latitude first, but lists in JSON are written either way."""
+    parts = _parts(name)
+    if example.startswith("["):
+        raise InputError(
+            f"column {name!r} may have the latitude or the longitude first; say "
+            f"metric='haversine', and coords={parts} or coords={parts[::-1]}"
+        )
+    return warned(
+        f"column {name!r} is read as latitude, longitude; if it is the other way round, say "
+        f"coords={parts[::-1]} and metric='haversine'"
+    )
