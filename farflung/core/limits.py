@@ -75,8 +75,6 @@ PISINGER_CELLS = 25_000_000
 TANGENT_AXES = 60
 MEAN_AXES = 8
 
-# Sites for each one chosen up to which travel's nearest levels are stated at once, and not cut in.
-SITES_PER_CHOICE_FOR_LEVELS = 6
 # Rows of travel, for each demand point, that one model hands on to the next.
 LEVELS_KEPT = 4
 

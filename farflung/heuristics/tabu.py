@@ -27,8 +27,10 @@ class Effort(NamedTuple):
     patience: float  # moves without a record before giving up, as a multiple of n × p
     rounds: int  # the most rounds of work
     pools: int  # pools without a gain before giving up, on large problems
+    share: float = 1.0  # of a full round, in each of its rounds
 
 
+NUDGE = Effort(0.05, 1, 1, 0.1)
 POLISH = Effort(0.05, 2, 1)
 WARM_START = Effort(0.5, 8, 2)
 ON_A_GRAPH = Effort(2, 20, 0)
@@ -87,7 +89,8 @@ def _walk(sub: Subproblem, chosen: Ints, effort: Effort) -> None:
         walkers = one_spread.walkers(sub.search, part, chosen, effort.patience)
     else:
         walkers = priced_walkers(replace(sub, instance=part), chosen, effort.patience)
-    tasks = [partial(walker.advance, limits.FULL_ROUND) for walker in walkers]
+    work = 1 + int(effort.share * (limits.FULL_ROUND - 1))
+    tasks = [partial(walker.advance, work) for walker in walkers]
     walkers[0].advance(0)  # compile on this thread, where Ctrl-C arrives
     offered = -np.inf
     with side_by_side(1 if part.n < limits.THREADED_SITES else sub.settings.threads) as run:

@@ -11,7 +11,7 @@ from farflung.core.instance import Instance
 from farflung.core.search import Search, Settings
 from farflung.core.status import Status, StopReason
 from farflung.heuristics.starts import Start
-from farflung.heuristics.tabu import POLISH
+from farflung.heuristics.tabu import NUDGE
 from farflung.result import Result
 from farflung.solvers.pipeline import Statement, run, widest_separation
 from farflung.studies.subject import Subject
@@ -52,13 +52,13 @@ class Series:
     def finish(
         self, subject: Subject, search: Search, start: Start, then: tuple[Goal, ...] = ()
     ) -> Result:
-        """Solve a variant of the subject. A given start is a near miss, and is only polished."""
+        """Solve a variant of the subject. A given start is a near miss, and is only nudged."""
         stated = subject.statement
         remodelled = stated.remodelled or search.instance.goal is not stated.instance.goal
         statement = Statement(stated.problem, search.instance, False, remodelled, then)
         method, begun = subject.planned(statement, search, start)
         if method.prove and start.positions is not None:
-            method = replace(method, effort=POLISH)
+            method = replace(method, effort=NUDGE)
         method = replace(method, prove_aside=None)  # an infeasible variant needs no explanation
         return self._noted(run(statement, search, method, begun))
 

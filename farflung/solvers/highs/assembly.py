@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from farflung.core.arrays import Floats, Ints
+from farflung.core.arrays import Floats, Ints, largest
 from farflung.core.goal import Term
 from farflung.core.kernels.rules import FREE, IN, OUT, States
 from farflung.core.subproblem import Subproblem
 from farflung.core.tolerances import PRICE_ERROR
+from farflung.heuristics.tabu import NUDGE, improve
 from farflung.models.linear import LinearModel
 from farflung.models.separation import goal_model, with_separation, with_term
 from farflung.solvers.highs.run import Runner
@@ -108,6 +109,10 @@ class Assembly:
                 break
             runner.add_rows(rows, lower, np.inf)
             self.linear, last = linear.with_rows(rows, lower, np.inf), outcome.bound
+        if outcome.values is not None and not sub.search.proved:
+            # The relaxation's favourites are often a few swaps from the optimum.
+            x = outcome.values[: len(state)]
+            improve(sub, largest(x, min(round(x.sum()), sub.instance.most)), NUDGE)
         return state
 
     def fix(self, state: States) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from farflung.core.arrays import Ints
+from farflung.core.concavity import uniform_diagonal
 from farflung.core.goal import Term
 from farflung.core.goal_bounds import around_spread
 from farflung.core.instance import NO_SITES, Instance
@@ -101,6 +102,9 @@ def _screened(sub: Subproblem, names: Mapping[str, str]) -> tuple[Subproblem, di
         part = root.sub.instance
         gap = (root.sub.in_search(root.bound) - driver.search.cutoff) / view.factor
         diagonal = root.form.curvature.diagonal()
+        if len(instance.terms) > 1 or instance.rows.own:
+            # It was fitted to the optimum of what screening could see, and is poor far from there.
+            diagonal = uniform_diagonal(part, sub.clock.check)
         centre = Centre(part.positions, root.sub.settled, diagonal, root.y, gap)
         kept = np.union1d(part.positions, root.sub.settled)
         return sub.within(instance.locate(kept)), {spread: centre}

@@ -42,7 +42,9 @@ class ServicePiece(Piece):
             np.zeros(width), np.ones(width), integer=np.arange(width) < n
         )
         cost = np.concatenate([np.zeros(n), worth])
-        self.linear = replace(columns, cost=cost, offset=float(service.weights @ least))
+        self.linear = replace(
+            columns, rescale=~columns.integer, cost=cost, offset=float(service.weights @ least)
+        )
         points, levels = np.arange(len(worth)), np.zeros(len(worth))
         if not self.complete:
             self._order = np.argsort(-self._gain, axis=1, kind="stable")
@@ -53,15 +55,12 @@ class ServicePiece(Piece):
 
     def _first_levels(self, sub: Subproblem) -> tuple[Ints, Floats]:
         instance, every = sub.instance, np.arange(len(self._demand))
-        points, levels = [every], [np.zeros(len(every))]
+        # A level takes an entry for each better site, so the deep ones wait until they are needed.
+        rank = min(instance.n - 1, 2 * instance.n // instance.p)
+        points, levels = [every], [self._gain[every, self._order[:, rank]]]
         if len(sub.incumbent):
             points.append(every)
             levels.append(self._gain[:, sub.incumbent].max(axis=1))
-        # Where most demand is sure to have a chosen site among its nearest few, state those levels.
-        if instance.n <= limits.SITES_PER_CHOICE_FOR_LEVELS * instance.p:
-            for rank in range(1, min(instance.n, 2 * instance.n // instance.p)):
-                points.append(every)
-                levels.append(self._gain[every, self._order[:, rank]])
         if self._pool:
             demand, merit = np.array(list(self._pool)).T
             known = np.isin(demand, self._demand)
