@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from hashlib import sha256
 from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
@@ -99,11 +100,18 @@ class Measure(Criterion):
     def __str__(self) -> str:
         """As the command line spells it."""
 
+    def __post_init__(self) -> None:
+        """Keep a copy of any dict or table, which the analyst may go on to change."""
+        for name, given in vars(self).items():
+            if hasattr(given, "items"):
+                object.__setattr__(
+                    self, name, given.copy() if hasattr(given, "copy") else {**given}
+                )
+
     @property
     def _key(self) -> Hashable:
         """The same for two measures that are sure to be one."""
-        parts = (part if isinstance(part, Hashable) else id(part) for part in vars(self).values())
-        return type(self), *parts
+        return type(self), *map(_content, vars(self).values())
 
     def _as_sum(self) -> WeightedSum:
         return WeightedSum(((1.0, self),))
@@ -136,7 +144,7 @@ class Total(Measure):
         return amounts_of(problem.sites, self.column, str(self), spared=problem.existing)
 
     def __str__(self) -> str:
-        return _call("total", _named(self.column))
+        return _call("total", "given" if hasattr(self.column, "items") else _named(self.column))
 
 
 @dataclass(frozen=True)
@@ -165,6 +173,7 @@ class Covered(Measure):
     _push = UP
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         object.__setattr__(self, "radius", checked_finite(self.radius, "the radius of Covered"))
 
     def _form(self, problem: Problem) -> Term:
@@ -238,7 +247,14 @@ def as_criterion(given: object) -> Criterion:
     if isinstance(given, Criterion):
         return given
     if isinstance(given, str):
+        if set(given) & set("+*("):
+            raise InputError(
+                f"{given!r} is the command line's spelling; in Python, write it as in "
+                "Spread('maxminmin') - 0.5 * Total('cost')"
+            )
         return Spread(given)
+    if type(given).__module__.startswith(("pyomo", "pulp")):
+        raise InputError("a criterion joins a model's expression as model.term(criterion)")
     raise InputError(f"expected a criterion, such as 'maxminmin' or Total('cost'), not {given!r}")
 
 
@@ -253,9 +269,21 @@ def _summand(given: object) -> WeightedSum:
     return as_criterion(given)._as_sum()
 
 
+def _content(given: Any) -> Hashable:
+    if hasattr(given, "columns"):
+        numbers = given.select_dtypes("number").to_numpy(dtype=float)
+        if numbers.shape == given.shape:
+            return tuple(given.index), tuple(given.columns), sha256(numbers.tobytes()).digest()
+    elif hasattr(given, "items") and all(isinstance(cell, Real) for _, cell in given.items()):
+        return tuple(given.items())
+    return given if isinstance(given, Hashable) else id(given)
+
+
 def _named(amounts: Amounts | None) -> str | None:
     if isinstance(amounts, Mapping) or hasattr(amounts, "items"):
         return str(getattr(amounts, "name", None) or "given")
+    if not isinstance(amounts, Hashable):
+        return "given"
     return None if amounts is None else str(amounts)
 
 

@@ -50,7 +50,7 @@ def amounts_of(
     if not hasattr(amounts, "items"):
         if not isinstance(amounts, Hashable):
             kind = type(amounts).__name__
-            raise InputError(f"{owner[:20]} takes a column's name or {{label: number}}, no {kind}")
+            raise InputError(f"{owner} takes a column's name or {{label: number}}, no {kind}")
         table = sites.attributes
         if amounts not in table.columns:
             raise unknown_name("column", amounts, table.columns)

@@ -73,8 +73,8 @@ def predicate_of(problem, d, rule):
     )
 
 
-def selections(problem, also=lambda chosen: True):
-    """Every feasible selection of a problem with default labels, with its value."""
+def selections(problem, also=lambda chosen: True, count=None):
+    """Every feasible selection of a problem with default labels, with its spread if any."""
     d, existing = problem.sites.matrix(), list(problem.existing)
     pool = [i for i in range(len(d)) if i not in existing and i not in problem.forbidden]
     if problem.existing_separation is not None:
@@ -82,12 +82,14 @@ def selections(problem, also=lambda chosen: True):
     rules = [also, *(predicate_of(problem, d, rule) for rule in problem.constraints)]
     sets = [
         chosen
-        for chosen in combinations(pool, problem.p)
+        for chosen in combinations(pool, count or problem.p)
         if set(problem.required) <= set(chosen) and all(obeys(chosen) for obeys in rules)
     ]
     if (least := problem.min_separation) is not None and sets:
         least = max(separation(d, chosen) for chosen in sets) if least == "max" else least
         sets = [chosen for chosen in sets if separation(d, chosen) >= least]
+    if not isinstance(problem.objective, str):
+        return dict.fromkeys(sets)
     return {chosen: score(d, chosen, problem.objective, existing) for chosen in sets}
 
 

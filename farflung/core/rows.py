@@ -94,6 +94,12 @@ class Rows:
         return np.flatnonzero(sum(self.terms.values(), np.zeros(len(self))))
 
     @property
+    def scoutable(self) -> list[int]:
+        """The rows with a term and no own variable, which can be maximised in their own right."""
+        own = np.diff(self.own.matrix.indptr) if self.own else np.zeros(len(self))
+        return [row for row in self.with_terms.tolist() if not own[row]]
+
+    @property
     def linear(self) -> Rows:
         """Those without a term."""
         return self.where(~np.isin(np.arange(len(self)), self.with_terms)) if self.terms else self

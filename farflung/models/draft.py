@@ -153,7 +153,8 @@ class Draft:
                 single = ", or build with formulation='textbook'" * declared.leads
                 self.layer.guard(
                     f"{declared.name} is a decomposition, which only Farflung can solve; use "
-                    f"model.solve(), or model.write() for another solver{single}"
+                    f"model.solve(), or model.write() for another solver{single}",
+                    [self.layer.variables[column] for column in declared.columns],
                 )
 
 

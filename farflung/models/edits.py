@@ -176,7 +176,9 @@ class Original:
         n, matrix = self.instance.n, rows.matrix
         plain = np.diff(matrix.indptr) == n
         plain[rows.with_terms] = False
-        plain &= np.array([key != ALSO for key in rows.keys], dtype=bool)
+        plain &= np.array(
+            [key != ALSO and key not in self.rule_of for key in rows.keys], dtype=bool
+        )
         if rows.own:
             plain &= np.diff(rows.own.matrix.indptr) == 0
         least, most, kept = self.fewest, n, np.ones(len(rows), dtype=bool)
@@ -220,8 +222,12 @@ def _multiples(uses: LinearModel, declared: Declared, built: Goal) -> tuple[Floa
     expression = declared.built.linear.cost[declared.built.linear.width - len(declared.columns) :]
     used, weights = np.diff(block.indptr), np.zeros(block.shape[0])
     if not expression.any():
-        # It cannot be told from x alone, and it is exact, so it may be said to be as declared.
-        weights[-1] = built.terms.get(declared.term, 0.0)
+        # It is linear in x, so any weight is exact. The declared one keeps an objective as it was,
+        # unless the objective has shrunk, when taking it off again would cost digits.
+        linear, weight = declared.built.linear, built.terms.get(declared.term, 0.0)
+        size = max(np.abs(linear.cost).max(), abs(linear.offset))
+        stated = max(abs(uses.matrix[[-1]]).max(), abs(uses.row_lower[-1]))
+        weights[-1] = weight if stated >= weight * size / 2 else 0.0
         return weights, np.flatnonzero(used)
     pivot, stray = int(np.abs(expression).argmax()), used > 0
     for row in np.flatnonzero(used == np.count_nonzero(expression)):

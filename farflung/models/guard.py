@@ -11,6 +11,16 @@ from farflung.errors import InputError
 
 # The few writers that take no special ordered sets show only this name.
 _GUARD_NAME = "solve_with_farflung"
+# Marks the variables of a decomposition: on a Pyomo component, and by name on a PuLP problem.
+DECOMPOSED = "_farflung_decomposed"
+
+
+def foreign_term(variable: str) -> InputError:
+    """To any other ``Model``, such a variable would look free."""
+    return InputError(
+        f"{variable} belongs to another Farflung model, which alone knows what it stands for; take "
+        "each term and x from the model that you solve, and attach to a model only once"
+    )
 
 
 def _no_members(_: Any) -> list[Any]:
@@ -73,6 +83,7 @@ class _GuardedProblem:
 
     def _guarded(self, problem: Any) -> Any:
         guard_pulp(problem, self._advice)
+        setattr(problem, DECOMPOSED, getattr(self, DECOMPOSED, frozenset()))
         return problem
 
     def __reduce_ex__(self, _: Any) -> tuple[Callable[..., Any], tuple[type], object]:

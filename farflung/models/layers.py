@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from farflung.core.arrays import Floats
 from farflung.models.base import Site, weighted_sum
-from farflung.models.guard import guard_pyomo
+from farflung.models.guard import DECOMPOSED, guard_pyomo
 from farflung.models.linear import Lowered
 from farflung.models.lower_pyomo import lower_pyomo, unlogged
 
@@ -30,7 +30,8 @@ class Layer(Protocol):
     def expression(self, coefficients: Floats, constant: float) -> Any:
         """A sum over the first of ``variables``."""
 
-    def guard(self, advice: str) -> None: ...
+    def guard(self, advice: str, variables: list[Any]) -> None:
+        """Keep other solvers from the model, and other ``Model``s from a decomposition."""
 
     def load(self, variable: Any, value: float | None) -> None: ...
 
@@ -68,8 +69,10 @@ class PyomoLayer:
     def expression(self, coefficients: Floats, constant: float) -> Any:
         return weighted_sum(coefficients, self.variables[: len(coefficients)]) + constant
 
-    def guard(self, advice: str) -> None:
+    def guard(self, advice: str, variables: list[Any]) -> None:
         guard_pyomo(self.model, advice)
+        for variable in variables:
+            setattr(variable.parent_component(), DECOMPOSED, True)
 
     def load(self, variable: Any, value: float | None) -> None:
         if not variable.fixed:

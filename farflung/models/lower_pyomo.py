@@ -12,7 +12,7 @@ from pyomo.repn import generate_standard_repn
 
 from farflung.core.tolerances import WHOLE_WITHIN
 from farflung.errors import InputError
-from farflung.models.guard import Guard
+from farflung.models.guard import DECOMPOSED, Guard, foreign_term
 from farflung.models.linear import (
     ALSO,
     Key,
@@ -69,6 +69,8 @@ def lower_pyomo(
                         f"{kind} {name_of(key)} uses {variable.name}, which was deleted or belongs "
                         "to another model; use this model's variables"
                     )
+                if hasattr(variable.parent_component(), DECOMPOSED):
+                    raise foreign_term(variable.name)
                 column_of[id(variable)] = len(variables)
                 variables.append(variable)
         return [column_of[id(v)] for v in form.linear_vars], form.linear_coefs, form.constant

@@ -1,6 +1,7 @@
 """Any lowered model as a real PuLP problem with the same names, and back again."""
 
 from collections import Counter
+from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ import pulp
 from farflung.core.arrays import Floats
 from farflung.errors import InputError
 from farflung.models.base import Site
-from farflung.models.guard import guard_pulp
+from farflung.models.guard import DECOMPOSED, foreign_term, guard_pulp
 from farflung.models.layers import Declaration, declared_alone
 from farflung.models.linear import ALSO, Key, Lowered, RowCollector, checked_columns, with_objective
 from farflung.models.names import plain_names
@@ -78,7 +79,9 @@ class PulpLayer:
         for column, name in enumerate(column_names, len(shared)):
             lower, upper = _bound(linear.lower[column]), _bound(linear.upper[column])
             kind = "Integer" if linear.integer[column] else "Continuous"
-            variables.append(self.model.add_variable(name, lower, upper, kind))
+            variables.append(variable := self.model.add_variable(name, lower, upper, kind))
+            with suppress(AttributeError):  # PuLP 4 takes no marks, and refuses strangers itself
+                variable._farflung_problem = self.model
         for name, (row, key, sense) in zip(row_names, sides, strict=True):
             entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
             body = _expression(variables, matrix.indices[entries], matrix.data[entries])
@@ -92,6 +95,7 @@ class PulpLayer:
     def declare(self, name: str, declaration: Declaration) -> Lowered:
         x, name = self.variables[: len(self._sites)], self._prefix + name
         taken = [each.name or "" for each in (*self.model.variables(), *self.model.constraints())]
+        taken += getattr(self.model, DECOMPOSED, ())
         while name in self._parts or any(each.startswith(f"{name}_") for each in taken):
             name += "2"
         lowered = declared_alone(self._sites, name, declaration)
@@ -104,9 +108,11 @@ class PulpLayer:
         used = np.flatnonzero(coefficients)
         return _expression(self.variables, used, coefficients[used]) + constant
 
-    def guard(self, advice: str) -> None:
+    def guard(self, advice: str, variables: list[Any]) -> None:
         self._advice = advice
         guard_pulp(self.model, advice)
+        names = getattr(self.model, DECOMPOSED, frozenset()) | {each.name for each in variables}
+        setattr(self.model, DECOMPOSED, names)
 
     def load(self, variable: Any, value: float | None) -> None:
         variable.varValue = value
@@ -121,7 +127,8 @@ class PulpLayer:
         twin = self.of(now, self.model.name, self._sites, len(self.variables), names)
         twin._prefix, twin._parts = self._prefix, set(self._parts)
         if self._advice:
-            twin.guard(self._advice)
+            twin.guard(self._advice, [])
+            setattr(twin.model, DECOMPOSED, getattr(self.model, DECOMPOSED))
         return twin
 
     def lower(self, also: Any = None) -> Lowered:
@@ -133,6 +140,13 @@ class PulpLayer:
             also = also + pulp.lpSum([])
             known = {variable.name for variable in listed}
             listed = [*listed, *(each for each, _ in also.items() if each.name not in known)]
+        ours = {variable.name for variable in self.variables}
+        strangers = [*listed, *(each for each, _ in ([] if also is None else also.items()))]
+        for variable in strangers:
+            decomposed = variable.name in getattr(problem, DECOMPOSED, ())
+            elsewhere = getattr(variable, "_farflung_problem", problem) is not problem
+            if elsewhere or (decomposed and variable.name not in ours):
+                raise foreign_term(variable.name)
         for group in (self.variables, listed):
             for name, count in Counter(variable.name for variable in group).most_common(1):
                 if count > 1:

@@ -48,11 +48,13 @@ class Prover(ABC):
         search.limit(instance.goal.constant)
         if search.closed:
             return
-        if instance.rows.terms:
-            scout = search.scout(int(search.instance.rows.with_terms[0]))
+        if rows := search.instance.rows.scoutable:
+            scout = search.scout(rows[0])
             self.finish(scout)
             if not scout.closed:
                 search.give_up()
+        elif instance.rows.terms:
+            self.finish(search)
         else:
             question = question_at(instance, -np.inf)
             ask(search, self.probe, question, np.arange(instance.n), sub.offer)

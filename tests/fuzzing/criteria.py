@@ -77,7 +77,7 @@ class Case:
         )
         self.plain, self.d = replace(plain, p=self.counts[0]), plain.sites.matrix()
         unseparated = replace(plain, min_separation=None) if self.widest else plain
-        self.sets = [s for p in self.counts for s in selections(replace(unseparated, p=p))]
+        self.sets = [s for p in self.counts for s in selections(unseparated, count=p)]
 
     @property
     def p(self):
@@ -192,11 +192,67 @@ def _own_median(editor, case):
     return total, lambda s: -float(costs[:, list(s)].min(axis=1).sum())
 
 
+def thinning(rng, tally):
+    """The most sites, or the most of a column, at a least distance and with a free count."""
+    sites = any_sites(rng, int(rng.integers(6, 10)))
+    plain = problem_on(rng, sites, most=3, ruled=pick(rng, [0, 0, 0.1, 0.25]))
+    d, least = sites.matrix(), pick(rng, [1, 1, plain.p])
+    goal = pick(rng, [Drawn(ff.Count(), len), _total(rng, plain, d)])
+    options = {"objective": goal.criterion, "min_separation": _distance(rng, d, 0, 0.6)}
+    problem = replace(plain, p=(least, pick(rng, [None, None, plain.p + 1])), **options)
+    counts = range(least, problem._counts[1] + 1)
+    values = {s: goal.value(s) for count in counts for s in selections(problem, count=count)}
+    with Audit(tally):
+        for method in ("native", pick(rng, ["auto", "mip", "heuristic"])):
+            trial(rng, tally, partial(ff.solve, problem), values, method=method)
+
+
+def frontiers(rng, tally):
+    """Every efficient pair of values is matched by a point, and no point is clearly beaten."""
+    case = Case(rng, ALL_KINDS)
+    first, second = case.weighted_sum(1), case.weighted_sum(1)
+    if case.counts[0] < 2 or not (allowed := case.values(first)):
+        return
+    with Audit(tally):
+        study = ff.tradeoff(case.problem(first.criterion, []), against=second.criterion)
+    pairs = np.array([(value, second.value(s)) for s, value in allowed.items()])
+    found = np.array([(allowed[r.selected], second.value(r.selected)) for r in study.results])
+    play = 1e-5 * np.abs(pairs).max(axis=0)
+    assert study.complete or study.stop_reason == "numerical"
+    for pair in pairs if study.complete else ():
+        assert (found >= pair - play).all(axis=1).any(), f"{pair} is missing"
+        beaten = (pair >= found).all(axis=1) & (pair > found + play).any(axis=1)
+        assert not beaten.any(), f"{pair} beats {found[beaten][0]}"
+
+
+def _attached(case, layer):
+    """The case without its rules, as a model of one's own."""
+    case.plain = ff.Problem(case.plain.sites, case.plain.p, existing=case.plain.existing)
+    case.widest, existing = False, case.plain.existing
+    case.sets = [s for count in case.counts for s in selections(case.plain, count=count)]
+    labels = [i for i in range(len(case.d)) if i not in existing]
+    if layer == "pyomo":
+        mine = pyo.ConcreteModel()
+        mine.open = x = pyo.Var(labels, domain=pyo.Binary)
+        mine.dispersion = pyo.Objective(expr=0)
+    else:
+        mine = pulp.LpProblem("mine")
+        x = {i: mine.add_variable(f"open_{i}", cat="Binary") for i in labels}
+    model = ff.attach(mine, x, case.plain.sites, existing=existing)
+    editor, count = Editor(model, layer, case.rng), sum(model.x.values())
+    editor.add("fewest", count >= case.counts[0])
+    editor.add("most", count <= case.counts[-1])
+    return model
+
+
 def terms(rng, tally):
     """The same through ``model.term`` and through variables of one's own, in a copy too."""
     case, layer, sign = Case(rng, ALL_KINDS), pick(rng, ["pyomo", "pulp"]), pick(rng, [1, -1])
     name = pick(rng, [None, *ff.formulations(case.plain.objective)])
-    model = ff.build(replace(case.plain, p=case.p), formulation=name, layer=layer)
+    if rng.random() < 0.3:
+        model = _attached(case, layer)
+    else:
+        model = ff.build(replace(case.plain, p=case.p), formulation=name, layer=layer)
     editor, goal = Editor(model, layer, rng), case.weighted_sum()
     for number, (drawn, limit) in enumerate(case.rules()):
         term = model.term(drawn.criterion) + 0 * model.x[editor.labels[0]]

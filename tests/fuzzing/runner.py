@@ -31,6 +31,8 @@ _SHARES = {
     criteria.criteria: 20,
     criteria.priorities: 6,
     criteria.terms: 12,
+    criteria.thinning: 8,
+    criteria.frontiers: 4,
     large.middling: 5,
     large.planted: 6,
     large.clustered: 4,

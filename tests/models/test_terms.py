@@ -204,3 +204,57 @@ def test_covering_and_median_rows_are_recognised_and_still_get_values():
     assert model.solve().value == ff.solve(stated).value
     assert pyo.value(m.enough.body) >= 6
     assert pyo.value(m.near.body) <= 70 + 1e-6
+
+
+@both_layers
+def test_the_terms_of_another_attachment_are_refused(layer):
+    mine, x, cost = facility_location(layer)
+    first, second = ff.attach(mine, x, SITES), ff.attach(mine, x, SITES)
+    loss = cost - first.term("maxminmin") - second.term("maxminmin")
+    if layer == "pyomo":
+        mine.loss = pyo.Objective(expr=loss)
+    else:
+        mine.setObjective(loss)
+    with pytest.raises(ff.InputError, match="separation belongs to another Farflung model"):
+        second.solve()
+
+
+def test_a_built_model_inside_an_attached_one_is_refused():
+    mine = pyo.ConcreteModel()
+    mine.part = ff.build(ff.Problem(SITES, 3)).pyomo
+    with pytest.raises(ff.InputError, match="another Farflung model"):
+        ff.attach(mine, mine.part.x, SITES).solve()
+
+
+@pytest.mark.skipif(pulp.__version__ >= "4", reason="PuLP 4 refuses the row itself")
+def test_a_term_of_the_original_is_refused_in_its_pulp_copy():
+    model = ff.build(ff.Problem(SITES, 3), layer="pulp")
+    twin = model.copy()
+    twin.pulp += model.term(ff.Travel()) <= 75
+    with pytest.raises(ff.InputError, match="another Farflung model"):
+        twin.solve()
+
+
+def test_a_term_follows_numbers_that_were_changed_in_place():
+    model, amounts = ff.build(ff.Problem(SITES, 2)), {0: 1.0}
+    before = ff.Total(amounts)
+    amounts[0] = 5.0
+    model.x[0].value = 1
+    assert [pyo.value(model.term(each)) for each in (before, ff.Total(amounts))] == [1, 5]
+
+
+def test_a_spread_is_refused_where_one_site_may_be_chosen():
+    with pytest.raises(ff.InputError, match=r"p=\(2, None\)"):
+        ff.build(ff.Problem(SITES, None, -ff.Total("cost"))).term("maxminmin")
+
+
+def test_a_soft_rule_on_a_term_with_an_unbounded_slack():
+    model = ff.build(ff.Problem(SITES, 3, constraints=[ff.Count() >= 3]))
+    plain, m = model.solve(), model.pyomo
+    assert plain.model_objective is None
+    m.slack = pyo.Var(domain=pyo.NonNegativeReals)
+    m.soft = pyo.Constraint(expr=model.term("maxsumsum") + m.slack >= 1e4)
+    result = model.solve(start="none")
+    assert (result.status, result.value) == ("optimal", plain.value)
+    with pytest.raises(ff.InputError, match="both a criterion and variables of your own"):
+        model.solve(method="native")

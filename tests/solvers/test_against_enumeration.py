@@ -22,6 +22,8 @@ CASES = {
     "native_criteria": 30,
     "criteria": 40,
     "priorities": 10,
+    "thinning": 20,
+    "frontiers": 3,
     "terms": 12,
     "middling": 4,
     "planted": 4,

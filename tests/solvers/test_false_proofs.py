@@ -223,3 +223,12 @@ def test_a_rule_that_only_its_smallest_terms_can_meet(no_heuristics):
     problem = ff.Problem(sites, 3, 0.25 * goal + 2.8e-12 * large, constraints=[rule])
     result = ff.solve(problem, method="mip", start=[2, 4, 5])
     assert (result.status, result.value) == ("optimal", pytest.approx(1.5))
+
+
+def test_a_tiny_weight_on_a_spread_that_is_linear_in_x():
+    """Each site is nearer to the existing one than to any other."""
+    sites = ff.Sites.from_points([[0, 0], [1, 0], [0, 1.00001], [-1.00002, 0], [0, -1.00003]])
+    model = ff.build(ff.Problem(sites, 2, "maxsummin", existing=[0]))
+    model.pyomo.dispersion.expr *= 1e-13
+    result = model.solve(start="none")
+    assert (result.selected, result.model_objective / 1e-13) == ((3, 4), pytest.approx(2.00005))

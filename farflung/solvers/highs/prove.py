@@ -89,8 +89,8 @@ def _screened(sub: Subproblem, names: Mapping[str, str]) -> tuple[Subproblem, di
     search, instance = sub.search, sub.instance
     concave = [spread for spread, name in names.items() if name in _CONCAVE]
     drivers = [sub] if search.cutoff > -np.inf else []
-    for row in search.instance.rows.with_terms:
-        scout = Subproblem.of(search.scout(int(row)))
+    for row in search.instance.rows.scoutable:
+        scout = Subproblem.of(search.scout(row))
         drivers.append(scout.within(scout.instance.locate(instance.positions)))
     for driver in drivers if instance.n > instance.p else ():
         spread = next((each for each in concave if each in driver.instance.goal.terms), None)

@@ -106,8 +106,15 @@ def prove_mip(
             search.start = replace(search.start, accepted=outcome.took_start)
         if outcome.values is not None:
             found(outcome.values)
-        if outcome.state == "unbounded":
-            raise InputError(UNBOUNDED)
+        if outcome.state == "unbounded":  # or else infeasible, which a run with no objective tells
+            aimless = replace(linear, cost=0 * linear.cost)
+            outcome = Runner(aimless, sub.clock, sub.settings, checked=True).run()
+            outcome.raise_if_stopped()
+            if outcome.values is not None:
+                if sub.instance.goal.own is None:
+                    break
+                raise InputError(UNBOUNDED)
+            outcome.state = "infeasible"
         bound = -np.inf if outcome.state == "infeasible" else outcome.bound
         if bound is not None:
             if bound < floor - HIGHS_DIGITS * max(abs(floor), believer.largest / 1000):

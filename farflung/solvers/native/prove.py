@@ -19,6 +19,8 @@ def beyond_native(instance: Instance) -> str | None:
     """The part of an instance that the native searches have no bound for, in words."""
     if instance.goal.own is not None:
         return "an objective on variables other than x"
+    if len(instance.rows.scoutable) < len(instance.rows.with_terms):
+        return "a row that holds both a criterion and variables of your own"
     return "Covered or Travel" if len(instance.spreads) < len(instance.terms) else None
 
 
@@ -37,7 +39,7 @@ def prove_natively(search: Search, work: float = np.inf) -> None:
         else:
             search.give_up()
     elif search.instance.rows.terms:
-        scout = search.scout(int(search.instance.rows.with_terms[0]))
+        scout = search.scout(search.instance.rows.scoutable[0])
         prove_natively(scout, work)
         if scout.closed:
             search.tighten()
