@@ -133,7 +133,7 @@ class FileOptions:
     sheet: Annotated[str | None, option(_FILE, "NAME", "The sheet of a workbook.")] = None
     layer: Annotated[str | None, option(_FILE, "NAME", "The layer of a GIS file.")] = None
     skip_missing: Annotated[
-        bool | None, option(_FILE, None, "Leave out features with no position.", "--skip-missing")
+        bool | None, option(_FILE, None, "Leave out rows with no position.", "--skip-missing")
     ] = None
 
     def options(self) -> "Options":

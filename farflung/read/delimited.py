@@ -62,9 +62,8 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     try:
         reader = _reader(lines, delimiter)
         for cells in reader:
-            if reader.line_num > number and _are_rows(
-                lines[number - 1 : reader.line_num], delimiter
-            ):
+            record = lines[number - 1 : reader.line_num]
+            if len(record) > 1 and _are_rows(record, cells, delimiter):
                 break
             yield number, cells
             number = reader.line_num + 1
@@ -90,12 +89,13 @@ def _cells_of(line: str, delimiter: str) -> list[str]:
         return line.split(None if delimiter == " " else delimiter)
 
 
-def _are_rows(lines: list[str], delimiter: str) -> bool:
+def _are_rows(lines: list[str], joined: list[str], delimiter: str) -> bool:
     """Whether the lines of one record are whole rows, which two stray quotes have joined."""
     rows = [_cells_of(line, delimiter) for line in lines if line.strip()]
-    if len(set(map(len, rows))) > 1:
+    swallowed = delimiter == "\t" and any("\t" in cell for cell in joined)
+    if len(set(map(len, rows))) > 1 and not swallowed:
         return False
-    columns = zip(*rows, strict=True)
+    columns = zip(*rows, strict=False)
     return any(
         sum(is_number(cell.strip()) for cell in cells) > max(1, len(rows) / 2) for cells in columns
     )

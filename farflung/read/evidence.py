@@ -1,6 +1,7 @@
 """What the content of a table suggests, where its header does not tell or may mislead."""
 
 import re
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -13,19 +14,17 @@ from farflung.read.table import Table
 _SAMPLE = 50  # rows that show how a column is written
 
 
-def has_zero_diagonal(table: Table) -> bool:
-    """Of the square that the last columns make."""
-    skipped = len(table.names) - len(table)
-    if len(table) < 2 or skipped < 0:
+def has_zero_diagonal(table: Table, columns: Sequence[int]) -> bool:
+    if not len(columns) == len(table) > 1:
         return False
-    return all(is_void(table.cells(row + skipped)[row]) for row in range(len(table)))
+    return all(is_void(table.cells(at)[row]) for row, at in enumerate(columns))
 
 
-def holds_distances(table: Table) -> bool:
-    """Whether that square is far likelier to be distances than coordinates that have some zeros."""
-    if len(table) < 3 or not has_zero_diagonal(table):
+def holds_distances(table: Table, columns: Sequence[int]) -> bool:
+    """Whether these are far likelier to be a matrix than coordinates that have some zeros."""
+    if len(table) < 3 or not has_zero_diagonal(table, columns):
         return False
-    square = np.nan_to_num([table.values(at) for at in table.columns[-len(table) :]])
+    square = np.nan_to_num([table.values(at) for at in columns])
     upper = np.triu_indices(len(table), 1)
     halves = square[upper], square.T[upper]
     if square.min() < 0 or not square.any():

@@ -102,9 +102,10 @@ def _features(features: Any, crs: Any, options: Options) -> tuple[Table, Options
         raise InputError("it has no features")
     in_degrees = crs is None or bool(_IN_DEGREES.search(_cell(crs)))
     if options.metric is None and options.coords is None and not in_degrees:
+        stretched = re.search(r"\b(3857|900913|102100|3395)\b", _cell(crs))  # Mercator's codes
         raise InputError(
-            f"its crs is {_cell(crs)[:100]}, which needs pyproj: pip install 'farflung[geo]'; or "
-            "say metric='euclidean' to take its coordinates as they are"
+            f"its crs is {_cell(crs)[:100]}, which needs pyproj: pip install 'farflung[geo]'"
+            + ("" if stretched else "; or say metric='euclidean' to take its coordinates as given")
         )
     if options.metric is not None:
         in_degrees = metric_named(options.metric).name == "haversine"

@@ -160,7 +160,8 @@ def _heads_a_matrix(top: Row, below: list[Row]) -> bool:
     if len(corner_cells := cells[: -len(below)]) > 1 and not any(map(is_number, corner_cells)):
         sides = zip(*(row.cells[: len(corner_cells)] for row in below), strict=False)
         return any(set(side) == set(labels) for side in sides)
-    if not cells[0] and labels in _counts(len(below)) and all(map(is_void, _diagonal(below, 1))):
+    corner_only = len(cells) == len(below) + 1 > 3 and not is_number(cells[0])
+    if corner_only and labels in _counts(len(below)) and all(map(is_void, _diagonal(below, 1))):
         return True
     if len(cells) != len(below) + 1 or set(labels) != {row.cells[0] for row in below}:
         return False

@@ -11,7 +11,7 @@ from farflung.core.memory import require_memory
 from farflung.core.source import Matrix, ReadColumns, Source
 from farflung.errors import InputError
 from farflung.read.doubts import warned
-from farflung.read.evidence import holds_similarities
+from farflung.read.evidence import has_zero_diagonal, holds_similarities
 from farflung.read.table import Table, distinct
 
 _MIRRORED = "one triangle is given, and holds both ways"
@@ -96,7 +96,7 @@ def _side_count(table: Table) -> int:
     labelled = has_matching_labels(table) and not table.mostly_numbers(0)
     if skipped in (int(labelled), 1) or _matching_side(table) is not None:
         return skipped
-    if skipped == 2 and not table.mostly_numbers(1):
+    if skipped == 2 and has_zero_diagonal(table, table.columns[2:]):
         return skipped
     raise InputError(
         f"a matrix is square, but this has {len(table):,} rows and "

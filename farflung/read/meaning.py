@@ -71,9 +71,11 @@ def _is_matrix(table: Table) -> bool:
     """A zero diagonal is enough, unless something else speaks for points."""
     skipped = len(table.names) - len(table)
     numbered = skipped == 1 and not table.has_header and table.mostly_numbers(0)
-    if skipped == 2 or numbered or headers.has_coordinates(table.names):
-        return skipped <= 2 and evidence.holds_distances(table)
-    return skipped < 2 and evidence.has_zero_diagonal(table)
+    if headers.has_coordinates(table.names):
+        return evidence.holds_distances(table, [axis[0] for axis in headers.axes(table.names)])
+    if skipped == 2 or numbered:
+        return evidence.holds_distances(table, table.columns[skipped:])
+    return skipped in (0, 1) and evidence.has_zero_diagonal(table, table.columns[skipped:])
 
 
 def _refuse_bare_distances(table: Table) -> None:

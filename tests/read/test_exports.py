@@ -51,6 +51,9 @@ TSV = CSV.replace(",", "\t")
 ANGLES = [(spaced(lat, "NS"), spaced(lon, "EW")) for lat, lon in PLACES]
 POINTS = {
     "two stray quotes": TSV.replace("B", '"B').replace("D", 'D 12"'),
+    "stray quotes in uneven rows": TSV.replace("lon", "lon\tnote")
+    .replace("16.5", '16.5\t"Old')
+    .replace("13.75", '13.75\t12"'),
     "one stray quote": TSV.replace("A", '"A'),
     "stray quotes between commas": CSV.replace("B", '"B').replace("D", 'D 12"'),
     "a cell of two lines": lines("lat,lon,note", '{},{},"{name}\nx, y, z"', PLACES),
@@ -85,6 +88,7 @@ DISTANCES = {
     "R, mangled": lines(",X10,X20,X30,X40", "{n}0," + ROW, SQUARE),
     "write.table": lines('"V1","V2","V3","V4"', '"{n}",' + ROW, SQUARE),
     "pandas": lines(",0,1,2,3", "{name}," + ROW, SQUARE),
+    "numbered columns": lines("name,1,2,3,4", "{name}," + ROW, SQUARE),
     "IDs down the side": lines("", "10{n}," + ROW, SQUARE),
     "IDs and names": lines("ID,NAME,1,2,3,4", "{n},{name}," + ROW, SQUARE),
     "melted": lines("X1,X2,value", "{},{},{}", PAIRS),
@@ -176,6 +180,7 @@ def test_made_up_points_do_not_look_like_degrees(read, low, high):
         (lines("a,b,c", "{n},{},{}", PLACES), "coords='numeric'"),
         (json.dumps([{"at": place} for place in PLACES]), "latitude or the longitude first"),
         ("1,0.9,0.1\n0.9,1,0.2\n0.1,0.2,1\n", "similarities"),
+        (lines("X1,X2,X3,X4,note,n", ROW + ",{name},1", SQUARE), "a matrix is square"),
         (CSV + "E,,\n", "row 6.*skip_missing=True"),
         (BOTH, r"columns=\['from', 'to', 'distances'\]"),
         ('{"durations": [[0, null], [1, 0]]}', "no route from '0' to '1'"),

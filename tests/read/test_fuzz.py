@@ -162,7 +162,7 @@ def test_huge_claims_are_refused_under_a_memory_cap(tmp_path):
         f"DIMENSION: 1000000000\n{EXPLICIT}",
         "1000000000 5\n0 1 1\n",
         "1000000000\n2\n0 1 1\n",
-        "3\n1000000000\n0 1 1\n",
+        "4\n1000000000\n0 1 1\n",
         "1000000000 1000000000 5\n1 2 1\n",
         "1000000000 1 5\n1 2 1\n",
     ]
