@@ -106,7 +106,8 @@ def _by_name(table: Table, metric: str | None) -> list[int]:
 
 def _advice(table: Table) -> str:
     """Columns are offered only if their content speaks for them."""
-    measured = [table.names[at] for at in evidence.measured_columns(table)]
+    otherwise = {*headers.lengths(table.names), *headers.label_candidates(table.names)}
+    measured = [table.names[at] for at in evidence.measured_columns(table) if at not in otherwise]
     if found := evidence.degree_columns(table):
         names = [table.names[at] for at in found[0]]
         return (
@@ -116,7 +117,7 @@ def _advice(table: Table) -> str:
     link = (
         "for a row that joins two sites its ends and distance, as in columns=['from', 'to', 'km']"
     )
-    if len(measured) < 2 or headers.lengths(table.names):
+    if len(measured) < 2:
         return f"name the coordinates in coords, or {link}"
     if len(measured) == 2:
         return f"name the coordinates, as in coords={measured}, or {link}"
