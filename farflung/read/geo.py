@@ -95,11 +95,9 @@ def _placed_rows(layer: Layer) -> Layer:
 def _with_coordinates(table: Table, places: Points) -> tuple[Table, list[str]]:
     """The table with a further column for each axis, and the names of those."""
     axes = ("latitude", "longitude") if places.metric == "haversine" else ("x", "y", "z")
-    names = []
-    for name in axes[: places.coordinates.shape[1]]:
-        while name in table.names:
-            name = f"geometry.{name}"
-        names.append(name)
+    names = list(axes[: places.coordinates.shape[1]])
+    while set(map(str.casefold, table.names)).intersection(names):
+        names = [f"geometry.{name}" for name in names]
     added = [list(map(cell_of, axis)) for axis in places.coordinates.T.tolist()]
     columns = [*map(table.cells, table.columns), *added]
     return replace(table, names=[*table.names, *names], cells=columns.__getitem__), names

@@ -19,7 +19,7 @@ function (map, caption, kinds, closest) {
     return box;
   }
 
-  const legend = L.control({ position: "topright" });
+  const legend = L.control({ position: "bottomright" });
   const panel = element("div", "", "background: #fffe; padding: 8px 10px; font-size: 13px");
   caption.forEach((line, at) => element("div", line, at ? "" : "font-weight: bold", panel));
   const entries = element("div", "", "display: flex; flex-direction: column-reverse", panel);
@@ -43,17 +43,21 @@ function (map, caption, kinds, closest) {
     layers.push(layer.addTo(map));
   }
 
-  if (closest) {
-    const [title, color, lines] = closest;
-    add(L.polyline(lines, { color, weight: 3, interactive: false }), title, color, "\u2501");
-  }
-  for (const [title, fillColor, radius, places, names, rows] of kinds) {
+  function addDots([title, fillColor, radius, places, names, rows]) {
     const interactive = rows.length > 0;
     const style = { radius, fillColor, fillOpacity: 0.9, color: "white", weight: 0.7, interactive };
     const dots = places.map((place, at) => L.circleMarker(place, { ...style, row: rows[at] }));
     const group = L.featureGroup(dots);
     group.bindTooltip((dot) => element("span", dot.options.row[0], "font-size: 13px"));
-    group.bindPopup((dot) => popup(names, dot.options.row), { minWidth: 240, maxHeight: 320 });
+    group.bindPopup((dot) => popup(names, dot.options.row), { minWidth: 300, maxHeight: 320 });
+    group.on("popupopen", () => group.closeTooltip());
     add(group, title, fillColor, "\u25cf");
   }
+
+  kinds.slice(0, -1).forEach(addDots);
+  if (closest) {
+    const [title, color, lines] = closest;
+    add(L.polyline(lines, { color, weight: 3, interactive: false }), title, color, "\u2501");
+  }
+  kinds.slice(-1).forEach(addDots);
 }

@@ -54,7 +54,7 @@ def interactive_map(result: Result, options: dict[str, Any]) -> folium.Map:
         defaults = {"tiles": None, "crs": "Simple"}
     else:
         defaults = {"control_scale": True}
-    chart = folium.Map(**{"prefer_canvas": True, **defaults, **options})
+    chart = folium.Map(**{"prefer_canvas": True, "zoom_snap": 0.5, **defaults, **options})
     data = [caption, _all_dots(result, view), _closest_pair(result, view)]
     drawing = MacroElement()
     drawing._template = Template(
