@@ -78,15 +78,17 @@ def ground_scale(coordinates: Floats, crs: str) -> float:
     spread = np.linspace(0, len(coordinates) - 1, _SAMPLED_SITES).astype(int)
     outermost = [*coordinates.argmin(axis=0), *coordinates.argmax(axis=0)]
     sample = coordinates[np.union1d(spread, outermost)]
-    metres = system.axis_info[0].unit_conversion_factor
+    metres = system.axis_info[0].unit_conversion_factor or 1.0
     if system.is_projected:  # short steps stand for the close pairs that the sample lacks
         steps = 10 * _SHORTEST / metres * np.eye(2)
         sample = np.vstack([sample, sample + steps[0], sample + steps[1]])
     lat, lon = to_degrees(sample, crs).T
     i, j = np.triu_indices(len(sample), 1)
     *_, ground = pyproj.Geod(ellps="WGS84").inv(lon[i], lat[i], lon[j], lat[j])
-    apart = ground > _SHORTEST
-    scales = metres * np.linalg.norm(sample[i] - sample[j], axis=1)[apart] / ground[apart]
+    with np.errstate(over="ignore"):
+        lines = metres * np.linalg.norm(sample[i] - sample[j], axis=1)
+    apart = (ground > _SHORTEST) & np.isfinite(lines)
+    scales = lines[apart] / ground[apart]
     return float(scales[np.abs(scales - 1).argmax()]) if len(scales) else 1.0
 
 

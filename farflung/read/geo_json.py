@@ -22,13 +22,18 @@ _AREAS = ("Polygon", "MultiPolygon", "GeometryCollection")
 
 def read_geojson(text: str, options: Options) -> Layer | None:
     """None for any JSON that is read as a plain table."""
-    if '"Feature"' not in text or not (options.skip_missing or _MORE_THAN_POINTS.search(text)):
+    if '"Feature' not in text or not (options.skip_missing or _MORE_THAN_POINTS.search(text)):
         return None
     document = parse(text, Number)
     is_collection = isinstance(document, dict) and document.get("type") == "FeatureCollection"
     features = document.get("features") if is_collection else document
-    if not isinstance(features, list) or not features or not all(map(_is_feature, features)):
+    if not isinstance(features, list) or not features:
         return None
+    if not (is_collection or _is_feature(features[0])):
+        return None
+    for at, feature in enumerate(features, 1):
+        if not isinstance(feature, dict):
+            raise InputError(f"feature {at} has no position; write it as an object with a geometry")
     named = json.dumps(document["crs"]) if is_collection and document.get("crs") else None
     geometries = [feature.get("geometry") for feature in features]
     kinds = [each.get("type") if isinstance(each, dict) else None for each in geometries]

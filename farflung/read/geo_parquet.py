@@ -5,6 +5,8 @@ import json
 import warnings
 from typing import Any
 
+import numpy as np
+
 from farflung.core.extras import require_geo
 from farflung.core.projection import require_self_contained
 from farflung.errors import InputError
@@ -15,6 +17,7 @@ PARQUET_MARK = b"PAR1"
 
 _BATCH_BYTES = 2**28  # the most that is unpacked between two looks at the size
 _BATCH_ROWS = 8192
+_SHALLOW_BYTES = 2000  # of WKB, which takes 9 for each level of nesting
 _ROW_NUMBERS = "__index_level_0__"  # as pandas saves an index with no name
 
 
@@ -30,7 +33,13 @@ def read_parquet(data: bytes, options: Options) -> Layer:
         if (geo := (file.metadata.metadata or {}).get(b"geo")) is None:
             return Layer(table_from(columns, count, options, "row"))
         about = json.loads(geo)
+        primary = about["columns"][about["primary_column"]]
+        require_geo("GeoParquet", "geopandas", "pyogrio")
+        if not file.schema_arrow.field(about["primary_column"]).type.num_fields:
+            _require_shallow(columns[about["primary_column"]])
         shapes, crs = _shapes(data, about)
+        if "covering" in primary:  # the shapes' boxes, for searching
+            columns.pop(primary["covering"]["bbox"]["xmin"][0], None)
         columns = {name: cells for name, cells in columns.items() if name not in about["columns"]}
         return Layer(table_from(columns, count, options, "row"), shapes, crs)
     except (InputError, MemoryError):
@@ -51,7 +60,8 @@ def _columns(file: Any) -> dict[str, list[str]]:
     done = 0
     for batch in file.iter_batches(max(16, min(_BATCH_BYTES // longest_row, _BATCH_ROWS))):
         for name, values in zip(names, batch.columns, strict=True):
-            cells = cells_of(values.to_pylist())
+            single = values.type == "float"  # as NumPy has them, they print as they were typed
+            cells = cells_of(values.to_numpy(False) if single else values.to_pylist())
             columns[name] += cells
             size += sum(map(len, cells))
         done += batch.num_rows
@@ -71,8 +81,17 @@ def _checked_size(metadata: Any) -> int:
     return int(max([1, *sizes]))
 
 
+def _require_shallow(hexadecimal: list[str]) -> None:
+    """GEOS recurses into nested WKB until the stack ends. GDAL refuses it, so it looks first."""
+    import pyogrio.raw
+
+    if large := [bytes.fromhex(cell) for cell in hexadecimal if len(cell) > 2 * _SHALLOW_BYTES]:
+        shapes = np.array(large, dtype=object)
+        with warnings.catch_warnings(action="ignore"):
+            pyogrio.raw.write(io.BytesIO(), shapes, [], [], driver="GPKG", geometry_type="Unknown")
+
+
 def _shapes(data: bytes, about: dict[str, Any]) -> tuple[Any, str | None]:
-    require_geo("GeoParquet", "geopandas")
     import geopandas
 
     require_self_contained(json.dumps(about))

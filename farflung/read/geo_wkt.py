@@ -12,11 +12,14 @@ from farflung.read.geo_layer import Layer
 from farflung.read.options import Options
 from farflung.read.table import Table
 
-_PLACE = re.compile(r"(SRID=\d+; ?)?(MULTI)?(POINT|POLYGON) ?(Z|M|ZM)? ?\(", re.IGNORECASE)
+_PLACE = re.compile(
+    r"(SRID=\d+;\s?)?(MULTI)?(POINT|POLYGON)\s?(Z|M|ZM)?\s?\(\s*[-+.\d(]", re.IGNORECASE
+)
 _SRID = re.compile(r"SRID=(\d+);", re.IGNORECASE)
 _MISSING = ("", "na", "nan", "null", "none")
 _SAMPLED_ROWS = 20
-_MOST_COLLECTIONS = 50  # in one cell, as GEOS may recurse into them until the stack ends
+_SHAPE_NAME = re.compile(r"[A-Za-z] ?\(")
+_MOST_SHAPES = 200  # named in one cell, as GEOS would recurse into them until the stack ends
 
 
 def wkt_column(table: Table, options: Options) -> int | None:
@@ -44,12 +47,12 @@ def wkt_layer(table: Table, column: int) -> Layer:
     require_geo("a column of WKT", "shapely", "pyproj")
     import shapely
 
-    cells = table.cells(column)
+    cells = table.labels(column)
     codes = sorted({match[1] for match in map(_SRID.match, cells) if match})
     if len(codes) > 1:
         raise InputError(f"its shapes have the SRIDs {', '.join(codes[:9])}; reproject them to one")
     texts = [
-        _SRID.sub("", cell) if cell.upper().count("COLLECTION") <= _MOST_COLLECTIONS else None
+        _SRID.sub("", cell) if len(_SHAPE_NAME.findall(cell)) <= _MOST_SHAPES else None
         for cell in cells
     ]
     with np.errstate(all="ignore"):

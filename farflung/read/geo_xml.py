@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import filterfalse
 from xml.etree.ElementTree import Element, TreeBuilder, tostring
 from xml.parsers import expat
 
@@ -22,6 +23,8 @@ _HEAD_BYTES = 8192  # GDAL picks a driver from fewer than these, so ours hold no
 _DEEPEST = 80  # elements within elements; GDAL's KML reader gives up at 100
 _ROOT = re.compile(r"<(?![?!])(?:\w+:)?([\w.-]+)")
 _ONLY_FOR_SHOW = ("styleUrl", "Style", "StyleMap", "Link", "Region", "LookAt", "Camera")
+_NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+_POSITION = re.compile(rf"{_NUMBER},{_NUMBER}(?:,(?:{_NUMBER})?)?", re.ASCII)
 _GPX_LAYERS = {"waypoints": "wpt", "route_points": "rte/rtept", "track_points": "trk/trkseg/trkpt"}
 
 
@@ -46,6 +49,8 @@ def read_kml(documents: Sequence[bytes], options: Options) -> Layer:
     unread = f"its links to other files ({links:,}) are not followed; save their places in it"
     if not found:
         raise InputError(unread if links > 0 else "it has no placemarks")
+    for at, (_, mark) in enumerate(found, 1):
+        _check_positions(mark, at)
     schemas = [schema for root in roots for schema in root.iter("Schema")]
     body = _text([*schemas, *(mark for _, mark in found)])
     root = '<kml xmlns="http://www.opengis.net/kml/2.2">'
@@ -59,6 +64,10 @@ def read_gpx(data: bytes, options: Options) -> Layer:
     root = _tree(data, options)
     filled = [name for name, path in _GPX_LAYERS.items() if root.find(path) is not None]
     name = chosen_layer(filled, options.layer)
+    for at, point in enumerate(root.iterfind(_GPX_LAYERS[name]), 1):
+        for axis in ("lat", "lon"):  # GDAL would take 0 for a wrong one, and drop a missing one
+            if not re.fullmatch(_NUMBER, cell := point.get(axis, "").strip(), re.ASCII):
+                raise InputError(f"point {at} has the {axis} {cell[:40]!r}; write it as in 60.5")
     version = "1.0" if root.get("version") == "1.0" else "1.1"
     body = _text(root.findall(_GPX_LAYERS[name].partition("/")[0]))
     layer = _read(".gpx", f'<gpx version="{version}">', f"{body}</gpx>", options, name)
@@ -86,6 +95,22 @@ def _placemarks(
         elif child.tag in ("Document", "Folder"):
             name = child.findtext("name", "").strip()
             yield from _placemarks(child, (*folders, name) if name else folders)
+
+
+def _check_positions(mark: Element, at: int) -> None:
+    """GDAL would put a point at 0, 0 if it cannot read it. An empty one is taken out."""
+    for parent in list(mark.iter()):
+        for point in parent.findall("Point"):
+            if not point.findtext("coordinates", "").strip():
+                parent.remove(point)
+    for listed in mark.iter("coordinates"):
+        positions = ",".join(map(str.strip, (listed.text or "").split(","))).split()
+        if wrong := next(filterfalse(_POSITION.fullmatch, positions), None):
+            raise InputError(
+                f"placemark {at} has the position {wrong[:60]!r}; write the longitude and the "
+                "latitude as in 10.5,60.5"
+            )
+        listed.text = " ".join(positions)
 
 
 def _with_folders(layer: Layer, folders: list[str]) -> Layer:

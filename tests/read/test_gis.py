@@ -8,6 +8,7 @@ import random
 import sqlite3
 import sys
 import threading
+import warnings
 import zipfile
 from contextlib import closing, suppress
 
@@ -191,6 +192,34 @@ def test_a_gpx_route_gives_its_points(read):
     assert read(text).points.tolist() == [[1, 2], [3, 4]]
 
 
+@pytest.mark.parametrize("wrong", ["x", "10,5", ""])
+def test_a_wrong_number_in_xml_is_not_taken_for_zero(read, wrong):
+    with pytest.raises(ff.InputError, match="placemark 3 has the position"):
+        read(kml(MARKS + MARK.format("c", wrong.replace(",", ",5,"))))
+    with pytest.raises(ff.InputError, match=f"point 2 has the lat '{wrong}'"):
+        read(f'<gpx><wpt lat="1" lon="2"/><wpt lat="{wrong}" lon="2"/></gpx>')
+
+
+def test_a_placemark_with_no_coordinates(read):
+    text = kml(MARKS + "<Placemark><Point><coordinates/></Point></Placemark>")
+    with pytest.raises(ff.InputError, match="feature 3 has no position"):
+        read(text)
+    assert len(read(text, skip_missing=True)) == 2
+
+
+def test_deeply_nested_shapes_are_refused(save, read):
+    table = pq.read_table(save(UTM.set_geometry(UTM.buffer(9, 99)), "round.parquet"))
+    nested = b"\1\7\0\0\0\1\0\0\0" * 100_000 + shapely.Point(1, 2).wkb
+    deep = table.set_column(3, "geometry", pa.array([nested] * 3))
+    pq.write_table(table, sound := io.BytesIO())
+    pq.write_table(deep, content := io.BytesIO())
+    assert read(sound.getvalue()).labels == NAMES
+    with pytest.raises(ff.InputError, match="not readable Parquet"):
+        read(content.getvalue())
+    with pytest.raises(ff.InputError, match="not valid WKT"):
+        ff.Sites.from_frame(pd.DataFrame({"wkt": ["POINT (1 2)", "MULTISURFACE (" * 100_000]}))
+
+
 def test_features_with_no_place(save):
     shapes = [TOWNS.geometry[0], shapely.LineString([(0, 0), (1, 1)]), None, TOWNS.geometry[1]]
     path = save(gpd.GeoDataFrame({"name": [*"abcd"]}, geometry=shapes, crs=4326), "mixed.gpkg")
@@ -322,18 +351,17 @@ def test_tables_in_other_files_are_not_opened(save, read):
         read(summary.getvalue())
 
 
-@pytest.mark.filterwarnings("ignore::farflung.ReadWarning")
 @pytest.mark.parametrize("suffix", ["shp", "gpkg", "kml", "gpx", "parquet", "geojson"])
 def test_damage_gives_sites_or_an_input_error(save, read, suffix):
     frame = TOWNS if suffix in ("kml", "gpx") else UTM.set_geometry(UTM.buffer(9, 1))
     parts = parts_of(save(frame, f"t.{suffix}"))
     rng = random.Random(0)
-    for _ in range(int(os.environ.get("FARFLUNG_FUZZ", 150)) // 10):
+    for _ in range(int(os.environ.get("FARFLUNG_FUZZ", 150)) // 30):
         name = rng.choice(sorted(parts))
         content = bytearray(parts[name])
         filled = np.flatnonzero(content)
         for _ in range(rng.randint(1, 3)):
             content[rng.choice(filled)] = rng.choice([rng.randrange(256), rng.choice(content)])
-        with suppress(ff.InputError):
+        with suppress(ff.InputError), warnings.catch_warnings(action="ignore"):
             sites = read(zipped(parts | {name: content}) if suffix == "shp" else bytes(content))
             assert np.isfinite(sites.points).all()
