@@ -33,6 +33,8 @@ def read_frame(frame: pd.DataFrame, **given: Any) -> Points | Matrix:
         points = _from_layer(wkt_layer(table, column), table.names[column], options.metric)
     else:
         points = located(table, options)
+    if points.source.shapes is not None:
+        table = _blanked(table, points.source.columns[0])  # a shape is no part of a name
     notes = points.source.notes
     points = _labelled(
         points._replace(source=replace(points.source, notes=())), frame, table, options
@@ -72,6 +74,11 @@ def _as_table(frame: pd.DataFrame) -> Table:
 
     names = distinct(map(str, frame.columns))
     return Table(names, cells, frame.index, has_header=not isinstance(frame.columns, pd.RangeIndex))
+
+
+def _blanked(table: Table, name: str) -> Table:
+    blank = [""] * len(table)
+    return replace(table, cells=lambda at: blank if table.names[at] == name else table.cells(at))
 
 
 def _from_geometry(frame: Any, table: Table, metric: str | None) -> Points:

@@ -65,11 +65,15 @@ def meaning_of_layer(
 
 def _sites_of(layer: Layer, options: Options) -> Points:
     options.require_applicable("points")
+    numbers = list(range(len(layer.table)))
     if options.skip_missing:
-        layer = _placed_rows(layer)
+        numbers = np.flatnonzero(have_a_place(layer.shapes)).tolist()
+        layer = _with_rows(layer, numbers)
     places = places_of(layer, options.metric, mend="say skip_missing=True")
     table, names = _with_coordinates(layer.table, places)
     points = points_of(table, replace(options, coords=names, metric=places.metric))
+    if points.source.label is None:
+        points = points._replace(labels=numbers)
     found = places.source
     notes = points.source.notes + found.notes
     source = replace(
@@ -78,9 +82,8 @@ def _sites_of(layer: Layer, options: Options) -> Points:
     return points._replace(source=source)
 
 
-def _placed_rows(layer: Layer) -> Layer:
+def _with_rows(layer: Layer, kept: list[int]) -> Layer:
     table = layer.table
-    kept = np.flatnonzero(have_a_place(layer.shapes)).tolist()
     if not kept:
         raise InputError(f"no {table.row_word} has a point or an area")
     if not (dropped := len(table) - len(kept)):

@@ -121,6 +121,11 @@ def test_a_geocentric_crs_keeps_its_z():
         ff.Sites.from_frame(solid.set_geometry(solid.force_2d()))
 
 
+def test_shapes_do_not_tell_names_apart():
+    twins = UTM.drop(columns="zip").assign(name="a")
+    assert ff.Sites.from_frame(twins).labels == ("a #1", "a #2", "a #3")
+
+
 def test_grads_from_paris_become_degrees_from_greenwich():
     assert np.allclose(ff.Sites.from_frame(TOWNS.to_crs(4807)).points, DEGREES)
 
@@ -205,6 +210,8 @@ def test_a_placemark_with_no_coordinates(read):
     with pytest.raises(ff.InputError, match="feature 3 has no position"):
         read(text)
     assert len(read(text, skip_missing=True)) == 2
+    unnamed = "WKT,cost\nPOINT (0 0),1\nNA,1\nPOINT (900 0),1\n"
+    assert read(unnamed, skip_missing=True).labels == (0, 2)
 
 
 def test_deeply_nested_shapes_are_refused(save, read):
