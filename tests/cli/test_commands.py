@@ -165,7 +165,9 @@ def test_bad_input_is_one_line_before_any_solve(farflung, arguments, cause):
 
 def test_mends_are_named_as_options(farflung):
     Path("in.csv").write_text(TABLE.replace("x,y", "across,up"))
-    assert "--coords across,up" in farflung(*SOLVE)[2][0]
+    said = farflung(*SOLVE)[2][0]
+    assert "--coords numeric" in said
+    assert "--columns from,to,km" in said
 
 
 @pytest.mark.usefixtures("no_solve")
