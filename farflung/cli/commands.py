@@ -67,7 +67,7 @@ def solve(
     out.check(problem.sites)
     if progress_plot:
         check_picture(progress_plot, problem.sites)
-    with live_progress(problem, not solver.log) as progress:
+    with live_progress(problem, not solver.log, keywords.get("time_limit")) as progress:
         result = ff.solve(problem, progress=progress, **keywords)
     out.deliver(result, *([partial(save_progress, result, progress_plot)] if progress_plot else []))
     if not result.selected:

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from farflung.result import Result
     from farflung.sites import Sites
 
+_ADVICE_SECONDS = 5
+
 
 @dataclass(frozen=True)
 class OutputOptions:
@@ -112,31 +114,44 @@ def _save_explore(result: "Result", path: Path) -> None:
         result.explore().save(draft)
 
 
+def advice(seconds: float, time_limit: float | None) -> str:
+    endless = time_limit is None or time_limit == float("inf")
+    return " Ctrl-C keeps the best so far" if endless and seconds >= _ADVICE_SECONDS else ""
+
+
 @contextmanager
 def live_progress(
-    problem: "Problem", wanted: bool
+    problem: "Problem", wanted: bool, time_limit: float | None
 ) -> Iterator[Callable[["Progress"], None] | None]:
-    """On a terminal, a line with the incumbent, bound and gap that is gone when the run ends."""
+    """On a terminal, a line with the incumbent, bound and gap that is gone when the run ends.
+
+    A run with no time limit may never end, so after a while the line says how to stop it.
+    """
     if not (wanted and sys.stderr.isatty()):
         yield None
         return
     from rich import progress
     from rich.console import Console
+    from rich.text import Text
 
     from farflung.report.wording import amount, unit_of
+
+    class Advice(progress.ProgressColumn):
+        def render(self, task: progress.Task) -> Text:
+            return Text(advice(task.elapsed or 0.0, time_limit))
 
     unit = unit_of(problem)
     columns = progress.SpinnerColumn(), progress.TimeElapsedColumn(), "{task.description}"
     console = Console(stderr=True)
     with progress.Progress(
-        *columns, console=console, transient=True, redirect_stdout=False
+        *columns, Advice(), console=console, transient=True, redirect_stdout=False
     ) as line:
         task = line.add_task("starting", total=None)
 
         def show(now: "Progress") -> None:
             value, bound = ("-" if x is None else amount(x, unit) for x in (now.value, now.bound))
             gap = "-" if now.gap is None else f"{now.gap:.2%}"
-            text = f"best {value}  bound {bound}  gap {gap}  (Ctrl-C keeps the best)"
+            text = f"best {value}  bound {bound}  gap {gap}"
             line.update(task, description=text)
 
         yield show

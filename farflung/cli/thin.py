@@ -61,7 +61,7 @@ def thin(
     if search.time_limit is None:
         keywords["time_limit"] = DEFAULT_SECONDS
     out.check(problem.sites)
-    with live_progress(problem, not solver.log) as progress:
+    with live_progress(problem, not solver.log, keywords.get("time_limit")) as progress:
         result = ff.solve(problem, progress=progress, **keywords)
     if search.time_limit is None and result.stop_reason == "time_limit":
         complain(f"stopped at the default {DEFAULT_SECONDS:g} s; --time-limit sets another limit")

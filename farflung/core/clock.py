@@ -28,6 +28,7 @@ class Clock:
         self.limit = math.inf if unlimited else checked_finite(time_limit, "time_limit", at_least=0)
         self._began = working_time()
         self.cut_short = False  # whether some share of the time ran out
+        self.work = 0.0  # in units of about a nanosecond, as the methods count it
 
     @property
     def elapsed(self) -> float:
@@ -36,6 +37,9 @@ class Clock:
     @property
     def remaining(self) -> float:
         return max(0.0, self.limit - self.elapsed)
+
+    def count(self, work: float) -> None:
+        self.work += work
 
     def check(self) -> None:
         if self.elapsed >= self.limit:

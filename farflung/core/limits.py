@@ -47,6 +47,22 @@ BOXED_SITES_PER_CHOICE = 20
 # Rows up to which it does so, as each box keeps a number for each row.
 BOXED_ROWS = 300
 
+# Sites to choose from which maxminmin gets sparse graphs too, as its probes are seldom quick.
+SPACED_COUNT = 20
+# Candidates from which it gets them at once, and the proof's work after which fewer do. They take
+# seconds to compile.
+SPACED_SITES = 1000
+SPACED_AFTER = 1.5e9
+# Conflicts, under a second's worth, up to which its first bounds take sites and not boxes.
+SPACED_CONFLICTS = 2_500_000
+# Conflicts in a sample for its local search, and for each site where no sample is needed.
+SAMPLED_CONFLICTS = 1_000_000
+UNSAMPLED_DEGREE = 100
+# Boxes up to which they stand for the sites in a bound. Each takes a tenth of a millisecond.
+SPACED_BOXES = 300_000
+# Sites up to which dominance on a sparse graph goes by rows of bits, which take 50 MB.
+BITSET_SITES = 20_000
+
 # Sites beyond which a k-d tree finds neighbours sooner than blocks, and axes up to which it does.
 TREE_SITES = 200
 TREE_AXES = 10
@@ -91,6 +107,13 @@ NATIVE_TURN = 2e8
 HIGHS_TURN = 300
 # Such turns that a probe with a free count gets for each one of HiGHS.
 WEIGHTED_TURNS = 15
+# Units of work that a proof does before tabu search gets further turns, and that a first turn takes.
+PROOF_ALONE = 3e8
+FIRST_TURN = 4e7
+# Units of work, for each pair of its sites, that it takes to pose a threshold question.
+PAIR_WORK = 25
+# Units of work, some seconds' worth, that each method gets when no proof is sought.
+HEURISTIC_WORK = 6e9
 # Solutions that hold only within HiGHS's tolerances, before the numbers are declared too hard.
 MOST_REFUSALS = 200
 

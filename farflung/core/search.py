@@ -64,6 +64,7 @@ class Search:
         self.method = ""
         self.guarantee: float | None = None
         self.start: WarmStart | None = None
+        self.interlude: Callable[[], None] | None = None  # what runs while the proof pauses
         self.history: list[Progress] = []
         self.rng = np.random.default_rng(self.settings.seed)
         # What one solve learns about a term, for all of its searches.
@@ -98,6 +99,14 @@ class Search:
             return self.origin.note_method(name)
         before, self.method = self.method, name
         return before
+
+    def pause(self) -> None:
+        """Let other methods take their turns. The cutoff may rise, and the search may close."""
+        if self.interlude:
+            self.interlude()
+        elif self.relays and self.origin:
+            self.origin.pause()
+            self.cutoff = max(self.cutoff, self.origin.cutoff)
 
     def give_up(self) -> NoReturn:
         """Stop where the numbers leave too few digits for a proof."""

@@ -35,6 +35,8 @@ POLISH = Effort(0.05, 2, 1)
 WARM_START = Effort(0.5, 8, 2)
 ON_A_GRAPH = Effort(2, 20, 0)
 THOROUGH = Effort(15, 300, 4)
+IDLE = Effort(0, 0, 0)
+_POOLING_WORK = 10  # for each distance from a chosen site
 
 
 def guided(instance: Instance) -> Instance:
@@ -71,6 +73,7 @@ def improve(sub: Subproblem, chosen: Ints, effort: Effort) -> None:
     for _ in range(5 * effort.pools):
         before = sub.value
         pool, held = pool_around(sub.search, guided(instance), chosen)
+        sub.clock.count(_POOLING_WORK * instance.n * len(chosen))
         inside = np.flatnonzero(np.isin(pool, chosen))
         _walk(sub.around(pool, held), inside, min(effort, WARM_START))
         if len(sub.incumbent) >= max(instance.p, 1):
@@ -103,6 +106,7 @@ def _walk(sub: Subproblem, chosen: Ints, effort: Effort) -> None:
                 sub.offer(leader.best)
             if sub.closed or all(walker.tired for walker in walkers):
                 return
+            sub.clock.count(limits.FULL_ROUND)
 
 
 def load_tabu() -> None:
@@ -111,4 +115,4 @@ def load_tabu() -> None:
     zeros = np.zeros(2)
     rows = Rows.collect([], 2)
     two = Instance(apart, np.arange(2), 2, Goal.of("maxsumsum"), zeros, zeros, -np.inf, rows)
-    _walk(Subproblem.of(Search(two, Clock(), Settings())), np.arange(2), Effort(0, 0, 0))
+    _walk(Subproblem.of(Search(two, Clock(), Settings())), np.arange(2), IDLE)

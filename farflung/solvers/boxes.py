@@ -11,6 +11,7 @@ from scipy import sparse
 
 from farflung.core import limits
 from farflung.core.arrays import Floats, Ints, in_blocks
+from farflung.core.clock import Clock
 from farflung.core.distances import PointDistances
 from farflung.core.instance import Instance
 from farflung.core.kernels.bits import packed
@@ -22,12 +23,16 @@ from farflung.solvers.threshold import (
     Question,
     ask,
     next_threshold,
+    pausing,
     polish,
     sites_needed,
     threshold_search,
+    wait_for_turn,
 )
 
 _LEADS = 0.1, 0.02, 0.0  # over the incumbent; cheap proofs first, for runs that are cut short
+_SPLIT_WORK, _POINT_WORK = 100_000, 100  # to split a box, and for each of its points
+_ROUND_WORK = 200_000  # that Python spends on a question, for each site to choose
 
 
 class Boxes:
@@ -62,6 +67,17 @@ class Boxes:
             reach[np.ix_(a >= 0, b >= 0)] = self.points.block(a[a >= 0], b[b >= 0])
         return reach
 
+    def paired_reach(self, first: Ints, second: Ints) -> Floats:
+        """The same from each of ``first`` to its partner in ``second``."""
+        onward = self._high[second] - self._low[first]
+        spans = np.maximum(onward, self._high[first] - self._low[second])
+        return self.points.across(spans) * (self._heaviest[first] * self._heaviest[second])
+
+    def rules(self, among: Ints) -> tuple[sparse.csr_array, Floats]:
+        """``matrix @ x <= limit``, which the boxes of any allowed selection obey."""
+        lightest = np.array([self._lightest[box] for box in among.tolist()])
+        return sparse.csr_array(lightest.T), self._limit
+
     def question(self, among: Ints, least: float, checkpoint: Callable[[], None]) -> Question:
         what = f"a proof on {len(among):,} clusters"
         require_memory(len(among) ** 2 / 2, what, "use method='heuristic' or a gap")
@@ -69,18 +85,18 @@ class Boxes:
         for block in in_blocks(among, len(among) * self._low.shape[1], limits.CACHED_CELLS):
             checkpoint()
             parts.append(packed(self.reach(block, among) < least))
-        count = len(self._limit)
-        matrix = sparse.csr_array(np.array([self._lightest[box] for box in among.tolist()]).T)
-        rows = Rows(
-            matrix, np.full(count, -np.inf), self._limit, ("",) * count, (("", ""),) * count
-        )
+        matrix, limit = self.rules(among)
+        count = len(limit)
+        rows = Rows(matrix, np.full(count, -np.inf), limit, ("",) * count, (("", ""),) * count)
         return Question(np.concatenate(parts), rows, self.instance.p, self.instance.extra)
 
-    def split(self, boxes: Ints) -> Ints:
+    def split(self, boxes: Ints, clock: Clock) -> Ints:
         """Halve each box across its longest side. Returns the halves that are new boxes."""
         before = len(self)
         for box in boxes.tolist():
             if len(members := self.members[box]) > 1:
+                clock.check()
+                clock.count(_SPLIT_WORK + _POINT_WORK * len(members))
                 low, high = self._low[box], self._high[box]
                 axis = int((high - low).argmax())
                 first = self.points.embedded[members, axis] <= (low[axis] + high[axis]) / 2
@@ -126,12 +142,19 @@ def _fewest(instance: Instance) -> int:
     return int(sites_needed(*instance.rows.one_sided[:2]).max(initial=instance.p))
 
 
-def can_box(instance: Instance) -> bool:
+def boxable(instance: Instance) -> bool:
     return (
         isinstance(points := instance.distances, PointDistances)
         and points.metric.grows_with_spans
-        and instance.n > max(limits.BOXED_SITES, limits.BOXED_SITES_PER_CHOICE * _fewest(instance))
         and len(instance.rows) <= limits.BOXED_ROWS
+    )
+
+
+def can_box(instance: Instance) -> bool:
+    """Whether the proof works on boxes."""
+    return (
+        boxable(instance)
+        and instance.n > max(limits.BOXED_SITES, limits.BOXED_SITES_PER_CHOICE * _fewest(instance))
         and not instance.rows.own
     )
 
@@ -160,7 +183,7 @@ def box_search(sub: Subproblem, boxes: Boxes, probe: Probe) -> None:
     """Ask all the boxes, and refine around each answer until none is left there."""
     for lead in _LEADS:
         nearby = None
-        while not sub.closed:
+        while not sub.closed and wait_for_turn(sub, _question_work(boxes, nearby)):
             threshold = lowest = next_threshold(sub)
             if lowest > 0:
                 threshold *= 1 + lead
@@ -171,6 +194,13 @@ def box_search(sub: Subproblem, boxes: Boxes, probe: Probe) -> None:
                 break
 
 
+def _question_work(boxes: Boxes, nearby: Ints | None) -> float:
+    """Even the first question takes several boxes for each site to choose."""
+    p = boxes.instance.p
+    count = max(len(boxes), 4 * p) if nearby is None else len(nearby)
+    return limits.PAIR_WORK * count**2 + _ROUND_WORK * p
+
+
 def _refine(
     sub: Subproblem, boxes: Boxes, probe: Probe, threshold: float, nearby: Ints | None
 ) -> Ints | None:
@@ -179,8 +209,7 @@ def _refine(
     least = max(threshold, instance.separation)
     # A box must be too small to hold two chosen sites.
     while len(wide := np.flatnonzero(boxes.width[: len(boxes)] >= least)):
-        sub.clock.check()
-        boxes.split(wide)
+        boxes.split(wide, sub.clock)
     among = np.arange(len(boxes)) if nearby is None else nearby
     among = among[boxes.farthest_from_existing[among] >= threshold]
     if len(among) < instance.p:
@@ -192,8 +221,10 @@ def _refine(
             polish(sub)
         return better or any(len(boxes.members[box]) > 1 for box in in_use)
 
-    question = boxes.question(among, least, sub.clock.check)
+    question = boxes.question(among, least, sub.clock.check)._replace(pause=pausing(sub))
     found, undominated = ask(sub.search, probe, question, np.arange(len(among)), accept)
+    if found is None:
+        return among
     if not found:
         return None
     used = np.array(in_use)
@@ -201,4 +232,4 @@ def _refine(
     # A box that clashes with only one in use makes another answer, so it is split as well.
     stand_ins = among[undominated[clashes[undominated] <= 1]]
     coarse = stand_ins[boxes.width[stand_ins] >= boxes.width[used].max() / 2]
-    return np.union1d(among[clashes <= 2], boxes.split(np.union1d(used, coarse)))
+    return np.union1d(among[clashes <= 2], boxes.split(np.union1d(used, coarse), sub.clock))

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from farflung.solvers.highs.prove import Declare
 
 T = TypeVar("T")
+_NODE_WORK = 5  # of HiGHS in a probe, for each pair of sites
 
 
 class Native(Prover):
@@ -103,6 +104,8 @@ class Auto(Native):
             if answer is None:
                 from farflung.solvers.highs.probe import highs_probe
 
+                search.clock.count(turn * limits.HIGHS_TURN * _NODE_WORK * len(question.graph) ** 2)
+                question.pause()
                 step = partial(highs_probe, search, question, accept, turn * limits.HIGHS_TURN)
                 answer = self._with_highs(search, step)
                 turn *= 4

@@ -17,14 +17,16 @@ from farflung.core.subproblem import Subproblem
 from farflung.criteria import Criterion, Measure, measures_in
 from farflung.errors import InputError
 from farflung.heuristics.starts import NAMES, Start, begin, is_heuristic
-from farflung.heuristics.tabu import WARM_START, Effort
+from farflung.heuristics.tabu import IDLE, THOROUGH, WARM_START, Effort
 from farflung.problem import Problem
 from farflung.result import Result
 from farflung.solvers.explanation import Explanation, explain
 from farflung.solvers.feasibility import Prove
 from farflung.solvers.native.loading import load_kernels
+from farflung.solvers.spacing.climb import can_climb
 from farflung.solvers.thinning.step import is_thinning, thin
 from farflung.solvers.threshold import next_threshold
+from farflung.solvers.turns import Turns, is_wide
 
 StartArgument = Result | Iterable[Hashable] | str | None
 
@@ -120,7 +122,7 @@ def run(statement: Statement, search: Search, method: Method, start: Start) -> R
 
 
 def maximise(search: Search, method: Method, start: Start) -> None:
-    """One goal: a first bound, the heuristics, a better bound, and the proof."""
+    """One goal: a first bound, the heuristics, a better bound, and the proof in turns."""
     sub = Subproblem.of(search)
     if sub.instance.n < sub.instance.p:
         search.tighten()
@@ -128,11 +130,24 @@ def maximise(search: Search, method: Method, start: Start) -> None:
     search.limit(goal_bound(sub.instance))
     if is_thinning(sub.instance) and thin(sub, start, method.prove):
         return
-    begin(search, start, method.effort, method.repair, share=0.5 if method.prove else 0.9)
+    searches = method.prove is not None or method.effort == THOROUGH  # unlike a named heuristic
+    wide = searches and start.source != "none" and is_wide(sub.instance)
+    effort = method.effort
+    if wide and can_climb(sub.instance):
+        effort = WARM_START if sub.instance.has_rules else IDLE
+    begin(search, start, effort, method.repair, share=0.5 if method.prove else 0.9)
     if search.best is not None and not search.closed:
         search.limit(goal_bound(sub.instance, sub.incumbent, search.clock.check))
+    turns = Turns(sub)
+    if wide and (method.prove is None or method.name == "mip"):  # HiGHS cannot pause
+        with search.clock.share(0.5 if method.prove else 1.0):
+            turns.play_out()
     if method.prove and not search.closed:
-        method.prove(search)
+        search.interlude = None if method.name == "mip" else turns.catch_up
+        try:
+            method.prove(search)
+        finally:
+            search.interlude = None
 
 
 def _maximise_in_order(search: Search, then: Sequence[Goal], method: Method, start: Start) -> bool:

@@ -23,6 +23,10 @@ from farflung.heuristics.starts import explore_from_greedy
 from farflung.heuristics.tabu import ON_A_GRAPH, POLISH, improve
 
 
+class Overtaken(Exception):
+    """A better selection has turned up elsewhere, so the question in hand no longer matters."""
+
+
 class Question(NamedTuple):
     """Are there ``p`` sites that obey the rows, no two of them neighbours in the graph?"""
 
@@ -31,6 +35,7 @@ class Question(NamedTuple):
     p: int
     extra: int = 0  # how many more may be chosen
     work: float = np.inf  # after which a probe may leave it open
+    pause: Callable[[], None] = lambda: None  # for a probe to call now and then
 
     def counted_rows(self) -> tuple[sparse.csr_array, Floats]:
         """The rows as ``matrix @ x <= limit``, with the two ends of the count after them."""
@@ -71,7 +76,10 @@ def sites_needed(matrix: sparse.csr_array, limit: Floats) -> Ints:
 def ask(
     search: Search, probe: Probe, question: Question, alive: Ints, accept: Accept
 ) -> tuple[bool | None, Ints]:
-    """Probe the undominated sites among ``alive``. Returns the answer and those sites."""
+    """Probe the undominated sites among ``alive``. Returns the answer and those sites.
+
+    The answer is None if the work ran out or the question was overtaken.
+    """
     graph, rows, p = question.graph, question.rows, question.p
     if len(graph):
         alive = undominated(graph, compile_rules(*rows.one_sided[:2]), alive, search.clock.check)
@@ -85,7 +93,33 @@ def ask(
     )
     if (guess := _guess(search, reduced)) is not None and accept(alive[guess], None):
         return True, alive
-    return probe(search, reduced, lambda chosen, own: accept(alive[chosen], own)), alive
+    try:
+        return probe(search, reduced, lambda chosen, own: accept(alive[chosen], own)), alive
+    except Overtaken:
+        return None, alive
+
+
+def pausing(sub: Subproblem) -> Callable[[], None]:
+    """A pause for a question that is posed now.
+
+    It must not outlast the cutoff: its answers would be refused, and dominance may have dropped
+    the better ones.
+    """
+    cutoff = sub.cutoff
+
+    def pause() -> None:
+        sub.search.pause()
+        if sub.cutoff > cutoff or sub.closed:
+            raise Overtaken
+
+    return pause
+
+
+def wait_for_turn(sub: Subproblem, work: float) -> bool:
+    """Count ``work`` before it is done, so that others go first. False if nothing is left to do."""
+    sub.clock.count(work)
+    sub.search.pause()
+    return not sub.closed
 
 
 def _guess(search: Search, question: Question) -> Ints | None:
@@ -150,7 +184,7 @@ def polish(sub: Subproblem) -> None:
 
 def _ask_at(sub: Subproblem, probe: Probe, least: float, work: float = np.inf) -> bool | None:
     alive = np.flatnonzero(sub.instance.near_existing >= least)
-    question = question_at(sub.instance, least)._replace(work=work)
+    question = question_at(sub.instance, least)._replace(work=work, pause=pausing(sub))
     return ask(sub.search, probe, question, alive, sub.offer)[0]
 
 
@@ -195,12 +229,14 @@ def threshold_search(sub: Subproblem, probe: Probe) -> None:
     if needs_more(instance) and not sub.closed:
         _close_in(sub, probe)
     streak, began = 0, sub.value
-    while not sub.closed:
+    while not sub.closed and wait_for_turn(sub, limits.PAIR_WORK * instance.n**2 / 4):
         least = lowest = next_threshold(sub)
         if streak > 2 and np.isfinite(began):
             least = max(least, min(2 * sub.value - began, (sub.value + sub.bound) / 2))
         found = _ask_at(sub, probe, least)
-        if found:
+        if found is None:
+            streak = 0
+        elif found:
             polish(sub)
             streak += 1
         else:

@@ -22,6 +22,7 @@ from fuzzing.interpreted import INTERPRETED, stand_in_for_numba
 _SHARES = {
     small.native: 30,
     small.boxes: 8,
+    small.turns: 8,
     small.bands: 8,
     small.highs: 14,
     edited_rows.edits: 8,

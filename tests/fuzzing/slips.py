@@ -72,6 +72,12 @@ IN_DRIVERS = {
     "a probe's cliques are too tight": Slip(
         "highs", "solvers.highs.probe", "-np.inf, 1.0", "-np.inf, 0.99"
     ),
+    "the clique LP refutes a tight fit": Slip(
+        "turns",
+        "solvers.spacing.ceiling",
+        "len(kept) < field.instance.p",
+        "len(kept) <= field.instance.p",
+    ),
     "a box has its lightest weight": Slip(
         "boxes", "solvers.boxes", "weights[members].max()", "weights[members].min()"
     ),

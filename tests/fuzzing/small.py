@@ -2,9 +2,11 @@
 
 from functools import partial
 
+import pytest
 from brute import selections
 
 import farflung as ff
+from farflung.solvers.spacing.field import Field
 from fuzzing.audit import Audit
 from fuzzing.draws import (
     BOXABLE,
@@ -44,6 +46,23 @@ def boxes(rng, tally):
     boxed = {"BOXED_SITES": 1, "BOXED_SITES_PER_CHOICE": 1, "BOXED_ROWS": 100}
     methods = ["native", "native", pick(rng, ["auto", "auto", "mip"])]
     _trials(rng, tally, problem, [{"method": method} for method in methods], boxed)
+
+
+def turns(rng, tally):
+    """maxminmin with the sparse search and bound beside the proof. Half keep their poor start."""
+    n = int(rng.integers(8, 13))
+    sites = pick(rng, [any_sites, partial(point_sites, metrics=BOXABLE, weighted=0.3)])(rng, n)
+    problem = problem_on(rng, sites, "maxminmin", most=4)
+    early = {"SPACED_COUNT": 1, "SPACED_AFTER": 0, "PROOF_ALONE": 0, "PAIR_WORK": 10**7}
+    early["SPACED_SITES"] = pick(rng, [1, 100])
+    if rng.random() < 0.5:
+        early |= {"SPACED_CONFLICTS": 0, "SAMPLED_CONFLICTS": 1, "UNSAMPLED_DEGREE": 0}
+        early |= {"BOXED_SITES": 1, "BOXED_SITES_PER_CHOICE": 1, "BOXED_ROWS": 100}
+    methods = ["native", pick(rng, ["auto", "heuristic", "heuristic", "mip"])]
+    with pytest.MonkeyPatch.context() as patch:
+        if rng.random() < 0.5:
+            patch.setattr(Field, "offer", lambda *_: False)
+        _trials(rng, tally, problem, [{"method": method} for method in methods], early)
 
 
 def bands(rng, tally):

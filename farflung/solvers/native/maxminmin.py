@@ -220,6 +220,8 @@ def _fixed_probe(search: Search, question: Question, accept: Accept) -> Resume:
         for selections in tree.rounds(lambda: 0.0, work):
             if any(accept(chosen, None) for chosen in selections):
                 return True
+            if not tree.finished:
+                question.pause()
         return False if tree.finished else None
 
     return resume

@@ -81,6 +81,7 @@ class Tree:
                 busy = [at for at, stack in enumerate(self._stacks) if stack.size[0]]
                 hits = run([partial(self._explore, at, cutoff()) for at in busy])
                 self.work += self._round
+                self.search.clock.count(self._round)
                 self._round = min(self._round * 5 // 4, limits.FULL_ROUND)
                 found = [self._stacks[at].found for at in compress(busy, hits)]
                 yield [np.flatnonzero(state == IN) for state in found]
@@ -143,5 +144,6 @@ def maximise(sub: Subproblem, tree: Tree, work: float, order: Ints | None = None
         for chosen in selections:
             sub.offer(chosen if order is None else order[chosen])
         sub.tighten(tree.bound)
+        sub.search.pause()
         if sub.closed:
             return

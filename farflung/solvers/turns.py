@@ -1,0 +1,128 @@
+"""Sharing the work among the incumbent, the bound and the proof.
+
+The proof pauses now and then, and the others catch up with it. Each gets several times the proof's
+work while it gains, and a fraction once it has stalled. Only counted work decides, so runs repeat.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from farflung.core import limits
+from farflung.core.instance import Instance
+from farflung.core.subproblem import Subproblem
+from farflung.heuristics.tabu import THOROUGH, improve
+from farflung.solvers.spacing.ceiling import Ceiling, can_bound
+from farflung.solvers.spacing.climb import Climb, can_climb
+from farflung.solvers.spacing.field import Field, has_many_choices
+
+# The proof's work for each unit of another's: while that one gains, and when it has long stalled.
+_EAGER, _RELUCTANT = 0.2, 6.0
+_GROWTH = 1.4  # from one turn of tabu search to the next
+_STEP_WORK, _ROUND_WORK = 1e6, 2e7  # the least that is charged for a step, and for a round of tabu
+_TIRED = 3  # the staleness at which a method gives up when there is no proof to wait for
+_TRUST_PER_SITE, _MOST_TRUSTED_SITES = 1e5, 40_000  # work before a first gain on sparse graphs
+
+
+@dataclass(eq=False)
+class Player:
+    steps: Iterator[None]
+    due: float  # the proof's work at which its next step comes
+    trust: float  # the work in which a first gain is expected
+    spent: float = 0.0
+    spent_at_gain: float = 0.0
+
+    @property
+    def staleness(self) -> float:
+        return self.spent / (self.spent_at_gain + self.trust)
+
+    @property
+    def reluctance(self) -> float:
+        """Beyond the work of a whole heuristic run without a gain, its share dwindles."""
+        most = _RELUCTANT * max(1.0, (self.spent - self.spent_at_gain) / limits.HEURISTIC_WORK)
+        return min(_EAGER * max(1.0, self.staleness) ** 2, most)
+
+
+def is_wide(instance: Instance) -> bool:
+    """Whether the sparse graphs serve from the start, as tabu search's moves cost too much."""
+    return instance.n >= limits.SPACED_SITES and has_many_choices(instance)
+
+
+class Turns:
+    def __init__(self, sub: Subproblem) -> None:
+        self._sub = sub
+        self._players: list[Player] = []
+        self._proof = 0.0  # the work that it has done
+        self._resumed = sub.clock.work
+        instance = sub.instance
+        self._sparse_from = float("inf")
+        if has_many_choices(instance):
+            self._sparse_from = 0.0 if is_wide(instance) else limits.SPACED_AFTER
+        outdone = is_wide(instance) and not instance.has_rules and sub.cutoff > 0
+        if instance.n <= limits.DENSE_SITES or not outdone:
+            self._players.append(Player(_tabu(sub), limits.PROOF_ALONE, limits.FIRST_TURN))
+
+    def catch_up(self) -> None:
+        """Take the steps that have fallen due since the proof last paused."""
+        self._proof += self._sub.clock.work - self._resumed
+        self._admit()
+        while self._players and not self._sub.closed:
+            player = min(self._players, key=lambda player: player.due)
+            if player.due > self._proof:
+                break
+            self._step(player)
+        self._resumed = self._sub.clock.work
+
+    def play_out(self) -> None:
+        """With no proof beside them, go on until each has stalled or done a heuristic's work."""
+        while not self._sub.closed:
+            self._admit()
+            keen = [
+                player
+                for player in self._players
+                if (player.staleness < _TIRED or self._sub.search.best is None)
+                and player.spent < limits.HEURISTIC_WORK
+            ]
+            if not keen:
+                break
+            self._step(min(keen, key=lambda player: player.due))
+        self._resumed = self._sub.clock.work
+
+    def _admit(self) -> None:
+        """The sparse methods step by shares of the incumbent's value, so that must be positive."""
+        if self._proof < self._sparse_from or self._sub.closed:
+            return
+        field = Field(self._sub) if self._sub.cutoff > self._sub.instance.goal.constant else None
+        if field is None:
+            return
+        self._sparse_from = float("inf")
+        trust = limits.FIRST_TURN + _TRUST_PER_SITE * min(field.instance.n, _MOST_TRUSTED_SITES)
+        if can_climb(field.instance):
+            self._players.append(Player(Climb(field).steps(), self._proof, trust))
+        if can_bound(field):  # its trials are placed better once the incumbent has had a start
+            self._players.append(
+                Player(Ceiling(field).steps(), self._proof + _EAGER * trust / 2, 3 * trust)
+            )
+
+    def _step(self, player: Player) -> None:
+        search, clock = self._sub.search, self._sub.clock
+        clock.check()
+        began = clock.work
+        before = search.value, search.bound
+        if next(player.steps, StopIteration) is StopIteration:
+            self._players.remove(player)
+        work = max(clock.work - began, _STEP_WORK)
+        player.spent += work
+        if (search.value, search.bound) != before:
+            player.spent_at_gain = player.spent
+        player.due += work * player.reluctance
+
+
+def _tabu(sub: Subproblem) -> Iterator[None]:
+    """Ever longer walks from the incumbent. One that tires early is charged in full."""
+    rounds = 2.0
+    while True:
+        until = sub.clock.work + int(rounds) * _ROUND_WORK
+        improve(sub, sub.incumbent, THOROUGH._replace(rounds=int(rounds), pools=1))
+        sub.clock.count(max(0.0, until - sub.clock.work))
+        rounds = min(_GROWTH * rounds, THOROUGH.rounds)
+        yield
