@@ -107,7 +107,7 @@ NATIVE_TURN = 2e8
 HIGHS_TURN = 300
 # Such turns that a probe with a free count gets for each one of HiGHS.
 WEIGHTED_TURNS = 15
-# Units of work that a proof does before tabu search gets further turns, and that a first turn takes.
+# Units of work that a proof does before tabu search gets further turns, and in a first turn.
 PROOF_ALONE = 3e8
 FIRST_TURN = 4e7
 # Units of work, for each pair of its sites, that it takes to pose a threshold question.

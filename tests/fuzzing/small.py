@@ -53,7 +53,8 @@ def turns(rng, tally):
     n = int(rng.integers(8, 13))
     sites = pick(rng, [any_sites, partial(point_sites, metrics=BOXABLE, weighted=0.3)])(rng, n)
     problem = problem_on(rng, sites, "maxminmin", most=4)
-    early = {"SPACED_COUNT": 1, "SPACED_AFTER": 0, "PROOF_ALONE": 0, "PAIR_WORK": 10**7}
+    early = {"SPACED_COUNT": 1, "SPACED_AFTER": 0, "PROOF_ALONE": 0, "FIRST_TURN": 4e6}
+    early["PAIR_WORK"] = pick(rng, [10**5, 10**6])
     early["SPACED_SITES"] = pick(rng, [1, 100])
     if rng.random() < 0.5:
         early |= {"SPACED_CONFLICTS": 0, "SAMPLED_CONFLICTS": 1, "UNSAMPLED_DEGREE": 0}
