@@ -14,6 +14,7 @@ PISINGER = ff.Sites.from_matrix(
 CASES = {
     "native": 130,
     "boxes": 30,
+    "turns": 4,
     "bands": 30,
     "highs": 40,
     "edits": 16,
