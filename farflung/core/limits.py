@@ -84,6 +84,20 @@ BAND_SITES = 500
 # Sites up to which an eigenvalue, and a diagonal fitted site by site, repay their cubic time.
 EIGENVALUE_SITES = 700
 FITTED_SITES = 250
+# Rows that one node of the concave search may hold on counts of clusters, and on cliques.
+COUNT_ROWS = 100
+CLIQUE_ROWS = 300
+# Rows of the rules that may have a price there.
+PRICED_ROWS = 200
+# Sites up to which clusters are sought, which takes quadratic time and cannot be interrupted.
+LINKED_SITES = 4000
+# Open nodes, and numbers in their memos (32 MB), up to which that search goes best first.
+FRONTIER_NODES = 1000
+FRONTIER_CELLS = 4_000_000
+# Rows of the rules up to which its prices settle so fast that HiGHS is only a last resort.
+FEW_ROWS = 60
+# Swaps of opposite pairs on the globe, some tenths of a second's worth.
+ANTIPODE_SWAPS = 400
 # The count, and the entries of his table, up to which Pisinger's search is tried.
 PISINGER_COUNT = 14
 PISINGER_CELLS = 25_000_000

@@ -145,8 +145,8 @@ def _patience(instance: Instance) -> float:
     if instance.rows.terms or len(instance.terms) > 1:
         return 5
     if instance.objective == "maxsumsum" and instance.has_rules:
-        # A shallow tree deserves more patience, unless HiGHS has clique rows to gain from.
-        return 5 if instance.separated else 5 * max(1, (16 / instance.p) ** 3)
+        # A shallow tree deserves more patience, and so does one with few rows to price.
+        return max(50 if len(instance.rows) <= limits.FEW_ROWS else 5, 5 * (16 / instance.p) ** 3)
     return np.inf
 
 

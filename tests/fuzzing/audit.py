@@ -19,6 +19,7 @@ from brute import tolerance
 import farflung.model
 import farflung.solvers.highs.prove
 from farflung.core.clock import Clock
+from farflung.core.kernels.graph import members
 from farflung.core.kernels.rules import IN, OUT
 from farflung.core.search import Scout, Search, Settings
 from farflung.core.simple_bounds import concave_slack
@@ -27,6 +28,7 @@ from farflung.solvers.boxes import Boxes
 from farflung.solvers.highs.completion import completed
 from farflung.solvers.highs.run import Runner
 from farflung.solvers.highs.single import prove_mip
+from farflung.solvers.native import concave
 from farflung.solvers.native.tree import Tree, maximise
 from farflung.solvers.native.weighted import maximise_total
 from farflung.solvers.threshold import ask
@@ -68,10 +70,24 @@ def _importers(function):
 def _in_open_nodes(tree, masks, worth=lambda bound: True):
     held = np.zeros(len(masks), dtype=bool)
     for stack in tree._stacks:
-        for state, bound in zip(stack.state[: stack.size[0]], stack.bound, strict=False):
-            if worth(bound):
-                held |= ~np.where(masks, state == OUT, state == IN).any(axis=1)
+        for node, state in enumerate(stack.state[: stack.size[0]]):
+            if worth(stack.bound[node]):
+                fits = ~np.where(masks, state == OUT, state == IN).any(axis=1)
+                held |= fits & _obey_tallies(tree, stack.memo[node], masks)
     return held
+
+
+def _obey_tallies(tree, memo, masks):
+    """A node of the concave search has rows of its own, on counts and cliques."""
+    if not isinstance(tree.data, concave.Plan):
+        return True
+    n = masks.shape[1]
+    tallies = concave.point_in(memo, n, len(tree.rules.limit)).tallies
+    obeyed = np.ones(len(masks), dtype=bool)
+    for slot in np.flatnonzero(tallies.sign):
+        counts = masks[:, members(tallies.members[slot], n)].sum(axis=1)
+        obeyed &= tallies.sign[slot] * counts <= tallies.cap[slot]
+    return obeyed
 
 
 def _among(masks, selections):

@@ -45,7 +45,7 @@ def without_heuristics(patch):
     offer = Subproblem.offer
 
     def unless_rounded(sub, *args):
-        rounded = sys._getframe(1).f_globals["__name__"].endswith(".screening")
+        rounded = sys._getframe(1).f_globals["__name__"].endswith((".screening", ".globe"))
         return not rounded and offer(sub, *args)
 
     patch.setattr("farflung.heuristics.tabu._walk", lambda *_: None)

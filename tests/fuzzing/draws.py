@@ -60,6 +60,16 @@ def point_sites(rng, n, metrics=METRICS, weighted=0.2):
     raise AssertionError(f"no points suit {metric}")
 
 
+def clumped_sites(rng, n):
+    """Near twins in a few clumps, so that fixing one site settles little."""
+    centres = rng.uniform(-1, 1, (rng.integers(3, 7), 2))
+    points = centres[rng.integers(len(centres), size=n)]
+    points = points + rng.normal(0, pick(rng, [0.003, 0.03, 0.15]), (n, 2))
+    points = (points.clip(-1, 1) * (90, 180)).round(pick(rng, [0, 9]))
+    metric = pick(rng, ["euclidean", "haversine", "cityblock", "tsplib-euc"])
+    return ff.Sites.from_points(points, metric=metric, attributes=columns(rng, n))
+
+
 def any_sites(rng, n):
     return pick(rng, [matrix_sites, point_sites])(rng, n)
 

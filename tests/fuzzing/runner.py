@@ -24,6 +24,7 @@ _SHARES = {
     small.boxes: 8,
     small.turns: 8,
     small.bands: 8,
+    small.clumps: 8,
     small.highs: 14,
     edited_rows.edits: 8,
     edited_rows.units: 3,

@@ -45,6 +45,9 @@ IN_DRIVERS = {
     "sites are fixed too early": Slip(
         "bands", "solvers.native.screening", "gradient >= slack", "gradient >= slack / 2"
     ),
+    "a great circle parts too few": Slip(
+        "clumps", "solvers.native.globe", "instance.p**2 // 4", "(instance.p**2 - 1) // 4"
+    ),
     "a row rules out too much": Slip(
         "native", "core.rows", "> room[entries.row]", "> 0.9 * room[entries.row]"
     ),
@@ -115,6 +118,18 @@ IN_KERNELS = {
     ),
     "weights fix too early": Slip(
         "native", "core.kernels.stack", "runner_up >= slack", "runner_up >= slack / 2"
+    ),
+    "a count is rounded too far": Slip(
+        "clumps",
+        "solvers.native.clusters",
+        "np.floor(sign * count)",
+        "np.floor(sign * count - 0.5)",
+    ),
+    "a clique takes any neighbour": Slip(
+        "clumps", "solvers.native.tallies", "joinable, conflicts[best])", "joinable, joinable)"
+    ),
+    "slack earns too little": Slip(
+        "clumps", "solvers.native.penalties", "limit / unit", "limit / unit - 0.2"
     ),
     "a chain starts a level too low": Slip(
         "native", "core.kernels.levels", "rank[site, newest] + 1", "rank[site, newest]"

@@ -12,6 +12,7 @@ from fuzzing.draws import (
     BOXABLE,
     CONCAVE,
     any_sites,
+    clumped_sites,
     only_just_obeyed,
     pick,
     point_sites,
@@ -72,6 +73,13 @@ def bands(rng, tally):
     problem = problem_on(rng, sites, pick(rng, ["maxsumsum", "maxminsum"]))
     banded = {"BAND_SITES": int(rng.integers(1, 4))}
     _trials(rng, tally, problem, [{"method": "native"}] * 3, banded)
+
+
+def clumps(rng, tally):
+    """maxsumsum by the concave search, on clumps in the plane or all over the globe."""
+    sites = clumped_sites(rng, int(rng.integers(10, 15)))
+    problem = problem_on(rng, sites, "maxsumsum", most=7)
+    _trials(rng, tally, problem, [{"method": "native"}] * 3, {"PISINGER_COUNT": 0})
 
 
 def highs(rng, tally):

@@ -26,6 +26,7 @@ CASES = {
     "thinning": 20,
     "frontiers": 3,
     "terms": 12,
+    "clumps": 15,
     "middling": 4,
     "planted": 4,
     "clustered": 1,

@@ -9,28 +9,38 @@ from farflung.core.tolerances import COUNT_MISS
 
 
 @step
-def steepest_pair(
-    curvature: Floats, gradient: Floats, y: Floats, free: Ints, count: int
-) -> tuple[int, int, float]:
-    """The site to raise, the site to lower, and the second derivative's size along that move.
+def bend_between(curvature: Floats, up: int, down: int) -> float:
+    """The size of the second derivative along an exchange."""
+    return float(max(0.0, 2 * curvature[up, down] - curvature[up, up] - curvature[down, down]))
 
-    The partner is the one whose exact step gains most. Both are -1 at an optimum.
-    """
+
+@step
+def steepest_site(gradient: Floats, y: Floats, free: Ints) -> int:
+    """The site to raise, or -1."""
     up, steepest = -1, -np.inf
-    for at in range(count):
-        if y[free[at]] < 1 and gradient[free[at]] > steepest:
-            up, steepest = free[at], gradient[free[at]]
-    down, most, bend = -1, 0.0, 0.0
-    for at in range(count):
-        site = free[at]
-        slope = steepest - gradient[site]
+    for site in free:
+        if y[site] < 1 and gradient[site] > steepest:
+            up, steepest = site, gradient[site]
+    return up
+
+
+@step
+def best_partner(
+    curvature: Floats, added_bends: Floats, gradient: Floats, y: Floats, free: Ints, up: int
+) -> int:
+    """The site to lower: the one whose exact step gains most, or -1 at an optimum."""
+    down, most = -1, 0.0
+    if up < 0:
+        return down
+    for site in free:
+        slope = gradient[up] - gradient[site]
         if y[site] > 0 and slope > 0:
-            second = max(0.0, 2 * curvature[up, site] - curvature[up, up] - curvature[site, site])
-            length = min(y[site], 1 - y[up], slope / second)
-            gain = length * (slope - second * length / 2)
+            bend = max(0.0, bend_between(curvature, up, site) + added_bends[site])
+            length = min(y[site], 1 - y[up], slope / bend)
+            gain = length * (slope - bend * length / 2)
             if gain > most:
-                down, most, bend = site, gain, second
-    return (up, down, bend) if down >= 0 else (-1, -1, 0.0)
+                down, most = site, gain
+    return down
 
 
 @step

@@ -16,6 +16,7 @@ from farflung.core.kernels.levels import Levels
 from farflung.core.kernels.rules import compile_rules
 from farflung.heuristics.tabu import load_tabu
 from farflung.solvers.native import concave, maxminmin, maxminsum, maxsummin, pisinger
+from farflung.solvers.native.clusters import clusters_of
 from farflung.solvers.native.tree import new_stack
 
 
@@ -43,10 +44,11 @@ def _load_search(objective: str) -> None:
     elif objective:
         form = concave.Quadratic(d, zeros, 1)
         point = concave.new_point(form, zeros, np.empty(0))
-        concave.relax(form, rules, state, point, concave.new_scratch(2), 0.0, 1.0)
+        concave.relax(form, rules, state, point, concave.new_scratch(point, 0), 0.0, 1.0)
         if objective == "maxminsum":
             farthest = np.zeros((2, 2), dtype=np.int32)
             maxminsum.explore(maxminsum.Totals(d, d, farthest, zeros, 0.0, 1), *idle)
         else:
-            concave.explore(form, *idle)
+            plan = concave.Plan(form, clusters_of(d), 0, 0)
+            concave.explore(plan, rules, new_stack(state, point.memo, 1), 0.0, 0)
             pisinger.explore(pisinger.Shares(d, zeros, d[None], 1), *idle)

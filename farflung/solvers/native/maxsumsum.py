@@ -10,22 +10,29 @@ from farflung.core.concavity import nearly_concave
 from farflung.core.distances import MatrixDistances
 from farflung.core.instance import NO_SITES
 from farflung.core.subproblem import Subproblem
-from farflung.solvers.native import concave, pisinger
+from farflung.solvers.native import concave, globe, pisinger
+from farflung.solvers.native.clusters import clusters_of
 from farflung.solvers.native.screening import Root, as_pair_sum, screen
 from farflung.solvers.native.tree import Tree, maximise, new_stack, rules_of
 
 
 def prove(sub: Subproblem, work: float = np.inf) -> None:
-    if (root := screen(as_pair_sum(sub))) is None:
+    sub = as_pair_sum(sub)
+    sub.tighten(globe.hemisphere_bound(sub.instance))
+    if (root := screen(sub, to_branch=True)) is None:
         return
-    tree, order = _pisinger_tree(root) or (_concave_tree(root), None)
-    maximise(root.sub, tree, work, order)
+    globe.offer_antipodes(root.sub)
+    if not sub.search.proved:
+        tree, order = _pisinger_tree(root) or (_concave_tree(root), None)
+        maximise(root.sub, tree, work, order)
 
 
 def _concave_tree(root: Root) -> Tree:
     part = root.sub.instance
-    stack = new_stack(root.state, root.memo, part.p)
-    return Tree(root.sub.search, concave.explore, root.form, rules_of(part), stack)
+    frontier = min(limits.FRONTIER_NODES, limits.FRONTIER_CELLS // len(root.memo))
+    plan = concave.Plan(root.form, clusters_of(root.form.curvature), frontier, limits.PRICED_ROWS)
+    stack = new_stack(root.state, root.memo, frontier + limits.COUNT_ROWS + part.p)
+    return Tree(root.sub.search, concave.explore, plan, rules_of(part), stack)
 
 
 def _pisinger_tree(root: Root) -> tuple[Tree, Ints] | None:

@@ -8,7 +8,7 @@ import numpy as np
 from farflung.core import limits, tolerances
 from farflung.core.arrays import Floats, Ints, Mask, largest
 from farflung.core.clock import Clock
-from farflung.core.concavity import fitted_diagonal, uniform_diagonal
+from farflung.core.concavity import fitted_diagonal, nearly_concave, uniform_diagonal
 from farflung.core.kernels.rules import FREE, IN, OUT, Rules, States, compile_rules
 from farflung.core.simple_bounds import concave_slack, pull_of, sum_terms
 from farflung.core.subproblem import Subproblem
@@ -59,9 +59,9 @@ def _incumbent_point(sub: Subproblem) -> Floats:
 
 def _relaxed(
     clock: Clock, form: Quadratic, rules: Rules, state: States, point: Point, cutoff: float
-) -> float:
-    """Relax a root with care, in slices between which the clock is read."""
-    scratch = new_scratch(len(state))
+) -> tuple[float, Floats]:
+    """Relax a root with care, reading the clock between slices. Returns its bound and tolls."""
+    scratch = new_scratch(point, limits.PRICED_ROWS)
     best = np.inf
     care = float(np.clip(2e4 / len(state), 4, 40))
     for _ in range(20):
@@ -71,7 +71,7 @@ def _relaxed(
         best = min(best, bound)
         if best <= cutoff or best - cutoff > 0.98 * (before - cutoff):
             break
-    return best
+    return best, scratch.rows.tolls
 
 
 def screen_by_rows(sub: Subproblem) -> Subproblem:
@@ -149,7 +149,7 @@ class Root(NamedTuple):
 
     @property
     def memo(self) -> Floats:
-        return np.concatenate(self.point)
+        return self.point.memo
 
     @property
     def survivors(self) -> Ints:
@@ -157,10 +157,11 @@ class Root(NamedTuple):
         return np.union1d(self.sub.settled, self.sub.instance.positions[self.state != OUT])
 
 
-def screen(sub: Subproblem) -> Root | None:
+def screen(sub: Subproblem, *, to_branch: bool = False) -> Root | None:
     """Fix sites of a sum over pairs, and recompute the curvature, for as long as that pays.
 
-    Returns None when nothing can beat the cutoff.
+    Returns None when nothing can beat the cutoff. A fitted diagonal gains at the root by losing
+    wherever branching leads, so ``to_branch`` leaves it out where the matrix is nearly concave.
     """
     sub = screen_by_rows(narrowed(sub, np.int8(IN) * sub.instance.rows.forced[0]))
     while not sub.closed:
@@ -171,19 +172,20 @@ def screen(sub: Subproblem) -> Root | None:
             break
         linear = part.sum_existing
         rules = rules_of(part)
-        diagonal = uniform_diagonal(part, check)
+        uniform = uniform_diagonal(part, check)
         state = np.zeros(part.n, dtype=np.int8)
-        y = _incumbent_point(sub)
+        form = quadratic(part.averaged, linear, uniform, part.p)
         prices = np.zeros(len(rules.limit))
-        for fitted in (False, True):
+        point = new_point(form, _incumbent_point(sub), prices, separated=part.separated)
+        tolls = np.zeros(part.n)
+        unfitted = to_branch and nearly_concave(part.averaged, uniform)
+        for fitted in (False,) if unfitted else (False, True):
             if fitted:
-                diagonal = fitted_diagonal(part.averaged, linear, part.p, diagonal, check)
-            form = quadratic(part.averaged, linear, diagonal, part.p)
-            point = new_point(form, y, prices)
-            bound = _relaxed(sub.clock, form, rules, state, point, sub.cutoff)
-            y = point.y
-            prices = point.prices
-            improved = sub.offer(largest(y, part.p))
+                diagonal = fitted_diagonal(part.averaged, linear - tolls, part.p, uniform, check)
+                form = quadratic(part.averaged, linear, diagonal, part.p)
+                point.pull[:] = form.curvature @ point.y
+            bound, tolls = _relaxed(sub.clock, form, rules, state, point, sub.cutoff)
+            improved = sub.offer(largest(point.y, part.p))
             sub.tighten(bound)
             if sub.closed:
                 return None
