@@ -43,10 +43,12 @@ class CliqueBound:
         """The weights, less the prices of what each vertex uses up in the rules."""
         return np.asarray(self.weights - self._prices[: self._rules] @ self._rows[: self._rules])
 
-    def improve(self, rng: np.random.Generator, checkpoint: Callable[[], None]) -> None:
+    def improve(
+        self, rng: np.random.Generator, checkpoint: Callable[[], None], steps: int = _STEPS
+    ) -> None:
         """Add cliques that the shares overfill, and take some steps."""
         self._renew(overfull_cliques(self.graph, self.shares, rng, checkpoint), rng)
-        self._descend(checkpoint)
+        self._descend(steps, checkpoint)
 
     def total(self) -> float:
         summed = np.abs(self.weights).sum() + self._prices @ abs(self._rows).sum(axis=1)
@@ -86,7 +88,7 @@ class CliqueBound:
         self._limit = np.append(self._limit, np.ones(new.shape[0]))
         self._prices = np.append(self._prices, np.zeros(new.shape[0]))
 
-    def _descend(self, checkpoint: Callable[[], None]) -> None:
+    def _descend(self, steps: int, checkpoint: Callable[[], None]) -> None:
         """Primal-dual steps with a diagonal scaling, reflected and anchored as Halpern's are."""
         rows, columns, weights = self._rows, self._rows.T, self.weights
         entries = abs(rows) if self._rules else rows
@@ -97,7 +99,7 @@ class CliqueBound:
         share_step = 1 / np.maximum(entries.T @ scale, ROUNDING * heft)
         x = shares = self.shares
         y = prices = self._prices
-        for count in range(1, _STEPS + 1):
+        for count in range(1, steps + 1):
             checkpoint()
             shares = np.clip(x + share_step * (weights - columns @ y), 0, 1)
             ahead = 2 * shares - x

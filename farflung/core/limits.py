@@ -58,6 +58,10 @@ SPACED_CONFLICTS = 2_500_000
 # Conflicts in a sample for its local search, and for each site where no sample is needed.
 SAMPLED_CONFLICTS = 1_000_000
 UNSAMPLED_DEGREE = 100
+# Points for each one chosen from which a sample is too coarse, and the chosen are pushed apart.
+NUDGED_SITES_PER_CHOICE = 200
+# Steps of its LP between two searches for cliques, which cost much on graphs so dense.
+SPACED_STEPS = 100
 # Boxes up to which they stand for the sites in a bound. Each takes a tenth of a millisecond.
 SPACED_BOXES = 300_000
 # Sites up to which dominance on a sparse graph goes by rows of bits, which take 50 MB.

@@ -56,9 +56,11 @@ def turns(rng, tally):
     problem = problem_on(rng, sites, "maxminmin", most=4)
     early = {"SPACED_COUNT": 1, "SPACED_AFTER": 0, "PROOF_ALONE": 0, "FIRST_TURN": 4e6}
     early["PAIR_WORK"] = pick(rng, [10**5, 10**6])
+    early["SPACED_STEPS"] = 10
     early["SPACED_SITES"] = pick(rng, [1, 100])
     if rng.random() < 0.5:
         early |= {"SPACED_CONFLICTS": 0, "SAMPLED_CONFLICTS": 1, "UNSAMPLED_DEGREE": 0}
+        early["NUDGED_SITES_PER_CHOICE"] = pick(rng, [1, 200, 200])
         early |= {"BOXED_SITES": 1, "BOXED_SITES_PER_CHOICE": 1, "BOXED_ROWS": 100}
     methods = ["native", pick(rng, ["auto", "heuristic", "heuristic", "mip"])]
     with pytest.MonkeyPatch.context() as patch:

@@ -21,7 +21,9 @@ from farflung.solvers.spacing.field import Field
 from farflung.solvers.spacing.ladder import Ladder, close_pairs, essential, ladder_of, origins_of
 from farflung.solvers.threshold import next_threshold
 
-_WIDEST_STEP = 1.15  # of a trial over the highest threshold that may be in reach
+# Of a trial over the highest threshold that may be in reach: on sites, and beyond a box's width.
+_WIDEST_STEP, _BOXED_STEP = 1.15, 1.1
+_SHORTEST_STEP = 1.04  # for which an earlier listing still serves
 # For the first bisection, and the factor from each to the next: the boxes across a threshold,
 # the share of the threshold at which it ends, and the turns of the LP that a trial looks ahead.
 _FINENESS, _FINER = 4.0, 1.5
@@ -29,7 +31,7 @@ _RESOLUTION, _SHARPER = 0.02, 0.5
 _FORESIGHT, _FARTHER = 10, 2
 _BISECTIONS = 7
 _TREND = 3  # turns over which the fall of the LP's bound is measured
-_TURN_WORK = 3e6  # that Python spends on one of them
+_TURN_WORK = 5e6  # that Python spends on one of them
 
 
 class Relaxation(NamedTuple):
@@ -66,14 +68,15 @@ class Ceiling:
             lowest = next_threshold(sub)
             low = max(in_reach, lowest)
             if sub.bound > low * (1 + _RESOLUTION * _SHARPER**lap):
-                threshold = min((low + sub.bound) / 2, low * _WIDEST_STEP)
+                aim = (low + sub.bound) / 2
             elif in_reach < lowest:
-                threshold = lowest
+                aim = lowest
             else:
                 return
-            relaxed = yield from self._relaxation(threshold, lap)
+            relaxed = yield from self._relaxation(low, aim, lap)
             if relaxed is None:
                 return
+            threshold = min(aim, relaxed.ladder.top)
             if (yield from self._refutes(relaxed, threshold, _FORESIGHT * _FARTHER**lap)):
                 sub.tighten(threshold if threshold > lowest else -np.inf)
             else:
@@ -97,7 +100,7 @@ class Ceiling:
             yield
             if threshold <= field.sub.value:
                 break
-            bound.improve(field.rng, clock.check)
+            bound.improve(field.rng, clock.check, limits.SPACED_STEPS)
             clock.count(_TURN_WORK + TURN_PASSES * size_of(bound.graph))
             excess.append(min(excess[-1], bound.total() - field.instance.p))
             if excess[-1] < 0:
@@ -108,11 +111,14 @@ class Ceiling:
                     break
         return False
 
-    def _relaxation(self, threshold: float, lap: int) -> Generator[None, None, Relaxation | None]:
+    def _relaxation(
+        self, low: float, aim: float, lap: int
+    ) -> Generator[None, None, Relaxation | None]:
+        """One that serves up to ``aim``, or as far above ``low`` as is worth trying."""
         field, instance = self._field, self._field.instance
-        top = field.spacing(threshold)
-        if self._relaxed and self._relaxed.ladder.top >= top:
+        if self._relaxed and self._relaxed.ladder.top >= min(aim, _SHORTEST_STEP * low):
             return self._relaxed
+        top = field.spacing(min(aim, _WIDEST_STEP * low))
         most = limits.LISTED_CONFLICTS
         if boxable(instance):
             most = min(most, limits.SPACED_CONFLICTS * 2**lap)
@@ -131,6 +137,7 @@ class Ceiling:
                     return None
                 boxes.split(wide, field.clock)
                 yield
+            top = field.spacing(min(aim, _BOXED_STEP * low + width))
             self._relaxed = self._on_boxes(boxes, top)
         return self._relaxed
 

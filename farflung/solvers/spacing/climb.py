@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from farflung.core.arrays import Floats, Ints, Mask
-from farflung.core.clique_bound import TURN_PASSES, CliqueBound
+from farflung.core.arrays import Ints, Mask
 from farflung.core.instance import Instance
-from farflung.core.kernels.sparse import Graph, as_matrix, induced, size_of
+from farflung.core.kernels.sparse import Graph, as_matrix, induced
 from farflung.heuristics.sparse_search import LEG, anneal
 from farflung.solvers.spacing.field import Field
 from farflung.solvers.spacing.ladder import Ladder
@@ -24,7 +23,6 @@ _LEG_WORK, _CHOICE_WORK = (
     3e6,
     3000,
 )  # that Python spends on a merge, and on each site that it offers
-_LEANING_TURNS = 0
 
 
 def can_climb(instance: Instance) -> bool:
@@ -43,6 +41,7 @@ class Climb:
         self._known = field.sub.value  # the incumbent's value when this search last looked
         self._lead = _LONGEST_LEAD
         self._sweeps = _FIRST_SWEEPS
+        self._nudge_in = self._nudge_every = 1  # pools
 
     @property
     def _threshold(self) -> float:
@@ -55,31 +54,31 @@ class Climb:
     def steps(self) -> Iterator[None]:
         field, clock = self._field, self._field.clock
         while True:
+            self._nudge()
             if field.sub.value > self._known:
                 self._chosen = field.incumbent
                 self._known = field.sub.value
             began = clock.work
             pool = self._pools.draw(self._chosen, self._threshold)
-            shares = self._shares(pool)
             allowance = _POOL_USE * (clock.work - began)
             while allowance > 0 and field.spacing(self._threshold) <= pool.top:
                 began = clock.work
-                self._adapt(gained=self._attempt(pool, shares))
+                self._adapt(gained=self._attempt(pool))
                 allowance -= clock.work - began
                 yield
 
-    def _shares(self, pool: Ladder) -> Floats:
+    def _nudge(self) -> None:
+        """After a failure, it waits for twice as many pools as the last time."""
         field = self._field
-        if not _LEANING_TURNS or self._lead > _FRESH_LEAD:
-            return np.zeros(len(pool.sites))
-        graph = pool.at(field.spacing(self._threshold), field.clock)
-        bound = CliqueBound(graph, np.ones(len(pool.sites)))
-        for _ in range(_LEANING_TURNS):
-            bound.improve(field.rng, field.clock.check)
-            field.clock.count(_LEG_WORK + TURN_PASSES * size_of(graph))
-        return bound.shares
+        self._nudge_in -= 1
+        if self._nudge_in > 0:
+            return
+        moved = self._pools.nudged(field.incumbent, next_threshold(field.sub))
+        gained = moved is not None and field.offer(moved)
+        self._nudge_every = 1 if gained else 2 * self._nudge_every
+        self._nudge_in = self._nudge_every
 
-    def _attempt(self, pool: Ladder, shares: Floats) -> bool:
+    def _attempt(self, pool: Ladder) -> bool:
         field, threshold = self._field, self._threshold
         alive = np.flatnonzero(field.instance.near_existing[pool.sites] >= threshold)
         graph = induced(pool.at(field.spacing(threshold), field.clock), alive)
@@ -87,8 +86,7 @@ class Climb:
         best = _without_conflicts(graph, np.isin(sites, self._chosen))
         weights = self._prices.weights(sites)
         sweep_work = _sweep_work(graph, best)
-        check = field.clock.check
-        for better in anneal(graph, weights, best, self._sweeps, field.rng, check, shares[alive]):
+        for better in anneal(graph, weights, best, self._sweeps, field.rng, field.clock.check):
             best = better
             if best.sum() >= field.instance.p and not len(field.instance.rows):
                 break

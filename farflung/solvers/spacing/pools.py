@@ -11,6 +11,7 @@ from farflung.core.charts import chart_of
 from farflung.core.instance import NO_SITES
 from farflung.solvers.spacing.field import Field
 from farflung.solvers.spacing.ladder import Ladder, essential, ladder_of
+from farflung.solvers.spacing.nudging import nudged
 
 _HEADROOM = 1.08  # of a listing over the spacing that it is made for
 _NEIGHBOURS = 3.3  # chosen sites within the spacing of a typical site, when they are packed
@@ -42,6 +43,15 @@ class Pools:
         self._last = ladder.sites[keep]
         self._scale = min(1.0, _GROWTH * self._scale)
         return ladder.within(keep)
+
+    def nudged(self, chosen: Ints, threshold: float) -> Ints | None:
+        """None unless the points are dense, and no row tells a site from the one beside it."""
+        instance = self._field.instance
+        dense = instance.n >= limits.NUDGED_SITES_PER_CHOICE * instance.p
+        if self._chart is None or not dense or len(instance.rows) or len(chosen) < 2:
+            return None
+        allowed = instance.near_existing >= threshold
+        return nudged(self._chart, self._tree, chosen, allowed, self._field.clock)
 
     def _listed(self, spacing: float) -> Ladder | None:
         instance = self._field.instance
