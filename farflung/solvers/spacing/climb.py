@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from farflung.core.arrays import Ints, Mask
+from farflung.core.arrays import Mask
 from farflung.core.instance import Instance
 from farflung.core.kernels.sparse import Graph, as_matrix, induced
 from farflung.heuristics.sparse_search import LEG, anneal
@@ -36,7 +36,7 @@ class Climb:
     def __init__(self, field: Field) -> None:
         self._field = field
         self._pools = Pools(field)
-        self._prices = Prices(field.instance)
+        self._prices = Prices(field)
         self._chosen = field.incumbent
         self._known = field.sub.value  # the incumbent's value when this search last looked
         self._lead = _LONGEST_LEAD
@@ -92,12 +92,8 @@ class Climb:
                 break
         field.clock.count(self._sweeps * sweep_work + (1 + self._sweeps // LEG) * _LEG_WORK)
         self._chosen = sites[best]
-        return self._offer(self._chosen)
-
-    def _offer(self, chosen: Ints) -> bool:
-        field = self._field
-        field.clock.count(_CHOICE_WORK * len(chosen))
-        selection = self._prices.trimmed(chosen)
+        field.clock.count(_CHOICE_WORK * len(self._chosen))
+        selection = self._prices.fitted(graph, sites, best)
         if selection is None or not field.offer(selection):
             return False
         self._known = field.sub.value
@@ -110,7 +106,8 @@ class Climb:
             self._lead /= 2
         else:
             self._lead = _FRESH_LEAD
-            self._sweeps = min(_MOST_SWEEPS, int(_LONGER * self._sweeps))
+            if len(self._chosen) < self._field.instance.p:  # rows need new prices, not more sweeps
+                self._sweeps = min(_MOST_SWEEPS, int(_LONGER * self._sweeps))
 
 
 def _without_conflicts(graph: Graph, chosen: Mask) -> Mask:
