@@ -102,7 +102,8 @@ class Model:
             raise unknown_name("layer", layer, ("pyomo", "pulp"))
         name = formulation_named(problem._spread, formulation)
         cliques = clique_rows(self._with_separation(problem._instance), _never)
-        fewest = 2 if self._widest_first(problem._instance) else problem._fewest
+        several = problem._counts[0] > 1 and not problem.existing
+        fewest = 2 if several or self._widest_first(problem._instance) else problem._fewest
         draft = Draft.built(_data(problem), problem._spread, name, cliques, fewest, kind)
         self._set_up(problem, name, draft)
 
@@ -154,7 +155,13 @@ class Model:
     def term(self, criterion: Criterion | str) -> Any:
         """A criterion as an expression, for any row or objective that pushes it the right way."""
         criterion = as_criterion(criterion)
-        expression = self._draft.expression(self._problem._goal(criterion))
+        goal = self._problem._goal(criterion)
+        if goal.spread and self._draft.original.fewest < 2 and not self._problem.existing:
+            raise InputError(
+                f"{goal.spread} needs at least 2 sites, and this model allows 1; state p as a "
+                "number or a range from 2, such as p=(2, None)"
+            )
+        expression = self._draft.expression(goal)
         self._measures = (*self._measures, *measures_in([criterion]))
         return expression
 

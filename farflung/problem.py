@@ -161,11 +161,6 @@ class Problem:
             if isinstance(form := self._form(measure), np.ndarray):
                 sites += weight * form
             elif weight:
-                if isinstance(form, str) and self._counts[0] < 2 and not self.existing:
-                    raise InputError(
-                        f"{form} needs at least 2 sites, and this problem allows 1; state p as a "
-                        "number or a range from 2, such as p=(2, None)"
-                    )
                 terms[form] = weight * measure._push
         return Goal(terms, np.delete(sites, self._positions("existing")), None, whole.constant)
 

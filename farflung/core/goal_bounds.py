@@ -8,7 +8,7 @@ import numpy as np
 from farflung.core.arrays import Floats, Ints
 from farflung.core.goal import Goal, Term
 from farflung.core.instance import Instance
-from farflung.core.simple_bounds import cheap_bound, diameter_bound
+from farflung.core.simple_bounds import cheap_bound, diameter_bound, potential_bound
 from farflung.core.subproblem import Subproblem
 
 
@@ -55,6 +55,14 @@ def goal_bound(
     return bound
 
 
+def finite_bound(sub: Subproblem, term: Term) -> float:
+    """For maxminmin or a fixed count. Where the metric has no ceiling, it takes every distance."""
+    bound = term_bound(sub.instance, term, sub.incumbent, sub.clock.check)
+    if bound == np.inf and isinstance(term, str):
+        return potential_bound(sub.instance.aiming_at(term), sub.clock.check)
+    return bound
+
+
 def around_spread(sub: Subproblem, spread: str) -> Subproblem:
     """The view in which the goal is one spread plus a linear term, and the rest is at its bound."""
     instance, goal = sub.instance, sub.instance.goal
@@ -62,6 +70,8 @@ def around_spread(sub: Subproblem, spread: str) -> Subproblem:
     if goal.pure and weight == 1 and not goal.constant:
         return sub
     rest = replace(goal.with_term_at(spread, 0.0), sites=None)
-    ceiling = goal_bound(replace(instance, goal=rest), sub.incumbent, sub.clock.check)
+    for term in list(rest.terms):
+        rest = rest.with_term_at(term, finite_bound(sub, term))
+    ceiling = goal_bound(replace(instance, goal=rest))
     view = Goal({spread: 1.0}, None if goal.sites is None else goal.sites / weight)
     return sub.rescaled(replace(instance, goal=view), weight, ceiling)

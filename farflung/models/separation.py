@@ -11,6 +11,7 @@ from farflung.core.instance import Instance
 from farflung.core.kernels.bits import conflict_graph
 from farflung.core.kernels.graph import covering_cliques
 from farflung.core.rows import Rows
+from farflung.core.tolerances import ROUNDING
 from farflung.models.linear import LinearModel
 
 SEPARATION = "min_separation"
@@ -72,7 +73,9 @@ def with_term(
     factors[: len(instance.rows)] = instance.rows.terms[term]
     value = np.concatenate([piece.cost[:n], np.zeros(linear.width - n), piece.cost[n:]])
     added = sparse.csr_array(factors[:, None]) @ sparse.csr_array(value[None])
-    lower = joined.row_lower - factors * piece.offset
+    # The checker allows a term its rounding, and so must the model.
+    play = 2 * ROUNDING * np.abs(np.where(factors > 0, joined.row_lower, 0.0))
+    lower = joined.row_lower - factors * piece.offset - play
     return replace(joined, matrix=sparse.csr_array(joined.matrix + added), row_lower=lower)
 
 

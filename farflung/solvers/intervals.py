@@ -13,10 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from farflung.core.goal import Goal
-from farflung.core.goal_bounds import goal_bound, term_bound
+from farflung.core.goal_bounds import finite_bound, goal_bound
 from farflung.core.instance import Instance
 from farflung.core.search import Search
-from farflung.core.simple_bounds import potential_bound
 from farflung.core.subproblem import Subproblem
 from farflung.core.tolerances import ROUNDING
 from farflung.solvers.threshold import polish
@@ -111,9 +110,7 @@ class _Intervals:
 def by_separation(search: Search, prove: Callable[[Search], None]) -> None:
     """``prove`` solves what is left once the separation is a number."""
     sub, check = Subproblem.of(search), search.clock.check
-    high = term_bound(sub.instance, SEPARATION, sub.incumbent, check)
-    if high == np.inf:
-        high = potential_bound(sub.instance.aiming_at(SEPARATION), check)
+    high = finite_bound(sub, SEPARATION)
     at_most = replace(sub.instance, goal=sub.instance.goal.with_term_at(SEPARATION, high))
     intervals = _Intervals(search, prove)
     bound = goal_bound(at_most, sub.incumbent, check)

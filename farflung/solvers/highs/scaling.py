@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from farflung.core.arrays import Floats, Mask
-from farflung.core.tolerances import HIGHS_DIGITS, SPECK
+from farflung.core.tolerances import HIGHS_DIGITS, HIGHS_ZERO, SPECK
 from farflung.models.linear import LinearModel, widened
 
 _OBJECTIVE_SIZE = 1024.0
@@ -70,7 +70,9 @@ class Scaling:
     def __init__(self, linear: LinearModel, *, maximize: bool = True) -> None:
         ranged = linear.rescale & np.isfinite(linear.lower) & np.isfinite(linear.upper)
         self.origin = np.where(ranged, linear.lower, 0.0)
-        sizes = np.where(ranged, linear.upper - self.origin, 1.0)
+        # A range that is only rounding must not be blown up into a unit.
+        spans = np.maximum(linear.upper - self.origin, HIGHS_ZERO * np.abs(self.origin))
+        sizes = np.where(ranged, spans, 1.0)
         # An analyst's variable that is always tiny would vanish in the tolerances. A large one is
         # left alone, as its range may be only a big M.
         if (others := ~ranged & ~linear.integer).any():
