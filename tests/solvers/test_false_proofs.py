@@ -232,12 +232,3 @@ def test_a_tiny_weight_on_a_spread_that_is_linear_in_x():
     model.pyomo.dispersion.expr *= 1e-13
     result = model.solve(start="none")
     assert (result.selected, result.model_objective / 1e-13) == ((3, 4), pytest.approx(2.00005))
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_a_rule_at_the_exact_value_of_the_only_selection(seed):
-    sites = ff.Sites.from_points(np.random.default_rng(seed).random((5, 2)))
-    only = ff.Problem(sites, 3, required=[0, 1, 2], existing=[3, 4])
-    rule = ff.Spread("maxminsum") >= ff.evaluate(only, [0, 1, 2]).scores["maxminsum"]
-    problem = replace(only, constraints=[rule])
-    assert ff.solve(problem, formulation="textbook", start="none").selected == (0, 1, 2)

@@ -86,3 +86,10 @@ def test_auto_goes_on_when_highs_fails(highs_fails, monkeypatch):
 def test_mip_says_when_highs_fails(highs_fails):
     with pytest.raises(ff.SolverError, match="bad_alloc"):
         ff.solve(ff.Problem(SITES, 5), formulation="textbook")
+
+
+def test_scaling_does_not_magnify_rounding_into_infeasibility():
+    lower, upper = np.array([0.1 + 0.2, 0]), np.array([0.1 + 0.2, np.inf])
+    linear = LinearModel.of_columns(lower, upper, integer=False, rescale=True)
+    linear = linear.with_rows([[1, 1e-6]], -np.inf, 0.3)
+    assert Runner(linear, Clock(), Settings()).run().state == "optimal"

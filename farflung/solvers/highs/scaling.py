@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from farflung.core.arrays import Floats, Mask
-from farflung.core.tolerances import HIGHS_DIGITS, HIGHS_ZERO, SPECK
+from farflung.core.tolerances import HIGHS_DIGITS, HIGHS_ZERO, REORDERING, SPECK
 from farflung.models.linear import LinearModel, widened
 
 _OBJECTIVE_SIZE = 1024.0
@@ -118,4 +118,6 @@ class Scaling:
             sizes[filled] = np.maximum(np.sqrt(most * least), most / _LARGEST_ENTRY)
         divisor = _power_of_two(sizes)
         matrix.data /= np.repeat(divisor, np.diff(matrix.indptr))
-        return matrix, (lower - shift) / divisor, (upper - shift) / divisor, divisor
+        # What is left of a limit after the shift may be only rounding, which scaling would magnify.
+        play = REORDERING * np.abs(shift)
+        return matrix, (lower - shift - play) / divisor, (upper - shift + play) / divisor, divisor
