@@ -105,6 +105,15 @@ ANTIPODE_SWAPS = 400
 # The count, and the entries of his table, up to which Pisinger's search is tried.
 PISINGER_COUNT = 14
 PISINGER_CELLS = 25_000_000
+# Sites from which, and the count up to which, maxsummin takes its prices from an LP.
+LEVEL_LP_SITES = 120
+LEVEL_LP_COUNT = 20
+# Rows of that LP, whose tableau should stay in the CPU's cache, and its rounds at one node.
+LEVEL_LP_ROWS = 500
+LEVEL_ROUNDS = 60
+# Sites from which maxminsum is screened without its outliers, and how many those may be.
+OUTLIER_SITES = 200
+MOST_OUTLIERS = 40
 # Eigenvectors that get tangents of their own, for maxsumsum and for maxminsum; the rest share one.
 TANGENT_AXES = 60
 MEAN_AXES = 8
@@ -120,6 +129,8 @@ PATTERN_CELLS = 20_000_000
 # Units of work, about a nanosecond each, between two looks at the clock: at first, and at most.
 FIRST_ROUND = 50_000
 FULL_ROUND = 20_000_000
+# Units of work that a search gets before passes at higher cutoffs begin to lower its bound.
+WORK_BEFORE_PASSES = 3e8
 # Units of work that the native search gets before ``auto`` turns to HiGHS, and HiGHS's nodes then.
 NATIVE_TURN = 2e8
 HIGHS_TURN = 300

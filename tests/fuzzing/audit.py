@@ -32,6 +32,7 @@ from farflung.solvers.native import concave
 from farflung.solvers.native.tree import Tree, maximise
 from farflung.solvers.native.weighted import maximise_total
 from farflung.solvers.threshold import ask
+from fuzzing.nodes import memo_allows
 from fuzzing.truth import (
     Answers,
     Optima,
@@ -73,7 +74,8 @@ def _in_open_nodes(tree, masks, worth=lambda bound: True):
         for node, state in enumerate(stack.state[: stack.size[0]]):
             if worth(stack.bound[node]):
                 fits = ~np.where(masks, state == OUT, state == IN).any(axis=1)
-                held |= fits & _obey_tallies(tree, stack.memo[node], masks)
+                for at in np.flatnonzero(fits & _obey_tallies(tree, stack.memo[node], masks)):
+                    held[at] |= memo_allows(tree, stack, node, masks[at])
     return held
 
 
@@ -240,19 +242,22 @@ class Audit:
                 check(tree, selections)
             yield selections
 
-    def _maximise(self, maximise, sub, tree, work, order=None):
+    def _maximise(self, maximise, sub, tree, work, order=None, above=-np.inf):
         masks, floor = self._held(sub), self._optima_of(sub.search).floor
         masks = masks if order is None else masks[:, order]
+        if floor <= sub.in_search(above):  # a pass that aims over the optimum may lose it
+            masks = masks[:0]
+        step = "tree node" if above == -np.inf else "node of a pass"
 
         def check(tree, selections):
             if len(masks) and self._optima_of(sub.search).floor > sub.search.cutoff:
                 held = _in_open_nodes(tree, masks, lambda bound: sub.in_search(bound) >= floor)
                 held |= _among(masks, selections)
-                self._require("tree node", held.any(), self._lost(sub.search))
+                self._require(step, held.any(), self._lost(sub.search))
 
         check(tree, [])
         with self._checking("_check_round", check):
-            return maximise(sub, tree, work, order)
+            return maximise(sub, tree, work, order, above)
 
     def _maximise_total(self, maximise_total, sub, hunt, work):
         return self._maximise(lambda *_: maximise_total(sub, hunt, work), sub, hunt.tree, work)

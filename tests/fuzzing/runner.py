@@ -25,6 +25,7 @@ _SHARES = {
     small.turns: 8,
     small.bands: 8,
     small.clumps: 8,
+    small.twins: 10,
     small.highs: 14,
     edited_rows.edits: 8,
     edited_rows.units: 3,

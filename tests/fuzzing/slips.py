@@ -93,6 +93,15 @@ IN_DRIVERS = {
     "a whole step is a little too long": Slip(
         "native", "solvers.native.tree", "+ step)", "+ 1.02 * step)"
     ),
+    "a pass proves more than its target": Slip(
+        "twins", "solvers.native.tree", "max(tree.bound, above)", "tree.bound"
+    ),
+    "the nearest outliers are chosen": Slip(
+        "twins",
+        "solvers.native.outliers",
+        "-np.sort(-d[outliers], axis=0)",
+        "np.sort(d[outliers], axis=0)",
+    ),
     "levels are dropped too early": Slip(
         "highs", "solvers.highs.chains", "(best - slack)", "(best - slack / 4)"
     ),
@@ -139,6 +148,12 @@ IN_KERNELS = {
     ),
     "a region bans at the separation": Slip(
         "native", "solvers.native.maxminsum", ">= data.separation", "> data.separation"
+    ),
+    "a lifted site joins a level too low": Slip(
+        "twins", "solvers.native.level_cuts", "passed[site] + 1", "max(passed[site], 0)"
+    ),
+    "a ball earns too little": Slip(
+        "twins", "solvers.native.level_bound", "credit -= price", "credit -= 2 * price"
     ),
 }
 

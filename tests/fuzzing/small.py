@@ -84,6 +84,20 @@ def clumps(rng, tally):
     _trials(rng, tally, problem, [{"method": "native"}] * 3, {"PISINGER_COUNT": 0})
 
 
+def twins(rng, tally):
+    """maxsummin and maxminsum on near-duplicate points, with early passes and early branching."""
+    sites = clumped_sites(rng, int(rng.integers(9, 14)))
+    problem = problem_on(rng, sites, pick(rng, ["maxsummin", "maxminsum"]), most=6)
+    hasty = {
+        "WORK_BEFORE_PASSES": 1,
+        "OUTLIER_SITES": pick(rng, [1, 100]),
+        "LEVEL_LP_SITES": 1,
+        "LEVEL_LP_COUNT": 6,
+        "LEVEL_ROUNDS": pick(rng, [1, 2, 4, 8]),
+    }
+    _trials(rng, tally, problem, [{"method": "native"}] * 3, hasty)
+
+
 def highs(rng, tally):
     """The default formulation, which has the most reductions, and then any."""
     problem = problem_on(rng, any_sites(rng, int(rng.integers(6, 11))))

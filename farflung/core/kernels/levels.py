@@ -36,6 +36,12 @@ def levels_of(instance: Instance) -> Levels:
     return Levels(neighbour.astype(np.int16), rank, worth, instance.p)
 
 
+def lowest_levels(instance: Instance) -> Floats:
+    """Each site's first level that the separation allows."""
+    closer = (instance.matrix < instance.separation).sum(axis=1)
+    return np.asarray(closer - (instance.separation > 0), dtype=float)
+
+
 @kernel
 def grow_chain(
     levels: Levels, mass: Floats, highest: Ints, sites: Ints, first: int, chain: Ranks, needs: Ints

@@ -1,7 +1,8 @@
 """Compiling all of an objective's kernels at its first solve.
 
 Which kernels a search reaches depends on the data. Left to compile on first use, one of them would
-hold up some later solve for seconds.
+hold up some later solve for seconds. Only ``level_search`` waits for the first map that needs it,
+as it takes longer to compile than all the rest.
 """
 
 from functools import cache

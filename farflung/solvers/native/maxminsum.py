@@ -19,8 +19,10 @@ from farflung.core.kernels.jit import kernel, layout, step
 from farflung.core.kernels.rules import IN, OUT, Rules, States, settle
 from farflung.core.kernels.stack import Stack, hand_over, split
 from farflung.core.subproblem import Subproblem
+from farflung.solvers.native.outliers import screen_by_outliers
+from farflung.solvers.native.passes import maximise_in_passes
 from farflung.solvers.native.screening import as_pair_sum, screen
-from farflung.solvers.native.tree import Tree, maximise, new_stack, rules_of
+from farflung.solvers.native.tree import Tree, new_stack, rules_of
 
 
 class Totals(NamedTuple):
@@ -273,7 +275,9 @@ def _totals(sub: Subproblem) -> Totals:
 def prove(sub: Subproblem, work: float = np.inf) -> None:
     if (root := screen(as_pair_sum(sub))) is None:
         return
-    sub = sub.within(sub.instance.locate(root.survivors))
+    sub = screen_by_outliers(sub.within(sub.instance.locate(root.survivors)))
+    if sub.closed:
+        return
     part = sub.instance
     n, p = part.n, part.p
     memo = np.zeros(n + p + 3)
@@ -281,4 +285,4 @@ def prove(sub: Subproblem, work: float = np.inf) -> None:
     # Each split adds a region or drops a site.
     stack = new_stack(np.zeros(n, dtype=np.int8), memo, depth=n)
     stack.bound[0] = sub.bound
-    maximise(sub, Tree(sub.search, explore, _totals(sub), rules_of(part), stack), work)
+    maximise_in_passes(sub, Tree(sub.search, explore, _totals(sub), rules_of(part), stack), work)

@@ -13,13 +13,17 @@ from typing import NamedTuple
 import numpy as np
 
 from farflung.core.arrays import Floats, Ints
+from farflung.core.instance import Instance
 from farflung.core.kernels.jit import kernel, layout, step
-from farflung.core.kernels.levels import Levels, Ranks, grow_chain, levels_of
+from farflung.core.kernels.levels import Levels, Ranks, grow_chain, levels_of, lowest_levels
 from farflung.core.kernels.rules import FREE, IN, OUT, Rules, States, charge, reprice, settle
 from farflung.core.kernels.select import top_first
 from farflung.core.kernels.stack import Stack, branch, gather, hand_over
+from farflung.core.search import Search
 from farflung.core.subproblem import Subproblem
-from farflung.solvers.native.tree import Tree, maximise, new_stack, rules_of
+from farflung.solvers.native import level_search
+from farflung.solvers.native.passes import maximise_in_passes
+from farflung.solvers.native.tree import Tree, new_stack, rules_of
 
 _ITERATIONS, _ITERATIONS_AT_ROOT = 40, 120
 _NOTICEABLE = 0.05  # of a site's share, or of a cut's overuse
@@ -380,18 +384,23 @@ def explore(data: Earnings, rules: Rules, stack: Stack, cutoff: float, budget: i
     return False
 
 
-def prove(sub: Subproblem, work: float = np.inf) -> None:
-    instance = sub.instance
+def _tree_of(search: Search, instance: Instance) -> Tree:
     n = instance.n
     linear = instance.goal.sites
     data = Earnings(levels_of(instance), np.zeros(n) if linear is None else linear.astype(float))
     rules = rules_of(instance)
     cuts = min(max(3 * n, n * n // 30), 3000)
     memo = Memo(
-        low=(instance.matrix < instance.separation).sum(axis=1) - (instance.separation > 0),
+        low=lowest_levels(instance),
         high=np.full(n, n - instance.p),  # the other chosen sites must fit beyond the level
         prices=np.zeros(cuts),
         row_prices=np.zeros(len(rules.limit)),
     )
     stack = new_stack(np.zeros(n, dtype=np.int8), np.concatenate(memo), instance.p, cuts)
-    maximise(sub, Tree(sub.search, explore, data, rules, stack), work)
+    return Tree(search, explore, data, rules, stack)
+
+
+def prove(sub: Subproblem, work: float = np.inf) -> None:
+    sub.instance.distances.require_dense(copies=12)
+    tree_of = level_search.tree_of if level_search.suits(sub.instance) else _tree_of
+    maximise_in_passes(sub, tree_of(sub.search, sub.instance), work)

@@ -5,7 +5,7 @@ rounds come the clock, Ctrl-C, new incumbents and the sharing of open nodes.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
 from typing import Any, cast
@@ -60,6 +60,7 @@ class Tree:
     data: Any
     rules: Rules
     root: Stack
+    stride: int = 1  # lengthens the rounds of a kernel that is slow to resume
 
     def __post_init__(self) -> None:
         self._stacks, self._rules = [self.root], [self.rules]
@@ -71,6 +72,14 @@ class Tree:
         """The best bound of any open node."""
         return max(float(s.bound[: s.size[0]].max(initial=-np.inf)) for s in self._stacks)
 
+    def copy(self) -> "Tree":
+        """Another search of the nodes that are open now, with no work done yet."""
+        stacks = [Stack._make(part.copy() for part in cast(Any, each)) for each in self._stacks]
+        twin = replace(self, root=stacks[0])
+        twin._stacks, twin._rules = stacks, self._rules.copy()
+        twin._round = max(self._round // 4, limits.FIRST_ROUND)
+        return twin
+
     def rounds(self, cutoff: Callable[[], float], work: float = np.inf) -> Iterator[list[Ints]]:
         """Yield each round's selections, until no node is open or ``work`` more has been done."""
         until = self.work + work
@@ -80,18 +89,23 @@ class Tree:
                 self._share()
                 busy = [at for at, stack in enumerate(self._stacks) if stack.size[0]]
                 hits = run([partial(self._explore, at, cutoff()) for at in busy])
-                self.work += self._round
-                self.search.clock.count(self._round)
+                self.work += self.stride * self._round
+                self.search.clock.count(self.stride * self._round)
                 self._round = min(self._round * 5 // 4, limits.FULL_ROUND)
                 found = [self._stacks[at].found for at in compress(busy, hits)]
                 yield [np.flatnonzero(state == IN) for state in found]
 
     def _explore(self, at: int, cutoff: float) -> bool:
-        return self.explore(self.data, self._rules[at], self._stacks[at], cutoff, self._round)
+        budget = self.stride * self._round
+        return self.explore(self.data, self._rules[at], self._stacks[at], cutoff, budget)
+
+    @property
+    def open_nodes(self) -> int:
+        return sum(int(stack.size[0]) for stack in self._stacks)
 
     @property
     def finished(self) -> bool:
-        return not any(stack.size[0] for stack in self._stacks)
+        return not self.open_nodes
 
     def deepen(self) -> None:
         """Double the room on the stacks if one is full, for a kernel that pauses there."""
@@ -133,17 +147,22 @@ def whole_step(instance: Instance) -> float:
     return tolerances.WHOLE_GAIN if whole and small else 0.0
 
 
-def maximise(sub: Subproblem, tree: Tree, work: float, order: Ints | None = None) -> None:
-    """Run a tree on the sites in ``order``, and pass on its selections and bounds."""
+def maximise(
+    sub: Subproblem, tree: Tree, work: float, order: Ints | None = None, above: float = -np.inf
+) -> None:
+    """Run a tree on the sites in ``order``, and pass on its selections and bounds.
+
+    It looks only for values over ``above``, so it proves no lower bound than that.
+    """
     step = whole_step(sub.instance)
 
     def cutoff() -> float:
         return max(sub.cutoff, float(np.floor(sub.cutoff)) + step) if step else sub.cutoff
 
-    for selections in tree.rounds(cutoff, work):
+    for selections in tree.rounds(lambda: max(cutoff(), above), work):
         for chosen in selections:
             sub.offer(chosen if order is None else order[chosen])
-        sub.tighten(tree.bound)
+        sub.tighten(max(tree.bound, above))
         sub.search.pause()
         if sub.closed:
             return

@@ -1,0 +1,32 @@
+"""Which selections an open node holds, by what its search keeps beside the fixed sites."""
+
+import numpy as np
+
+from farflung.solvers.native import level_search, maxminsum
+from farflung.solvers.native.level_node import memo_in
+
+
+def _within_levels(data, stack, at, chosen):
+    """Each site is at a level that is left, every ball is filled, and no chain is overused."""
+    rank = data.levels.rank
+    memo = memo_in(stack.memo[at], len(rank), data.rows)
+    levels = rank[np.ix_(chosen, chosen)].min(axis=1)
+    filled = (
+        centre in chosen or rank[centre, chosen].min() < memo.ball[centre]
+        for centre in np.flatnonzero(memo.ball)
+    )
+    left = (memo.low[chosen] <= levels) & (levels <= memo.high[chosen])
+    use = (stack.pool[:, chosen] <= levels).sum(axis=1)
+    return left.all() and all(filled) and use.max() <= 1
+
+
+def _within_quotas(data, stack, at, chosen):
+    memo = maxminsum._memo_in(stack.memo[at], len(data.d))
+    counts = np.bincount(memo.region[chosen].astype(int), minlength=data.p)
+    return np.array_equal(counts, memo.quota)
+
+
+def memo_allows(tree, stack, at, mask):
+    tests = {level_search.explore: _within_levels, maxminsum.explore: _within_quotas}
+    test = tests.get(tree.explore)
+    return not test or test(tree.data, stack, at, np.flatnonzero(mask))

@@ -1,0 +1,60 @@
+"""maxsummin and maxminsum on maps of near-duplicate sites, with the work capped."""
+
+import numpy as np
+import pytest
+
+import farflung as ff
+from farflung.core import limits
+from farflung.core.clock import Clock
+from farflung.core.search import Search, Settings
+from farflung.core.subproblem import Subproblem
+from farflung.solvers.native import level_search, maxsummin
+from farflung.solvers.native.outliers import screen_by_outliers
+from farflung.solvers.native.screening import as_pair_sum, screen
+
+
+def towns(n, islands=()):
+    rng = np.random.default_rng(0)
+    points = rng.random((20, 2))[rng.integers(20, size=n)] + rng.normal(0, 0.02, (n, 2))
+    return ff.Sites.from_points([*points, *islands])
+
+
+def started(problem):
+    search = Search(problem._instance, Clock(), Settings(threads=1))
+    search.offer(np.array(ff.solve(problem, method="interchange").selected))
+    return search
+
+
+def test_only_sites_with_near_duplicates_get_the_lp():
+    noise = np.random.default_rng(0).random((150, 150))
+    assert level_search.suits(ff.Problem(towns(150), 5)._instance)
+    assert not level_search.suits(ff.Problem(ff.Sites.from_matrix(noise + noise.T), 5)._instance)
+
+
+def test_both_searches_for_maxsummin_prove_one_optimum(monkeypatch):
+    problem, values = ff.Problem(towns(40), 5, "maxsummin"), []
+    for fewest in (1, 1000):
+        monkeypatch.setattr(limits, "LEVEL_LP_SITES", fewest)
+        search = started(problem)
+        maxsummin.prove(Subproblem.of(search))
+        assert search.closed
+        values.append(search.value)
+    assert values[0] == pytest.approx(values[1])
+
+
+def test_passes_lower_the_bound_of_a_search_that_is_cut_short(monkeypatch):
+    problem, bounds = ff.Problem(towns(60, islands=[(5, 0), (0, 6)]), 8, "maxsummin"), []
+    for before_passes in (1e6, np.inf):
+        monkeypatch.setattr(limits, "WORK_BEFORE_PASSES", before_passes)
+        search = started(problem)
+        maxsummin.prove(Subproblem.of(search), 2e8)
+        bounds.append(search.bound)
+    assert search.value <= bounds[0] < bounds[1]
+
+
+def test_islands_do_not_spoil_the_mean():
+    search = started(ff.Problem(towns(300, islands=[(5, 0), (0, 6)]), 12, "maxminsum"))
+    screen(as_pair_sum(Subproblem.of(search)))
+    with_islands = search.bound - search.value
+    screen_by_outliers(Subproblem.of(search))
+    assert 0 <= search.bound - search.value < with_islands / 2
