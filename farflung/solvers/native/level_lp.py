@@ -25,7 +25,7 @@ from farflung.solvers.native.simplex import (
 )
 
 _BROKEN = 1e-6  # of a site's share
-_KEPT = 1.7  # rows, and columns, for each tight row; with few to spare, the rounds go in circles
+_KEPT = 2.0  # rows, and columns, for each tight row; with few to spare, the rounds go in circles
 
 
 class Model(NamedTuple):

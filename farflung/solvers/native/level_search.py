@@ -40,11 +40,11 @@ from farflung.solvers.native.tree import Tree, new_stack, rules_of
 
 _ALIKE = 0.5  # of the distances' spread: by how much those from two nearest neighbours may differ
 _BALL_DEPTH = 60  # open nodes beyond which only sites are branched on
-_STRIDE = 5  # as each round of the tree begins by writing out a tableau
+_STRIDE = 8  # as each round of the tree begins by writing out a tableau
 _ROOT_PATIENCE = 10  # its rounds, beside those of another node
 _NEAR = 0.5  # of the LP's lead over the cutoff: how near the bound must be for cuts to be added
 # Rounds of cuts, and the share of that lead which they must take away.
-_TRIAL_AT_ROOT, _TRIAL = (20, 0.05), (3, 0.25)
+_TRIAL_AT_ROOT, _TRIAL = (25, 0.03), (3, 0.25)
 
 
 @layout
@@ -138,7 +138,10 @@ def explore(data: Earnings, rules: Rules, stack: Stack, cutoff: float, budget: i
         if lp.size[1] == columns or stack.bound[top] - value <= _NEAR * (value - cutoff):
             budget -= trim(data, stack.pool, prices, state, memo, bound, bound.value - cutoff)
             rows = lp.size[0]
-            going = going and _cuts_still_pay(memo, value, cutoff)
+            unpriced = lp.size[1] > columns and memo.is_root[0] > 0
+            # A solve that ran out of pivots overstates the value. A child's bound is its parent's.
+            reached = stack.bound[top] if memo.is_root[0] else min(value, stack.bound[top])
+            going = going and _cuts_still_pay(memo, reached, cutoff)
             if going:
                 for place in range(len(cutter.use)):
                     cutter.use[place] = 0
@@ -147,7 +150,7 @@ def explore(data: Earnings, rules: Rules, stack: Stack, cutoff: float, budget: i
                     reserve(cutter.use, other.basic[: int(other.size[0])])
                     reserve(cutter.use, other.nonbasic[: int(other.size[1])])
                 budget -= add_chains(data, model, lp, cutter, support, state, memo.high)
-                going = lp.size[0] > rows
+                going = lp.size[0] > rows or unpriced
         save(lp, memo)
         if going:
             continue
@@ -190,7 +193,7 @@ def tree_of(search: Search, instance: Instance) -> Tree:
     levels = levels_of(instance)
     linear = np.zeros(n) if instance.goal.sites is None else instance.goal.sites.astype(float)
     scale = float(np.abs(levels.worth[:, [0, n - p]]).max() + np.abs(linear).max())
-    rows = min(30 * p + 40, 4 * n + 20, limits.LEVEL_LP_ROWS)
+    rows = min(40 * p + 40, 4 * n + 20, limits.LEVEL_LP_ROWS)
     data = Earnings(
         levels=levels,
         ranked=np.ascontiguousarray(levels.rank.T),
