@@ -199,7 +199,7 @@ def _close_in(sub: Subproblem, probe: Probe) -> None:
 
     The trials far from the optimum are easy, so a run that is cut short later has a small gap.
     """
-    if sub.cutoff == -np.inf and not _ask_at(sub, probe, -np.inf):
+    if sub.cutoff == -np.inf and _ask_at(sub, probe, -np.inf) is False:
         sub.tighten()
     if sub.closed:
         return

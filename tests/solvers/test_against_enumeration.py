@@ -27,6 +27,7 @@ CASES = {
     "frontiers": 3,
     "terms": 12,
     "clumps": 15,
+    "twins": 4,
     "middling": 4,
     "planted": 4,
     "clustered": 1,

@@ -14,6 +14,7 @@ from brute import assert_proved, every_objective, matrix, selections
 import farflung as ff
 from farflung.core import limits
 from farflung.core.clock import Clock, Stop
+from farflung.solvers import threshold
 
 SITES = ff.Sites.from_matrix(matrix("plane", 10))
 ASYMMETRIC_IN_THE_LAST_BIT = ["jensenshannon", "cosine", "correlation", "braycurtis", "canberra"]
@@ -232,3 +233,19 @@ def test_a_tiny_weight_on_a_spread_that_is_linear_in_x():
     model.pyomo.dispersion.expr *= 1e-13
     result = model.solve(start="none")
     assert (result.selected, result.model_objective / 1e-13) == ((3, 4), pytest.approx(2.00005))
+
+
+def test_an_overtaken_question_is_no_answer(no_heuristics, monkeypatch):
+    ask_at, overtaken = threshold._ask_at, []
+
+    def ask_unless_first(sub, *rest):
+        if sub.cutoff > -np.inf:
+            return ask_at(sub, *rest)
+        overtaken.append(sub.offer(np.arange(5)))
+        return None
+
+    monkeypatch.setattr(threshold, "_ask_at", ask_unless_first)
+    problem = ff.Problem(SITES, None, constraints=[ff.Count() >= 5])
+    result = ff.solve(problem, method="native", start="none")
+    assert overtaken == [True]
+    assert result.value == max(selections(ff.Problem(SITES, 5)).values())

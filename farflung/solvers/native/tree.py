@@ -51,6 +51,15 @@ def new_stack(state: States, memo: Floats, depth: int, cuts: int = 0) -> Stack:
     return stack
 
 
+def _copied(stack: Stack) -> Stack:
+    """The unused slots stay untouched, so that they take no memory."""
+    state, memo = np.zeros(stack.state.shape, np.int8), np.zeros(stack.memo.shape)
+    size = stack.size[0]
+    state[:size], memo[:size] = stack.state[:size], stack.memo[:size]
+    small = {name: getattr(stack, name).copy() for name in ("bound", "size", "found", "pool")}
+    return stack._replace(state=state, memo=memo, **small)
+
+
 @dataclass
 class Tree:
     """A search that can be run a while, left, and taken up again."""
@@ -74,7 +83,7 @@ class Tree:
 
     def copy(self) -> "Tree":
         """Another search of the nodes that are open now, with no work done yet."""
-        stacks = [Stack._make(part.copy() for part in cast(Any, each)) for each in self._stacks]
+        stacks = [_copied(stack) for stack in self._stacks]
         twin = replace(self, root=stacks[0])
         twin._stacks, twin._rules = stacks, self._rules.copy()
         twin._round = max(self._round // 4, limits.FIRST_ROUND)

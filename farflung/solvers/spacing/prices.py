@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from farflung.core.arrays import Floats, Ints, Mask
+from farflung.core.arrays import Floats, Ints, Mask, largest
 from farflung.core.kernels.sparse import Graph, as_matrix
 from farflung.heuristics.walking import typical_entries
 from farflung.solvers.spacing.field import Field
@@ -13,6 +13,7 @@ _RISE, _FALL = 1.3, 0.85
 _ROOM = 0.5  # typical coefficients that a row must have to spare for its price to fall
 _HIGHEST_PRICE = 10.0
 _LEAST_WEIGHT = 0.02
+_BATCHES = 32  # a large surplus goes in shares of this many, and the last few one by one
 _IDLE_SWAPS, _SLIGHT = 12, 0.01  # swaps that may relieve less than this share of a coefficient
 _SWAP_WORK, _ENTRY_WORK = 600_000, 30  # for a swap, and for each conflict of a chosen site
 
@@ -83,8 +84,11 @@ def _relief(savings: sparse.coo_array, over: Floats) -> Floats:
 def _trimmed(entries: sparse.coo_array, over: Floats, surplus: int) -> Mask:
     """The columns that stay when those that relieve most go. ``over`` is kept up to date."""
     kept = np.ones(entries.shape[1], dtype=bool)
-    for _ in range(surplus):
-        column = np.where(kept, _relief(entries, over), -np.inf).argmax()
-        kept[column] = False
-        over[entries.row[entries.col == column]] -= entries.data[entries.col == column]
+    while surplus:
+        relief = np.where(kept, _relief(entries, over), -np.inf)
+        going = largest(relief, max(1, surplus // _BATCHES))
+        kept[going] = False
+        gone = np.isin(entries.col, going)
+        over -= np.bincount(entries.row[gone], entries.data[gone], len(over))
+        surplus -= len(going)
     return kept
