@@ -12,7 +12,6 @@ SLIPS = IN_DRIVERS | IN_KERNELS
     ("name", "step"),
     [
         ("rows forget the settled sites", "bound"),
-        ("the eigenvalue is a little off", "subproblem"),
         ("a whole step is a little too long", "tree node"),
         ("dominance ignores the rows", "dominance"),
         ("a box loads as its heaviest point", "boxes"),

@@ -21,7 +21,7 @@ def highs_probe(
 ) -> bool | None:
     """Whether an accepted selection exists; None when the ``nodes`` ran out first."""
     graph, rows, p, extra, work, _ = question
-    nodes = int(min(nodes, 1 + limits.HIGHS_TURN * work / limits.NATIVE_TURN))
+    nodes = int(min(nodes, 1 + limits.HIGHS_TURN * work / max(limits.NATIVE_TURN, 1)))
     n, linear = rows.matrix.shape[1], rules_model(rows if extra else rows.centred(p), p, extra)
     if len(graph):
         linear = linear.with_rows(covering_cliques(graph, search.clock.check), -np.inf, 1.0)
