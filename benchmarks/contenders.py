@@ -1,7 +1,7 @@
-"""One contender on one case, in a process of its own: python contenders.py NAME CASE.npz SECONDS
+"""One contender on one case: python contenders.py NAME CASE.npz ANSWERS SECONDS...
 
-Prints the selection, whether it is proved, the seconds taken and the peak memory as JSON. Imports
-and compiling are kept out of the time by a first run on a small case; model building is counted.
+For each limit, adds a line of JSON to ANSWERS with the answer, the seconds and the peak memory.
+Imports and compiling are kept out of the time by a warm-up; model building is counted.
 """
 
 import json
@@ -13,25 +13,23 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from case import Case
+
+MOST_BYTES = 6 * 2**30  # for each process
 
 
-class Case(NamedTuple):
-    d: np.ndarray
-    p: int
-    objective: str
-    edited: bool
-    cost: np.ndarray  # taken off the objective for each chosen site; all zeros for none
-
-    def quotas(self):
-        """The edit: two fifths of the sites may each hold only a tenth of the selection."""
-        groups = [range(first, len(self.d), 5) for first in (0, 1)] if self.edited else []
-        return [(group, self.p // 10) for group in groups]
+class Answer(NamedTuple):
+    chosen: list[int]
+    proved: bool = False
+    bound: float | None = None
+    finished: bool = False  # with no proof, but more time would change nothing
+    note: str = ""
 
 
 def farflung(method, case, seconds):
     import farflung as ff
 
-    problem = ff.Problem(ff.Sites.from_matrix(case.d), case.p, case.objective)
+    problem = ff.Problem(case.sites(), case.p, case.objective)
     if case.cost.any() and method == "auto":
         goal = ff.Spread(case.objective) - ff.Total(dict(enumerate(case.cost)))
         result = ff.solve(ff.Problem(problem.sites, case.p, goal), time_limit=seconds)
@@ -48,7 +46,8 @@ def farflung(method, case, seconds):
         result = model.solve(time_limit=seconds)
     else:
         result = ff.solve(problem, method=method, time_limit=seconds)
-    return result.selected, result.status == "optimal"
+    proved, finished = result.status == "optimal", result.stop_reason == "finished"
+    return Answer(result.selected, proved, result.bound, finished)
 
 
 def spopt(case, seconds):
@@ -63,7 +62,7 @@ def spopt(case, seconds):
     model.problem.solve(pulp.HiGHS(msg=False, timeLimit=seconds, gapRel=1e-6))
     # PuLP calls a run that timed out optimal, so ask HiGHS.
     proved = model.problem.solverModel.getModelStatus().name == "kOptimal"
-    return [i for i, x in enumerate(model.fac_vars) if (x.value() or 0) > 0.5], proved
+    return Answer([i for i, x in enumerate(model.fac_vars) if (x.value() or 0) > 0.5], proved)
 
 
 def farthest_first(d, p, first):
@@ -109,7 +108,7 @@ def cp_sat(case, seconds):
             low = level_of(best)
         else:
             break
-    return best if low >= 0 else [], low >= high
+    return Answer(best if low >= 0 else [], low >= high)
 
 
 def cp_sat_with_costs(case, seconds):
@@ -133,10 +132,11 @@ def cp_sat_with_costs(case, seconds):
     solver.parameters.num_workers = 8
     status = solver.solve(model)
     found = status in (cp_model.OPTIMAL, cp_model.FEASIBLE)
-    return [i for i in range(n) if found and solver.value(x[i])], status == cp_model.OPTIMAL
+    return Answer([i for i in range(n) if found and solver.value(x[i])], status == cp_model.OPTIMAL)
 
 
-def max_div(case, seconds):
+def max_div(case, seconds, rehearsal=False):
+    """Two workers, if the limit repays their start. Stored distances, if it repays those."""
     import max_div as md
 
     metric = {
@@ -144,9 +144,26 @@ def max_div(case, seconds):
         "maxsummin": md.DiversityMetric.mean_separation,
         "maxsumsum": md.DiversityMetric.mean_pairwise_distance,
     }[case.objective]()
-    problem = md.MaxDivProblem.from_distances(case.d, case.p, metric)
-    solver = md.MaxDivSolverBuilder(problem).with_preset(md.seconds(seconds)).build()
-    return solver.solve().i_selected, False
+    if case.vectors is None:
+        problem = md.MaxDivProblem.from_distances(case.d, case.p, metric)
+    else:
+        problem = md.MaxDivProblem.new(case.vectors, case.p, diversity_metric=metric)
+    budget = md.iterations(300) if rehearsal else md.seconds(seconds)
+    if seconds < 30:
+        builder = md.MaxDivSolverBuilder(problem).with_preset(budget)
+    else:
+        builder = md.ParallelMaxDivSolverBuilder(problem).with_workers(budget, 2)
+    if case.vectors is not None and 4 * len(case.vectors) ** 2 > min(1e8 * seconds, MOST_BYTES / 3):
+        builder = builder.with_distance_storage(md.DistanceStorageType.LAZY)
+    solver = builder.with_end_to_end_budget(not rehearsal).build()
+    return Answer(solver.solve(verbosity=md.Verbosity.SILENT).i_selected)
+
+
+def kamis(case, seconds):
+    from kamis import widest
+
+    chosen, note = widest(case, seconds)
+    return Answer(chosen, note=note)
 
 
 def qc_selector(case, seconds):
@@ -162,7 +179,7 @@ def qc_selector(case, seconds):
             best, record = chosen, value
         if time.perf_counter() > deadline:
             break
-    return best, False
+    return Answer(best)
 
 
 CONTENDERS = {
@@ -173,6 +190,7 @@ CONTENDERS = {
     "cp-sat": cp_sat,
     "cp-sat-costs": cp_sat_with_costs,
     "max-div": max_div,
+    "kamis": kamis,
     "qc-selector": qc_selector,
 }
 
@@ -184,22 +202,50 @@ def peak_mib():
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**10
 
 
-def main(name, path, seconds):
-    saved = np.load(path)
-    case = Case(
-        saved["d"], int(saved["p"]), str(saved["objective"]), bool(saved["edited"]), saved["cost"]
-    )
-    CONTENDERS[name](case._replace(d=case.d[:20, :20].copy(), p=10, cost=case.cost[:20]), 1.0)
+def timed(contender, case, seconds):
     began = time.perf_counter()
-    chosen, proved = CONTENDERS[name](case, float(seconds))
+    answer = contender(case, seconds)
     took = time.perf_counter() - began
-    answer = {
-        "chosen": [int(i) for i in chosen],
-        "proved": bool(proved),
+    return answer._asdict() | {
+        "chosen": [int(i) for i in answer.chosen],
+        "proved": bool(answer.proved),
+        "ended": bool(answer.proved or (answer.finished and took < seconds)),
         "seconds": took,
         "mib": peak_mib(),
     }
-    print("\n" + json.dumps(answer))
+
+
+def timed_when_compiled(contender, case, seconds):
+    """A large case reaches code that the warm-up does not, so repeat a run that compiled or
+    loaded code for a fiftieth of its limit.
+    """
+    if "numba" not in sys.modules:
+        return timed(contender, case, seconds)
+    from numba.core import event
+
+    for _ in range(4):
+        spent = []
+        with event.install_timer("numba:compiler_lock", spent.append):
+            answer = timed(contender, case, seconds)
+        if sum(spent) < seconds / 50:
+            return answer
+    return answer | {"note": "still compiling"}
+
+
+def main(name, path, record, *limits):
+    if sys.platform == "linux":
+        resource.setrlimit(resource.RLIMIT_DATA, (MOST_BYTES, MOST_BYTES))
+    contender, case, answer = CONTENDERS[name], Case.load(path), None
+    contender(case.first(20, p=10), 1.0)
+    if not name.startswith("farflung") and case.vectors is None:
+        _ = case.d  # a peer that needs the matrix is given it
+    for seconds in sorted(map(float, limits)):
+        if contender is max_div:  # its set-up varies with the limit, and workers compile unseen
+            max_div(case, seconds, rehearsal=True)
+        if not (answer and answer["ended"]):
+            answer = timed_when_compiled(contender, case, seconds)
+        with open(record, "a") as answers:
+            print(json.dumps(answer), file=answers)
 
 
 if __name__ == "__main__":

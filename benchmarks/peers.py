@@ -4,13 +4,14 @@ Every value is recomputed here from the selection that a contender returns.
 """
 
 import argparse
-import json
-import subprocess
-import sys
-import tempfile
+import math
+import signal
 from pathlib import Path
 
+import maps
 import numpy as np
+from contenders import CONTENDERS
+from race import case_of, race
 
 import farflung as ff
 
@@ -60,34 +61,6 @@ def costs_of(problem, group):
     return (10 + np.arange(n) * 37 % 90) * separation / (180 * problem.p)
 
 
-def race(name, problem, group, seconds):
-    """A contender's answer, or why there is none."""
-    with tempfile.TemporaryDirectory() as folder:
-        case = Path(folder, "case.npz")
-        edits = {"edited": group == "edited", "cost": (cost := costs_of(problem, group))}
-        np.savez(case, d=problem.sites.matrix(), p=problem.p, objective=problem.objective, **edits)
-        command = [
-            sys.executable,
-            Path(__file__).with_name("contenders.py"),
-            name,
-            case,
-            str(seconds),
-        ]
-        try:
-            done = subprocess.run(
-                command, capture_output=True, text=True, timeout=3 * seconds + 120
-            )
-        except subprocess.TimeoutExpired:
-            return "overran its limit"
-    if done.returncode:
-        return "failed: " + (done.stderr.strip().splitlines() or ["killed"])[-1][:60]
-    answer = json.loads(done.stdout.splitlines()[-1])
-    if len(answer["chosen"]) != problem.p:
-        return f"no solution in {answer['seconds']:.0f} s"
-    labels = [problem.sites.labels[i] for i in answer["chosen"]]
-    return answer | {"value": ff.evaluate(problem, labels).value - cost[answer["chosen"]].sum()}
-
-
 def cells(answer, ours):
     if isinstance(answer, str):
         return [answer, "", "", "", "", ""]
@@ -106,33 +79,65 @@ def cells(answer, ours):
     ]
 
 
+def report(group, arguments):
+    guessing = group == "heuristic"
+    seconds = arguments.heuristic_seconds if guessing else arguments.seconds
+    print(f"\n### {group}, {seconds:g} s\n")
+    print("| Case | Solver | Value | Of ours | Proved | Seconds | Time ÷ ours | Peak MiB |")
+    print("| --- | --- | --: | --: | --- | --: | --: | --: |")
+    for title, problem in cases(group, arguments):
+        first, ours = "farflung-heuristic" if guessing else "farflung", "not run"
+        case = case_of(problem, edited=group == "edited", cost=costs_of(problem, group))
+        title = f"{title} n={len(problem.sites)} p={problem.p} {problem.objective}"
+        for name in [first, *PEERS.get(group, {}).get(problem.objective, [])]:
+            if arguments.only and name not in arguments.only:
+                continue
+            [answer] = race(name, problem, case, [seconds])
+            ours = answer if name == first else ours
+            print("|", " | ".join([title, name, *cells(answer, ours)]), "|", flush=True)
+            title = ""
+
+
 def main():
+    groups = [*GENERATED, "maps"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("groups", nargs="*", help=f"any of {', '.join(GENERATED)}; all by default")
+    parser.add_argument("groups", nargs="*", help=f"any of {', '.join(groups)}; all by default")
     parser.add_argument("--seconds", type=float, default=30, help="limit for the exact solvers")
     parser.add_argument("--heuristic-seconds", type=float, default=2)
     parser.add_argument("--seed", type=int, default=0, help="of the generated instances")
     parser.add_argument("--data", type=Path, help="a folder of instances to use, with p = n / 10")
     parser.add_argument("--files", default="*", help="a pattern for the files in that folder")
+    parser.add_argument(
+        "--only", nargs="+", choices=CONTENDERS, metavar="NAME", help="any of %(choices)s"
+    )
+    parser.add_argument(
+        "--limits", nargs="+", type=float, default=[1, 10, 60], help="seconds, for maps"
+    )
+    parser.add_argument(
+        "--case",
+        action="append",
+        type=maps.read_case,
+        metavar="FILE:P:OBJECTIVE",
+        help="a map to use in place of the generated ones; may be repeated",
+    )
     arguments = parser.parse_args()
-    if unknown := set(arguments.groups) - set(GENERATED):
+    if not all(0 < limit < math.inf for limit in arguments.limits):
+        parser.error("--limits takes seconds above 0")
+    if arguments.case and arguments.groups != ["maps"]:
+        parser.error("--case goes with the group maps alone")
+    if arguments.data and "maps" in arguments.groups:
+        parser.error("maps takes its files from --case, not --data")
+    if unknown := set(arguments.groups) - set(groups):
         parser.error(f"unknown group {unknown.pop()}")
     if arguments.data and not any(arguments.data.glob(arguments.files)):
         parser.error(f"{arguments.data} has no file like {arguments.files}")
-    for group in arguments.groups or GENERATED:
-        guessing = group == "heuristic"
-        seconds = arguments.heuristic_seconds if guessing else arguments.seconds
-        print(f"\n### {group}, {seconds:g} s\n")
-        print("| Case | Solver | Value | Of ours | Proved | Seconds | Time ÷ ours | Peak MiB |")
-        print("| --- | --- | --: | --: | --- | --: | --: | --: |")
-        for title, problem in cases(group, arguments):
-            names = ["farflung-heuristic" if guessing else "farflung"]
-            names += PEERS.get(group, {}).get(problem.objective, [])
-            answers = [race(name, problem, group, seconds) for name in names]
-            case = f"{title} n={len(problem.sites)} p={problem.p} {problem.objective}"
-            for name, answer in zip(names, answers, strict=True):
-                row = [case if name == names[0] else "", name, *cells(answer, answers[0])]
-                print("|", " | ".join(row), "|", flush=True)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the contender ends too
+    for group in arguments.groups or (GENERATED if arguments.data else groups):
+        if group == "maps":
+            chosen = arguments.case or maps.clumped_cases(arguments.seed)
+            maps.report(chosen, sorted(set(arguments.limits)), arguments.only)
+        else:
+            report(group, arguments)
 
 
 if __name__ == "__main__":
