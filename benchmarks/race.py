@@ -51,7 +51,7 @@ def run(command, log, patience):
         return "overran its limit"
     finally:
         with suppress(ProcessLookupError, PermissionError):
-            os.killpg(child.pid, signal.SIGKILL)
+            os.killpg(child.pid, signal.SIGTERM)  # spares the process that frees shared memory
         child.wait()
     if code < 0:
         return f"failed: {signal.Signals(-code).name}"
