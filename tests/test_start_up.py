@@ -4,8 +4,10 @@ import importlib
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import Mock
 
 import numba
 import pytest
@@ -52,6 +54,43 @@ def test_kernels_run_where_nothing_can_be_written(monkeypatch):
     monkeypatch.setattr(jit, "cache_folder", jit.cache_folder.__wrapped__)
     assert jit.cache_folder() is None
     assert jit.kernel(lambda number: number + 1)(1) == 2
+
+
+HOLDER = """
+import fcntl, sys
+fcntl.lockf(file := open(sys.argv[1], "wb"), fcntl.LOCK_EX)
+print(flush=True)
+sys.stdin.read()
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="there each process compiles for itself")
+@pytest.mark.parametrize("other", ["finishes", "dies", "hangs"])
+def test_a_process_waits_for_a_kernel_that_another_is_compiling(other, monkeypatch, tmp_path):
+    def successor(number):
+        return number + 1
+
+    monkeypatch.setattr(jit, "cache_folder", lambda: str(tmp_path))
+    ours, theirs, naps = jit.kernel(successor), jit.kernel(successor), []
+
+    def nap(_):
+        naps.append(jit.working_time() == jit.working_time())
+        monkeypatch.setattr(jit, "_LONGEST_WAIT", 0 if other != "dies" else 180)
+        if other == "finishes":
+            theirs(1)
+        elif other == "dies":
+            holder.kill()
+            holder.wait()
+
+    command = [sys.executable, "-c", HOLDER, Path(ours.stats.cache_path, "lock")]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        holder.stdout.readline()
+        monkeypatch.setattr(jit, "time", Mock(wraps=time, sleep=nap))
+        assert ours(1) == 2
+        assert jit.kernel(successor)(1) == 2  # what is in the cache takes no lock
+    assert naps == [True], "one wait, in which the solver's clock stands still"
+    assert bool(ours.stats.cache_hits) == (other == "finishes")
+    assert jit._timer.depth == 0
 
 
 def test_each_kernel_is_cached_under_all_that_it_uses():

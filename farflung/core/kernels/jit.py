@@ -6,8 +6,8 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache, partial
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast, get_type_hints
@@ -15,10 +15,12 @@ from typing import Any, TypeVar, cast, get_type_hints
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import register_jitable
+from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import is_jitted, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_LONGEST_WAIT = 180  # seconds for another process's compiling; it may have been suspended
 
 
 @cache
@@ -80,9 +82,44 @@ def kernel(function: Function) -> Function:
     if folder:
         numba.config.CACHE_DIR = os.path.join(folder, fingerprint(function))
     try:
-        return cast(Function, numba.njit(cache=bool(folder), nogil=True, **_OPTIONS)(function))
+        made = numba.njit(cache=bool(folder), nogil=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
+    if folder and is_jitted(made):
+        made.compile = partial(_compile_in_turn, made.compile, Path(made.stats.cache_path))
+    return cast(Function, made)
+
+
+def _compile_in_turn(load_or_compile: Callable[[Any], Any], folder: Path, signature: Any) -> Any:
+    """Of the processes that find a kernel missing, one compiles it and the others wait for that."""
+    with global_compiler_lock, ExitStack() as held:
+        with suppress(OSError), ExitStack() as waiting:  # without a lock, each compiles for itself
+            began, waited = time.monotonic(), False
+            while not (any(folder.glob("*.nbc")) or _claim(folder, held)):
+                if time.monotonic() - began >= _LONGEST_WAIT:
+                    break
+                if not waited:
+                    waited = True
+                    _timer.start()
+                    waiting.callback(_timer.stop)
+                time.sleep(0.05)
+        return load_or_compile(signature)
+
+
+def _claim(folder: Path, held: ExitStack) -> bool:
+    """Lock the folder until ``held`` closes or this process ends, unless another one has it."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    with ExitStack() as opened:
+        file = opened.enter_context(open(folder / "lock", "wb"))
+        try:
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        held.push(opened.pop_all())
+        return True
 
 
 def step(function: Function) -> Function:
@@ -111,13 +148,19 @@ class _CompileTimer(event.Listener):  # type: ignore[misc]
 
     def on_start(self, started: Any) -> None:
         if self.depth or started.data["dispatcher"].py_func.__module__.startswith("farflung"):
-            if not self.depth:
-                if not self.finished:
-                    print("farflung: compiling the solver; this happens once", file=sys.stderr)
-                self.began = time.perf_counter()
-            self.depth += 1
+            self.start()
 
     def on_end(self, _: Any) -> None:
+        self.stop()
+
+    def start(self) -> None:
+        if not self.depth:
+            if not self.finished:
+                print("farflung: compiling the solver; this happens once", file=sys.stderr)
+            self.began = time.perf_counter()
+        self.depth += 1
+
+    def stop(self) -> None:
         if self.depth == 1:
             self.finished += time.perf_counter() - self.began
         self.depth = max(0, self.depth - 1)
