@@ -2,6 +2,7 @@
 
 import _thread
 import itertools
+import signal
 import threading
 
 import numpy as np
@@ -67,7 +68,9 @@ def test_an_unproved_first_stage_is_never_optimal():
     assert result.min_separation == result.scores["maxminmin"]
 
 
-def test_ctrl_c_cancels_a_running_highs():
+def test_ctrl_c_cancels_a_running_highs(request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job has none
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     d = matrix("plane", 40)
     problem, pressed = ff.Problem(ff.Sites.from_matrix(d), 10, "maxsummin"), []
 
