@@ -29,6 +29,8 @@ def environment(folder: str, extras: str = "", groups: tuple[str, ...] = ()) -> 
         listed = tomllib.loads(project)["dependency-groups"]
         packages = ["-e", f"{ROOT}{extras}", *(name for group in groups for name in listed[group])]
         pip = [programs / "python", "-m", "pip", "install", "--quiet"]
+        if not os.environ.get("PYTHONDONTWRITEBYTECODE"):
+            pip.append("--no-compile")  # Python then compiles just the few modules that get used
         subprocess.run(
             [*pip, "--disable-pip-version-check", *packages], stdout=sys.stderr, check=True
         )
