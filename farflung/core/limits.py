@@ -35,6 +35,12 @@ THREADED_SITES = 50
 # Sites, and the count, from which tabu search tries a probe's graph before the exact search does.
 GUESS_SITES = 65
 GUESS_COUNT = 12
+# Units of work that a probe does with greedy cliques alone, before priced ones join in.
+UNPRICED_WORK = 6e7
+# Sites of a component up to which that search settles it beforehand. They must fit in a word.
+ISLAND_SITES = 64
+# Sites from which it branches on camps only of sites that share most of their conflicts.
+CHOOSY_SITES = 30
 # Rows up to which a walk with a free count is tried, as each of its moves weighs them all.
 WALKED_ROWS = 16
 # Distances sampled as thresholds for a free count, and the units of work that each trial gets.

@@ -21,7 +21,7 @@ from farflung.solvers.counts import by_count
 from farflung.solvers.decomposition import Prover
 from farflung.solvers.feasibility import find_incumbent
 from farflung.solvers.intervals import SEPARATION
-from farflung.solvers.native.maxminmin import decide, native_probe
+from farflung.solvers.native.probes import decide, native_probe
 from farflung.solvers.native.prove import beyond_native, prove_natively
 from farflung.solvers.pipeline import Method, Statement
 from farflung.solvers.threshold import Accept, Question, needs_more

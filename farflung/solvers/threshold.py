@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from farflung.core import limits
@@ -12,7 +11,7 @@ from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.distances import MatrixDistances
 from farflung.core.goal import Goal
 from farflung.core.instance import NO_SITES, Instance
-from farflung.core.kernels.bits import Bits, conflict_graph, packed
+from farflung.core.kernels.bits import Bits, conflict_graph, flags_of, packed
 from farflung.core.kernels.graph import undominated
 from farflung.core.kernels.rules import compile_rules
 from farflung.core.rows import Rows
@@ -129,7 +128,7 @@ def _guess(search: Search, question: Question) -> Ints | None:
     n = len(question.graph)
     if not limits.GUESS_SITES <= n <= limits.DENSE_SITES or question.p < limits.GUESS_COUNT:
         return None
-    apart = MatrixDistances(np.where(_flags(question.graph, np.arange(n)), 0.0, 1.0))
+    apart = MatrixDistances(np.where(flags_of(question.graph, np.arange(n)), 0.0, 1.0))
     ones = np.ones(n)
     goal = Goal.of("maxminmin")
     instance = Instance(apart, np.arange(n), question.p, goal, ones, ones, 1.0, question.rows)
@@ -144,13 +143,9 @@ def _guess_any_count(search: Search, question: Question) -> Ints | None:
     return walk.find(limit, limits.TRIAL_WORK / 4) if walk else None
 
 
-def _flags(graph: Bits, rows: Ints) -> NDArray[np.uint8]:
-    return np.unpackbits(graph[rows].view(np.uint8), axis=1, count=len(graph), bitorder="little")
-
-
 def _induced(graph: Bits, sites: Ints) -> Bits:
     blocks = in_blocks(sites, len(graph))
-    return np.concatenate([packed(_flags(graph, rows)[:, sites] > 0) for rows in blocks])
+    return np.concatenate([packed(flags_of(graph, rows)[:, sites] > 0) for rows in blocks])
 
 
 def _sparsest_first(graph: Bits) -> Ints:
@@ -159,7 +154,7 @@ def _sparsest_first(graph: Bits) -> Ints:
     order = np.empty(len(graph), dtype=np.int64)
     for place in range(len(graph)):
         order[place] = site = crowd.argmin()
-        crowd -= _flags(graph, order[place : place + 1])[0]
+        crowd -= flags_of(graph, order[place : place + 1])[0]
         crowd[site] = np.inf
     return order
 

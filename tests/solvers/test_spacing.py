@@ -14,7 +14,7 @@ from farflung.core.search import Search, Settings
 from farflung.core.subproblem import Subproblem
 from farflung.heuristics.starts import first_selection
 from farflung.solvers import turns
-from farflung.solvers.native.maxminmin import decide
+from farflung.solvers.native.probes import decide
 from farflung.solvers.spacing.ceiling import Ceiling
 from farflung.solvers.spacing.climb import Climb
 from farflung.solvers.spacing.field import Field

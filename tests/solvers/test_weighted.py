@@ -21,7 +21,7 @@ from farflung.core.search import Search, Settings
 from farflung.core.subproblem import Subproblem
 from farflung.heuristics.pushing import new_walk
 from farflung.solvers.native import weighted
-from farflung.solvers.native.maxminmin import decide, native_probe
+from farflung.solvers.native.probes import decide, native_probe
 from farflung.solvers.threshold import question_at
 
 

@@ -7,7 +7,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from farflung.core.arrays import Floats, Mask, in_blocks
+from farflung.core.arrays import Floats, Ints, Mask, in_blocks
 from farflung.core.kernels.jit import step
 
 Bits = NDArray[np.uint64]
@@ -19,6 +19,11 @@ def packed(flags: Mask) -> Bits:
     words = np.zeros((len(flags), 8 * -(-flags.shape[1] // 64)), dtype=np.uint8)
     words[:, : -(-flags.shape[1] // 8)] = np.packbits(flags, axis=1, bitorder="little")
     return words.view("<u8").astype(np.uint64, copy=False)
+
+
+def flags_of(graph: Bits, rows: Ints) -> NDArray[np.uint8]:
+    """Some rows of a graph, with a byte for each site."""
+    return np.unpackbits(graph[rows].view(np.uint8), axis=1, count=len(graph), bitorder="little")
 
 
 def conflict_graph(shorter: Floats, least: float) -> Bits:

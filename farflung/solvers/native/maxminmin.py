@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farflung.core.arrays import Floats, Ints
+from farflung.core.arrays import Ints
 from farflung.core.kernels.bits import Bits, after, drop, holds, intersect, put, shared, subtract
 from farflung.core.kernels.graph import drop_dominated
 from farflung.core.kernels.jit import kernel, layout, step
@@ -23,8 +23,7 @@ from farflung.core.kernels.rules import (
 from farflung.core.kernels.stack import Stack, branch, hand_over
 from farflung.core.search import Search
 from farflung.solvers.native.tree import Tree, new_stack
-from farflung.solvers.native.weighted import weighted_probe
-from farflung.solvers.threshold import Accept, Question, Resume, needs_more
+from farflung.solvers.threshold import Accept, Question, Resume
 
 _UNSPENT, _FORCED, _SPENT = range(3)
 _MOST_FAILURES = 8
@@ -210,7 +209,8 @@ def explore(graph: Bits, rules: Rules, stack: Stack, cutoff: float, budget: int)
     return False
 
 
-def _fixed_probe(search: Search, question: Question, accept: Accept) -> Resume:
+def covering_probe(search: Search, question: Question, accept: Accept) -> Resume:
+    """For exactly ``p`` sites."""
     matrix, limit, _ = question.rows.one_sided
     rules = compile_rules(matrix, limit, question.graph)
     root = new_stack(np.zeros(matrix.shape[1], dtype=np.int8), np.empty(0), question.p)
@@ -225,40 +225,3 @@ def _fixed_probe(search: Search, question: Question, accept: Accept) -> Resume:
         return False if tree.finished else None
 
     return resume
-
-
-def _fewest_first(search: Search, question: Question, accept: Accept) -> Resume:
-    """Where any answer can be cut down to ``p`` sites, more matter only if those are refused."""
-    refused = False
-
-    def noting(chosen: Ints, own_values: Floats | None) -> bool:
-        nonlocal refused
-        taken = accept(chosen, own_values)
-        refused |= not taken
-        return taken
-
-    current = _fixed_probe(search, question, noting)
-
-    def resume(work: float) -> bool | None:
-        nonlocal current, refused
-        if (answer := current(work)) is False and refused:
-            more = question._replace(p=question.p + 1, extra=question.extra - 1)
-            current, refused = weighted_probe(search, more, accept), False
-            return current(work)
-        return answer
-
-    return resume
-
-
-def native_probe(search: Search, question: Question, accept: Accept) -> Resume:
-    """The search that suits a question, to be given work in turns."""
-    if not question.extra:
-        return _fixed_probe(search, question, accept)
-    if needs_more(question):
-        return weighted_probe(search, question, accept)
-    return _fewest_first(search, question, accept)
-
-
-def decide(search: Search, question: Question, accept: Accept, work: float = np.inf) -> bool | None:
-    """Whether an accepted selection exists; None when the work ran out first."""
-    return native_probe(search, question, accept)(min(work, question.work))

@@ -17,10 +17,13 @@ from farflung.core.kernels.jit import layout, step
 from farflung.core.kernels.rules import FREE, IN, Rules, States
 from farflung.core.tolerances import ROUNDING
 
-KEPT_PER_SITE = 16  # numbers in which a node hands its cliques on
+_KEPT = 16, 48  # numbers for each site in which a node hands its cliques on: at least and at most
+_CONFLICTS_PER_KEPT = 8
 _CAREFUL_PICKS = 6  # members of a clique that are picked by merit; the rest come in order
 _CROWDED = 1.02  # the load of x from which a clique is worth a price
 _TRACE = 0.02  # of x, below which a site hardly counts as chosen
+_THIN_TRACE = 0.2  # the same beside a typical share, for an x that is spread thin
+_MANY_SEEDS = 30  # members of a clique from which none of them need seed another
 _LEAST_STAKE = 0.003  # of a site's worth; with none, prices that cancel the worths would freeze
 _SETTLED, _CLOSE = 1e-13, 0.1  # misses of a row, in typical values: to leave alone, and to stop at
 _MOST_ATTEMPTS = 14  # to find one price
@@ -61,8 +64,10 @@ class Shadow(NamedTuple):
     joinable: Bits
 
 
-def memo_size(n: int, rows: int, conflicts: bool) -> int:
-    return 2 + n + rows + conflicts * KEPT_PER_SITE * n
+def memo_size(n: int, rows: int, graph: Bits) -> int:
+    """Denser graphs have larger cliques."""
+    kept = int(np.bitwise_count(graph).sum()) // _CONFLICTS_PER_KEPT
+    return 2 + n + rows + min(max(kept, _KEPT[0] * len(graph)), _KEPT[1] * len(graph))
 
 
 @layout
@@ -74,9 +79,9 @@ def memo_of(numbers: Floats, n: int, rows: int) -> Memo:
 
 
 @layout
-def new_priced(rules: Rules, n: int) -> Priced:
+def new_priced(rules: Rules, n: int, memo_size: int) -> Priced:
     rows = len(rules.limit) + 4 * n
-    entries = len(rules.row_site) + 2 * KEPT_PER_SITE * n
+    entries = len(rules.row_site) + 2 * memo_size
     return Priced(
         np.zeros(1, np.int64),
         np.zeros(rows + 1, np.int64),
@@ -227,8 +232,13 @@ def add_cliques(graph: Bits, x: Floats, priced: Priced, shadow: Shadow) -> int:
     """Grow a clique from each site of ``x``, and list those that it crowds. Returns the work."""
     support, seeds, joinable = shadow.support, shadow.seeds, shadow.joinable
     intersect(support, shadow.alive, shadow.alive)
+    mass = squares = 0.0
+    for share in x:
+        mass += share
+        squares += share * share
+    trace = min(_TRACE, _THIN_TRACE * squares / mass) if mass else _TRACE
     for site in range(len(graph)):
-        if x[site] < _TRACE:
+        if x[site] < trace:
             drop(support, site)
     intersect(seeds, support, support)
     members = 0
@@ -242,9 +252,10 @@ def add_cliques(graph: Bits, x: Floats, priced: Priced, shadow: Shadow) -> int:
         load = 0.0
         for at in range(first, end):
             load += x[priced.site[at]]
-        if load > _CROWDED:
+        if load > _CROWDED or end - first > _MANY_SEEDS:
             for at in range(first, end):
                 drop(seeds, int(np.int64(priced.site[at])))
+        if load > _CROWDED:
             end = _close_clique(graph, priced, shadow, end, 0.0)
         members += end - first
         seed = after(seeds, seed)

@@ -24,6 +24,7 @@ from farflung.solvers.threshold import Accept, Question, Resume, question_at, si
 
 _ROOT_VISITS = 12  # the root starts without cliques or prices
 _FIRST_DEPTH = 30  # the stacks are deepened on demand, as few searches need room for every site
+_REACH = 0.3  # the share of a site's conflicts that another in its camp may lack
 _TREE_SHARE = 4  # the tree's work for each unit of the walk's
 
 
@@ -37,7 +38,7 @@ def _new_tree(
     scale[-1] = 1.0  # the worths keep the unit of the need
     scaled = sparse.csr_array(sparse.diags_array(scale) @ matrix)
     rules = compile_rules(scaled, limit * scale, graph)
-    memo = np.zeros(memo_size(n, len(rules.limit), len(graph) > 0))
+    memo = np.zeros(memo_size(n, len(rules.limit), graph))
     memo_of(memo, n, len(rules.limit)).visits_owed[0] = _ROOT_VISITS
     root = new_stack(np.zeros(n, dtype=np.int8), memo, min(n, _FIRST_DEPTH))
     return Tree(search, explore, packing, rules, root)
@@ -56,15 +57,23 @@ class Hunt:
         matrix: sparse.csr_array,
         limit: Floats,
         goal: Goal,
+        *,
+        walks: bool = True,
     ) -> None:
         n = matrix.shape[1]
         self.worth = np.zeros(n) if goal.sites is None else np.array(goal.sites, dtype=float)
         rounds_off = n >= limits.GUESS_SITES
-        packing = Packing(self.worth, float(goal.constant), question.p, question.extra, rounds_off)
+        reach = _REACH if n >= limits.CHOOSY_SITES else 1.0
+        packing = Packing(
+            self.worth, float(goal.constant), question.p, question.extra, rounds_off, reach
+        )
         matrix = sparse.vstack([matrix, sparse.csr_array(-self.worth[None])], format="csr")
         self.tree = _new_tree(search, question.graph, matrix, np.append(limit, np.inf), packing)
         self._limit = limit
-        self._walk = new_walk(search, question.graph, matrix, np.append(limit, -np.inf))
+        self._pause = question.pause
+        self._walk = None
+        if walks:
+            self._walk = new_walk(search, question.graph, matrix, np.append(limit, -np.inf))
         self._stuck = False
 
     @property
@@ -77,6 +86,8 @@ class Hunt:
         for selections in self.tree.rounds(need):
             self.tree.deepen()
             yield selections
+            if not self.tree.finished:
+                self._pause()
             asked = need()
             if not (self.tree.finished or self._stuck) and (found := self._climb(asked)):
                 yield found
