@@ -29,6 +29,7 @@ class Clock:
         self._began = working_time()
         self.cut_short = False  # whether some share of the time ran out
         self.work = 0.0  # in units of about a nanosecond, as the methods count it
+        self.proof_work = 0.0  # the part of it that was not done in interludes
 
     @property
     def elapsed(self) -> float:
@@ -40,6 +41,15 @@ class Clock:
 
     def count(self, work: float) -> None:
         self.work += work
+        self.proof_work += work
+
+    @contextmanager
+    def interlude(self) -> Iterator[None]:
+        proof_work = self.proof_work
+        try:
+            yield
+        finally:
+            self.proof_work = proof_work
 
     def check(self) -> None:
         if self.elapsed >= self.limit:

@@ -10,6 +10,8 @@ from farflung.core import limits
 from farflung.core.arrays import Ints, Mask, in_blocks
 from farflung.core.charts import Chart, chart_of
 from farflung.core.distances import Distances
+from farflung.core.kernels.bits import Bits, packed
+from farflung.core.kernels.gaps import DOUBTFUL, kinds_of_pairs
 from farflung.core.kernels.sparse import Graph
 
 _SAMPLE = 256  # rows whose conflicts are counted, to estimate those of all
@@ -63,6 +65,21 @@ class Conflicts:
             degrees.append(np.diff(block.indptr))
             ends.append(block.indices.astype(np.int32, copy=False))
         return Graph(np.concatenate(degrees).cumsum(), np.concatenate(ends))
+
+    def bits(self, checkpoint: Callable[[], None]) -> Bits:
+        """For each site, itself and its conflicts. It takes a chart."""
+        chart = self.chart
+        assert chart is not None
+        n, axes = len(self.distances), np.ascontiguousarray(chart.points.T, dtype=float)
+        graph = np.empty((n, (n + 63) // 64), dtype=np.uint64)
+        for rows in in_blocks(np.arange(n), n):
+            checkpoint()
+            kinds = kinds_of_pairs(axes, rows, chart.norm, self.close_gap, self._apart_gap)
+            places, ends = np.divmod(np.flatnonzero(kinds.ravel() == DOUBTFUL), n)
+            kinds[places, ends] = chart.distances.paired(rows[places], ends) < self.separation
+            kinds[np.arange(len(rows)), rows] = True
+            graph[rows] = packed(kinds.view(bool))
+        return graph
 
     def struck(
         self, sites: Ints, targets: Targets, checkpoint: Callable[[], None]

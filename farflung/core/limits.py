@@ -50,7 +50,9 @@ TRIAL_WORK = 2e7
 # Points, in all and for each one chosen, beyond which maxminmin works on boxes of them.
 BOXED_SITES = 1200
 BOXED_SITES_PER_CHOICE = 20
-# Rows up to which it does so, as each box keeps a number for each row.
+# Units of work on boxes, for each pair of sites, before native probes go on with the sites.
+BOXED_PAIR_WORK = 4
+# Rows up to which it works on boxes, as each box keeps a number for each row.
 BOXED_ROWS = 300
 
 # Sites to choose from which maxminmin gets sparse graphs too, as its probes are seldom quick.
@@ -59,6 +61,8 @@ SPACED_COUNT = 20
 # seconds to compile.
 SPACED_SITES = 1000
 SPACED_AFTER = 1.5e9
+# Sites to choose below which the native passes lower the bound sooner than its LP does.
+PASSED_COUNT = 150
 # Conflicts, under a second's worth, up to which its first bounds take sites and not boxes.
 SPACED_CONFLICTS = 2_500_000
 # Conflicts in a sample for its local search, and for each site where no sample is needed.

@@ -103,7 +103,8 @@ class Search:
     def pause(self) -> None:
         """Let other methods take their turns. The cutoff may rise, and the search may close."""
         if self.interlude:
-            self.interlude()
+            with self.clock.interlude():
+                self.interlude()
         elif self.relays and self.origin:
             self.origin.pause()
             self.cutoff = max(self.cutoff, self.origin.cutoff)

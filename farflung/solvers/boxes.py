@@ -18,17 +18,19 @@ from farflung.core.kernels.bits import packed
 from farflung.core.memory import require_memory
 from farflung.core.rows import Rows
 from farflung.core.subproblem import Subproblem
+from farflung.solvers.spacing.field import is_wide
 from farflung.solvers.threshold import (
     Probe,
     Question,
     ask,
+    graph_fits,
     next_threshold,
     pausing,
     polish,
     sites_needed,
-    threshold_search,
     wait_for_turn,
 )
+from farflung.solvers.threshold_search import threshold_search
 
 _LEADS = 0.1, 0.02, 0.0  # over the incumbent; cheap proofs first, for runs that are cut short
 _SPLIT_WORK, _POINT_WORK = 100_000, 100  # to split a box, and for each of its points
@@ -159,8 +161,12 @@ def can_box(instance: Instance) -> bool:
     )
 
 
-def maxminmin_search(sub: Subproblem, probe: Probe) -> None:
-    """The threshold search, on boxes where the points are many and the metric allows it."""
+def maxminmin_search(sub: Subproblem, probe: Probe, *, large_probes: bool = False) -> None:
+    """The threshold search, on boxes where the points are many and the metric allows it.
+
+    A probe that copes with large graphs goes on with the sites, if their graph fits, once the boxes
+    have cost as much as a few questions on those.
+    """
     instance = sub.instance
     if instance.n < instance.p:
         sub.tighten()
@@ -175,20 +181,31 @@ def maxminmin_search(sub: Subproblem, probe: Probe) -> None:
             else:
                 sub.offer(first.best)
         if max(next_threshold(sub), instance.separation) > 0:
-            box_search(sub, Boxes(instance), probe)
-    threshold_search(sub, probe)
+            fits = graph_fits(instance)
+            work = limits.BOXED_PAIR_WORK * instance.n**2 if large_probes and fits else np.inf
+            if work == np.inf or not is_wide(instance):
+                box_search(sub, Boxes(instance), probe, work)
+    # Among so many near-duplicates, priced probes find answers sooner than tabu search.
+    threshold_search(sub, probe, guesses=not (large_probes and can_box(instance)))
 
 
-def box_search(sub: Subproblem, boxes: Boxes, probe: Probe) -> None:
+def box_search(sub: Subproblem, boxes: Boxes, probe: Probe, work: float = np.inf) -> None:
     """Ask all the boxes, and refine around each answer until none is left there."""
+    until = sub.clock.proof_work + work
     for lead in _LEADS:
         nearby = None
-        while not sub.closed and wait_for_turn(sub, _question_work(boxes, nearby)):
+        while not sub.closed:
+            posing = _question_work(boxes, nearby)
+            left = until - sub.clock.proof_work - posing
+            if left <= 0 or not wait_for_turn(sub, posing):
+                return
             threshold = lowest = next_threshold(sub)
             if lowest > 0:
                 threshold *= 1 + lead
+            if threshold > max(sub.bound, lowest):
+                break
             asked_all = nearby is None
-            nearby = _refine(sub, boxes, probe, threshold, nearby)
+            nearby = _refine(sub, boxes, probe, threshold, nearby, left)
             if asked_all and nearby is None:
                 sub.tighten(threshold if threshold > lowest else -np.inf)
                 break
@@ -202,7 +219,7 @@ def _question_work(boxes: Boxes, nearby: Ints | None) -> float:
 
 
 def _refine(
-    sub: Subproblem, boxes: Boxes, probe: Probe, threshold: float, nearby: Ints | None
+    sub: Subproblem, boxes: Boxes, probe: Probe, threshold: float, nearby: Ints | None, work: float
 ) -> Ints | None:
     """Probe some boxes, or all. Split those that answer, and return where to look next."""
     instance, in_use = boxes.instance, list[int]()
@@ -221,7 +238,8 @@ def _refine(
             polish(sub)
         return better or any(len(boxes.members[box]) > 1 for box in in_use)
 
-    question = boxes.question(among, least, sub.clock.check)._replace(pause=pausing(sub))
+    question = boxes.question(among, least, sub.clock.check)
+    question = question._replace(work=work, pause=pausing(sub, threshold))
     found, undominated = ask(sub.search, probe, question, np.arange(len(among)), accept)
     if found is None:
         return among

@@ -16,6 +16,8 @@ from farflung.solvers.threshold import Accept, Question, ask, question_at
 class Prover(ABC):
     """An exact method. It answers threshold questions, and finishes goals without maxminmin."""
 
+    large_probes = False  # whether it copes with graphs of thousands of near-duplicate sites
+
     @abstractmethod
     def probe(self, search: Search, question: Question, accept: Accept) -> bool | None: ...
 
@@ -34,7 +36,9 @@ class Prover(ABC):
         if instance.most > instance.p and set(instance.spreads) - {SEPARATION}:
             by_count(search, self.prove, self.prove)
         elif goal.pure and goal.spread == SEPARATION and not instance.rows.terms:
-            maxminmin_search(around_spread(sub, SEPARATION), self.probe)
+            maxminmin_search(
+                around_spread(sub, SEPARATION), self.probe, large_probes=self.large_probes
+            )
         elif SEPARATION in instance.terms:
             by_separation(search, self.prove)
         elif goal.flat:

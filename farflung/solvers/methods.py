@@ -34,6 +34,8 @@ _NODE_WORK = 5  # of HiGHS in a probe, for each pair of sites
 
 
 class Native(Prover):
+    large_probes = True
+
     def probe(self, search: Search, question: Question, accept: Accept) -> bool | None:
         return decide(search, question, accept)
 
@@ -93,15 +95,17 @@ class Auto(Native):
         if question.rows.own:
             return Highs().probe(search, question, accept)
         resume = native_probe(search, question, accept)
-        if question.work < np.inf:
-            return resume(question.work)
         # Under a few rows the weighted search nears HiGHS's bound, and its nodes cost far less.
-        weighted = needs_more(question) and len(question.rows) <= limits.WALKED_ROWS
+        priced = needs_more(question) or len(question.graph) > 0
+        weighted = priced and len(question.rows) <= limits.WALKED_ROWS
         patience = limits.WEIGHTED_TURNS if weighted else 1
         turn, answer = 1, None
+        until = search.clock.proof_work + question.work
         while answer is None and self._highs_works and len(question.rows):
-            answer = resume(patience * turn * limits.NATIVE_TURN)
-            if answer is None:
+            work = patience * turn * limits.NATIVE_TURN
+            if work >= until - search.clock.proof_work:
+                break
+            if (answer := resume(work)) is None:
                 from farflung.solvers.highs.probe import highs_probe
 
                 search.clock.count(turn * limits.HIGHS_TURN * _NODE_WORK * len(question.graph) ** 2)
@@ -109,7 +113,7 @@ class Auto(Native):
                 step = partial(highs_probe, search, question, accept, turn * limits.HIGHS_TURN)
                 answer = self._with_highs(search, step)
                 turn *= 4
-        return resume(np.inf) if answer is None else answer
+        return resume(until - search.clock.proof_work) if answer is None else answer
 
     def finish(self, search: Search, work: float = np.inf) -> None:
         instance = search.instance

@@ -24,9 +24,10 @@ from farflung.solvers.explanation import Explanation, explain
 from farflung.solvers.feasibility import Prove
 from farflung.solvers.native.loading import load_kernels
 from farflung.solvers.spacing.climb import can_climb
+from farflung.solvers.spacing.field import is_wide
 from farflung.solvers.thinning.step import is_thinning, thin
 from farflung.solvers.threshold import next_threshold
-from farflung.solvers.turns import Turns, is_wide
+from farflung.solvers.turns import Turns
 
 StartArgument = Result | Iterable[Hashable] | str | None
 
@@ -138,12 +139,13 @@ def maximise(search: Search, method: Method, start: Start) -> None:
     begin(search, start, effort, method.repair, share=0.5 if method.prove else 0.9)
     if search.best is not None and not search.closed:
         search.limit(goal_bound(sub.instance, sub.incumbent, search.clock.check))
-    turns = Turns(sub)
-    if wide and (method.prove is None or method.name == "mip"):  # HiGHS cannot pause
+    pauses = method.prove is not None and method.name != "mip"  # HiGHS cannot pause
+    turns = Turns(sub, beside_passes=pauses)
+    if wide and not pauses:
         with search.clock.share(0.5 if method.prove else 1.0):
             turns.play_out()
     if method.prove and not search.closed:
-        search.interlude = None if method.name == "mip" else turns.catch_up
+        search.interlude = turns.catch_up if pauses else None
         try:
             method.prove(search)
         finally:

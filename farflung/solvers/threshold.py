@@ -1,4 +1,4 @@
-"""The clique decomposition of maxminmin: a search over thresholds, each settled by a probe."""
+"""The question of maxminmin's clique decomposition: do so many sites fit at a threshold?"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,6 +8,9 @@ from scipy import sparse
 
 from farflung.core import limits
 from farflung.core.arrays import Floats, Ints, in_blocks
+from farflung.core.charts import chart_of
+from farflung.core.clock import heed_clock
+from farflung.core.conflicts import Conflicts
 from farflung.core.distances import MatrixDistances
 from farflung.core.goal import Goal
 from farflung.core.instance import NO_SITES, Instance
@@ -35,6 +38,7 @@ class Question(NamedTuple):
     extra: int = 0  # how many more may be chosen
     work: float = np.inf  # after which a probe may leave it open
     pause: Callable[[], None] = lambda: None  # for a probe to call now and then
+    hopeful: bool = True  # whether an answer is likely enough to guess for one first
 
     def counted_rows(self) -> tuple[sparse.csr_array, Floats]:
         """The rows as ``matrix @ x <= limit``, with the two ends of the count after them."""
@@ -90,7 +94,8 @@ def ask(
     reduced = question._replace(
         graph=graph, rows=rows.restricted(alive, NO_SITES).without_slack_rows()
     )
-    if (guess := _guess(search, reduced)) is not None and accept(alive[guess], None):
+    guess = _guess(search, reduced) if question.hopeful else None
+    if guess is not None and accept(alive[guess], None):
         return True, alive
     try:
         return probe(search, reduced, lambda chosen, own: accept(alive[chosen], own)), alive
@@ -98,17 +103,17 @@ def ask(
         return None, alive
 
 
-def pausing(sub: Subproblem) -> Callable[[], None]:
-    """A pause for a question that is posed now.
+def pausing(sub: Subproblem, least: float) -> Callable[[], None]:
+    """A pause for a question at the threshold ``least``.
 
-    It must not outlast the cutoff: its answers would be refused, and dominance may have dropped
-    the better ones.
+    It ends once the cutoff reaches that: its answers would be refused, and dominance may have
+    dropped the better ones. It also ends once the bound has fallen below.
     """
-    cutoff = sub.cutoff
 
     def pause() -> None:
         sub.search.pause()
-        if sub.cutoff > cutoff or sub.closed:
+        lowest = next_threshold(sub)
+        if sub.closed or not lowest <= least <= max(sub.bound, lowest):
             raise Overtaken
 
     return pause
@@ -145,7 +150,9 @@ def _guess_any_count(search: Search, question: Question) -> Ints | None:
 
 def _induced(graph: Bits, sites: Ints) -> Bits:
     blocks = in_blocks(sites, len(graph))
-    return np.concatenate([packed(flags_of(graph, rows)[:, sites] > 0) for rows in blocks])
+    return np.concatenate(
+        [packed(flags_of(graph, rows).take(sites, axis=1).view(bool)) for rows in blocks]
+    )
 
 
 def _sparsest_first(graph: Bits) -> Ints:
@@ -159,11 +166,24 @@ def _sparsest_first(graph: Bits) -> Ints:
     return order
 
 
+def does_without_matrix(instance: Instance) -> bool:
+    """Whether a question's graph comes straight from the points, as the matrix would be large."""
+    many = max(limits.DENSE_SITES, limits.TREE_SITES) < instance.n <= limits.BITSET_SITES
+    return many and chart_of(instance.distances) is not None
+
+
+def graph_fits(instance: Instance) -> bool:
+    """Whether a question on all the sites is soon posed, with or without the matrix."""
+    return instance.n <= limits.DENSE_SITES or does_without_matrix(instance)
+
+
 def question_at(instance: Instance, least: float) -> Question:
     """The question whether chosen sites can keep ``least`` apart."""
     least = max(least, instance.separation)
     graph = np.zeros((0, 0), dtype=np.uint64)
-    if least > -np.inf:
+    if least > -np.inf and does_without_matrix(instance):
+        graph = Conflicts(instance.distances, least).bits(heed_clock)
+    elif least > -np.inf:
         instance.distances.require_dense(copies=1.2)
         graph = conflict_graph(instance.shorter, least)
     return Question(graph, instance.rows, instance.p, instance.extra)
@@ -175,67 +195,3 @@ def next_threshold(sub: Subproblem) -> float:
 
 def polish(sub: Subproblem) -> None:
     improve(sub, sub.incumbent, POLISH)
-
-
-def _ask_at(sub: Subproblem, probe: Probe, least: float, work: float = np.inf) -> bool | None:
-    alive = np.flatnonzero(sub.instance.near_existing >= least)
-    question = question_at(sub.instance, least)._replace(work=work, pause=pausing(sub))
-    return ask(sub.search, probe, question, alive, sub.offer)[0]
-
-
-def _value_below(instance: Instance, least: float) -> float:
-    """The greatest value under ``least`` that a selection can have, as each is some distance."""
-    parts = instance.shorter, instance.near_existing
-    return max(float(part.max(where=part < least, initial=-np.inf)) for part in parts)
-
-
-def _close_in(sub: Subproblem, probe: Probe) -> None:
-    """Bisect with brief trials: for a good selection below those left open, and a bound above.
-
-    The trials far from the optimum are easy, so a run that is cut short later has a small gap.
-    """
-    if sub.cutoff == -np.inf and _ask_at(sub, probe, -np.inf) is False:
-        sub.tighten()
-    if sub.closed:
-        return
-    instance = sub.instance
-    instance.distances.require_dense(copies=1.2)
-    pairs = sub.search.rng.integers(instance.n, size=(2, limits.TRIAL_LEVELS))
-    levels = np.unique(instance.shorter[pairs[0], pairs[1]])
-    left_open: list[float] = []
-    while not sub.closed:
-        levels = levels[(levels > sub.cutoff) & (levels <= sub.bound)]
-        lower = levels[levels < min(left_open, default=np.inf)]
-        untried = lower if len(lower) else levels[levels > max(left_open, default=np.inf)]
-        if not len(untried):
-            return
-        least = float(untried[len(untried) // 2])
-        levels = levels[levels != least]
-        answer = _ask_at(sub, probe, least, limits.TRIAL_WORK)
-        if answer is None:
-            left_open.append(least)
-        elif not answer:
-            sub.tighten(_value_below(instance, least))
-
-
-def threshold_search(sub: Subproblem, probe: Probe) -> None:
-    """Probe just above the incumbent. After a run of small gains, leap ahead."""
-    instance = sub.instance
-    if needs_more(instance) and not sub.closed:
-        _close_in(sub, probe)
-    streak, began = 0, sub.value
-    while not sub.closed and wait_for_turn(sub, limits.PAIR_WORK * instance.n**2 / 4):
-        least = lowest = next_threshold(sub)
-        if streak > 2 and np.isfinite(began):
-            least = max(least, min(2 * sub.value - began, (sub.value + sub.bound) / 2))
-        found = _ask_at(sub, probe, least)
-        if found is None:
-            streak = 0
-        elif found:
-            polish(sub)
-            streak += 1
-        else:
-            sub.tighten(least if least > lowest else -np.inf)
-            streak = 0
-        if not found or not np.isfinite(began):
-            began = sub.value

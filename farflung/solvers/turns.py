@@ -8,15 +8,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from farflung.core import limits
-from farflung.core.instance import Instance
+from farflung.core.charts import chart_of
 from farflung.core.subproblem import Subproblem
 from farflung.heuristics.tabu import THOROUGH, improve
 from farflung.solvers.spacing.ceiling import Ceiling, can_bound
 from farflung.solvers.spacing.climb import Climb, can_climb
-from farflung.solvers.spacing.field import Field, has_many_choices
+from farflung.solvers.spacing.field import Field, has_many_choices, is_wide
+from farflung.solvers.threshold import graph_fits
 
 # The proof's work for each unit of another's: while that one gains, and when it has long stalled.
 _EAGER, _RELUCTANT = 0.2, 6.0
+_BESIDE_PASSES = 0.7  # in place of the first, where the proof lowers the bound as well
 _GROWTH = 1.4  # from one turn of tabu search to the next
 _STEP_WORK, _ROUND_WORK = 1e6, 2e7  # the least that is charged for a step, and for a round of tabu
 _TIRED = 3  # the staleness at which a method gives up when there is no proof to wait for
@@ -28,6 +30,7 @@ class Player:
     steps: Iterator[None]
     due: float  # the proof's work at which its next step comes
     trust: float  # the work in which a first gain is expected
+    eagerness: float = _EAGER
     spent: float = 0.0
     spent_at_gain: float = 0.0
 
@@ -39,38 +42,34 @@ class Player:
     def reluctance(self) -> float:
         """Beyond the work of a whole heuristic run without a gain, its share dwindles."""
         most = _RELUCTANT * max(1.0, (self.spent - self.spent_at_gain) / limits.HEURISTIC_WORK)
-        return min(_EAGER * max(1.0, self.staleness) ** 2, most)
-
-
-def is_wide(instance: Instance) -> bool:
-    """Whether the sparse graphs serve from the start, as tabu search's moves cost too much."""
-    return instance.n >= limits.SPACED_SITES and has_many_choices(instance)
+        return min(self.eagerness * max(1.0, self.staleness) ** 2, most)
 
 
 class Turns:
-    def __init__(self, sub: Subproblem) -> None:
+    def __init__(self, sub: Subproblem, *, beside_passes: bool = False) -> None:
         self._sub = sub
+        self._beside_passes = beside_passes
         self._players: list[Player] = []
         self._proof = 0.0  # the work that it has done
-        self._resumed = sub.clock.work
+        self._began = sub.clock.proof_work
         instance = sub.instance
         self._sparse_from = float("inf")
         if has_many_choices(instance):
             self._sparse_from = 0.0 if is_wide(instance) else limits.SPACED_AFTER
         outdone = is_wide(instance) and not instance.has_rules and sub.cutoff > 0
-        if instance.n <= limits.DENSE_SITES or not outdone:
+        on_map = instance.n > limits.DENSE_SITES or chart_of(instance.distances) is not None
+        if not (outdone and on_map):
             self._players.append(Player(_tabu(sub), limits.PROOF_ALONE, limits.FIRST_TURN))
 
     def catch_up(self) -> None:
         """Take the steps that have fallen due since the proof last paused."""
-        self._proof += self._sub.clock.work - self._resumed
+        self._proof = self._sub.clock.proof_work - self._began
         self._admit()
         while self._players and not self._sub.closed:
             player = min(self._players, key=lambda player: player.due)
             if player.due > self._proof:
                 break
             self._step(player)
-        self._resumed = self._sub.clock.work
 
     def play_out(self) -> None:
         """With no proof beside them, go on until each has stalled or done a heuristic's work."""
@@ -85,7 +84,6 @@ class Turns:
             if not keen:
                 break
             self._step(min(keen, key=lambda player: player.due))
-        self._resumed = self._sub.clock.work
 
     def _admit(self) -> None:
         """The sparse methods step by shares of the incumbent's value, so that must be positive."""
@@ -94,13 +92,18 @@ class Turns:
         field = Field(self._sub) if self._sub.cutoff > self._sub.instance.goal.constant else None
         if field is None:
             return
+        due = self._proof if self._sparse_from else 0.0
         self._sparse_from = float("inf")
         trust = limits.FIRST_TURN + _TRUST_PER_SITE * min(field.instance.n, _MOST_TRUSTED_SITES)
+        few = field.instance.p < limits.PASSED_COUNT
+        passing = self._beside_passes and few and graph_fits(field.instance)
         if can_climb(field.instance):
-            self._players.append(Player(Climb(field).steps(), self._proof, trust))
-        if can_bound(field):  # its trials are placed better once the incumbent has had a start
+            eagerness = _BESIDE_PASSES if passing else _EAGER
+            self._players.append(Player(Climb(field).steps(), due, trust, eagerness))
+        if can_bound(field) and not passing:
+            # Its trials are placed better once the incumbent has had a start.
             self._players.append(
-                Player(Ceiling(field).steps(), self._proof + _EAGER * trust / 2, 3 * trust)
+                Player(Ceiling(field).steps(), due + _EAGER * trust / 2, 3 * trust)
             )
 
     def _step(self, player: Player) -> None:

@@ -18,7 +18,7 @@ from farflung.solvers.native.probes import decide
 from farflung.solvers.spacing.ceiling import Ceiling
 from farflung.solvers.spacing.climb import Climb
 from farflung.solvers.spacing.field import Field
-from farflung.solvers.threshold import threshold_search
+from farflung.solvers.threshold_search import threshold_search
 
 RULES = {
     "none": {},

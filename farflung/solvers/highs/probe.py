@@ -20,7 +20,7 @@ def highs_probe(
     search: Search, question: Question, accept: Accept, nodes: int = 2**31 - 1
 ) -> bool | None:
     """Whether an accepted selection exists; None when the ``nodes`` ran out first."""
-    graph, rows, p, extra, work, _ = question
+    graph, rows, p, extra, work, *_ = question
     nodes = int(min(nodes, 1 + limits.HIGHS_TURN * work / max(limits.NATIVE_TURN, 1)))
     n, linear = rows.matrix.shape[1], rules_model(rows if extra else rows.centred(p), p, extra)
     if len(graph):

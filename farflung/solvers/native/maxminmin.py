@@ -214,7 +214,7 @@ def covering_probe(search: Search, question: Question, accept: Accept) -> Resume
     matrix, limit, _ = question.rows.one_sided
     rules = compile_rules(matrix, limit, question.graph)
     root = new_stack(np.zeros(matrix.shape[1], dtype=np.int8), np.empty(0), question.p)
-    tree = Tree(search, explore, question.graph, rules, root)
+    tree = Tree(search, explore, question.graph, rules, root, node_work=question.graph.size * 20)
 
     def resume(work: float) -> bool | None:
         for selections in tree.rounds(lambda: 0.0, work):

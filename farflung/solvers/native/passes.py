@@ -34,12 +34,12 @@ def maximise_in_passes(sub: Subproblem, tree: Tree, work: float) -> None:
         maximise(sub, copy, work - tree.work - in_passes, above=bound - drop)
         in_passes += copy.work
         gap -= drop
-        drop *= _stretch(copy.work, last_work)
+        drop *= stretch(copy.work, last_work)
         last_work = copy.work
         turn = (_CLOSING_TURN if 1.5 * drop >= gap else _TURN) * max(last_work, 1)
 
 
-def _stretch(work: float, last_work: float) -> float:
+def stretch(work: float, last_work: float) -> float:
     """The next drop beside the last, if the logarithm of the work goes on rising at this rate."""
     if not (work and last_work):
         return 1.0

@@ -19,21 +19,22 @@ def _racing(search: Search, question: Question, accept: Accept) -> Resume:
     if not len(question.graph):
         return covering
     priced: TightFit | None = None
-    covered = 0.0
+    covered = paid = 0.0  # the work of each
 
     def resume(work: float) -> bool | None:
-        nonlocal priced, covered
+        nonlocal priced, covered, paid
         answer = None
         while answer is None and work > 0:
-            turn = min(work, 2 * limits.FULL_ROUND)
-            work -= turn
             if covered >= limits.UNPRICED_WORK:
                 priced = priced or TightFit(search, question, accept)
-            if priced and priced.work <= covered * (_FAVOUR if priced.promising else _DISFAVOUR):
+            turn, began = min(work, 2 * limits.FULL_ROUND), search.clock.proof_work
+            if priced and paid <= covered * (_FAVOUR if priced.promising else _DISFAVOUR):
                 answer = priced.resume(turn)
+                paid += search.clock.proof_work - began
             else:
                 answer = covering(turn)
-                covered += turn
+                covered += search.clock.proof_work - began
+            work -= search.clock.proof_work - began
         return answer
 
     return resume

@@ -29,7 +29,6 @@ class TightFit:
         self._search, self._question, self._accept = search, question, accept
         self._spare = spare_sites(question, search.clock.check)
         self._begin(extra=len(question.graph))
-        self.work = 0.0
         self.promising = True
 
     def _begin(self, extra: int) -> None:
@@ -41,7 +40,7 @@ class TightFit:
     def resume(self, work: float) -> bool | None:
         question, hunt = self._question, self._hunt
         matrix, limit, _ = question.rows.one_sided
-        need, began = question.p * (1 - ROUNDING), hunt.work
+        need = question.p * (1 - ROUNDING)
         for selections in hunt.rounds(lambda: need, work):
             for found in selections:
                 if (chosen := _cut_down(found, question.p, matrix, limit)) is None:
@@ -49,7 +48,6 @@ class TightFit:
                     return None
                 if self._accept(chosen, None):
                     return True
-        self.work += hunt.work - began
         if hunt.tree.open_nodes > 1:  # the root has its prices
             self.promising = hunt.tree.bound < question.p * (1 + _NEAR_SHARE) + _NEAR_SITES
         return False if hunt.tree.finished else None

@@ -70,6 +70,7 @@ class Tree:
     rules: Rules
     root: Stack
     stride: int = 1  # lengthens the rounds of a kernel that is slow to resume
+    node_work: int = 0  # no round is shorter, as a kernel finishes the node that it is at
 
     def __post_init__(self) -> None:
         self._stacks, self._rules = [self.root], [self.rules]
@@ -97,15 +98,15 @@ class Tree:
                 self.search.clock.check()
                 self._share()
                 busy = [at for at, stack in enumerate(self._stacks) if stack.size[0]]
-                hits = run([partial(self._explore, at, cutoff()) for at in busy])
-                self.work += self.stride * self._round
-                self.search.clock.count(self.stride * self._round)
+                budget = max(self.stride * self._round, self.node_work)
+                hits = run([partial(self._explore, at, cutoff(), budget) for at in busy])
+                self.work += budget
+                self.search.clock.count(budget)
                 self._round = min(self._round * 5 // 4, limits.FULL_ROUND)
                 found = [self._stacks[at].found for at in compress(busy, hits)]
                 yield [np.flatnonzero(state == IN) for state in found]
 
-    def _explore(self, at: int, cutoff: float) -> bool:
-        budget = self.stride * self._round
+    def _explore(self, at: int, cutoff: float, budget: int) -> bool:
         return self.explore(self.data, self._rules[at], self._stacks[at], cutoff, budget)
 
     @property

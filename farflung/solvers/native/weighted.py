@@ -41,7 +41,7 @@ def _new_tree(
     memo = np.zeros(memo_size(n, len(rules.limit), graph))
     memo_of(memo, n, len(rules.limit)).visits_owed[0] = _ROOT_VISITS
     root = new_stack(np.zeros(n, dtype=np.int8), memo, min(n, _FIRST_DEPTH))
-    return Tree(search, explore, packing, rules, root)
+    return Tree(search, explore, packing, rules, root, node_work=graph.size * 80)
 
 
 class Hunt:

@@ -17,6 +17,11 @@ def has_many_choices(instance: Instance) -> bool:
     return instance.p - int(instance.rows.forced[0].sum()) >= limits.SPACED_COUNT
 
 
+def is_wide(instance: Instance) -> bool:
+    """Whether the sparse graphs serve from the start, as tabu search's moves cost too much."""
+    return instance.n >= limits.SPACED_SITES and has_many_choices(instance)
+
+
 class Field:
     """The sites that are not required, with the required ones standing as existing sites.
 

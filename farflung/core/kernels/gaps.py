@@ -1,0 +1,44 @@
+"""Sorting all pairs of points by their gap, many times faster than measuring them."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farflung.core.arrays import Floats, Ints
+from farflung.core.kernels.jit import kernel
+
+APART, CLOSE, DOUBTFUL = range(3)
+
+
+@kernel
+def _sort_pairs(
+    axes: Floats, rows: Ints, norm: float, close: float, apart: float, kinds: NDArray[np.uint8]
+) -> None:
+    n = axes.shape[1]
+    gaps = np.empty(n)
+    for at in range(len(rows)):
+        for other in range(n):
+            gaps[other] = 0.0
+        for axis in range(len(axes)):
+            line, here = axes[axis], axes[axis, rows[at]]
+            for other in range(n):
+                span = abs(line[other] - here)
+                if norm == np.inf:
+                    gaps[other] = max(gaps[other], span)
+                else:
+                    gaps[other] += span * span if norm == 2 else span
+        kind = kinds[at]
+        for other in range(n):
+            kind[other] = (gaps[other] <= apart) + ((close <= gaps[other]) & (gaps[other] <= apart))
+
+
+def kinds_of_pairs(
+    axes: Floats, rows: Ints, norm: float, close: float, apart: float
+) -> NDArray[np.uint8]:
+    """From some points to all, whether the gap is under ``close``, over ``apart``, or neither.
+
+    ``axes`` has a row for each coordinate, and ``norm`` is 1, 2 or infinity.
+    """
+    kinds = np.empty((len(rows), axes.shape[1]), dtype=np.uint8)
+    power = 2 if norm == 2 else 1
+    _sort_pairs(axes, rows, norm, close**power, apart**power, kinds)
+    return kinds

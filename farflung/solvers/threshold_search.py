@@ -1,0 +1,142 @@
+"""Which thresholds to ask about, so that the incumbent and the bound close in on each other."""
+
+import numpy as np
+
+from farflung.core import limits
+from farflung.core.subproblem import Subproblem
+from farflung.solvers.native.passes import stretch
+from farflung.solvers.spacing.field import is_wide
+from farflung.solvers.threshold import (
+    Probe,
+    ask,
+    does_without_matrix,
+    needs_more,
+    next_threshold,
+    pausing,
+    polish,
+    question_at,
+    wait_for_turn,
+)
+
+_LONGEST_DROP = 0.5  # of the gap
+_OVERRUN = 8  # times the last pass's work, after which the next is tried higher up
+_FIRST_LEAD = 0.12  # over the incumbent: the first bounds are far looser than any probe's
+# In units of the bound over p, by each of which about two more sites fit in the plane: the longest
+# drop, and the gap within which no pass is worth its work.
+_LONGEST_STEP, _NARROW = 1.3, 0.35
+_WORK_WITHOUT_MATRIX = 2  # to pose a question, for each pair of sites
+
+
+def _ask_at(
+    sub: Subproblem, probe: Probe, least: float, work: float = np.inf, *, hopeful: bool = True
+) -> bool | None:
+    alive = np.flatnonzero(sub.instance.near_existing >= least)
+    question = question_at(sub.instance, least)
+    question = question._replace(work=work, pause=pausing(sub, least), hopeful=hopeful)
+    return ask(sub.search, probe, question, alive, sub.offer)[0]
+
+
+def _wait_to_ask(sub: Subproblem) -> bool:
+    per_pair = _WORK_WITHOUT_MATRIX if does_without_matrix(sub.instance) else limits.PAIR_WORK / 4
+    return not sub.closed and wait_for_turn(sub, per_pair * sub.instance.n**2)
+
+
+def _value_below(sub: Subproblem, least: float) -> float:
+    """The greatest value under ``least`` that a selection can have, as each is some distance."""
+    if does_without_matrix(instance := sub.instance):
+        return least
+    parts = instance.shorter, instance.near_existing
+    return max(float(part.max(where=part < least, initial=-np.inf)) for part in parts)
+
+
+def _close_in(sub: Subproblem, probe: Probe) -> None:
+    """Bisect with brief trials: for a good selection below those left open, and a bound above.
+
+    The trials far from the optimum are easy, so a run that is cut short later has a small gap.
+    """
+    if sub.cutoff == -np.inf and _ask_at(sub, probe, -np.inf) is False:
+        sub.tighten()
+    if sub.closed:
+        return
+    instance = sub.instance
+    instance.distances.require_dense(copies=1.2)
+    pairs = sub.search.rng.integers(instance.n, size=(2, limits.TRIAL_LEVELS))
+    levels = np.unique(instance.shorter[pairs[0], pairs[1]])
+    left_open: list[float] = []
+    while not sub.closed:
+        levels = levels[(levels > sub.cutoff) & (levels <= sub.bound)]
+        lower = levels[levels < min(left_open, default=np.inf)]
+        untried = lower if len(lower) else levels[levels > max(left_open, default=np.inf)]
+        if not len(untried):
+            return
+        least = float(untried[len(untried) // 2])
+        levels = levels[levels != least]
+        answer = _ask_at(sub, probe, least, limits.TRIAL_WORK)
+        if answer is None:
+            left_open.append(least)
+        elif not answer:
+            sub.tighten(_value_below(sub, least))
+
+
+def _rise(sub: Subproblem, probe: Probe, work: float, hopeful: bool) -> None:
+    """Probe just above the incumbent, until a question outlasts ``work``.
+
+    After a run of small gains, leap ahead.
+    """
+    streak, began = 0, sub.value
+    while _wait_to_ask(sub):
+        least = lowest = next_threshold(sub)
+        if streak > 2 and np.isfinite(began):
+            least = max(least, min(2 * sub.value - began, (sub.value + sub.bound) / 2))
+        gapped = np.isfinite(sub.bound - sub.cutoff)
+        found = _ask_at(sub, probe, least, work if gapped else np.inf, hopeful=hopeful)
+        if found is None:
+            if gapped and work < np.inf:
+                return
+            streak = 0
+        elif found:
+            polish(sub)
+            streak += 1
+        else:
+            sub.tighten(least if least > lowest else -np.inf)
+            streak = 0
+        if not found or not np.isfinite(began):
+            began = sub.value
+
+
+def _descend(sub: Subproblem, probe: Probe, hopeful: bool) -> None:
+    """Refute ever lower thresholds, each in a few times the work of the last.
+
+    The work rises so steeply that these passes add little to the last one, while the bound falls
+    all along, and the incumbent has had its turns before the last one starts.
+    """
+    drop, last_work, allowance = np.inf, 0.0, 2.0 * limits.WORK_BEFORE_PASSES
+    while _wait_to_ask(sub):
+        lowest = next_threshold(sub)
+        gap, unit = sub.bound - lowest, abs(sub.bound) / sub.instance.p
+        drop = min(drop, _LONGEST_DROP * gap, _LONGEST_STEP * unit or np.inf)
+        least = min(sub.bound - drop, lowest * (1 + _FIRST_LEAD) if lowest > 0 else np.inf)
+        last = gap <= _NARROW * unit or _value_below(sub, least) < lowest
+        least = lowest if last else least
+        began = sub.clock.proof_work
+        found = _ask_at(sub, probe, least, np.inf if last else allowance, hopeful=hopeful and last)
+        work = sub.clock.proof_work - began
+        if found:
+            polish(sub)
+        elif found is False:
+            sub.tighten(-np.inf if last else _value_below(sub, least))
+            drop *= stretch(work, last_work)
+            last_work = work
+            allowance = max(allowance, _OVERRUN * work)
+        elif work >= allowance:
+            drop /= 2.5
+            allowance *= 2
+
+
+def threshold_search(sub: Subproblem, probe: Probe, *, guesses: bool = True) -> None:
+    """Passes are for a search that takes turns. Of any other, only the end is wanted."""
+    if needs_more(sub.instance) and not sub.closed:
+        _close_in(sub, probe)
+    if not (sub.search.interlude and is_wide(sub.instance) and np.isfinite(sub.bound - sub.cutoff)):
+        _rise(sub, probe, limits.WORK_BEFORE_PASSES if sub.search.interlude else np.inf, guesses)
+    _descend(sub, probe, guesses)
