@@ -51,7 +51,7 @@ TRIAL_WORK = 2e7
 BOXED_SITES = 1200
 BOXED_SITES_PER_CHOICE = 20
 # Units of work on boxes, for each pair of sites, before native probes go on with the sites.
-BOXED_PAIR_WORK = 4
+BOXED_PAIR_WORK = 8
 # Rows up to which it works on boxes, as each box keeps a number for each row.
 BOXED_ROWS = 300
 

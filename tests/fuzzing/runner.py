@@ -23,6 +23,7 @@ _SHARES = {
     small.native: 30,
     small.boxes: 8,
     small.turns: 8,
+    small.descents: 10,
     small.bands: 8,
     small.clumps: 8,
     small.twins: 10,

@@ -81,6 +81,15 @@ IN_DRIVERS = {
         "len(kept) < field.instance.p",
         "len(kept) <= field.instance.p",
     ),
+    "a pass refutes the next lower distance too": Slip(
+        "descents",
+        "solvers.threshold_search",
+        "-np.inf if last else _value_below(sub, least)",
+        "-np.inf if last else _value_below(sub, _value_below(sub, least))",
+    ),
+    "an island may have a bridge": Slip(
+        "descents", "solvers.native.tight", "unlike | leaky", "unlike"
+    ),
     "a box has its lightest weight": Slip(
         "boxes", "solvers.boxes", "weights[members].max()", "weights[members].min()"
     ),

@@ -6,6 +6,7 @@ import pytest
 from brute import selections
 
 import farflung as ff
+from farflung.solvers.native import probes
 from farflung.solvers.spacing.field import Field
 from fuzzing.audit import Audit
 from fuzzing.draws import (
@@ -45,6 +46,7 @@ def boxes(rng, tally):
     sites = point_sites(rng, int(rng.integers(8, 15)), BOXABLE, weighted=0.3)
     problem = problem_on(rng, sites, "maxminmin", most=4)
     boxed = {"BOXED_SITES": 1, "BOXED_SITES_PER_CHOICE": 1, "BOXED_ROWS": 100}
+    boxed["BOXED_PAIR_WORK"] = pick(rng, [10**4, 10**12, 10**12])
     methods = ["native", "native", pick(rng, ["auto", "auto", "mip"])]
     _trials(rng, tally, problem, [{"method": method} for method in methods], boxed)
 
@@ -56,7 +58,7 @@ def turns(rng, tally):
     problem = problem_on(rng, sites, "maxminmin", most=4)
     early = {"SPACED_COUNT": 1, "SPACED_AFTER": 0, "PROOF_ALONE": 0, "FIRST_TURN": 4e6}
     early["PAIR_WORK"] = pick(rng, [10**5, 10**6])
-    early["SPACED_STEPS"] = 10
+    early |= {"SPACED_STEPS": 10, "PASSED_COUNT": 0, "BOXED_PAIR_WORK": 10**12}
     early["SPACED_SITES"] = pick(rng, [1, 100])
     if rng.random() < 0.5:
         early |= {"SPACED_CONFLICTS": 0, "SAMPLED_CONFLICTS": 1, "UNSAMPLED_DEGREE": 0}
@@ -67,6 +69,25 @@ def turns(rng, tally):
         if rng.random() < 0.5:
             patch.setattr(Field, "offer", lambda *_: False)
         _trials(rng, tally, problem, [{"method": method} for method in methods], early)
+
+
+def descents(rng, tally):
+    """maxminmin by priced probes and in passes, at times on graphs straight from the points."""
+    n = int(rng.integers(9, 14))
+    sites = pick(rng, [any_sites, clumped_sites, partial(point_sites, weighted=0.2)])(rng, n)
+    problem = problem_on(rng, sites, "maxminmin", most=5)
+    hasty = {"UNPRICED_WORK": 0, "WORK_BEFORE_PASSES": 1, "ISLAND_SITES": pick(rng, [0, 3, 64])}
+    if rng.random() < 0.5:
+        hasty |= {"DENSE_SITES": 5, "TREE_SITES": 1, "BITSET_SITES": 100}
+    if rng.random() < 0.3:
+        hasty |= {"SPACED_COUNT": 1, "SPACED_SITES": 1, "SPACED_STEPS": 10, "FIRST_TURN": 4e6}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Field, "offer", lambda *_: False)
+        if rng.random() < 0.7:  # the priced search alone
+            patch.setattr(probes, "_FAVOUR", 1e30)
+            patch.setattr(probes, "_DISFAVOUR", 1e30)
+        methods = ["native", "native", "auto"]
+        _trials(rng, tally, problem, [{"method": method} for method in methods], hasty)
 
 
 def bands(rng, tally):

@@ -15,6 +15,7 @@ CASES = {
     "native": 130,
     "boxes": 30,
     "turns": 4,
+    "descents": 15,
     "bands": 30,
     "highs": 40,
     "edits": 16,

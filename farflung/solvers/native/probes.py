@@ -28,7 +28,7 @@ def _racing(search: Search, question: Question, accept: Accept) -> Resume:
             if covered >= limits.UNPRICED_WORK:
                 priced = priced or TightFit(search, question, accept)
             turn, began = min(work, 2 * limits.FULL_ROUND), search.clock.proof_work
-            if priced and paid <= covered * (_FAVOUR if priced.promising else _DISFAVOUR):
+            if priced and paid <= (1 + covered) * (_FAVOUR if priced.promising else _DISFAVOUR):
                 answer = priced.resume(turn)
                 paid += search.clock.proof_work - began
             else:

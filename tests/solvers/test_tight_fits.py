@@ -1,0 +1,147 @@
+"""The priced probe of a fixed count, and the passes that lower maxminmin's bound."""
+
+from itertools import pairwise
+
+import networkx as nx
+import numpy as np
+import pytest
+from fuzzing.draws import pick, point_sites
+from fuzzing.truth import candidates, conflicts_of
+
+import farflung as ff
+from farflung.core import limits
+from farflung.core.charts import chart_of
+from farflung.core.clock import Clock
+from farflung.core.conflicts import Conflicts
+from farflung.core.kernels.bits import conflict_graph, packed
+from farflung.core.kernels.rules import IN, OUT
+from farflung.core.rows import Row, Rows
+from farflung.core.search import Search, Settings
+from farflung.solvers.native.tight import TightFit, spare_sites
+from farflung.solvers.threshold import Question
+
+
+def new_search():
+    return Search(ff.Problem(ff.generate("GEO", 3), 2)._instance, Clock(), Settings(threads=1))
+
+
+def close_points(rng, n, reach):
+    points = rng.random((n, 2))
+    return np.linalg.norm(points[:, None] - points, axis=2) < reach
+
+
+def largest_set(close):
+    return nx.max_weight_clique(nx.from_numpy_array(~close), weight=None)[1]
+
+
+def rings(rng):
+    """Odd rings, whose LP is fractional, with each site in reach of several on either side."""
+    parts = []
+    for _ in range(rng.integers(1, 3)):
+        reach = int(rng.integers(2, 6))
+        n = int((reach + 1) * (rng.integers(2, 4) + rng.uniform(0.3, 0.9)))
+        steps = np.abs(np.arange(n)[:, None] - np.arange(n))
+        parts.append(nx.from_numpy_array(np.minimum(steps, n - steps) <= reach))
+    close = nx.to_numpy_array(nx.disjoint_union_all(parts)) > 0
+    noise = np.triu(rng.random(close.shape) < 0.01, 1)
+    return close | noise | noise.T
+
+
+def settled(probe):
+    while (answer := probe.resume(1e7)) is None:
+        pass
+    return answer
+
+
+@pytest.mark.parametrize("islands", [0, 64])
+def test_the_priced_probe_finds_the_largest_set_and_refutes_one_more(islands, monkeypatch):
+    monkeypatch.setattr(limits, "ISLAND_SITES", islands)
+    monkeypatch.setattr(limits, "GUESS_SITES", 1000)
+    rng = np.random.default_rng(islands)
+    for _ in range(40):
+        close = pick(rng, [rings(rng), close_points(rng, 45, rng.uniform(0.15, 0.4))])
+        most = largest_set(close)
+        for p in (most - 1, most, most + 1):
+
+            def accept(chosen, _, p=p, close=close):
+                assert len(chosen) == p == close[np.ix_(chosen, chosen)].sum()
+                return True
+
+            question = Question(packed(close), Rows.collect([], len(close)), p)
+            assert settled(TightFit(new_search(), question, accept)) is (p <= most)
+
+
+def test_camps_lose_no_selection(monkeypatch):
+    """Slack rows that tell all sites apart rule out dominance, so every set must come up."""
+    monkeypatch.setattr(limits, "FIRST_ROUND", 1)
+    monkeypatch.setattr(limits, "FULL_ROUND", 1)
+    monkeypatch.setattr(limits, "CHOOSY_SITES", 1000)
+    rng, camps = np.random.default_rng(0), 0
+    for _ in range(25):
+        close = rings(rng)[:17, :17]
+        n, p = len(close), largest_set(close)
+        every = np.arange(n)
+        rows = Rows.collect([Row("", "", None, every, 1.0 + every, -1000, 1000)], n)
+        seen = set()
+        question = Question(packed(close), rows, p)
+        probe = TightFit(new_search(), question, lambda chosen, _, s=seen: s.add(tuple(chosen)))
+        while probe.resume(1) is None:
+            stack = probe._hunt.tree.root
+            if (size := stack.size[0]) > 1:
+                parent, child = stack.state[size - 2 : size]
+                camps += ((parent == OUT) & (child != OUT) & (child != IN)).sum() > 1
+        assert seen == {tuple(np.flatnonzero(mask)) for mask in candidates(rows, close, p, p)}
+    assert camps > 10
+
+
+def test_islands_keep_an_answer_under_any_rows():
+    rng, spared = np.random.default_rng(0), 0
+    for _ in range(150):
+        close, p = close_points(rng, 12, rng.uniform(0.15, 0.35)), int(rng.integers(2, 7))
+        weights = pick(rng, [np.ones(12), 1.0 * (rng.random(12) < 0.2), rng.random(12)])
+        edge = float(weights[:p].sum())
+        ends = pick(rng, [(-np.inf, edge), (edge, np.inf), (edge, edge)])
+        rows = Rows.collect([Row("", "", None, np.arange(12), weights, *ends)], 12)
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(limits, "ISLAND_SITES", pick(rng, [2, 3, 64]))
+            spare = spare_sites(Question(packed(close), rows, p), lambda: None)
+        answers = candidates(rows, close, p, p)
+        assert (~answers[:, spare].any(axis=1)).any() == (len(answers) > 0)
+        spared += len(spare) > 0
+    assert spared > 50
+
+
+def test_a_graph_from_the_points_is_the_one_from_the_matrix(monkeypatch):
+    monkeypatch.setattr(limits, "TREE_SITES", 1)
+    rng, compared = np.random.default_rng(0), 0
+    for _ in range(150):
+        sites = point_sites(rng, int(rng.integers(5, 80)), weighted=0.2)
+        distances = ff.Problem(sites, 2)._instance.distances
+        if chart_of(distances):
+            d = distances.dense()
+            met = rng.choice(d.ravel())
+            for least in (met, np.nextafter(met, np.inf), 0.0):
+                graph = Conflicts(distances, least).bits(lambda: None)
+                assert (conflicts_of(graph) == conflicts_of(conflict_graph(d, least))).all()
+            compared += 1
+    assert compared > 50
+
+
+@pytest.mark.parametrize("dense_sites", [10, 4000])
+def test_the_bound_falls_in_steps_before_the_proof_ends(dense_sites, monkeypatch):
+    problem = ff.Problem(ff.generate("GEO", 260, seed=1), 18)
+    best = ff.solve(problem, method="mip").value
+    monkeypatch.setattr(limits, "DENSE_SITES", dense_sites)
+    monkeypatch.setattr(limits, "WORK_BEFORE_PASSES", 1)
+    bounds, limit = [], Search.limit
+
+    def noting(search, bound):
+        limit(search, bound)
+        if search.origin is None:
+            bounds.append(search.bound)
+
+    monkeypatch.setattr(Search, "limit", noting)
+    result = ff.solve(problem, method="native")
+    assert (result.status, result.value) == ("optimal", best)
+    assert min(bounds) == best
+    assert sum(best < later < min(earlier, 1.13 * best) for earlier, later in pairwise(bounds)) > 1
