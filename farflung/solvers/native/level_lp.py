@@ -20,6 +20,9 @@ from farflung.solvers.native.simplex import (
     drop_column,
     drop_row,
     evict,
+    fetch_column,
+    fetch_row,
+    flush,
     pivot,
     subtract,
 )
@@ -203,13 +206,16 @@ def load(model: Model, lp: Tableau, memo: Memo) -> int:
             if name < 0:
                 work += add_row(model, lp, ~int(name))
     for column in range(entering, lp.size[1]):
+        fetch_column(lp, column)
+        rates = lp.columns[lp.size[2]]
         best, largest = -1, 1e-6
         for row in range(lp.size[1] - entering):
-            if lp.basic[row] < 0 and abs(lp.body[row, column]) > largest:
-                best, largest = row, abs(lp.body[row, column])
+            if lp.basic[row] < 0 and abs(rates[row]) > largest:
+                best, largest = row, abs(rates[row])
         if best >= 0:
+            fetch_row(lp, best)
             work += pivot(lp, best, column)
-    return work
+    return work + flush(lp)
 
 
 @step

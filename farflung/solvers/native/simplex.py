@@ -1,6 +1,9 @@
 """A dense simplex tableau inside a kernel, whose rows and columns come and go.
 
 It only proposes prices. Whoever uses them works out the bound anew, so no proof rests on it.
+
+A pivot takes a product of a column and a row off the body. Memory is what limits that, so a few
+such updates wait and are then made in one pass. The body is up to date only after ``flush``.
 """
 
 from typing import NamedTuple
@@ -11,6 +14,7 @@ from farflung.core.arrays import Floats, Ints
 from farflung.core.kernels.jit import layout, step
 
 _ZERO, _FEASIBLE, _LEAST_PIVOT = 1e-12, 1e-9, 1e-7
+_WAITING = 6  # updates; ``flush`` spells out as many
 _LOSS_PER_VALUE = 0.05  # the usual size of a reduced cost, beside that of a variable
 
 
@@ -22,9 +26,11 @@ class Tableau(NamedTuple):
     loss: Floats  # for a row's slack, this is its price
     basic: Ints  # the caller's names for the variables, none of which may be negative
     nonbasic: Ints
-    size: Ints  # the rows and the columns in use
+    size: Ints  # the rows and the columns in use, and the updates that wait
     value_shift: Floats
     loss_shift: Floats
+    columns: Floats  # of each waiting update, and then of the next pivot
+    rows: Floats
 
 
 @layout
@@ -35,9 +41,11 @@ def new_tableau(rows: int, columns: int) -> Tableau:
         loss=np.zeros(columns),
         basic=np.zeros(rows, np.int64),
         nonbasic=np.zeros(columns, np.int64),
-        size=np.zeros(2, np.int64),
+        size=np.zeros(3, np.int64),
         value_shift=np.zeros(rows),
         loss_shift=np.zeros(columns),
+        columns=np.zeros((_WAITING, rows)),
+        rows=np.zeros((_WAITING, columns)),
     )
 
 
@@ -48,35 +56,66 @@ def subtract(target: Floats, factor: float, source: Floats, count: int) -> None:
 
 
 @step
-def _eliminate(target: Floats, source: Floats, column: int, count: int) -> float:
-    factor = float(target[column])
-    target[column] = 0.0
-    subtract(target, factor, source, count)
-    return factor
+def fetch_row(lp: Tableau, row: int) -> None:
+    """Make a row, as it is after the waiting updates, that of the next pivot."""
+    columns, target, source = lp.size[1], lp.rows[lp.size[2]], lp.body[row]
+    for at in range(columns):
+        target[at] = source[at]
+    for update in range(lp.size[2]):
+        subtract(target, lp.columns[update, row], lp.rows[update], columns)
+
+
+@step
+def fetch_column(lp: Tableau, column: int) -> None:
+    rows, target = lp.size[0], lp.columns[lp.size[2]]
+    for at in range(rows):
+        target[at] = lp.body[at, column]
+    for update in range(lp.size[2]):
+        subtract(target, lp.rows[update, column], lp.columns[update], rows)
+
+
+@step
+def flush(lp: Tableau) -> int:
+    """Make the waiting updates. Returns the work done."""
+    rows, columns = lp.size[0], lp.size[1]
+    if not lp.size[2]:
+        return 0
+    left, right = lp.columns, lp.rows
+    for update in range(lp.size[2], _WAITING):
+        for row in range(rows):
+            left[update, row] = 0.0
+        for at in range(columns):
+            right[update, at] = 0.0
+    r0, r1, r2, r3, r4, r5 = right[0], right[1], right[2], right[3], right[4], right[5]
+    for row in range(rows):
+        a, b, c = left[0, row], left[1, row], left[2, row]
+        d, e, f = left[3, row], left[4, row], left[5, row]
+        line = lp.body[row]
+        for at in range(columns):
+            first = a * r0[at] + b * r1[at] + c * r2[at]
+            line[at] -= first + (d * r3[at] + e * r4[at] + f * r5[at])
+    lp.size[2] = 0
+    return int(rows * (columns // 2 + 10))
 
 
 @step
 def pivot(lp: Tableau, row: int, column: int) -> int:
-    """Exchange a basic and a nonbasic variable. Returns the work done."""
+    """Exchange a basic and a nonbasic variable, both just fetched. Returns the work done."""
     rows, columns = lp.size[0], lp.size[1]
-    source = lp.body[row]
-    inverse = 1 / source[column]
-    source[column] = 1.0
+    down, across = lp.columns[lp.size[2]], lp.rows[lp.size[2]]
+    inverse = 1 / across[column]
+    # With these two entries, the same product also rewrites the pivot's own row and column.
+    down[row] -= 1
+    across[column] += 1
+    subtract(lp.value, lp.value[row] * inverse, down, rows)
+    subtract(lp.value_shift, lp.value_shift[row] * inverse, down, rows)
     for at in range(columns):
-        source[at] *= inverse
-    lp.value[row] *= inverse
-    lp.value_shift[row] *= inverse
-    touched = 0
-    for other in range(rows):
-        if other != row and abs(lp.body[other, column]) > _ZERO:
-            factor = _eliminate(lp.body[other], source, column, columns)
-            lp.value[other] -= factor * lp.value[row]
-            lp.value_shift[other] -= factor * lp.value_shift[row]
-            touched += 1
-    _eliminate(lp.loss, source, column, columns)
-    _eliminate(lp.loss_shift, source, column, columns)
+        across[at] *= inverse
+    subtract(lp.loss, lp.loss[column], across, columns)
+    subtract(lp.loss_shift, lp.loss_shift[column], across, columns)
     lp.basic[row], lp.nonbasic[column] = lp.nonbasic[column], lp.basic[row]
-    return int(touched * (columns // 3 + 10) + 4 * (rows + columns))
+    lp.size[2] += 1
+    return int(6 * (rows + columns)) + (flush(lp) if lp.size[2] == _WAITING else 0)
 
 
 @step
@@ -133,14 +172,19 @@ def optimise(lp: Tableau) -> int:
     for _ in range(rows + columns + 20):
         row, for_row = _last_to_fit(lp.value, lp.value_shift, rows)
         column, for_column = _last_to_fit(lp.loss, lp.loss_shift, columns)
+        down, across = lp.columns[lp.size[2], :rows], lp.rows[lp.size[2], :columns]
         if for_row > for_column:
-            column = _first_to_block(lp.loss, lp.loss_shift, for_row, lp.body[row, :columns], -1.0)
+            fetch_row(lp, row)
+            column = _first_to_block(lp.loss, lp.loss_shift, for_row, across, -1.0)
+            fetch_column(lp, max(column, 0))
         elif column >= 0:
-            row = _first_to_block(lp.value, lp.value_shift, for_column, lp.body[:rows, column], 1.0)
+            fetch_column(lp, column)
+            row = _first_to_block(lp.value, lp.value_shift, for_column, down, 1.0)
+            fetch_row(lp, max(row, 0))
         if row < 0 or column < 0:
             break
         work += pivot(lp, row, column)
-    return work
+    return work + flush(lp)
 
 
 @step
@@ -173,6 +217,9 @@ def evict(lp: Tableau, row: int) -> int:
         column = _first_to_block(lp.loss, lp.loss, 0.0, rates, -sign)
     if column < 0:
         return 0
+    fetch_row(lp, row)
+    fetch_column(lp, column)
     work = pivot(lp, row, column)
+    work += flush(lp)
     drop_column(lp, column)
     return work
