@@ -207,7 +207,8 @@ class Search:
         # A bound that creeps would flood the history, so its steps thin out as the run goes on.
         last = self.history[-1] if self.history else now
         creeping = last is not now and last.bound is not None and now.value == last.value
-        if creeping and not self.closed and now.seconds < last.seconds * 1.02 + 0.05:
+        leap = now.gap is not None and last.gap is not None and now.gap < 0.9 * last.gap
+        if creeping and not (leap or self.closed) and now.seconds < last.seconds * 1.02 + 0.05:
             return
         self.history.append(now)
         if self.settings.progress:
