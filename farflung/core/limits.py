@@ -124,6 +124,8 @@ LEVEL_ROUNDS = 60
 # Sites from which maxminsum is screened without its outliers, and how many those may be.
 OUTLIER_SITES = 200
 MOST_OUTLIERS = 40
+# Live sites up to which its search lists each one's live others. That takes 20 MB at most.
+ROSTER_SITES = 1000
 # Eigenvectors that get tangents of their own, for maxsumsum and for maxminsum; the rest share one.
 TANGENT_AXES = 60
 MEAN_AXES = 8

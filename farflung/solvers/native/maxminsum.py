@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from farflung.core import limits
 from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.kernels.jit import kernel, layout, step
 from farflung.core.kernels.rules import IN, OUT, Rules, States, settle
@@ -21,6 +22,7 @@ from farflung.core.kernels.stack import Stack, hand_over, split
 from farflung.core.subproblem import Subproblem
 from farflung.solvers.native.outliers import screen_by_outliers
 from farflung.solvers.native.passes import maximise_in_passes
+from farflung.solvers.native.rosters import Rosters, new_rosters, tier_for
 from farflung.solvers.native.screening import as_pair_sum, screen
 from farflung.solvers.native.tree import Tree, new_stack, rules_of
 
@@ -32,6 +34,7 @@ class Totals(NamedTuple):
     alone: Floats  # each site's total before any other is chosen
     separation: float
     p: int
+    listed: int  # the most live sites that get short lists
 
 
 class Memo(NamedTuple):
@@ -94,7 +97,9 @@ def _open_rooms(node: Node) -> None:
 
 
 @step
-def _drop_hopeless(data: Totals, node: Node, cutoff: float) -> tuple[int, float]:
+def _drop_hopeless(
+    data: Totals, node: Node, rosters: Rosters, tier: int, cutoff: float
+) -> tuple[int, float]:
     """One pass over the live sites. Returns how many went (-1 if the node is dead) and a bound."""
     home, room = node.home, node.room
     p = data.p
@@ -106,16 +111,26 @@ def _drop_hopeless(data: Totals, node: Node, cutoff: float) -> tuple[int, float]
             continue
         _open_rooms(node)
         room[home[site]] -= 1
-        distance, gift = data.d[site], data.gives[site]
         total = data.alone[site]
         left = p - 1
-        for other in data.farthest[site]:
-            if room[home[other]] and distance[other] >= data.separation:
-                room[home[other]] -= 1
-                total += gift[other]
-                left -= 1
-                if not left:
-                    break
+        if tier:
+            for at in range(rosters.begin[tier, site], rosters.end[tier, site]):
+                theirs = np.uint64(home[np.uint32(rosters.other[np.uint64(at)])])
+                if room[theirs]:
+                    room[theirs] -= 1
+                    total += rosters.gift[at]
+                    left -= 1
+                    if not left:
+                        break
+        else:
+            distance, gift = data.d[site], data.gives[site]
+            for other in data.farthest[site]:
+                if room[home[other]] and distance[other] >= data.separation:
+                    room[home[other]] -= 1
+                    total += gift[other]
+                    left -= 1
+                    if not left:
+                        break
         if left or total <= cutoff:
             dropped += 1
             if not _drop(node, site):
@@ -225,6 +240,7 @@ def explore(data: Totals, rules: Rules, stack: Stack, cutoff: float, budget: int
     room = np.zeros(p + 1, np.int64)
     omitted = np.zeros(p + 1, np.int64)
     edge = np.zeros(p + 1)
+    rosters = new_rosters(n, data.listed)
     has_rules = len(rules.limit) + len(rules.conflicts) > 0
     while stack.size[0] and budget > 0:
         top = stack.size[0] - 1
@@ -243,10 +259,15 @@ def explore(data: Totals, rules: Rules, stack: Stack, cutoff: float, budget: int
             if not dropped:
                 dropped = _drop_heavy(rules, node, row)
         if not dropped:
-            dropped, bound = _drop_hopeless(data, node, cutoff)
-            stack.bound[top] = min(stack.bound[top], bound)
+            count = 0
             for region in range(p):
-                budget -= 2 * n * node.size[region]
+                count += node.size[region]
+            tier, work = tier_for(
+                rosters, data.farthest, data.gives, data.d, data.separation, state, count
+            )
+            dropped, bound = _drop_hopeless(data, node, rosters, tier, cutoff)
+            stack.bound[top] = min(stack.bound[top], bound)
+            budget -= work + count * (rosters.room[tier] + 4 * p if tier else 2 * n)
         if dropped < 0:
             stack.size[0] -= 1
         elif not dropped and not _plan_split(data.d, node, memo, live):
@@ -269,7 +290,7 @@ def _totals(sub: Subproblem) -> Totals:
         block = -gives[rows]
         block[np.arange(len(rows)), rows] = np.inf
         farthest[rows] = np.argsort(block, axis=1, kind="stable")[:, :-1]
-    return Totals(part.matrix, gives, farthest, alone, part.separation, part.p)
+    return Totals(part.matrix, gives, farthest, alone, part.separation, part.p, limits.ROSTER_SITES)
 
 
 def prove(sub: Subproblem, work: float = np.inf) -> None:
