@@ -104,9 +104,10 @@ def cheap_bound(instance: Instance, chosen: Ints, checkpoint: Callable[[], None]
         bound = covering_bound(instance, checkpoint)
     else:
         bound = tangent_bound(instance, chosen, checkpoint)
-    if instance.n <= limits.DENSE_SITES or (
-        bound == np.inf and instance.n <= 5 * limits.DENSE_SITES
-    ):
+    # Beside a cover by many balls, the potentials are too loose to be worth every distance.
+    covered = instance.objective.endswith("min") and instance.p >= limits.SPACED_COUNT
+    affordable = limits.SPACED_SITES if covered else limits.DENSE_SITES
+    if instance.n <= (5 * limits.DENSE_SITES if bound == np.inf else affordable):
         bound = min(bound, potential_bound(instance, checkpoint))
     return min(bound, diameter_bound(instance))
 

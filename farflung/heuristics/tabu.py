@@ -66,6 +66,8 @@ def improve(sub: Subproblem, chosen: Ints, effort: Effort) -> None:
         return
     if len(chosen) < max(instance.p, 1):
         chosen = greedy_selection(sub, chosen)
+    if not effort.rounds:
+        return
     if instance.n <= limits.DENSE_SITES:
         _walk(sub, chosen, effort)
         return
