@@ -14,7 +14,7 @@ from brute import assert_proved, every_objective, matrix, selections
 import farflung as ff
 from farflung.core import limits
 from farflung.core.clock import Clock, Stop
-from farflung.solvers import threshold
+from farflung.solvers import threshold_search
 
 SITES = ff.Sites.from_matrix(matrix("plane", 10))
 ASYMMETRIC_IN_THE_LAST_BIT = ["jensenshannon", "cosine", "correlation", "braycurtis", "canberra"]
@@ -236,15 +236,15 @@ def test_a_tiny_weight_on_a_spread_that_is_linear_in_x():
 
 
 def test_an_overtaken_question_is_no_answer(no_heuristics, monkeypatch):
-    ask_at, overtaken = threshold._ask_at, []
+    ask_at, overtaken = threshold_search._ask_at, []
 
-    def ask_unless_first(sub, *rest):
+    def ask_unless_first(sub, *rest, **options):
         if sub.cutoff > -np.inf:
-            return ask_at(sub, *rest)
+            return ask_at(sub, *rest, **options)
         overtaken.append(sub.offer(np.arange(5)))
         return None
 
-    monkeypatch.setattr(threshold, "_ask_at", ask_unless_first)
+    monkeypatch.setattr(threshold_search, "_ask_at", ask_unless_first)
     problem = ff.Problem(SITES, None, constraints=[ff.Count() >= 5])
     result = ff.solve(problem, method="native", start="none")
     assert overtaken == [True]
