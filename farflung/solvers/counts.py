@@ -1,6 +1,5 @@
 """A range of counts for the three sum spreads, whose bounds each hold for one count."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +9,10 @@ from farflung.core.search import Search
 from farflung.core.subproblem import Subproblem
 from farflung.heuristics.starts import explore_from_greedy
 from farflung.heuristics.tabu import POLISH
-from farflung.solvers.feasibility import any_selection
+from farflung.solvers.feasibility import Prove, any_selection
 
 
-def _feasible_counts(search: Search, prove: Callable[[Search], None]) -> range:
+def _feasible_counts(search: Search, prove: Prove) -> range:
     """From the fewest to the most sites that the rules allow, with their terms relaxed."""
     instance = search.instance.usable
     instance = replace(instance, rows=instance.rows.linear)
@@ -40,9 +39,7 @@ def _feasible_counts(search: Search, prove: Callable[[Search], None]) -> range:
     return range(fewest, most + 1)
 
 
-def by_count(
-    search: Search, prove: Callable[[Search], None], decide: Callable[[Search], None]
-) -> None:
+def by_count(search: Search, prove: Prove, decide: Prove) -> None:
     """Solve each count that can beat the cutoff with ``prove``, the most promising first."""
     branches = []
     for count in _feasible_counts(search, decide):

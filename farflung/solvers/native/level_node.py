@@ -64,9 +64,8 @@ def member(neighbour: Ranks, centre: int, at: int) -> int:
 
 
 @step
-def _narrow(data: Earnings, state: States, low: Floats, high: Floats) -> int:
+def narrow(neighbour: Ranks, ranked: Ranks, state: States, low: Floats, high: Floats) -> int:
     """Make levels and fixings agree. Returns the sites fixed, or -1 for a contradiction."""
-    neighbour = data.levels.neighbour
     n = len(state)
     fixed = 0
     for site in range(n):
@@ -78,7 +77,7 @@ def _narrow(data: Earnings, state: States, low: Floats, high: Floats) -> int:
                 fixed += state[other] == FREE
                 state[other] = OUT
             for other in range(n):
-                high[other] = min(high[other], data.ranked[site, other])
+                high[other] = min(high[other], ranked[site, other])
     for site in range(n):
         if state[site] != OUT:
             while low[site] <= high[site] and state[neighbour[site, int(low[site])]] == OUT:
@@ -93,7 +92,7 @@ def _narrow(data: Earnings, state: States, low: Floats, high: Floats) -> int:
 
 @step
 def _fill_ball(data: Earnings, state: States, memo: Memo, centre: int, farthest: Ranks) -> int:
-    """Some member is chosen, so no site's nearest lies beyond them all. Returns as ``_narrow``."""
+    """Some member is chosen, so no site's nearest lies beyond them all. Returns as ``narrow``."""
     n = len(state)
     for site in range(n):
         farthest[site] = 0
@@ -131,7 +130,7 @@ def propagate(data: Earnings, rules: Rules, state: States, memo: Memo, scratch: 
                 if filled < 0:
                     return -1
                 fixed += filled
-        narrowed = _narrow(data, state, memo.low, memo.high)
+        narrowed = narrow(data.levels.neighbour, data.ranked, state, memo.low, memo.high)
         if narrowed < 0:
             return -1
         if not fixed + narrowed:

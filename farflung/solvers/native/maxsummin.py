@@ -22,6 +22,7 @@ from farflung.core.kernels.stack import Stack, branch, gather, hand_over
 from farflung.core.search import Search
 from farflung.core.subproblem import Subproblem
 from farflung.solvers.native import level_search
+from farflung.solvers.native.level_node import narrow
 from farflung.solvers.native.passes import maximise_in_passes
 from farflung.solvers.native.tree import Tree, new_stack, rules_of
 
@@ -104,33 +105,6 @@ def _new_node(n: int, cuts: int) -> Node:
         overuse=np.zeros(cuts),
         trial=np.zeros(cuts),
     )
-
-
-@step
-def _narrow(levels: Levels, state: States, low: Floats, high: Floats) -> int:
-    """Make levels and fixings agree. Returns the sites fixed, or -1 for a contradiction."""
-    n = len(state)
-    fixed = 0
-    for site in range(n):
-        if state[site] == IN:
-            for level in range(int(low[site])):
-                other = levels.neighbour[site, level]
-                if state[other] == IN:
-                    return -1
-                fixed += state[other] == FREE
-                state[other] = OUT
-            for other in range(n):
-                high[other] = min(high[other], levels.rank[other, site])
-    for site in range(n):
-        if state[site] != OUT:
-            while low[site] <= high[site] and state[levels.neighbour[site, int(low[site])]] == OUT:
-                low[site] += 1
-            if low[site] > high[site]:
-                if state[site] == IN:
-                    return -1
-                state[site] = OUT
-                fixed += 1
-    return fixed
 
 
 @step
@@ -340,7 +314,8 @@ def explore(data: Earnings, rules: Rules, stack: Stack, cutoff: float, budget: i
         fixed = 1
         while left >= 0 and fixed > 0:
             left = settle(rules, state, levels.p)
-            fixed = _narrow(levels, state, memo.low, memo.high) if left > 0 else 0
+            ranked = levels.rank.T
+            fixed = narrow(levels.neighbour, ranked, state, memo.low, memo.high) if left > 0 else 0
         budget -= 20 * n + 8 * len(rules.row_site)
         if left < 0 or fixed < 0:
             stack.size[0] -= 1
