@@ -146,6 +146,10 @@ WORK_BEFORE_PASSES = 3e8
 # Units of work that the native search gets before ``auto`` turns to HiGHS, and HiGHS's nodes then.
 NATIVE_TURN = 2e8
 HIGHS_TURN = 300
+# Sites up to which HiGHS may take over a total under a separation. Its root is slow on more.
+CLIQUE_MIP_SITES = 1500
+# Units of work that an interval of the separation gets, at least, before it is halved instead.
+INTERVAL_WORK = 1e8
 # Such turns that a probe with a free count gets for each one of HiGHS.
 WEIGHTED_TURNS = 15
 # Units of work that a proof does before tabu search gets further turns, and in a first turn.

@@ -42,6 +42,10 @@ class Settings:
 Completer = Callable[["Search", Ints, Floats | None], Floats | None]
 
 
+class _Enough(Exception):
+    """Leaves a proof at one of its pauses. The incumbent and the bound stand."""
+
+
 @dataclass(eq=False)
 class Search:
     """One maximisation. Methods offer selections and bounds; only checked selections are kept."""
@@ -65,6 +69,7 @@ class Search:
         self.guarantee: float | None = None
         self.start: WarmStart | None = None
         self.interlude: Callable[[], None] | None = None  # what runs while the proof pauses
+        self._enough: Callable[[], bool] | None = None
         self.history: list[Progress] = []
         self.rng = np.random.default_rng(self.settings.seed)
         # What one solve learns about a term, for all of its searches.
@@ -108,6 +113,19 @@ class Search:
         elif self.relays and self.origin:
             self.origin.pause()
             self.cutoff = max(self.cutoff, self.origin.cutoff)
+        if self._enough and self._enough():
+            raise _Enough
+
+    def run_until(self, prove: Callable[[Search], None], enough: Callable[[], bool]) -> bool:
+        """Run a proof to its end, or to a pause at which it has had enough. True if it ended."""
+        self._enough = enough
+        try:
+            prove(self)
+        except _Enough:
+            return False
+        finally:
+            self._enough = None
+        return True
 
     def give_up(self) -> NoReturn:
         """Stop where the numbers leave too few digits for a proof."""

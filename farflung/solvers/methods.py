@@ -144,13 +144,18 @@ class Auto(Native):
 
 def _patience(instance: Instance) -> float:
     """The turns that the native search gets before HiGHS is tried."""
+    few_rows = len(instance.rows) <= limits.FEW_ROWS
     if not instance.terms:
-        return 0.1
+        if not instance.separated:
+            return 0.1
+        if not few_rows:
+            return 5
+        return 50 if instance.n <= limits.CLIQUE_MIP_SITES else np.inf
     if instance.rows.terms or len(instance.terms) > 1:
         return 5
     if instance.objective == "maxsumsum" and instance.has_rules:
         # A shallow tree deserves more patience, and so does one with few rows to price.
-        return max(50 if len(instance.rows) <= limits.FEW_ROWS else 5, 5 * (16 / instance.p) ** 3)
+        return max(50 if few_rows else 5, 5 * (16 / instance.p) ** 3)
     return np.inf
 
 

@@ -58,7 +58,9 @@ class Turns:
             self._sparse_from = 0.0 if is_wide(instance) else limits.SPACED_AFTER
         outdone = is_wide(instance) and not instance.has_rules and sub.cutoff > 0
         on_map = instance.n > limits.DENSE_SITES or chart_of(instance.distances) is not None
-        if not (outdone and on_map):
+        # Intervals of the separation roam, and their searches for a total dive and walk.
+        roaming = instance.goal.sites is not None and list(instance.goal.terms) == ["maxminmin"]
+        if not (outdone and on_map) and not (roaming and len(instance.terms) == 1):
             self._players.append(Player(_tabu(sub), limits.PROOF_ALONE, limits.FIRST_TURN))
 
     def catch_up(self) -> None:

@@ -140,6 +140,25 @@ def native_criteria(rng, tally):
     _stated(rng, tally, NATIVE_KINDS, lambda _: [{"method": "native"}] * 2)
 
 
+def halvings(rng, tally):
+    """The separation beside other terms, in intervals that are halved early."""
+    case = Case(rng, (_total, _total, _total, _count, _spread))
+    d, existing, rest = case.d, case.plain.existing, case.weighted_sum(2)
+    apart = partial(score, d, objective="maxminmin", existing=existing)
+    weight = 10 ** rng.uniform(-0.7, 0.7) / (np.ptp([apart(s) for s in case.sets] or [0]) or 1)
+    spread = [abs(rest.value(s) - rest.value(case.sets[0])) for s in case.sets]
+    weight *= max(spread, default=0) or 1
+    goal = Drawn(weight * ff.Spread() + rest.criterion, lambda s: weight * apart(s) + rest.value(s))
+    problem = case.problem(goal.criterion, case.rules())
+    hasty = {"INTERVAL_WORK": pick(rng, [1, 100, 10**4]), "FIRST_ROUND": 1, "FULL_ROUND": 1}
+    if rng.random() < 0.3:
+        hasty |= {"SPACED_COUNT": 1, "SPACED_SITES": 1, "SPACED_STEPS": 10, "FIRST_TURN": 4e6}
+    with Audit(tally):
+        for method in ["native", pick(rng, ["auto", "auto", "mip"])]:
+            solve = partial(ff.solve, problem)
+            trial(rng, tally, solve, case.values(goal), forced_limits=hasty, method=method)
+
+
 def criteria(rng, tally):
     """Every criterion, by ``auto``, HiGHS and the heuristic."""
 

@@ -32,6 +32,7 @@ _SHARES = {
     edited_rows.units: 3,
     edited_objectives.objectives: 14,
     criteria.native_criteria: 12,
+    criteria.halvings: 8,
     criteria.criteria: 20,
     criteria.priorities: 6,
     criteria.terms: 12,

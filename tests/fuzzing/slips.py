@@ -87,6 +87,12 @@ IN_DRIVERS = {
         "-np.inf if last else _value_below(sub, least)",
         "-np.inf if last else _value_below(sub, _value_below(sub, least))",
     ),
+    "a halved interval loses its lower half": Slip(
+        "halvings", "solvers.intervals", "self.add(least, middle, branch.bound, high)", "pass"
+    ),
+    "intervals end at the widest selection so far": Slip(
+        "halvings", "solvers.intervals", "min(high, alone.bound)", "min(high, alone.value)"
+    ),
     "an island may have a bridge": Slip(
         "descents", "solvers.native.tight", "unlike | leaky", "unlike"
     ),

@@ -22,6 +22,7 @@ CASES = {
     "units": 8,
     "objectives": 16,
     "native_criteria": 30,
+    "halvings": 15,
     "criteria": 40,
     "priorities": 10,
     "thinning": 20,

@@ -131,7 +131,7 @@ def prove(sub: Subproblem, work: float = np.inf) -> None:
     if instance.n < instance.p:
         sub.tighten()
     if not sub.closed:
-        question = question_at(instance, -np.inf)
+        question = question_at(instance, -np.inf)._replace(pause=sub.search.pause)
         hunt = Hunt(sub.search, question, *question.counted_rows(), instance.goal)
         maximise_total(sub, hunt, work)
 
