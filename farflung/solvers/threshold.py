@@ -103,17 +103,22 @@ def ask(
         return None, alive
 
 
-def pausing(sub: Subproblem, least: float) -> Callable[[], None]:
-    """A pause for a question at the threshold ``least``.
+def is_overtaken(sub: Subproblem, least: float) -> bool:
+    """Whether a question at the threshold ``least`` no longer matters.
 
-    It ends once the cutoff reaches that: its answers would be refused, and dominance may have
-    dropped the better ones. It also ends once the bound has fallen below.
+    So it is once the cutoff reaches that: its answers would be refused, and dominance may have
+    dropped the better ones. So it is, too, once the bound has fallen below.
     """
+    lowest = next_threshold(sub)
+    return sub.closed or not lowest <= least <= max(sub.bound, lowest)
+
+
+def pausing(sub: Subproblem, least: float) -> Callable[[], None]:
+    """A pause for a question at the threshold ``least``, which ends it if it is overtaken."""
 
     def pause() -> None:
         sub.search.pause()
-        lowest = next_threshold(sub)
-        if sub.closed or not lowest <= least <= max(sub.bound, lowest):
+        if is_overtaken(sub, least):
             raise Overtaken
 
     return pause

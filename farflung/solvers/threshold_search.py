@@ -10,6 +10,7 @@ from farflung.solvers.threshold import (
     Probe,
     ask,
     does_without_matrix,
+    is_overtaken,
     needs_more,
     next_threshold,
     pausing,
@@ -128,7 +129,7 @@ def _descend(sub: Subproblem, probe: Probe, hopeful: bool) -> None:
             drop *= stretch(work, last_work)
             last_work = work
             allowance = max(allowance, _OVERRUN * work)
-        elif work >= allowance:
+        elif not is_overtaken(sub, least):  # the clock sees no work of a walk or of HiGHS
             drop /= 2.5
             allowance *= 2
 

@@ -1,10 +1,11 @@
 """The priced probe of a fixed count, and the passes that lower maxminmin's bound."""
 
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import networkx as nx
 import numpy as np
 import pytest
+from brute import matrix, score
 from fuzzing.draws import pick, point_sites
 from fuzzing.truth import candidates, conflicts_of
 
@@ -17,8 +18,11 @@ from farflung.core.kernels.bits import conflict_graph, packed
 from farflung.core.kernels.rules import IN, OUT
 from farflung.core.rows import Row, Rows
 from farflung.core.search import Search, Settings
+from farflung.core.subproblem import Subproblem
+from farflung.solvers.native.probes import decide
 from farflung.solvers.native.tight import TightFit, spare_sites
 from farflung.solvers.threshold import Question
+from farflung.solvers.threshold_search import threshold_search
 
 
 def new_search():
@@ -145,3 +149,28 @@ def test_the_bound_falls_in_steps_before_the_proof_ends(dense_sites, monkeypatch
     assert (result.status, result.value) == ("optimal", best)
     assert min(bounds) == best
     assert sum(best < later < min(earlier, 1.13 * best) for earlier, later in pairwise(bounds)) > 1
+
+
+@pytest.mark.parametrize("share", [0.0, 0.8])
+def test_a_pass_that_is_left_open_is_not_asked_again_as_it_was(share):
+    """A walk and HiGHS spend a probe's allowance where the clock does not count it."""
+    d = matrix("plane", 12)
+    instance = ff.Problem(ff.Sites.from_matrix(d), 5)._instance
+    search = Search(instance, Clock(), Settings(threads=1))
+    search.offer(np.arange(5))
+    search.limit(d.max())
+    search.interlude = lambda: None
+    left_open = []
+
+    def probe(search, question, accept):
+        if question.work >= 8 * limits.WORK_BEFORE_PASSES:
+            return decide(search, question, accept)
+        left_open.append(question.work)
+        assert len(left_open) < 10
+        search.clock.count(share * question.work)
+        return None
+
+    threshold_search(Subproblem.of(search), probe)
+    best = max(score(d, chosen, "maxminmin") for chosen in combinations(range(12), 5))
+    assert (search.value, search.bound) == (best, best)
+    assert len(left_open) > 1
