@@ -3,6 +3,8 @@
 import numpy as np
 
 from farflung.core import limits
+from farflung.core.arrays import Floats
+from farflung.core.distances import PointDistances
 from farflung.core.subproblem import Subproblem
 from farflung.solvers.native.passes import stretch
 from farflung.solvers.spacing.field import is_wide
@@ -50,6 +52,16 @@ def _value_below(sub: Subproblem, least: float) -> float:
     return max(float(part.max(where=part < least, initial=-np.inf)) for part in parts)
 
 
+def _some_distances(sub: Subproblem) -> Floats:
+    """Those of random pairs, ascending."""
+    instance, points = sub.instance, sub.instance.distances
+    pairs = sub.search.rng.integers(instance.n, size=(2, limits.TRIAL_LEVELS))
+    if isinstance(points, PointDistances) and does_without_matrix(instance):
+        return np.unique(points.paired(pairs[0], pairs[1]))
+    instance.distances.require_dense(copies=1.2)
+    return np.unique(instance.shorter[pairs[0], pairs[1]])
+
+
 def _close_in(sub: Subproblem, probe: Probe) -> None:
     """Bisect with brief trials: for a good selection below those left open, and a bound above.
 
@@ -59,10 +71,7 @@ def _close_in(sub: Subproblem, probe: Probe) -> None:
         sub.tighten()
     if sub.closed:
         return
-    instance = sub.instance
-    instance.distances.require_dense(copies=1.2)
-    pairs = sub.search.rng.integers(instance.n, size=(2, limits.TRIAL_LEVELS))
-    levels = np.unique(instance.shorter[pairs[0], pairs[1]])
+    levels = _some_distances(sub)
     left_open: list[float] = []
     while not sub.closed:
         levels = levels[(levels > sub.cutoff) & (levels <= sub.bound)]

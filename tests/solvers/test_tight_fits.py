@@ -14,6 +14,7 @@ from farflung.core import limits
 from farflung.core.charts import chart_of
 from farflung.core.clock import Clock
 from farflung.core.conflicts import Conflicts
+from farflung.core.distances import Distances
 from farflung.core.kernels.bits import conflict_graph, packed
 from farflung.core.kernels.rules import IN, OUT
 from farflung.core.rows import Row, Rows
@@ -174,3 +175,19 @@ def test_a_pass_that_is_left_open_is_not_asked_again_as_it_was(share):
     best = max(score(d, chosen, "maxminmin") for chosen in combinations(range(12), 5))
     assert (search.value, search.bound) == (best, best)
     assert len(left_open) > 1
+
+
+def test_a_free_count_on_a_large_map_needs_no_matrix(monkeypatch):
+    rng = np.random.default_rng(0)
+    sites = ff.Sites.from_points(rng.random((12, 2)))
+    d, capacity = np.asarray(sites.matrix()), rng.integers(1, 10, 12)
+    enough = ff.Total(dict(zip(sites.labels, capacity.tolist(), strict=True))) >= 30
+    problem = ff.Problem(ff.Sites.from_points(sites.points), None, constraints=[enough])
+    search = Search(problem._instance, Clock(), Settings(threads=1))
+    monkeypatch.setattr(limits, "DENSE_SITES", 5)
+    monkeypatch.setattr(limits, "TREE_SITES", 5)
+    monkeypatch.setattr(Distances, "dense", lambda _: pytest.fail("the matrix was made"))
+    threshold_search(Subproblem.of(search), decide)
+    sets = (list(each) for count in range(2, 13) for each in combinations(range(12), count))
+    best = max(score(d, chosen, "maxminmin") for chosen in sets if capacity[chosen].sum() >= 30)
+    assert (search.value, search.bound) == (best, best)
