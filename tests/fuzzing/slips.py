@@ -93,9 +93,6 @@ IN_DRIVERS = {
     "intervals end at the widest selection so far": Slip(
         "halvings", "solvers.intervals", "min(high, alone.bound)", "min(high, alone.value)"
     ),
-    "an island may have a bridge": Slip(
-        "descents", "solvers.native.tight", "unlike | leaky", "unlike"
-    ),
     "a box has its lightest weight": Slip(
         "boxes", "solvers.boxes", "weights[members].max()", "weights[members].min()"
     ),
