@@ -121,6 +121,8 @@ LEVEL_LP_COUNT = 20
 # Rows of that LP, whose tableau should stay in the CPU's cache, and its rounds at one node.
 LEVEL_LP_ROWS = 500
 LEVEL_ROUNDS = 60
+# Sites from which maxsummin gets a bound on grades of distance, in turns with its search.
+CHAINED_SITES = 300
 # Sites from which maxminsum is screened without its outliers, and how many those may be.
 OUTLIER_SITES = 200
 MOST_OUTLIERS = 40

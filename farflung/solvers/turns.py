@@ -12,6 +12,7 @@ from farflung.core.charts import chart_of
 from farflung.core.subproblem import Subproblem
 from farflung.heuristics.tabu import THOROUGH, improve
 from farflung.solvers.spacing.ceiling import Ceiling, can_bound
+from farflung.solvers.spacing.chain_lp import chain_steps, suits_chains
 from farflung.solvers.spacing.climb import Climb, can_climb
 from farflung.solvers.spacing.field import Field, has_many_choices, is_wide
 from farflung.solvers.threshold import graph_fits
@@ -23,6 +24,7 @@ _GROWTH = 1.4  # from one turn of tabu search to the next
 _STEP_WORK, _ROUND_WORK = 1e6, 2e7  # the least that is charged for a step, and for a round of tabu
 _TIRED = 3  # the staleness at which a method gives up when there is no proof to wait for
 _TRUST_PER_SITE, _MOST_TRUSTED_SITES = 1e5, 40_000  # work before a first gain on sparse graphs
+_TRUST_PER_PAIR = 300  # the same for maxsummin's chains
 
 
 @dataclass(eq=False)
@@ -62,6 +64,8 @@ class Turns:
         roaming = instance.goal.sites is not None and list(instance.goal.terms) == ["maxminmin"]
         if not (outdone and on_map) and not (roaming and len(instance.terms) == 1):
             self._players.append(Player(_tabu(sub), limits.PROOF_ALONE, limits.FIRST_TURN))
+        if beside_passes and suits_chains(instance):
+            self._players.append(Player(chain_steps(sub), 0.0, _TRUST_PER_PAIR * instance.n**2))
 
     def catch_up(self) -> None:
         """Take the steps that have fallen due since the proof last paused."""

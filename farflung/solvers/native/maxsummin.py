@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from farflung.core import limits
 from farflung.core.arrays import Floats, Ints
 from farflung.core.instance import Instance
 from farflung.core.kernels.jit import kernel, layout, step
@@ -25,10 +26,13 @@ from farflung.solvers.native import level_search
 from farflung.solvers.native.level_node import narrow
 from farflung.solvers.native.passes import maximise_in_passes
 from farflung.solvers.native.tree import Tree, new_stack, rules_of
+from farflung.solvers.threshold import wait_for_turn
 
 _ITERATIONS, _ITERATIONS_AT_ROOT = 40, 120
 _NOTICEABLE = 0.05  # of a site's share, or of a cut's overuse
 _GAIN_AT_ROOT, _GAIN_PER_PASS = 0.0005, 0.2
+_ROOT_WORK = 200  # for each pair of many sites, before the root has a bound of any use
+_MOST_CHAIN_WORK = 1e8  # in one pass, which cannot be interrupted
 
 
 class Earnings(NamedTuple):
@@ -266,10 +270,12 @@ def _add_chains(
     for site in live.sites:
         for level in range(node.highest[site] + 1):
             mass[site, level] = node.average[node.slot_of[site, level]]
-    for first in live.sites:
-        if mass[first, 0] < _NOTICEABLE:
+    count = len(live.sites)
+    for at in range(count):
+        first = live.sites[at]
+        if mass[first, 0] < _NOTICEABLE or work > _MOST_CHAIN_WORK:
             continue
-        work += 20 * len(live.sites)
+        work += count * max(20, count - 300)  # on many sites, a chain takes quadratic time
         overuse = grow_chain(levels, mass, node.highest, live.sites, first, chain, needs) - 1
         for cut in range(len(node.overuse) if overuse > _NOTICEABLE else 0):
             if abs(node.overuse[cut] - overuse) < 1e-9:  # the same cut, or as good as
@@ -372,10 +378,14 @@ def _tree_of(search: Search, instance: Instance) -> Tree:
         row_prices=np.zeros(len(rules.limit)),
     )
     stack = new_stack(np.zeros(n, dtype=np.int8), np.concatenate(memo), instance.p, cuts)
-    return Tree(search, explore, data, rules, stack)
+    node_work = _ROOT_WORK * n * n if n >= limits.CHAINED_SITES else 0
+    return Tree(search, explore, data, rules, stack, node_work=node_work)
 
 
 def prove(sub: Subproblem, work: float = np.inf) -> None:
     sub.instance.distances.require_dense(copies=12)
+    large = sub.instance.n >= limits.CHAINED_SITES
+    if large and not wait_for_turn(sub, _ROOT_WORK * sub.instance.n**2):
+        return
     tree_of = level_search.tree_of if level_search.suits(sub.instance) else _tree_of
     maximise_in_passes(sub, tree_of(sub.search, sub.instance), work)

@@ -1,1 +1,1 @@
-"""maxminmin with many sites to choose: local search and bounds on sparse conflict graphs."""
+"""Many sites to choose: local search and bounds that take turns with the proof."""
