@@ -17,6 +17,8 @@ from farflung.errors import InputError
 from farflung.report.atomic import refuse_overwrite, replacing, require_writable
 
 if TYPE_CHECKING:
+    from rich.console import RenderableType
+
     from farflung.core.status import Progress
     from farflung.problem import Problem
     from farflung.result import Result
@@ -116,7 +118,7 @@ def _save_explore(result: "Result", path: Path) -> None:
 
 def advice(seconds: float, time_limit: float | None) -> str:
     endless = time_limit is None or time_limit == float("inf")
-    return " Ctrl-C keeps the best so far" if endless and seconds >= _ADVICE_SECONDS else ""
+    return "Ctrl-C keeps the best so far" if endless and seconds >= _ADVICE_SECONDS else ""
 
 
 @contextmanager
@@ -136,16 +138,16 @@ def live_progress(
 
     from farflung.report.wording import amount, unit_of
 
-    class Advice(progress.ProgressColumn):
-        def render(self, task: progress.Task) -> Text:
-            return Text(advice(task.elapsed or 0.0, time_limit))
+    class Advised(progress.Progress):
+        def get_renderables(self) -> Iterator["RenderableType"]:
+            yield from super().get_renderables()
+            if self.tasks and (text := advice(self.tasks[0].elapsed or 0.0, time_limit)):
+                yield Text(text)
 
     unit = unit_of(problem)
     columns = progress.SpinnerColumn(), progress.TimeElapsedColumn(), "{task.description}"
     console = Console(stderr=True)
-    with progress.Progress(
-        *columns, Advice(), console=console, transient=True, redirect_stdout=False
-    ) as line:
+    with Advised(*columns, console=console, transient=True, redirect_stdout=False) as line:
         task = line.add_task("starting", total=None)
 
         def show(now: "Progress") -> None:
