@@ -121,8 +121,9 @@ LEVEL_LP_COUNT = 20
 # Rows of that LP, whose tableau should stay in the CPU's cache, and its rounds at one node.
 LEVEL_LP_ROWS = 500
 LEVEL_ROUNDS = 60
-# Sites from which maxsummin gets a bound on grades of distance, in turns with its search.
+# Sites, and the count, from which maxsummin gets a bound on grades of distance beside its search.
 CHAINED_SITES = 300
+CHAINED_COUNT = 13
 # Sites from which maxminsum is screened without its outliers, and how many those may be.
 OUTLIER_SITES = 200
 MOST_OUTLIERS = 40
@@ -148,7 +149,7 @@ WORK_BEFORE_PASSES = 3e8
 # Units of work that the native search gets before ``auto`` turns to HiGHS, and HiGHS's nodes then.
 NATIVE_TURN = 2e8
 HIGHS_TURN = 300
-# Sites up to which HiGHS may take over a total under a separation. Its root is slow on more.
+# Sites up to which ``auto`` gives HiGHS a graph of conflicts. Its root is slow on more.
 CLIQUE_MIP_SITES = 1500
 # Units of work that an interval of the separation gets, at least, before it is halved instead.
 INTERVAL_WORK = 1e8

@@ -87,6 +87,9 @@ IN_DRIVERS = {
         "-np.inf if last else _value_below(sub, least)",
         "-np.inf if last else _value_below(sub, _value_below(sub, least))",
     ),
+    "a grade rules out its own distances": Slip(
+        "chains", "solvers.spacing.grades", "beyond[rows] = 1 + (", "beyond[rows] = 0 + ("
+    ),
     "a halved interval loses its lower half": Slip(
         "halvings", "solvers.intervals", "self.add(least, middle, branch.bound, high)", "pass"
     ),

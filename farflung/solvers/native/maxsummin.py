@@ -26,6 +26,7 @@ from farflung.solvers.native import level_search
 from farflung.solvers.native.level_node import narrow
 from farflung.solvers.native.passes import maximise_in_passes
 from farflung.solvers.native.tree import Tree, new_stack, rules_of
+from farflung.solvers.spacing.chain_lp import suits_chains
 from farflung.solvers.threshold import wait_for_turn
 
 _ITERATIONS, _ITERATIONS_AT_ROOT = 40, 120
@@ -384,8 +385,7 @@ def _tree_of(search: Search, instance: Instance) -> Tree:
 
 def prove(sub: Subproblem, work: float = np.inf) -> None:
     sub.instance.distances.require_dense(copies=12)
-    large = sub.instance.n >= limits.CHAINED_SITES
-    if large and not wait_for_turn(sub, _ROOT_WORK * sub.instance.n**2):
+    if suits_chains(sub.instance) and not wait_for_turn(sub, _ROOT_WORK * sub.instance.n**2):
         return
     tree_of = level_search.tree_of if level_search.suits(sub.instance) else _tree_of
     maximise_in_passes(sub, tree_of(sub.search, sub.instance), work)

@@ -35,7 +35,8 @@ _STEP_WORK, _PICK_WORK, _GRADE_WORK, _CHAIN_WORK = 4e5, 25, 25, 12
 def suits_chains(instance: Instance) -> bool:
     """Whether the search's own root is too slow to come near this bound."""
     sized = limits.CHAINED_SITES <= instance.n <= limits.BITSET_SITES
-    return sized and instance.p >= 2 and "maxsummin" in instance.goal.terms
+    many = instance.p >= max(2, limits.CHAINED_COUNT)
+    return sized and many and list(instance.goal.terms) == ["maxsummin"]
 
 
 class Picks:

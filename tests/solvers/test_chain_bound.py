@@ -1,0 +1,99 @@
+"""maxsummin's grades, their chains and the bound from their prices, against enumeration."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from brute import score, selections, tolerance
+from fuzzing.draws import any_sites, clumped_sites, pick, problem_on
+
+import farflung as ff
+from farflung.core import limits
+from farflung.core.clock import Clock
+from farflung.core.search import Search, Settings
+from farflung.core.subproblem import Subproblem
+from farflung.solvers.spacing.chain_lp import ChainCeiling
+from farflung.solvers.spacing.grades import GRADES, MANNERS, grade_of, grades_of, overfull_chains
+
+
+def test_grades_rise_with_the_distance():
+    distances = np.sort(np.append(np.random.default_rng(0).lognormal(0, 4, 5000), [-1, 0, 1e300]))
+    grades = grade_of(distances, 0.3)
+    assert (np.diff(grades) >= 0).all()
+    assert (grades[0], grades[-1], len(set(grades))) == (0, GRADES - 2, GRADES - 1)
+
+
+def test_no_selection_reaches_two_grades_of_a_chain():
+    rng, reached = np.random.default_rng(0), 0
+    for _ in range(60):
+        sites = pick(rng, [any_sites, clumped_sites])(rng, 8)
+        d, instance = sites.matrix(), ff.Problem(sites, 2, "maxsummin")._instance
+        floor = (np.abs(d).max() or 1) * pick(rng, [1e-6, 0.01, 0.3])
+        grades = grades_of(instance, floor, lambda: None)
+        share = np.sort(rng.random((8, GRADES)))[:, ::-1] * (np.arange(GRADES) < rng.integers(255))
+        chains, manners = np.empty((8, 8), np.uint8), rng.integers(MANNERS, size=8)
+        found = overfull_chains(
+            grades, 2 * share, np.arange(8), manners, 1 + rng.random(16), chains
+        )
+        apart = d + np.diag(np.full(8, np.inf))
+        for chosen in itertools.chain(*(itertools.combinations(range(8), p) for p in (2, 3, 4))):
+            nearest = apart[np.ix_(chosen, chosen)].min(axis=1)
+            own = grade_of(nearest, floor)
+            assert (nearest <= grades.worth[chosen, own]).all()
+            members = (own >= chains[:found, chosen]).sum(axis=1)
+            assert (members <= 1).all()
+            reached += members.sum()
+    assert reached > 10_000
+
+
+def ceiling_of(problem, typical):
+    search = Search(problem._instance, Clock(), Settings())
+    return search, ChainCeiling(Subproblem.of(search), typical)
+
+
+def test_any_prices_bound_a_sum_with_totals_and_a_range_of_counts():
+    rng, checked = np.random.default_rng(1), 0
+    for _ in range(60):
+        plain = problem_on(rng, any_sites(rng, 8), "maxsummin", most=4)
+        if plain.p < 2 or plain.min_separation == "max":
+            continue
+        d, cost = plain.sites.matrix(), plain.sites.attributes["cost"].to_numpy()
+        size = np.abs(d).mean() or 1
+        weight = pick(rng, [0, 1, -1]) * size / (np.abs(cost).mean() or 1)
+        most = min(plain.p + pick(rng, [0, 2]), 8 - len({*plain.existing, *plain.forbidden}))
+        allowed = [s for p in range(plain.p, most + 1) for s in selections(plain, count=p)]
+        values = [
+            3 * score(d, s, "maxsummin", plain.existing) + weight * cost[list(s)].sum()
+            for s in allowed
+        ]
+        if not values:
+            continue
+        goal = 3 * ff.Spread("maxsummin") + weight * ff.Total("cost")
+        search, ceiling = ceiling_of(replace(plain, p=(plain.p, most), objective=goal), size)
+        for _ in itertools.islice(ceiling.steps(), 8):
+            ceiling._prices *= rng.lognormal(0, 0.05, len(ceiling._prices))
+        assert np.inf > search.bound >= max(values) - tolerance(max(values), values)
+        checked += 1
+    assert checked > 20
+
+
+def test_the_bound_comes_close_on_a_clumped_map():
+    rng = np.random.default_rng(0)
+    points = rng.random((8, 2)).repeat(10, axis=0) + rng.normal(0, 0.04, (80, 2))
+    problem = ff.Problem(ff.Sites.from_points(points), 14, "maxsummin")
+    value = ff.solve(problem, method="heuristic").value
+    search, ceiling = ceiling_of(problem, value / 14)
+    search.cutoff = 0.99 * value
+    list(ceiling.steps())
+    assert value <= search.bound <= 1.15 * value
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_solve_asks_for_the_chains_before_its_tree(threads, monkeypatch):
+    monkeypatch.setattr(limits, "CHAINED_SITES", 50)
+    monkeypatch.setattr("farflung.solvers.native.maxsummin._ROOT_WORK", 10**5)
+    monkeypatch.setattr("farflung.solvers.native.maxsummin.maximise_in_passes", None)
+    problem = ff.Problem(ff.generate("GEO", 80), 25, "maxsummin")
+    result = ff.solve(problem, gap=0.2, threads=threads)
+    assert (result.status, result.stop_reason) == ("optimal", "gap")
