@@ -101,7 +101,8 @@ class Auto(Native):
         patience = limits.WEIGHTED_TURNS if weighted else 1
         turn, answer = 1, None
         until = search.clock.proof_work + question.work
-        while answer is None and self._highs_works and len(question.rows):
+        suits_highs = len(question.rows) and len(question.graph) <= limits.CLIQUE_MIP_SITES
+        while answer is None and self._highs_works and suits_highs:
             work = patience * turn * limits.NATIVE_TURN
             if work >= until - search.clock.proof_work:
                 break

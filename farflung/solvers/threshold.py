@@ -172,9 +172,13 @@ def _sparsest_first(graph: Bits) -> Ints:
 
 
 def does_without_matrix(instance: Instance) -> bool:
-    """Whether a question's graph comes straight from the points, as the matrix would be large."""
+    """Whether a question's graph comes straight from the points, as the matrix would be large.
+
+    With weights, the gap between two points settles too few pairs for that to be quick.
+    """
     many = max(limits.DENSE_SITES, limits.TREE_SITES) < instance.n <= limits.BITSET_SITES
-    return many and chart_of(instance.distances) is not None
+    chart = chart_of(instance.distances) if many else None
+    return chart is not None and chart.distances.weights is None
 
 
 def graph_fits(instance: Instance) -> bool:

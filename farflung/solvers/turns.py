@@ -24,7 +24,7 @@ _GROWTH = 1.4  # from one turn of tabu search to the next
 _STEP_WORK, _ROUND_WORK = 1e6, 2e7  # the least that is charged for a step, and for a round of tabu
 _TIRED = 3  # the staleness at which a method gives up when there is no proof to wait for
 _TRUST_PER_SITE, _MOST_TRUSTED_SITES = 1e5, 40_000  # work before a first gain on sparse graphs
-_TRUST_PER_PAIR = 300  # the same for maxsummin's chains
+_TRUST_PER_PAIR = 1000  # the same for maxsummin's chains
 
 
 @dataclass(eq=False)
@@ -102,7 +102,9 @@ class Turns:
         self._sparse_from = float("inf")
         trust = limits.FIRST_TURN + _TRUST_PER_SITE * min(field.instance.n, _MOST_TRUSTED_SITES)
         few = field.instance.p < limits.PASSED_COUNT
-        passing = self._beside_passes and few and graph_fits(field.instance)
+        # Rows keep dominance from shrinking a large graph, so its passes are slow.
+        lean = field.instance.n <= limits.DENSE_SITES or not len(field.instance.rows)
+        passing = self._beside_passes and few and lean and graph_fits(field.instance)
         if can_climb(field.instance):
             eagerness = _BESIDE_PASSES if passing else _EAGER
             self._players.append(Player(Climb(field).steps(), due, trust, eagerness))

@@ -116,6 +116,17 @@ def test_islands_keep_an_answer_under_any_rows():
     assert spared > 50
 
 
+def test_a_bridge_to_a_crowded_site_makes_no_island(monkeypatch):
+    """Of the two ends of an island's only conflict, the one at the bridge must not be kept."""
+    monkeypatch.setattr(limits, "ISLAND_SITES", 3)
+    for near, far in ((0, 1), (1, 0)):
+        close = np.eye(7, dtype=bool)
+        for a, b in ((near, far), (near, 2), (2, 3), (2, 4), (2, 5), (5, 6)):
+            close[a, b] = close[b, a] = True
+        spare = spare_sites(Question(packed(close), Rows.collect([], 7), 4), lambda: None)
+        assert not len(spare)
+
+
 def test_a_graph_from_the_points_is_the_one_from_the_matrix(monkeypatch):
     monkeypatch.setattr(limits, "TREE_SITES", 1)
     rng, compared = np.random.default_rng(0), 0
