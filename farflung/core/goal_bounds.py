@@ -11,6 +11,14 @@ from farflung.core.instance import Instance
 from farflung.core.simple_bounds import cheap_bound, diameter_bound, potential_bound
 from farflung.core.subproblem import Subproblem
 
+_MOST_UNITS = 1e280  # which leaves room for sums and prices
+
+
+def dwarfs(values: Floats, unit: float) -> bool:
+    """Whether they may overflow when counted in ``unit``. As -inf, they would prove anything."""
+    largest = float(np.abs(values).max(where=np.isfinite(values), initial=0))
+    return largest / _MOST_UNITS > unit
+
 
 def best_total(values: Floats, instance: Instance) -> float:
     """The largest sum of as many of ``values`` as may be chosen."""
@@ -69,6 +77,8 @@ def around_spread(sub: Subproblem, spread: str) -> Subproblem:
     weight = goal.terms[spread]
     if goal.pure and weight == 1 and not goal.constant:
         return sub
+    if goal.sites is not None and dwarfs(goal.sites, weight):
+        sub.search.give_up()
     rest = replace(goal.with_term_at(spread, 0.0), sites=None)
     for term in list(rest.terms):
         rest = rest.with_term_at(term, finite_bound(sub, term))

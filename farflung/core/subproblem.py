@@ -75,7 +75,8 @@ class Subproblem:
 
     def tighten(self, bound: float = -math.inf) -> None:
         """Note a bound on what is left after dropping all that cannot exceed the cutoff."""
-        self.search.tighten(self.in_search(bound) if bound > self.cutoff else -math.inf)
+        # In this order, a NaN closes nothing.
+        self.search.tighten(-math.inf if bound <= self.cutoff else self.in_search(bound))
 
     def within(self, keep: Ints) -> Subproblem:
         """The same on the ascending sites ``keep``, which hold a best selection."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from brute import score, selections, tolerance
+from fuzzing.conditions import without_heuristics
 from fuzzing.draws import any_sites, clumped_sites, pick, problem_on
 
 import farflung as ff
@@ -97,3 +98,25 @@ def test_a_solve_asks_for_the_chains_before_its_tree(threads, monkeypatch):
     problem = ff.Problem(ff.generate("GEO", 80), 25, "maxsummin")
     result = ff.solve(problem, gap=0.2, threads=threads)
     assert (result.status, result.stop_reason) == ("optimal", "gap")
+
+
+@pytest.mark.parametrize(("unit", "weight"), [(1e-300, 1), (1, 1e-300)])
+def test_a_total_that_overflows_in_units_of_the_spread_proves_nothing_false(
+    unit, weight, monkeypatch
+):
+    monkeypatch.setattr(limits, "CHAINED_SITES", 1)
+    monkeypatch.setattr(limits, "CHAINED_COUNT", 2)
+    without_heuristics(monkeypatch)
+    d, cost = ff.generate("GEO", 9).matrix(), 1e12 * np.arange(1, 10)
+    sites = ff.Sites.from_matrix(unit * d, attributes={"cost": cost})
+    goal = weight * ff.Spread("maxsummin") - ff.Total("cost")
+    result = ff.solve(ff.Problem(sites, 3, goal), method="native", start=[6, 7, 8])
+    assert result.bound == pytest.approx(-6e12)
+    assert result.status != "optimal" or result.value == pytest.approx(-6e12)
+
+
+def test_a_bound_that_is_not_a_number_closes_nothing():
+    problem = ff.Problem(ff.generate("GEO", 9), 3, "maxsummin")
+    search = Search(problem._instance, Clock(), Settings())
+    Subproblem.of(search).tighten(np.nan)
+    assert search.bound == np.inf

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from farflung.core import limits
 from farflung.core.arrays import Floats, Ints, Mask, in_blocks, largest
-from farflung.core.goal_bounds import around_spread, best_total
+from farflung.core.goal_bounds import around_spread, best_total, dwarfs
 from farflung.core.instance import Instance
 from farflung.core.subproblem import Subproblem
 from farflung.core.threads import side_by_side
@@ -103,19 +103,25 @@ class ChainCeiling:
         self._grades = grades_of(instance, _FLOOR * typical, sub.clock.check)
         sub.clock.count(_GRADE_WORK * instance.n**2)
         linear = 0.0 if instance.goal.sites is None else instance.goal.sites[:, None]
-        self._worth = (self._grades.worth + linear) / typical
+        earned = self._grades.worth + linear
+        self._overflows = dwarfs(earned, typical)
+        self._worth = earned if self._overflows else earned / typical
         matrix, limit, _ = instance.rows.one_sided
         count = sparse.csr_array(np.outer([1.0, -1.0], np.ones(instance.n)))
         finite = np.flatnonzero(limit < np.inf)
         self._rows = sparse.vstack([matrix[finite], count], "csr")
         self._limit = np.append(limit[finite], [instance.most, -instance.p])
-        squares = self._rows.power(2)
-        sizes = np.maximum(instance.p * squares.mean(axis=1), squares.max(axis=1).toarray().ravel())
+        with np.errstate(over="ignore"):  # such a row gets a plain stride
+            squares = self._rows.power(2)
+            largest_square = squares.max(axis=1).toarray().ravel()
+            sizes = np.maximum(instance.p * squares.mean(axis=1), largest_square)
         self._strides = 1 / np.sqrt(np.where((sizes > 0) & (sizes < np.inf), sizes, 1.0))
         self._chains: Bytes = np.empty((0, instance.n), dtype=np.uint8)
         self._prices = np.zeros(len(self._limit))  # of the rows, and then of the chains
 
     def steps(self) -> Iterator[None]:
+        if self._overflows:
+            return
         sub, instance = self._sub, self._sub.instance
         share = np.zeros((instance.n, GRADES))
         share[:, : GRADES // 3] = 1.0
