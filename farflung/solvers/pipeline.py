@@ -7,7 +7,7 @@ import numpy as np
 
 from farflung.core.arrays import Ints
 from farflung.core.checks import unknown_name
-from farflung.core.clock import attempt
+from farflung.core.clock import Stop, attempt
 from farflung.core.goal import Goal
 from farflung.core.goal_bounds import goal_bound
 from farflung.core.instance import Instance, Verdict
@@ -144,10 +144,15 @@ def maximise(search: Search, method: Method, start: Start) -> None:
     if wide and not pauses:
         with search.clock.share(0.5 if method.prove else 1.0):
             turns.play_out()
+    turns.lead()
     if method.prove and not search.closed:
         search.interlude = turns.catch_up if pauses else None
         try:
             method.prove(search)
+        except Stop as stop:
+            if stop.reason == StopReason.TIME_LIMIT and search.clock.remaining:
+                turns.play_out()  # a model would not have been built in the time that is left
+            raise
         finally:
             search.interlude = None
 

@@ -25,6 +25,7 @@ _STEP_WORK, _ROUND_WORK = 1e6, 2e7  # the least that is charged for a step, and 
 _TIRED = 3  # the staleness at which a method gives up when there is no proof to wait for
 _TRUST_PER_SITE, _MOST_TRUSTED_SITES = 1e5, 40_000  # work before a first gain on sparse graphs
 _TRUST_PER_PAIR = 1000  # the same for maxsummin's chains
+_HEAD_START = 200  # over the proof that those get, in its work for each pair of sites
 
 
 @dataclass(eq=False)
@@ -54,6 +55,7 @@ class Turns:
         self._players: list[Player] = []
         self._proof = 0.0  # the work that it has done
         self._began = sub.clock.proof_work
+        self._head_start = 0.0
         instance = sub.instance
         self._sparse_from = float("inf")
         if has_many_choices(instance):
@@ -66,6 +68,14 @@ class Turns:
             self._players.append(Player(_tabu(sub), limits.PROOF_ALONE, limits.FIRST_TURN))
         if beside_passes and suits_chains(instance):
             self._players.append(Player(chain_steps(sub), 0.0, _TRUST_PER_PAIR * instance.n**2))
+            self._head_start = _HEAD_START * instance.n**2
+
+    def lead(self) -> None:
+        """Go before a proof that would take long to pause, or to have a bound of any use."""
+        if self._head_start:
+            self._sub.clock.count(self._head_start)
+            with self._sub.clock.interlude():
+                self.catch_up()
 
     def catch_up(self) -> None:
         """Take the steps that have fallen due since the proof last paused."""

@@ -6,7 +6,7 @@ import pytest
 from brute import selections
 
 import farflung as ff
-from farflung.solvers.native import maxsummin, probes
+from farflung.solvers.native import probes
 from farflung.solvers.spacing.field import Field
 from fuzzing.audit import Audit
 from fuzzing.draws import (
@@ -125,7 +125,7 @@ def chains(rng, tally):
     problem = problem_on(rng, pick(rng, [any_sites, clumped_sites])(rng, n), "maxsummin", most=6)
     early = {"CHAINED_SITES": 1, "CHAINED_COUNT": 2, "BITSET_SITES": 100}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(maxsummin, "_ROOT_WORK", pick(rng, [10**5, 10**6]))
+        patch.setattr("farflung.solvers.turns._HEAD_START", pick(rng, [10**5, 10**6]))
         _trials(rng, tally, problem, [{"method": "native"}], early)
 
 

@@ -11,8 +11,9 @@ from fuzzing.draws import any_sites, clumped_sites, pick, problem_on
 
 import farflung as ff
 from farflung.core import limits
-from farflung.core.clock import Clock
+from farflung.core.clock import Clock, Stop
 from farflung.core.search import Search, Settings
+from farflung.core.status import StopReason
 from farflung.core.subproblem import Subproblem
 from farflung.solvers.spacing.chain_lp import ChainCeiling
 from farflung.solvers.spacing.grades import GRADES, MANNERS, grade_of, grades_of, overfull_chains
@@ -46,6 +47,14 @@ def test_no_selection_reaches_two_grades_of_a_chain():
             assert (members <= 1).all()
             reached += members.sum()
     assert reached > 10_000
+
+
+def test_a_lone_huge_distance_is_worth_nothing_to_three_sites():
+    d = ff.generate("GEO", 8).matrix().copy()
+    longest, d[0, 1], d[1, 0] = d.max(), 1e30, 1e30
+    for p, most in ((2, 1e30), (3, longest)):
+        instance = ff.Problem(ff.Sites.from_matrix(d), p, "maxsummin")._instance
+        assert most / 2 < grades_of(instance, 1.0, lambda: None).worth.max() <= most
 
 
 def ceiling_of(problem, typical):
@@ -93,7 +102,7 @@ def test_the_bound_comes_close_on_a_clumped_map():
 @pytest.mark.parametrize("threads", [1, 2])
 def test_a_solve_asks_for_the_chains_before_its_tree(threads, monkeypatch):
     monkeypatch.setattr(limits, "CHAINED_SITES", 50)
-    monkeypatch.setattr("farflung.solvers.native.maxsummin._ROOT_WORK", 10**5)
+    monkeypatch.setattr("farflung.solvers.turns._HEAD_START", 10**5)
     monkeypatch.setattr("farflung.solvers.native.maxsummin.maximise_in_passes", None)
     problem = ff.Problem(ff.generate("GEO", 80), 25, "maxsummin")
     result = ff.solve(problem, gap=0.2, threads=threads)
@@ -120,3 +129,16 @@ def test_a_bound_that_is_not_a_number_closes_nothing():
     search = Search(problem._instance, Clock(), Settings())
     Subproblem.of(search).tighten(np.nan)
     assert search.bound == np.inf
+
+
+def test_time_that_is_too_short_for_a_model_goes_to_the_chains(monkeypatch):
+    def too_slow(*_):
+        raise Stop(StopReason.TIME_LIMIT)
+
+    monkeypatch.setattr(limits, "CHAINED_SITES", 50)
+    monkeypatch.setattr("farflung.solvers.turns._HEAD_START", 0)
+    monkeypatch.setattr("farflung.solvers.turns._TRUST_PER_PAIR", 10**5)
+    monkeypatch.setattr("farflung.solvers.highs.prove.prove_with_highs", too_slow)
+    rules = [ff.Covered(20) >= 40]
+    result = ff.solve(ff.Problem(ff.generate("GEO", 80), 25, "maxsummin", constraints=rules))
+    assert (result.stop_reason, result.gap < 0.2) == ("time_limit", True)

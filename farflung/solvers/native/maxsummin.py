@@ -26,13 +26,11 @@ from farflung.solvers.native import level_search
 from farflung.solvers.native.level_node import narrow
 from farflung.solvers.native.passes import maximise_in_passes
 from farflung.solvers.native.tree import Tree, new_stack, rules_of
-from farflung.solvers.spacing.chain_lp import suits_chains
-from farflung.solvers.threshold import wait_for_turn
 
 _ITERATIONS, _ITERATIONS_AT_ROOT = 40, 120
 _NOTICEABLE = 0.05  # of a site's share, or of a cut's overuse
 _GAIN_AT_ROOT, _GAIN_PER_PASS = 0.0005, 0.2
-_ROOT_WORK = 200  # for each pair of many sites, before the root has a bound of any use
+_PASS_WORK = 200  # for each pair of many sites
 _MOST_CHAIN_WORK = 1e8  # in one pass, which cannot be interrupted
 
 
@@ -379,13 +377,11 @@ def _tree_of(search: Search, instance: Instance) -> Tree:
         row_prices=np.zeros(len(rules.limit)),
     )
     stack = new_stack(np.zeros(n, dtype=np.int8), np.concatenate(memo), instance.p, cuts)
-    node_work = _ROOT_WORK * n * n if n >= limits.CHAINED_SITES else 0
+    node_work = _PASS_WORK * n * n if n >= limits.CHAINED_SITES else 0
     return Tree(search, explore, data, rules, stack, node_work=node_work)
 
 
 def prove(sub: Subproblem, work: float = np.inf) -> None:
     sub.instance.distances.require_dense(copies=12)
-    if suits_chains(sub.instance) and not wait_for_turn(sub, _ROOT_WORK * sub.instance.n**2):
-        return
     tree_of = level_search.tree_of if level_search.suits(sub.instance) else _tree_of
     maximise_in_passes(sub, tree_of(sub.search, sub.instance), work)

@@ -133,7 +133,7 @@ class ChainCeiling:
             sub.tighten(self._bound(profits))
             if temperature == _COLD:
                 gaps.append(sub.bound - sub.cutoff)
-                if gaps[-1] >= (1 - _SLIGHT) * gaps[-1 - _COLD_ROUNDS]:
+                if not gaps[-1] < (1 - _SLIGHT) * gaps[-1 - _COLD_ROUNDS]:
                     return
             yield
             self._add_chains(self._descend(self._promising(profits, temperature), temperature))

@@ -53,6 +53,9 @@ def grades_of(instance: Instance, floor: float, checkpoint: Callable[[], None]) 
         beyond[rows] = 1 + (grades if back is away else np.maximum(grades, grade_of(back, floor)))
         nearest = np.where(away >= instance.separation, away, -np.inf)
         nearest[np.arange(len(rows)), rows] = -np.inf
+        # The other chosen sites all lie at the nearest's distance or beyond.
+        place = max(0, n - instance.p + 1)
+        nearest[nearest > np.partition(nearest, place, axis=1)[:, [place]]] = -np.inf
         np.maximum.at(worth, (GRADES * rows[:, None] + grades).ravel(), nearest.ravel())
     capped = np.minimum(worth.reshape(n, GRADES), instance.near_existing[:, None])
     return Grades(beyond, beyond.max(axis=1), capped)
