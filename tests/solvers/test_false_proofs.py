@@ -14,7 +14,9 @@ from brute import assert_proved, every_objective, matrix, selections
 import farflung as ff
 from farflung.core import limits
 from farflung.core.clock import Clock, Stop
+from farflung.models.linear import LinearModel
 from farflung.solvers import threshold_search
+from farflung.solvers.highs.chains import _live_levels
 
 SITES = ff.Sites.from_matrix(matrix("plane", 10))
 ASYMMETRIC_IN_THE_LAST_BIT = ["jensenshannon", "cosine", "correlation", "braycurtis", "canberra"]
@@ -249,3 +251,29 @@ def test_an_overtaken_question_is_no_answer(no_heuristics, monkeypatch):
     result = ff.solve(problem, method="native", start="none")
     assert overtaken == [True]
     assert result.value == max(selections(ff.Problem(SITES, 5)).values())
+
+
+def test_a_site_that_prices_have_fixed_keeps_a_level(no_heuristics):
+    """The cuts for Travel fix a site in, although it loses money at the chains' prices."""
+    points = [[19, 71], [73, 97], [33, 79], [68, 7], [24, 9], [97, 14], [91, 81]]
+    sites = ff.Sites.from_points(points)
+    values = {
+        chosen: spread - 3 * sites.matrix()[:, chosen].min(axis=1).sum()
+        for chosen, spread in selections(ff.Problem(sites, 4, "maxsummin")).items()
+    }
+    problem = ff.Problem(sites, 4, ff.Spread("maxsummin") - 3 * ff.Travel())
+    result = ff.solve(problem, method="mip", start=[0, 1, 4, 5])
+    assert (result.status, result.value) == ("optimal", pytest.approx(max(values.values())))
+
+
+def test_levels_are_priced_within_the_bounds_of_their_columns():
+    rng, steps = np.random.default_rng(0), np.tri(5, 4, -1)  # none, and up to each level
+    for _ in range(200):
+        low, high = np.sort(rng.integers(5, size=2))
+        lower, upper = 1.0 * (np.arange(4) == low - 1), 1.0 * (np.arange(4) != high)
+        linear = LinearModel.of_columns(lower, upper, integer=True)
+        linear, slack = replace(linear, cost=rng.normal(size=4)), rng.random()
+        allowed = ((lower <= steps) & (steps <= upper)).all(axis=1)
+        profits = np.where(allowed, steps @ linear.cost, -np.inf)
+        live = _live_levels(linear, np.arange(4)[None], np.empty(0), slack)
+        assert live[0].tolist() == (profits >= profits.max() - slack)[1:].tolist()

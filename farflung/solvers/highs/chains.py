@@ -30,11 +30,21 @@ def _violated_chains(
     return sparse.csr_array((np.ones(len(entries)), entries, starts), (len(chains), len(values)))
 
 
+def _or_any_later(levels: Mask) -> Mask:
+    return np.asarray(np.logical_or.accumulate(levels[:, ::-1], axis=1)[:, ::-1])
+
+
 def _live_levels(linear: LinearModel, columns: Ints, prices: Floats, slack: float) -> Mask:
-    """Price out all rows but those that order a site's levels; each site then stands alone."""
+    """Price out all rows but those that order a site's levels; each site then stands alone.
+
+    The slack counts from the LP's bound, so a site's best must obey its columns' bounds too.
+    """
     profit = (linear.cost - prices @ linear.matrix)[columns].cumsum(axis=1)
-    profit[linear.upper[columns] == 0] = -np.inf
-    best = np.maximum(profit.max(axis=1), 0)
+    profit[np.logical_or.accumulate(linear.upper[columns] == 0, axis=1)] = -np.inf
+    reached = _or_any_later(linear.lower[columns] > 0)
+    profit[:, :-1][reached[:, 1:]] = -np.inf
+    left_out = np.where(reached[:, 0], -np.inf, 0.0)
+    best = np.maximum(profit.max(axis=1), left_out)
     return np.asarray(profit >= (best - slack)[:, None])
 
 
@@ -58,8 +68,7 @@ def with_chains(
             return linear
         outcome.row_prices[order_rows] = 0
         live &= _live_levels(linear, columns, outcome.row_prices, max(slack, 0.0))
-        reachable = np.logical_or.accumulate(live[:, ::-1], axis=1)[:, ::-1]
-        linear = linear.fixing(columns[~reachable], 0.0)
+        linear = linear.fixing(columns[~_or_any_later(live)], 0.0)
         chains = _violated_chains(levels, columns, outcome.values, linear.upper)
         stalled = bounds[-4] - bounds[-1] < _STALL * min(slack, abs(outcome.bound))
         if sub.closed or stalled or not chains.shape[0]:
