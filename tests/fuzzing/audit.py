@@ -311,7 +311,11 @@ class Audit:
         def reaches(model, mask):
             quiet = Search(sub.instance, Clock(), Settings())
             values = completed(quiet, model, 1.0 * mask).values
-            return values is not None and sub.in_search(model.cost @ values + model.offset) >= floor
+            if values is None:
+                return False
+            # Travel's gains can cancel its offset, and leave only the rounding of both.
+            rounding = 1e-15 * (np.abs(model.cost) @ np.abs(values) + abs(model.offset))
+            return sub.in_search(model.cost @ values + model.offset + rounding) >= floor
 
         def check(model):
             # With every x fixed, a model only completes a selection.
