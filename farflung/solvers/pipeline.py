@@ -23,6 +23,7 @@ from farflung.result import Result
 from farflung.solvers.explanation import Explanation, explain
 from farflung.solvers.feasibility import Prove
 from farflung.solvers.native.loading import load_kernels
+from farflung.solvers.spacing.chain_lp import suits_chains
 from farflung.solvers.spacing.climb import can_climb
 from farflung.solvers.spacing.field import is_wide
 from farflung.solvers.thinning.step import is_thinning, thin
@@ -140,8 +141,10 @@ def maximise(search: Search, method: Method, start: Start) -> None:
     if search.best is not None and not search.closed:
         search.limit(goal_bound(sub.instance, sub.incumbent, search.clock.check))
     pauses = method.prove is not None and method.name != "mip"  # HiGHS cannot pause
-    turns = Turns(sub, beside_passes=pauses)
-    if wide and not pauses:
+    warmed = method.prove is not None and start.source != "none"
+    chains = (pauses or warmed) and suits_chains(sub.instance)
+    turns = Turns(sub, beside_passes=pauses, chains=chains)
+    if (wide or chains) and not pauses:
         with search.clock.share(0.5 if method.prove else 1.0):
             turns.play_out()
     turns.lead()

@@ -12,7 +12,7 @@ from farflung.core.charts import chart_of
 from farflung.core.subproblem import Subproblem
 from farflung.heuristics.tabu import THOROUGH, improve
 from farflung.solvers.spacing.ceiling import Ceiling, can_bound
-from farflung.solvers.spacing.chain_lp import chain_steps, suits_chains
+from farflung.solvers.spacing.chain_lp import chain_steps
 from farflung.solvers.spacing.climb import Climb, can_climb
 from farflung.solvers.spacing.field import Field, has_many_choices, is_wide
 from farflung.solvers.threshold import graph_fits
@@ -49,7 +49,9 @@ class Player:
 
 
 class Turns:
-    def __init__(self, sub: Subproblem, *, beside_passes: bool = False) -> None:
+    def __init__(
+        self, sub: Subproblem, *, beside_passes: bool = False, chains: bool = False
+    ) -> None:
         self._sub = sub
         self._beside_passes = beside_passes
         self._players: list[Player] = []
@@ -66,7 +68,7 @@ class Turns:
         roaming = instance.goal.sites is not None and list(instance.goal.terms) == ["maxminmin"]
         if not (outdone and on_map) and not (roaming and len(instance.terms) == 1):
             self._players.append(Player(_tabu(sub), limits.PROOF_ALONE, limits.FIRST_TURN))
-        if beside_passes and suits_chains(instance):
+        if chains:
             self._players.append(Player(chain_steps(sub), 0.0, _TRUST_PER_PAIR * instance.n**2))
             self._head_start = _HEAD_START * instance.n**2
 

@@ -126,7 +126,7 @@ def chains(rng, tally):
     early = {"CHAINED_SITES": 1, "CHAINED_COUNT": 2, "BITSET_SITES": 100}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("farflung.solvers.turns._HEAD_START", pick(rng, [10**5, 10**6]))
-        _trials(rng, tally, problem, [{"method": "native"}], early)
+        _trials(rng, tally, problem, [{"method": pick(rng, ["native", "native", "mip"])}], early)
 
 
 def highs(rng, tally):

@@ -4,6 +4,7 @@ import itertools
 from dataclasses import replace
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from brute import score, selections, tolerance
 from fuzzing.conditions import without_heuristics
@@ -142,3 +143,37 @@ def test_time_that_is_too_short_for_a_model_goes_to_the_chains(monkeypatch):
     rules = [ff.Covered(20) >= 40]
     result = ff.solve(ff.Problem(ff.generate("GEO", 80), 25, "maxsummin", constraints=rules))
     assert (result.stop_reason, result.gap < 0.2) == ("time_limit", True)
+
+
+@pytest.mark.parametrize(("p", "method"), [((2, 25), "auto"), (25, "mip")])
+def test_a_range_from_few_sites_and_highs_get_the_chains(p, method, monkeypatch):
+    monkeypatch.setattr(limits, "CHAINED_SITES", 50)
+    monkeypatch.setattr("farflung.solvers.turns._HEAD_START", 10**5)
+    monkeypatch.setattr("farflung.solvers.turns._TRUST_PER_PAIR", 10**5)
+    monkeypatch.setattr("farflung.solvers.decomposition.Prover.prove", lambda *_: None)
+    problem = ff.Problem(ff.generate("GEO", 80), p, "maxsummin")
+    result = ff.solve(problem, method=method, gap=0.2)
+    assert (result.status, result.stop_reason) == ("optimal", "gap")
+
+
+@pytest.mark.parametrize("most", [2, None])
+@pytest.mark.parametrize("reward", [300, -300])
+def test_the_chains_allow_for_a_variable_of_ones_own(reward, most, monkeypatch):
+    monkeypatch.setattr(limits, "CHAINED_SITES", 1)
+    monkeypatch.setattr(limits, "CHAINED_COUNT", 2)
+    without_heuristics(monkeypatch)
+    problem = ff.Problem(ff.generate("GEO", 9), 4, "maxsummin")
+    values = {
+        chosen: spread + reward * inside
+        for chosen, spread in selections(problem).items()
+        if (inside := len({0, 1, 2} & {*chosen})) <= (most or 3)
+    }
+    model = ff.build(problem)
+    m = model.pyomo
+    m.inside = pyo.Var(bounds=(0, most))
+    m.counted = pyo.Constraint(expr=m.inside == sum(model.x[site] for site in range(3)))
+    m.dispersion.expr += reward * m.inside
+    result = model.solve(start=min(values, key=values.get))
+    best = max(values.values())
+    assert (result.status, result.model_objective) == ("optimal", pytest.approx(best))
+    assert all(now.bound is None or now.bound >= best - 1e-3 for now in result.history)

@@ -35,7 +35,7 @@ _STEP_WORK, _PICK_WORK, _GRADE_WORK, _CHAIN_WORK = 4e5, 25, 25, 12
 def suits_chains(instance: Instance) -> bool:
     """Whether the search's own root is too slow to come near this bound."""
     sized = limits.CHAINED_SITES <= instance.n <= limits.BITSET_SITES
-    many = instance.p >= max(2, limits.CHAINED_COUNT)
+    many = instance.p >= 2 and instance.most >= limits.CHAINED_COUNT
     return sized and many and list(instance.goal.terms) == ["maxsummin"]
 
 
@@ -120,7 +120,7 @@ class ChainCeiling:
         self._prices = np.zeros(len(self._limit))  # of the rows, and then of the chains
 
     def steps(self) -> Iterator[None]:
-        if self._overflows:
+        if self._overflows or self._sub.constant == np.inf:
             return
         sub, instance = self._sub, self._sub.instance
         share = np.zeros((instance.n, GRADES))
