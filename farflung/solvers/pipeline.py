@@ -141,7 +141,8 @@ def maximise(search: Search, method: Method, start: Start) -> None:
     if search.best is not None and not search.closed:
         search.limit(goal_bound(sub.instance, sub.incumbent, search.clock.check))
     pauses = method.prove is not None and method.name != "mip"  # HiGHS cannot pause
-    warmed = method.prove is not None and start.source != "none"
+    # Without a selection the chains only wait, while HiGHS may soon show that there is none.
+    warmed = method.prove is not None and start.source != "none" and search.best is not None
     chains = (pauses or warmed) and suits_chains(sub.instance)
     turns = Turns(sub, beside_passes=pauses, chains=chains)
     if (wide or chains) and not pauses:

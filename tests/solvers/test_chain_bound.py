@@ -177,3 +177,10 @@ def test_the_chains_allow_for_a_variable_of_ones_own(reward, most, monkeypatch):
     best = max(values.values())
     assert (result.status, result.model_objective) == ("optimal", pytest.approx(best))
     assert all(now.bound is None or now.bound >= best - 1e-3 for now in result.history)
+
+
+def test_highs_does_not_wait_for_chains_that_have_no_selection(monkeypatch):
+    monkeypatch.setattr(limits, "CHAINED_SITES", 20)
+    monkeypatch.setattr("farflung.solvers.turns.Turns.play_out", None)
+    problem = ff.Problem(ff.generate("GEO", 30), 15, "maxsummin", min_separation=60)
+    assert ff.solve(problem, method="mip").status == "infeasible"
