@@ -1,4 +1,4 @@
-"""Sweeps that 0.1.0 saved still resume. It wrote both samples from the definitions here.
+"""Sweeps that 0.1.0 saved still resume. It wrote the samples from the definitions here.
 
 An edit's digest covers its bytecode and the names in it, so leave the edits exactly as they are.
 """
@@ -112,6 +112,42 @@ def test_a_released_sweep_resumes(tmp_path, with_bytecode):
     wanted = scenarios(tmp_path)[with_bytecode]
     table = ff.sweep(wanted, executor=NoWork(), output=output).table
     assert table["resumed"].tolist() == [True] * len(wanted)
+
+
+def scenarios_with_criteria(folder):
+    (folder / "towns.csv").write_text(TOWNS)
+    towns = read_sites(folder / "towns.csv")
+    homes = ff.Sites.from_points([[2, 2], [9, 6], [18, 1]], attributes={"people": [30, 10, 25]})
+    trips = pd.DataFrame([range(7), range(14, 0, -2)], columns=list(towns.labels))
+    ask, cost = partial(ff.Problem, towns), ff.Total("cost")
+    return [
+        ask(3, ff.Spread() - 0.5 * cost),
+        ask(3, ff.Spread("maxsummin") + 2 * ff.Total({"a": 1, "e": 4}) + 1),
+        ask(2, ff.Covered(6)),
+        ask(2, ff.Covered(6, "people", homes)),
+        ask(2, -ff.Travel("cost")),
+        ask(2, ff.Spread() - ff.Travel(demand=trips)),
+        ask(3, constraints=[cost <= 8, ff.Covered(5) >= 5]),
+        ask(3, -cost, constraints=[ff.Spread() >= 7, ff.Travel("people", homes) <= 600]),
+        ask(3, ["maxminmin", -cost]),
+        ask((2, 4), "maxsummin"),
+        ask((2, None), ff.Spread("maxsumsum") - 9 * cost),
+        Scenario(ask(None, [ff.Count(), -cost], min_separation=6), seed=3, tags={"kind": "thin"}),
+    ]
+
+
+def test_a_released_sweep_with_criteria_resumes(tmp_path):
+    output = shutil.copy(HERE / "sweep-criteria-0.1.0.jsonl", tmp_path)
+    wanted = scenarios_with_criteria(tmp_path)
+    table = ff.sweep(wanted, executor=NoWork(), output=output).table
+    assert table["resumed"].tolist() == [True] * len(wanted)
+    for given, (_, row) in zip(wanted, table.iterrows(), strict=True):
+        scored = ff.evaluate(getattr(given, "problem", given), row["selected"])
+        assert not scored.conflict
+        assert row["value"] == pytest.approx(scored.value)
+        assert dict(row[list(scored.criteria)]) == pytest.approx(dict(scored.criteria))
+    last = table.iloc[-1]
+    assert (last["count"], last["value_2"]) == (len(scored.selected), scored.values[1])
 
 
 def test_public_names_keep_their_released_digests():
