@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -56,6 +57,47 @@ def test_kernels_run_where_nothing_can_be_written(monkeypatch):
     assert jit.kernel(lambda number: number + 1)(1) == 2
 
 
+DAMAGE = {
+    "cut short": lambda data: data[: len(data) // 2],
+    "emptied": lambda data: b"",
+    "zeroed within": lambda data: data[:200] + bytes(len(data[200:900])) + data[900:],
+}
+
+
+@pytest.fixture
+def new_kernel(monkeypatch, tmp_path):
+    """Makes the same kernel anew, as each process does, with a cache of the test's own."""
+
+    def successor(number):
+        return number + 1
+
+    monkeypatch.setattr(jit, "cache_folder", lambda: str(tmp_path))
+    return lambda: jit.kernel(successor)
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.parametrize("files", ["*.nbc", "*.nbi"])
+def test_a_damaged_cache_heals(new_kernel, files, damage, tmp_path):
+    new_kernel()(1)
+    (file,) = tmp_path.rglob(files)
+    file.write_bytes(DAMAGE[damage](file.read_bytes()))
+    for cached in (False, True):
+        assert (successor := new_kernel())(1) == 2
+        assert bool(successor.stats.cache_hits) == cached
+
+
+def test_kernels_run_when_the_cache_stops_taking_files(new_kernel, monkeypatch, tmp_path):
+    with monkeypatch.context() as full_disk:
+        full_disk.setattr(os, "replace", Mock(side_effect=OSError("No space left on device")))
+        assert new_kernel()(1) == 2
+    before, (folder,) = new_kernel(), tmp_path.iterdir()
+    shutil.rmtree(folder)
+    folder.touch()
+    after = new_kernel()
+    assert before(1) == after(1) == 2
+    assert after.stats.cache_path is None, "another folder would not be named for the fingerprint"
+
+
 HOLDER = """
 import fcntl, sys
 fcntl.lockf(file := open(sys.argv[1], "wb"), fcntl.LOCK_EX)
@@ -66,12 +108,8 @@ sys.stdin.read()
 
 @pytest.mark.skipif(sys.platform == "win32", reason="there each process compiles for itself")
 @pytest.mark.parametrize("other", ["finishes", "dies", "hangs"])
-def test_a_process_waits_for_a_kernel_that_another_is_compiling(other, monkeypatch, tmp_path):
-    def successor(number):
-        return number + 1
-
-    monkeypatch.setattr(jit, "cache_folder", lambda: str(tmp_path))
-    ours, theirs, naps = jit.kernel(successor), jit.kernel(successor), []
+def test_a_process_waits_for_a_kernel_that_another_is_compiling(other, new_kernel, monkeypatch):
+    ours, theirs, naps = new_kernel(), new_kernel(), []
 
     def nap(_):
         naps.append(jit.working_time() == jit.working_time())
@@ -87,7 +125,7 @@ def test_a_process_waits_for_a_kernel_that_another_is_compiling(other, monkeypat
         holder.stdout.readline()
         monkeypatch.setattr(jit, "time", Mock(wraps=time, sleep=nap))
         assert ours(1) == 2
-        assert jit.kernel(successor)(1) == 2  # what is in the cache takes no lock
+        assert new_kernel()(1) == 2  # what is in the cache takes no lock
     assert naps == [True], "one wait, in which the solver's clock stands still"
     assert bool(ours.stats.cache_hits) == (other == "finishes")
     assert jit._timer.depth == 0

@@ -5,6 +5,7 @@ import os
 import sys
 import tempfile
 import time
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
@@ -15,7 +16,9 @@ from typing import Any, TypeVar, cast, get_type_hints
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.serialize import dumps
 from numba.extending import is_jitted, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -77,17 +80,50 @@ def kernel(function: Function) -> Function:
 
     Whatever it uses must be defined above it, or its fingerprint would miss that.
     """
-    folder = cache_folder()
-    users_folder = numba.config.CACHE_DIR
-    if folder:
-        numba.config.CACHE_DIR = os.path.join(folder, fingerprint(function))
-    try:
-        made = numba.njit(cache=bool(folder), nogil=True, **_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = users_folder
-    if folder and is_jitted(made):
-        made.compile = partial(_compile_in_turn, made.compile, Path(made.stats.cache_path))
+    made = numba.njit(nogil=True, **_OPTIONS)(function)
+    if (folder := cache_folder()) and is_jitted(made):
+        users_folder = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = own = os.path.join(folder, fingerprint(function))
+        try:
+            with suppress(RuntimeError):  # Numba found no folder that it can write to
+                if (kept := _Cache(function)).cache_path.startswith(own):  # others may be stale
+                    made._cache = kept
+                    made.compile = partial(_compile_in_turn, made.compile, Path(kept.cache_path))
+        finally:
+            numba.config.CACHE_DIR = users_folder
     return cast(Function, made)
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Numba's cache, except that a file which cannot be read or written only costs a compilation.
+
+    Damaged machine code may load and then crash, so each file ends in a checksum, which pickle
+    ignores. A file that ends in pickle's own full stop is an earlier release's, and has none.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file._dump = lambda thing: _with_checksum(dumps(thing))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            for file in Path(self.cache_path).glob("*.nbc"):
+                if (data := file.read_bytes())[-1:] != b"." and data != _with_checksum(data[:-8]):
+                    raise ValueError(f"{file} is damaged")
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling may raise anything
+            for file in Path(self.cache_path).glob("*.nb[ic]"):
+                with suppress(OSError):
+                    file.unlink()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):  # it reads the index first
+            super().save_overload(signature, compiled)
+
+
+def _with_checksum(data: bytes) -> bytes:
+    return b"%b%08x" % (data, zlib.crc32(data))
 
 
 def _compile_in_turn(load_or_compile: Callable[[Any], Any], folder: Path, signature: Any) -> Any:
