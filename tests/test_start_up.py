@@ -6,10 +6,12 @@ import shutil
 import subprocess
 import sys
 import time
+from graphlib import TopologicalSorter
 from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import Mock
 
+import grimp
 import numba
 import pytest
 
@@ -31,6 +33,13 @@ def modules_after(script):
 
 def test_importing_loads_nothing_heavy():
     assert not modules_after("import farflung.cli") & {"numpy", "numba", "pandas", "pyomo"}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions count too."""
+    graph = grimp.build_graph("farflung", exclude_type_checking_imports=True, cache_dir=None)
+    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
+    TopologicalSorter(imports).prepare()
 
 
 def test_the_native_route_loads_no_mip_library():

@@ -21,6 +21,7 @@ from farflung.cli.options import (
 )
 from farflung.cli.output import OutputOptions, check_picture, live_progress, save_progress
 from farflung.cli.process import NO_SOLUTION
+from farflung.cli.question import Question
 from farflung.errors import InputError
 from farflung.report.atomic import refuse_overwrite, require_writable
 
@@ -62,7 +63,7 @@ def solve(
     search: SearchOptions,
 ) -> None:
     """Choose the sites. Ctrl-C stops the search and keeps the best so far."""
-    problem = rules.problem(file, p, objective, then)
+    problem = Question(file, rules).problem(p, objective, then)
     keywords = solver.keywords(problem.sites) | search.keywords()
     out.check(problem.sites)
     if progress_plot:
@@ -87,7 +88,7 @@ def evaluate(
     """Score a selection by the four spreads and your criteria. Exit with 1 if it breaks a rule."""
     from farflung.cli.rules import protect, selection_in
 
-    question = rules.question(file)
+    question = Question(file, rules)
     sites = protect(question.sites, select)
     selected = selection_in(select, sites, "--select")
     if len(selected) < 2:
@@ -115,7 +116,7 @@ def export(
     from farflung.report.wording import count_asked
     from farflung.solvers.highs.export import checked_path
 
-    problem = rules.problem(file, p, objective)
+    problem = Question(file, rules).problem(p, objective)
     refuse_overwrite(output, problem.sites._source.paths)
     require_writable(checked_path(output))
     ff.build(problem, formulation=formulation).write(output)

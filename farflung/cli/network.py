@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from farflung.cli.options import AsJson, FileOptions, Labels, option, with_groups
+from farflung.cli.lists import Labels
+from farflung.cli.options import AsJson, FileOptions, option, with_groups
 from farflung.cli.output import deliver
 from farflung.cli.process import NO_SOLUTION
 from farflung.core.checks import unknown_name

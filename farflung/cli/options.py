@@ -6,10 +6,9 @@ of the group's options::
     @app.command()
     @with_groups
     def solve(file: FileOptions, rules: RuleOptions, p: P = None) -> None:
-        problem = rules.problem(file, p, "maxminmin")
+        problem = Question(file, rules).problem(p, "maxminmin")
 """
 
-import csv
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, is_dataclass
@@ -19,11 +18,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from farflung.errors import InputError
+from farflung.cli.lists import Labels, split
 
 if TYPE_CHECKING:
-    from farflung.cli.question import Question
-    from farflung.problem import Problem
     from farflung.read.options import Options
     from farflung.sites import Sites
 
@@ -62,14 +59,6 @@ def option(panel: str | None, metavar: str | None, help: str, *names: str) -> An
     return typer.Option(*names, metavar=metavar, help=help, rich_help_panel=panel)
 
 
-def split(text: str) -> list[str]:
-    """The items between commas. Double quotes protect an item that holds one."""
-    try:
-        return [item.strip() for item in next(csv.reader([text], skipinitialspace=True), [])]
-    except csv.Error as error:
-        raise InputError(f"cannot split {text[:60]!r} at its commas: {error}") from None
-
-
 P = Annotated[
     str | None,
     option(None, "N", "How many sites: 8, or the best of 5..20, 5.. or any.", "-p", "--p"),
@@ -91,7 +80,6 @@ Formulation = Annotated[
     str | None, option(None, "NAME", "A MIP formulation, such as textbook.", "--formulation")
 ]
 AsJson = Annotated[bool, option(None, None, "Print JSON instead of the summary.", "--json")]
-Labels = list[str] | None
 
 
 @dataclass(frozen=True)
@@ -188,17 +176,6 @@ class RuleOptions:
         Path | None,
         option(_RULES, "FILE", "Whom covered and travel serve: points, or a table of distances."),
     ] = None
-
-    def question(self, file: FileOptions) -> "Question":
-        from farflung.cli.question import Question
-
-        return Question(file, self)
-
-    def problem(
-        self, file: FileOptions, p: str | None, objective: str, then: list[str] | None = None
-    ) -> "Problem":
-        """Read the files and state the problem. A benchmark file's header may give ``p``."""
-        return self.question(file).problem(p, objective, then)
 
 
 @dataclass(frozen=True)

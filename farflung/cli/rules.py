@@ -11,27 +11,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
-from farflung.cli.options import Labels, RuleOptions, split
+from farflung.cli.lists import Labels, split
 from farflung.cli.process import complain
-from farflung.cli.spelling import Spelling, column_named
-from farflung.constraints import Budget, Constraint, Coverage, Linear, Quota
+from farflung.cli.spelling import column_named
+from farflung.constraints import Budget, Linear, Quota
 from farflung.errors import InputError
 from farflung.heuristics.starts import is_heuristic
 from farflung.read.selection import Spellings, read_selection
 from farflung.sites import Sites
 
 _SIDES = {"<=": ["at_most"], ">=": ["at_least"], "=": ["at_least", "at_most"]}
-
-
-def constraints_in(rules: RuleOptions, spelling: Spelling) -> list[Constraint]:
-    sites = spelling.sites
-    return [
-        *(_quota(rule, sites) for rule in rules.quota or ()),
-        *(_budget(rule, sites) for rule in rules.budget or ()),
-        *(_linear(rule, sites) for rule in rules.linear or ()),
-        *([] if rules.coverage is None else [Coverage(rules.coverage)]),
-        *(limit for rule in rules.rule or () for limit in spelling.rules(rule, "--rule")),
-    ]
 
 
 def labels_in(texts: Labels, sites: Sites | None, option: str) -> list[Hashable]:
@@ -124,7 +113,7 @@ def _column(name: str, sites: Sites, option: str) -> Hashable:
     return column_named(name, list(sites.attributes.columns), option)
 
 
-def _quota(text: str, sites: Sites) -> Quota:
+def quota_in(text: str, sites: Sites) -> Quota:
     subject, limits = _rule(text, "--quota", "region<=2")
     if ":" not in subject or subject in sites.attributes.columns:
         return Quota(_column(subject, sites, "--quota"), **limits)
@@ -134,12 +123,12 @@ def _quota(text: str, sites: Sites) -> Quota:
     return Quota(column, **{side: {group: limit} for side, limit in limits.items()})
 
 
-def _budget(text: str, sites: Sites) -> Budget:
+def budget_in(text: str, sites: Sites) -> Budget:
     subject, limits = _rule(text, "--budget", "cost<=300")
     return Budget(_column(subject, sites, "--budget"), **limits)
 
 
-def _linear(text: str, sites: Sites) -> Linear:
+def linear_in(text: str, sites: Sites) -> Linear:
     subject, limits = _rule(text, "--linear", "A,B,2*C<=2")
     spellings = Spellings(sites)
     coefficients = dict[Hashable, float]()

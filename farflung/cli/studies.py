@@ -12,6 +12,7 @@ import typer
 
 import farflung as ff
 from farflung.cli.counts import counts_in
+from farflung.cli.lists import split
 from farflung.cli.options import (
     AsJson,
     FileOptions,
@@ -21,11 +22,11 @@ from farflung.cli.options import (
     SearchOptions,
     Then,
     option,
-    split,
     with_groups,
 )
 from farflung.cli.output import deliver
 from farflung.cli.process import INTERRUPTED, NO_SOLUTION
+from farflung.cli.question import Question
 from farflung.core.checks import unknown_name
 from farflung.errors import InputError
 from farflung.report.atomic import replacing, require_writable
@@ -94,7 +95,7 @@ def compare(
     rules: RuleOptions,
 ) -> None:
     """Solve for all four objectives, and score each solution by the others."""
-    problem = rules.problem(file, p, "maxminmin")
+    problem = Question(file, rules).problem(p, "maxminmin")
     out.check(problem.sites)
     out.deliver(ff.compare(problem, method=method, ties=ties, **vars(effort)))
 
@@ -112,7 +113,7 @@ def alternatives(
     rules: RuleOptions,
 ) -> None:
     """List all optimal selections, or all that come close."""
-    problem = rules.problem(file, p, objective, then)
+    problem = Question(file, rules).problem(p, objective, then)
     out.check(problem.sites)
     out.deliver(ff.alternatives(problem, limit=limit, within=within, **vars(effort)))
 
@@ -128,7 +129,7 @@ def histogram(
     rules: RuleOptions,
 ) -> None:
     """Count the values of all selections of a small problem."""
-    problem = rules.problem(file, p, objective)
+    problem = Question(file, rules).problem(p, objective)
     out.check(problem.sites)
     out.deliver(ff.studies.histogram(problem, bins=bins, time_limit=time_limit))
 
@@ -154,7 +155,7 @@ def tradeoff(
     rules: RuleOptions,
 ) -> None:
     """Trace an objective against a second one, or else against the minimum separation."""
-    question = rules.question(file)
+    question = Question(file, rules)
     second = None if against is None else question.spelling.objective(against, "--against")
     if objective is None:
         objective = "maxsumsum" if second is None else "maxminmin"
@@ -182,7 +183,7 @@ def sweep(
 ) -> None:
     """Solve every combination of the lists. With -o FILE.jsonl, a second run resumes the first."""
     counts: list[Any] = [None] if p is None else counts_in(p)
-    question = rules.question(file)
+    question = Question(file, rules)
     firsts = question.spelling.objectives(_unquoted(objective), "--objective")
     later = question.tie_breaks(then)
     journals = [path for path in out.output or () if path.suffix.lower() == ".jsonl"]

@@ -17,6 +17,7 @@ from farflung.cli.options import (
 )
 from farflung.cli.output import OutputOptions, live_progress
 from farflung.cli.process import NO_SOLUTION, complain
+from farflung.cli.question import Question
 from farflung.errors import InputError
 
 DEFAULT_SECONDS = 60.0  # a proof on a large file may never end, and the answer comes long before
@@ -52,7 +53,7 @@ def thin(
 ) -> None:
     from farflung.cli.spelling import column_named
 
-    question = _with_spacing(rules).question(file)
+    question = Question(file, _with_spacing(rules))
     kept: ff.Criterion = ff.Count()
     if most is not None:
         kept = ff.Total(column_named(most, question.spelling.site_columns(), "--most"))
