@@ -33,7 +33,7 @@ from farflung.criteria import (
     WeightedSum,
 )
 from farflung.errors import InputError
-from farflung.read import headers
+from farflung.read.tables import headers
 from farflung.sites import Sites
 
 _NAMES = (*OBJECTIVES, "count", "total", "covered", "travel", *ALIASES)

@@ -11,7 +11,7 @@ from farflung.read.existing import further_points
 from farflung.read.files import read_table
 from farflung.read.long_demand import long_distances
 from farflung.read.options import Options
-from farflung.read.table import Table, distinct
+from farflung.read.tables.table import Table, distinct
 from farflung.read.text import reading
 from farflung.report.atomic import PathLike
 from farflung.sites import Sites

@@ -12,9 +12,9 @@ from farflung.core.distances import PointDistances
 from farflung.core.source import Points
 from farflung.errors import InputError
 from farflung.read.files import read_points
-from farflung.read.geo_places import in_system_of
+from farflung.read.gis.places import in_system_of
 from farflung.read.options import Options
-from farflung.read.table import distinct
+from farflung.read.tables.table import distinct
 from farflung.sites import Sites
 
 

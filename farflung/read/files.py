@@ -11,22 +11,22 @@ from typing import TYPE_CHECKING
 from farflung.core.metrics import Measure, reading_metric
 from farflung.core.source import Matrix, Network, Points
 from farflung.errors import InputError
-from farflung.read.benchmarks import READERS, benchmark_format
-from farflung.read.delimited import read_delimited, read_tntp
-from farflung.read.excel import read_workbook
+from farflung.read.benchmarks.libraries import READERS, benchmark_format
+from farflung.read.benchmarks.tsplib import looks_like_tsplib
 from farflung.read.foreign import foreign_markup, markup_root, refuse_foreign
-from farflung.read.geo import meaning_of_layer, read_gis
-from farflung.read.geo_json import read_geojson
-from farflung.read.geo_layer import Layer
+from farflung.read.gis.dispatch import meaning_of_layer, read_gis
+from farflung.read.gis.geojson import read_geojson
+from farflung.read.gis.layer import Layer
 from farflung.read.graphml import read_graphml
 from farflung.read.graphs import shortest_paths
-from farflung.read.json_tables import looks_like_json, read_json
-from farflung.read.meaning import meaning_of
-from farflung.read.npy import NPY_SIGNATURE, read_npy
 from farflung.read.options import Options
-from farflung.read.table import Table
+from farflung.read.tables.delimited import read_delimited, read_tntp
+from farflung.read.tables.json_tables import looks_like_json, read_json
+from farflung.read.tables.meaning import meaning_of
+from farflung.read.tables.npy import NPY_SIGNATURE, read_npy
+from farflung.read.tables.table import Table
+from farflung.read.tables.workbooks import read_workbook
 from farflung.read.text import decode, reading
-from farflung.read.tsplib import looks_like_tsplib
 from farflung.report.atomic import PathLike
 from farflung.sites import Sites
 

@@ -9,14 +9,14 @@ import pandas as pd
 from farflung.core.labels import is_labelled_matrix, require_two, with_matching_axes
 from farflung.core.source import Matrix, Points, Source
 from farflung.errors import InputError
-from farflung.read.cells import cell_of
-from farflung.read.geo_layer import Layer
-from farflung.read.geo_places import places_of
-from farflung.read.geo_wkt import wkt_column, wkt_layer
-from farflung.read.matrix import doubt_similarities
+from farflung.read.gis.layer import Layer
+from farflung.read.gis.places import places_of
+from farflung.read.gis.wkt import wkt_column, wkt_layer
 from farflung.read.options import Options
-from farflung.read.points import located, site_labels, with_labels_and_weights
-from farflung.read.table import Table, distinct
+from farflung.read.tables.cells import cell_of
+from farflung.read.tables.matrix import doubt_similarities
+from farflung.read.tables.points import located, site_labels, with_labels_and_weights
+from farflung.read.tables.table import Table, distinct
 
 
 def read_frame(frame: pd.DataFrame, **given: Any) -> Points | Matrix:

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 from farflung.core.memory import require_memory
 from farflung.core.source import Network
 from farflung.errors import InputError
-from farflung.read.cells import Number, cell_of
-from farflung.read.links import Links
 from farflung.read.options import Options
-from farflung.read.table import Table
+from farflung.read.tables.cells import Number, cell_of
+from farflung.read.tables.links import Links
+from farflung.read.tables.table import Table
 
 if TYPE_CHECKING:
     import networkx as nx

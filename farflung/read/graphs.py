@@ -12,7 +12,7 @@ from farflung.core.checks import checked_finite, unknown_name
 from farflung.core.labels import refuse_mask, require_two
 from farflung.core.source import Matrix, Source
 from farflung.errors import InputError
-from farflung.read.matrix import require_matrix
+from farflung.read.tables.matrix import require_matrix
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -7,8 +7,8 @@ import pandas as pd
 
 from farflung.core.memory import require_memory
 from farflung.errors import InputError
-from farflung.read import evidence, headers
-from farflung.read.table import Table
+from farflung.read.tables import evidence, headers
+from farflung.read.tables.table import Table
 
 
 def long_distances(table: Table, sites: list[str]) -> pd.DataFrame | None:

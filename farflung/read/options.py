@@ -5,11 +5,9 @@ from dataclasses import dataclass
 
 from farflung.core.checks import unknown_name
 from farflung.errors import InputError
-from farflung.read import headers
 
 _TABLE = ("header", "decimal", "sheet")
 _POINTS = ("metric", "coords", "label", "weights", "skip_missing")
-_SHAPES = ("wkt", "geometry", "geom", "thegeom", "wktgeom")
 _APPLICABLE = {
     "points": (*_TABLE, *_POINTS),
     "matrix": _TABLE,
@@ -22,11 +20,6 @@ _APPLICABLE = {
     "cdp": (),
     "gdp": (),
 }
-
-
-def _has_shapes(names: Sequence[str]) -> bool:
-    keys = [headers.key(name) for name in names]
-    return any(key in _SHAPES for key in keys) and not any(map(str.isdigit, keys))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,13 +63,6 @@ class Options:
             raise InputError("columns takes three names: the two ends and the distance")
         if self.coords is not None and not self.coords:
             raise InputError("coords needs at least one column")
-
-    def recognises(self, names: Sequence[str]) -> bool:
-        """Whether a row holds well-known column names, or the ones that the caller gave."""
-        keys = (headers.key(str(name)) for name in self.coords or self.columns or ())
-        given = {key for key in keys if not key.isdigit()}
-        known = headers.has_coordinates(names) or headers.ends(names) or _has_shapes(names)
-        return bool(known or (given and given <= set(map(headers.key, names))))
 
     def require_applicable(self, format: str) -> None:
         """Refuse an option that ``format`` would ignore."""

@@ -10,7 +10,7 @@ from typing import Any
 from farflung.core.checks import unknown_name
 from farflung.core.labels import refuse_mask
 from farflung.errors import InputError
-from farflung.read.json_tables import looks_like_json, parse
+from farflung.read.tables.json_tables import looks_like_json, parse
 from farflung.read.text import decode, reading
 from farflung.report.atomic import PathLike
 from farflung.report.document import FORMAT, FORMAT_VERSION, plain

@@ -7,12 +7,12 @@ import numpy as np
 
 from farflung.core.metrics import metric_named
 from farflung.errors import InputError
-from farflung.read import headers
-from farflung.read.cells import halves
 from farflung.read.doubts import warned
-from farflung.read.evidence import pair_columns
 from farflung.read.options import Options
-from farflung.read.table import Table
+from farflung.read.tables import headers
+from farflung.read.tables.cells import halves
+from farflung.read.tables.evidence import pair_columns
+from farflung.read.tables.table import Table
 
 
 def with_cells_split(table: Table, options: Options) -> tuple[Table, Options]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from farflung.errors import InputError
 from farflung.read.options import Options
-from farflung.read.table import Table
+from farflung.read.tables.table import Table
 
 _MEASURES = ("distances", "durations")
 

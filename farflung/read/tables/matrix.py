@@ -11,8 +11,8 @@ from farflung.core.memory import require_memory
 from farflung.core.source import Matrix, ReadColumns, Source
 from farflung.errors import InputError
 from farflung.read.doubts import warned
-from farflung.read.evidence import has_zero_diagonal, holds_similarities
-from farflung.read.table import Table, distinct
+from farflung.read.tables.evidence import has_zero_diagonal, holds_similarities
+from farflung.read.tables.table import Table, distinct
 
 _MIRRORED = "one triangle is given, and holds both ways"
 _MOST_SIDES = 8  # columns of names and codes that may stand before the distances

@@ -9,10 +9,10 @@ import numpy as np
 from farflung.core.extras import installed, require_geo
 from farflung.core.projection import WGS84, crs_of
 from farflung.errors import InputError
-from farflung.read.cells import Number
-from farflung.read.geo_layer import Layer
-from farflung.read.json_tables import parse, properties_of
+from farflung.read.gis.layer import Layer
 from farflung.read.options import Options
+from farflung.read.tables.cells import Number
+from farflung.read.tables.json_tables import parse, properties_of
 
 _MORE_THAN_POINTS = re.compile(r'"(Polygon|MultiPolygon|GeometryCollection|crs)"')
 _WGS84_NAME = re.compile(r"CRS:?84|\b4326\b")

@@ -13,8 +13,8 @@ import numpy as np
 from farflung.core.arrays import Floats
 from farflung.core.memory import require_memory
 from farflung.errors import InputError
-from farflung.read.cells import Number
-from farflung.read.table import Table
+from farflung.read.tables.cells import Number
+from farflung.read.tables.table import Table
 
 NPY_SIGNATURE = b"\x93NUMPY"
 

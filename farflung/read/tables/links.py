@@ -10,10 +10,10 @@ import numpy as np
 from farflung.core.arrays import Mask
 from farflung.core.source import Matrix, Source
 from farflung.errors import InputError
-from farflung.read import evidence, headers
-from farflung.read.matrix import doubt_similarities, mirror_over_zeros, require_matrix
 from farflung.read.options import Options
-from farflung.read.table import Table
+from farflung.read.tables import evidence, headers
+from farflung.read.tables.matrix import doubt_similarities, mirror_over_zeros, require_matrix
+from farflung.read.tables.table import Table
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -8,19 +8,19 @@ import numpy as np
 
 from farflung.core.source import Matrix, Network, Points
 from farflung.errors import InputError
-from farflung.read.cells import cell_of
-from farflung.read.geo_archive import ZIP_MARK, read_archive
-from farflung.read.geo_layer import Layer, refuse_layer
-from farflung.read.geo_package import SQLITE_MARK, read_geopackage
-from farflung.read.geo_parquet import PARQUET_MARK, read_parquet
-from farflung.read.geo_places import have_a_place, places_of
-from farflung.read.geo_shapefile import SHAPEFILE_MARK, companions_of, read_shapefile
-from farflung.read.geo_wkt import wkt_column, wkt_layer
-from farflung.read.geo_xml import read_gpx, read_kml, xml_root
-from farflung.read.meaning import meaning_of
+from farflung.read.gis.geopackage import SQLITE_MARK, read_geopackage
+from farflung.read.gis.kml_gpx import read_gpx, read_kml, xml_root
+from farflung.read.gis.layer import Layer, refuse_layer
+from farflung.read.gis.parquet import PARQUET_MARK, read_parquet
+from farflung.read.gis.places import have_a_place, places_of
+from farflung.read.gis.shapefile import SHAPEFILE_MARK, companions_of, read_shapefile
+from farflung.read.gis.wkt import wkt_column, wkt_layer
+from farflung.read.gis.zipped import ZIP_MARK, read_archive
 from farflung.read.options import Options
-from farflung.read.points import points_of
-from farflung.read.table import Table
+from farflung.read.tables.cells import cell_of
+from farflung.read.tables.meaning import meaning_of
+from farflung.read.tables.points import points_of
+from farflung.read.tables.table import Table
 
 
 def read_gis(data: bytes, path: Path, options: Options) -> Layer | None:

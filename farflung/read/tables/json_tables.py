@@ -9,11 +9,11 @@ from typing import Any
 from farflung.core.memory import require_memory
 from farflung.core.metrics import metric_named
 from farflung.errors import InputError
-from farflung.read.cells import Number
-from farflung.read.layout import table_of, tidy
 from farflung.read.options import Options
-from farflung.read.osrm import is_route_table, route_table
-from farflung.read.table import Table, distinct
+from farflung.read.tables.cells import Number
+from farflung.read.tables.layout import table_of, tidy
+from farflung.read.tables.routers import is_route_table, route_table
+from farflung.read.tables.table import Table, distinct
 
 _IN_DEGREES = re.compile(r"CRS:?84|\b(4326|4979|4269|4258|4283|7844)\b")
 

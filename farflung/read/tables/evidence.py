@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from farflung.core.arrays import Floats
-from farflung.read import headers
-from farflung.read.cells import is_pair, is_void
-from farflung.read.table import Table
+from farflung.read.tables import headers
+from farflung.read.tables.cells import is_pair, is_void
+from farflung.read.tables.table import Table
 
 _SAMPLE = 50  # rows that show how a column is written
 

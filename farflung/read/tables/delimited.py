@@ -11,10 +11,10 @@ from typing import Any
 
 from farflung.core.memory import require_memory
 from farflung.errors import InputError
-from farflung.read.cells import is_number, is_pair
-from farflung.read.layout import HEAD_ROWS, Row, named_header, table_of, tidy
 from farflung.read.options import Options
-from farflung.read.table import Table
+from farflung.read.tables.cells import is_number, is_pair
+from farflung.read.tables.layout import HEAD_ROWS, Row, named_header, table_of, tidy
+from farflung.read.tables.table import Table
 
 _DELIMITERS = "\t;|,"
 _BYTES_PER_CELL = 100

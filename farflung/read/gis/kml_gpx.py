@@ -11,10 +11,10 @@ from xml.parsers import expat
 from farflung.core.memory import require_memory
 from farflung.errors import InputError
 from farflung.read.doubts import warned
-from farflung.read.geo_gdal import private_copy, read_layer
-from farflung.read.geo_layer import Layer, chosen_layer
+from farflung.read.gis.gdal import private_copy, read_layer
+from farflung.read.gis.layer import Layer, chosen_layer
 from farflung.read.options import Options
-from farflung.read.table import distinct
+from farflung.read.tables.table import distinct
 from farflung.read.text import decode
 
 BYTES_PER_XML_BYTE = 40  # for our tree and GDAL's

@@ -18,8 +18,8 @@ from farflung.core.projection import (
 from farflung.core.source import Points, Source
 from farflung.errors import InputError
 from farflung.read.doubts import warned
-from farflung.read.geo_layer import Layer
-from farflung.read.table import Table
+from farflung.read.gis.layer import Layer
+from farflung.read.tables.table import Table
 
 # The share by which distances may be off the ground without a word. A sphere is off by 0.5%.
 _TOLERATED = 0.01

@@ -12,8 +12,8 @@ import numpy as np
 from farflung.core.arrays import Floats, Ints, Mask
 from farflung.core.checks import unknown_name
 from farflung.errors import InputError
-from farflung.read import headers
-from farflung.read.cells import Number, angle, is_number, marks, number
+from farflung.read.tables import headers
+from farflung.read.tables.cells import Number, angle, is_number, marks, number
 
 _MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-"))
 _CODE = re.compile(r"0\d|\+\d+$|\d{16,}$")  # postcodes and keys, which a number would mangle

@@ -9,11 +9,11 @@ import numpy as np
 from farflung.core.arrays import Floats
 from farflung.core.source import Points, ReadColumns, Source
 from farflung.errors import InputError
-from farflung.read import evidence, headers
-from farflung.read.coordinates import Axes, axes_of, label_and_weight
 from farflung.read.doubts import warned
 from farflung.read.options import Options
-from farflung.read.table import Table, distinct
+from farflung.read.tables import evidence, headers
+from farflung.read.tables.coordinates import Axes, axes_of, label_and_weight
+from farflung.read.tables.table import Table, distinct
 
 _TOTALS = ("total", "totals", "grandtotal", "sum", "average", "mean", "summe", "gesamt")
 

@@ -12,10 +12,10 @@ from typing import Any
 from farflung.core.checks import unknown_name
 from farflung.core.memory import require_memory
 from farflung.errors import InputError
-from farflung.read.cells import cell_of
-from farflung.read.layout import Row, named_header, table_of, tidy
 from farflung.read.options import Options
-from farflung.read.table import Table
+from farflung.read.tables.cells import cell_of
+from farflung.read.tables.layout import Row, named_header, table_of, tidy
+from farflung.read.tables.table import Table
 
 _MAX_ROWS = 2**20  # Excel's own limit
 

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 from farflung.core.projection import require_self_contained
 from farflung.errors import InputError
-from farflung.read.geo_gdal import private_copy, read_layer
-from farflung.read.geo_layer import Layer, chosen_layer, require_room
+from farflung.read.gis.gdal import private_copy, read_layer
+from farflung.read.gis.layer import Layer, chosen_layer, require_room
 from farflung.read.options import Options
 
 SQLITE_MARK = b"SQLite format 3\0"

@@ -7,10 +7,10 @@ from pathlib import PurePosixPath
 
 from farflung.core.memory import require_memory
 from farflung.errors import InputError
-from farflung.read.geo_layer import Layer, chosen_layer, require_room
-from farflung.read.geo_package import read_geopackage
-from farflung.read.geo_shapefile import COMPANIONS, read_shapefile
-from farflung.read.geo_xml import BYTES_PER_XML_BYTE, read_gpx, read_kml
+from farflung.read.gis.geopackage import read_geopackage
+from farflung.read.gis.kml_gpx import BYTES_PER_XML_BYTE, read_gpx, read_kml
+from farflung.read.gis.layer import Layer, chosen_layer, require_room
+from farflung.read.gis.shapefile import COMPANIONS, read_shapefile
 from farflung.read.options import Options
 
 ZIP_MARK = b"PK\x03\x04"

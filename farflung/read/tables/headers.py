@@ -1,7 +1,7 @@
 """What the names in a header say about their columns."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from itertools import product
 
 LATITUDE = ("lat", "latitude", "latitud", "latitudine", "breitengrad")
@@ -29,6 +29,7 @@ _IDENTIFIER = re.compile(
     r"(object|geo|osm|gbif|[foug]|uu)?id\d*|(ansi|zip|post)code|fips|zip|index|column1|unnamed0"
 )
 
+_SHAPES = ("wkt", "geometry", "geom", "thegeom", "wktgeom")
 _NAMES = ("name", "label", "site", "sitename")
 _CODES = ("id", "code", "iata", "key")
 _PLACES = ("city", "town", "place", "location", "title", "station", "store")
@@ -91,6 +92,14 @@ def ends(names: Sequence[str]) -> tuple[str | None, int, int] | None:
             if keys.count(tail) == keys.count(head) == 1:
                 return format, keys.index(tail), keys.index(head)
     return None
+
+
+def is_known(names: Sequence[str], given: Iterable[Hashable] = ()) -> bool:
+    """Whether a row holds well-known column names, or those that the caller has ``given``."""
+    keys = set(map(key, names))
+    wanted = {name for name in map(key, map(str, given)) if not name.isdigit()}
+    has_shapes = keys.intersection(_SHAPES) and not any(map(str.isdigit, keys))
+    return bool(has_coordinates(names) or ends(names) or has_shapes or (wanted and wanted <= keys))
 
 
 def lengths(names: Sequence[str]) -> list[int]:

@@ -9,10 +9,10 @@ import numpy as np
 from farflung.core.arrays import Floats
 from farflung.core.source import Matrix, Network, Points, ReadColumns, Source
 from farflung.errors import InputError
-from farflung.read.matrix import require_matrix
+from farflung.read.benchmarks.stream import Stream
+from farflung.read.benchmarks.tsplib import numbered_points, read_tsplib
 from farflung.read.options import Options
-from farflung.read.stream import Stream
-from farflung.read.tsplib import numbered_points, read_tsplib
+from farflung.read.tables.matrix import require_matrix
 
 
 def benchmark_format(text: str) -> str | None:

@@ -9,9 +9,9 @@ from farflung.core.checks import unknown_name
 from farflung.core.metrics import degrees_of_tsplib, metric_named
 from farflung.core.source import Matrix, Points, Source
 from farflung.errors import InputError
-from farflung.read.matrix import require_matrix
+from farflung.read.benchmarks.stream import Stream
 from farflung.read.options import Options
-from farflung.read.stream import Stream
+from farflung.read.tables.matrix import require_matrix
 
 _KEYWORD = re.compile(r"^[^\S\n]*([A-Za-z][A-Za-z_]{2,})\b[^\S\n]*:?(.*)", re.MULTILINE)
 _WEIGHT_TYPES = {

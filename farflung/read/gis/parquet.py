@@ -10,7 +10,7 @@ import numpy as np
 from farflung.core.extras import require_geo
 from farflung.core.projection import require_self_contained
 from farflung.errors import InputError
-from farflung.read.geo_layer import Layer, cells_of, require_room, table_from
+from farflung.read.gis.layer import Layer, cells_of, require_room, table_from
 from farflung.read.options import Options
 
 PARQUET_MARK = b"PAR1"

@@ -7,8 +7,8 @@ import numpy as np
 
 from farflung.core.projection import require_self_contained
 from farflung.errors import InputError
-from farflung.read.geo_gdal import private_copy, read_layer
-from farflung.read.geo_layer import Layer, require_room
+from farflung.read.gis.gdal import private_copy, read_layer
+from farflung.read.gis.layer import Layer, require_room
 from farflung.read.options import Options
 
 SHAPEFILE_MARK = b"\0\0\x27\x0a"

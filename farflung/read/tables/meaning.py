@@ -7,15 +7,15 @@ import numpy as np
 
 from farflung.core.source import Matrix, Network, Points
 from farflung.errors import InputError
-from farflung.read import evidence, headers
-from farflung.read.coordinates import bare_columns
 from farflung.read.doubts import warned
-from farflung.read.links import Links
-from farflung.read.matrix import condensed_count, has_matching_labels, matrix_of
-from farflung.read.one_cell import with_cells_split
 from farflung.read.options import Options
-from farflung.read.points import points_of
-from farflung.read.table import Table
+from farflung.read.tables import evidence, headers
+from farflung.read.tables.coordinate_pairs import with_cells_split
+from farflung.read.tables.coordinates import bare_columns
+from farflung.read.tables.links import Links
+from farflung.read.tables.matrix import condensed_count, has_matching_labels, matrix_of
+from farflung.read.tables.points import points_of
+from farflung.read.tables.table import Table
 
 
 def meaning_of(table: Table, options: Options, expected: str | None) -> Points | Matrix | Network:

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from farflung.core.metrics import metric_named
 from farflung.errors import InputError
-from farflung.read import evidence, headers
 from farflung.read.doubts import warned
 from farflung.read.options import Options
-from farflung.read.table import Table
+from farflung.read.tables import evidence, headers
+from farflung.read.tables.table import Table
 
 
 class Axes(NamedTuple):

@@ -7,10 +7,10 @@ import numpy as np
 
 from farflung.core.extras import require_geo
 from farflung.errors import InputError
-from farflung.read import headers
-from farflung.read.geo_layer import Layer
+from farflung.read.gis.layer import Layer
 from farflung.read.options import Options
-from farflung.read.table import Table
+from farflung.read.tables import headers
+from farflung.read.tables.table import Table
 
 _PLACE = re.compile(
     r"(SRID=\d+;\s?)?(MULTI)?(POINT|POLYGON)\s?(Z|M|ZM)?\s?\(\s*[-+.\d(]", re.IGNORECASE

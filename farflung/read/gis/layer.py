@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 from farflung.core.checks import unknown_name
 from farflung.core.memory import require_memory
 from farflung.errors import InputError
-from farflung.read.cells import cell_of
 from farflung.read.options import Options
-from farflung.read.table import Table, distinct
+from farflung.read.tables.cells import cell_of
+from farflung.read.tables.table import Table, distinct
 
 _BYTES_PER_CELL = 100
 _BYTES_PER_BYTE = 8

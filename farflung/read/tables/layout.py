@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from farflung.core.memory import require_memory
 from farflung.errors import InputError
-from farflung.read.cells import Number, is_number, is_pair, is_void
-from farflung.read.headers import is_identifier
 from farflung.read.options import Options
-from farflung.read.table import Table, distinct
+from farflung.read.tables.cells import Number, is_number, is_pair, is_void
+from farflung.read.tables.headers import is_identifier, is_known
+from farflung.read.tables.table import Table, distinct
 
 HEAD_ROWS = 60  # how far down a header is looked for
 
@@ -39,7 +39,7 @@ def named_header(rows: Sequence[Row], options: Options) -> int | None:
         numbers = sum(map(is_number, cells))
         if found is not None and numbers and len(cells) > 2:
             break
-        if options.recognises(cells):
+        if is_known(cells, options.coords or options.columns or ()):
             if found is None or found == at - 1 or len(cells) > len(rows[found].cells):
                 found = at  # a title may hold such names too, so look on
         elif numbers > 1:
