@@ -13,7 +13,16 @@ from contextlib import contextmanager
 import numpy as np
 
 from farflung.core.kernels.jit import working_time
-from fuzzing import criteria, edited_objectives, edited_rows, large, slips, small
+from fuzzing import (
+    claims,
+    criteria,
+    edited_counts,
+    edited_objectives,
+    edited_rows,
+    large,
+    slips,
+    small,
+)
 from fuzzing.audit import Unsound
 from fuzzing.conditions import Interruption
 from fuzzing.interpreted import INTERPRETED, stand_in_for_numba
@@ -31,6 +40,7 @@ _SHARES = {
     small.highs: 14,
     edited_rows.edits: 8,
     edited_rows.units: 3,
+    edited_counts.recounts: 10,
     edited_objectives.objectives: 14,
     criteria.native_criteria: 12,
     criteria.halvings: 8,
@@ -39,6 +49,8 @@ _SHARES = {
     criteria.terms: 12,
     criteria.thinning: 8,
     criteria.frontiers: 4,
+    claims.near_ties: 8,
+    claims.gaps: 3,
     large.middling: 5,
     large.planted: 6,
     large.clustered: 4,

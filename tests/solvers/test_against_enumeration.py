@@ -20,6 +20,7 @@ CASES = {
     "highs": 40,
     "edits": 16,
     "units": 8,
+    "recounts": 4,
     "objectives": 16,
     "native_criteria": 30,
     "halvings": 15,
@@ -27,6 +28,8 @@ CASES = {
     "priorities": 10,
     "thinning": 20,
     "frontiers": 3,
+    "near_ties": 4,
+    "gaps": 4,
     "terms": 12,
     "clumps": 15,
     "twins": 4,
@@ -41,6 +44,20 @@ CASES = {
     ("check", "seed"), [(check, seed) for check in CHECKS for seed in range(CASES[check])]
 )
 def test_the_fuzzers_first_cases(check, seed):
+    run_case(check, seed)
+
+
+FALSE_CLAIMS = {
+    "recounts": (1045, 1085, 1136, 1137, 1195, 1197),
+    "near_ties": (1011, 1024, 1035, 1064, 1085, 1095, 1186, 1199),
+    "gaps": (1062, 1280),
+}
+
+
+@pytest.mark.parametrize(
+    ("check", "seed"), [(check, seed) for check, seeds in FALSE_CLAIMS.items() for seed in seeds]
+)
+def test_cases_that_invite_a_false_claim(check, seed):
     run_case(check, seed)
 
 
