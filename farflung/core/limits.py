@@ -17,7 +17,7 @@ VERIFIED_SITES = 1000
 POOL_SITES = 1500
 POOL_MOVERS = 150
 # Rows without terms that get prices of their own in tabu search. Each costs a pass over the sites.
-PRICED_ROWS = 4
+TABU_PRICED_ROWS = 4
 # Sites that it tries to drop in one move, where it can guess the best swap and where it cannot.
 NARROW_DROPS = 4
 WIDE_DROPS = 12

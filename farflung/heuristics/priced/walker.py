@@ -141,7 +141,7 @@ def _pricing(instance: Instance, terms: list[Term], moves: Floats) -> Pricing:
     matters = (limit < np.inf) & ~alone[origin]
     lined = matters & np.isin(origin, rows.with_terms)
     dense = matters & ~lined & (np.diff(matrix.indptr) > instance.n / 2)
-    lined[np.flatnonzero(dense)[: limits.PRICED_ROWS]] = True
+    lined[np.flatnonzero(dense)[: limits.TABU_PRICED_ROWS]] = True
     absent = np.zeros(len(rows))
     weights = np.column_stack([rows.terms.get(term, absent)[origin[lined]] for term in terms])
     sizes = typical_entries(matrix[lined]) + weights @ moves
