@@ -194,11 +194,12 @@ class Model:
         """
         clock = Clock(time_limit)
         settings = Settings(gap, seed, threads, progress, log, highs_options)
-        check_highs(settings)
         begun = read_start(self._problem, start)
         if self._last and start is None:
             begun = self._last.start
         now, edits, statement, steps, _ = self._read(method)
+        if steps.name == "mip" or highs_options:
+            check_highs(settings)
         search = Search(statement.instance, clock, settings, own_values)
         if self._last and begun.source != "none" and not statement.widest_first:
             search.limit(self._last.bound_for(now, edits))
@@ -230,15 +231,18 @@ class Model:
             raise InputError("probe belongs to the clique formulation of maxminmin")
         now = self._draft.layer.lower()
         edits = self._draft.read(now)
-        if not all(self._draft.declared[term].complete for term in edits.instance.rows.terms):
+        declared, in_pyomo = self._draft.declared, self._draft.layer.name == "pyomo"
+        if not all(declared[term].complete for term in edits.instance.rows.terms):
             raise InputError("probe cannot hold a rule on a decomposition; use model.write")
+        if in_pyomo and len(self._usable(edits)) < sum(each.complete for each in declared.values()):
+            raise InputError("probe cannot hold a term that has another count; use model.write")
         instance = replace(edits.instance, separation=checked_finite(distance, "distance"))
         near = [
             Row("", "near_existing", self._draft.sites[i], np.array([i]), np.ones(1), 0, 0)
             for i in np.flatnonzero(instance.near_existing < distance)
         ]
         added = clique_rows(instance, _never, "conflict"), Rows.collect(near, instance.n)
-        if self._draft.layer.name == "pulp":
+        if not in_pyomo:
             from farflung.models.pulp_layer import PulpLayer
 
             probe = self._complete(now, edits, replace(edits.instance, goal=Goal()))
@@ -248,6 +252,11 @@ class Model:
         for objective in m.component_data_objects(pyo.Objective):
             objective.set_value(0)
         m.del_component(m.separation)
+        if self._widest_first(instance) and edits.keeps_separation:
+            m.del_component(SEPARATION)
+            declare_rows(m, self._cliques(edits), {})
+        if edits.new_count:
+            m.farflung_at_least = pyo.Constraint(expr=sum(m.x.values()) >= instance.p)
         for rows in added:
             declare_rows(m, rows, {})
         return m
@@ -319,7 +328,9 @@ class Model:
         if name == "mip" or edits.unfolded or (name == "auto" and statement.instance.rows.own):
             return highs
         other = auto_method() if name == "auto" else native_method(statement)
-        return replace(other, repair=highs.repair)
+        if statement.instance.rows.own:  # HiGHS finds their values for each selection
+            return replace(other, name="native+mip", repair=highs.repair)
+        return other
 
     def _widest_first(self, instance: Instance) -> bool:
         return self._problem.min_separation == "max" and instance.most > 1

@@ -22,6 +22,7 @@ from farflung.models.base import (
 )
 from farflung.models.catalogue import CATALOGUE, declare_term, formulations
 from farflung.models.edits import Declared, Edits, Original
+from farflung.models.guard import ATTACHED
 from farflung.models.layers import Layer, PyomoLayer
 from farflung.models.linear import LinearModel, Lowered
 from farflung.models.lower_pyomo import lower_pyomo
@@ -79,6 +80,7 @@ class Draft:
             return 0
 
         layer.declare("count", enough)
+        setattr(layer.model, ATTACHED, True)
         return cls(layer, data.sites, _blank(data.instance, fewest))
 
     def expression(self, goal: Goal) -> Any:

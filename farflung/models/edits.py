@@ -222,8 +222,8 @@ def _multiples(uses: LinearModel, declared: Declared, built: Goal) -> tuple[Floa
     expression = declared.built.linear.cost[declared.built.linear.width - len(declared.columns) :]
     used, weights = np.diff(block.indptr), np.zeros(block.shape[0])
     if not expression.any():
-        # It is linear in x, so any weight is exact. The declared one keeps an objective as it was,
-        # unless the objective has shrunk, when taking it off again would cost digits.
+        # It is linear in x for every count, so any weight is exact. The declared one keeps an
+        # objective as it was, unless that has shrunk, when taking it off again would cost digits.
         linear, weight = declared.built.linear, built.terms.get(declared.term, 0.0)
         size = max(np.abs(linear.cost).max(), abs(linear.offset))
         stated = max(abs(uses.matrix[[-1]]).max(), abs(uses.row_lower[-1]))

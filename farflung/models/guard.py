@@ -13,13 +13,14 @@ from farflung.errors import InputError
 _GUARD_NAME = "solve_with_farflung"
 # Marks the variables of a decomposition: on a Pyomo component, and by name on a PuLP problem.
 DECOMPOSED = "_farflung_decomposed"
+ATTACHED = "_farflung_attached"  # marks the analyst's own model
 
 
 def foreign_term(variable: str) -> InputError:
     """To any other ``Model``, such a variable would look free."""
     return InputError(
         f"{variable} belongs to another Farflung model, which alone knows what it stands for; take "
-        "each term and x from the model that you solve, and attach to a model only once"
+        "each term and x from the model that you solve"
     )
 
 

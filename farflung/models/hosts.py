@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from farflung.core.checks import unknown_name
 from farflung.errors import InputError
 from farflung.models.base import index_of
+from farflung.models.guard import ATTACHED
 from farflung.models.layers import Layer, PyomoLayer
 
 _PREFIX = "farflung_"
@@ -16,6 +17,8 @@ _PREFIX = "farflung_"
 
 def layer_of(model: Any, x: Any, labels: Sequence[Hashable]) -> Layer:
     """``labels`` are those of the sites that are not yet built."""
+    if getattr(model, ATTACHED, False):
+        raise InputError("this model is already attached; use the Model that attach returned")
     if not hasattr(x, "items"):
         raise InputError(f"x must map each site's label to a variable, and is a {type(x).__name__}")
     given, known = dict(x.items()), set(labels)

@@ -16,7 +16,7 @@ from farflung.errors import InputError
 
 Key = tuple[str, Hashable]  # a family and an index in it, which is None for a scalar
 
-ALSO: Key = ("against", None)  # the row that carries an expression through the reading of a model
+ALSO: Key = ("against=", None)  # carries an expression through a reading; no row has such a name
 
 
 def name_of(key: Key) -> str:

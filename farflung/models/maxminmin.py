@@ -32,9 +32,11 @@ def textbook(m: pyo.ConcreteModel, data: Data) -> Any:
 def levels(m: pyo.ConcreteModel, data: Data) -> Any:
     """Sayah and Irnich's model: reaches[k] = 1 says that the k-th distinct distance is kept."""
     shorter, existing = data.instance.shorter, data.instance.near_existing
-    most = potential_bound(data.instance, data.checkpoint)
     above_diagonal = np.triu(np.ones_like(shorter, dtype=bool), 1)
-    distances = np.unique(np.minimum(np.concatenate([shorter[above_diagonal], existing]), most))
+    distances = np.unique(np.concatenate([shorter[above_diagonal], existing[existing < np.inf]]))
+    # One level is always kept, by which the expression is recognised under another count.
+    most = max(potential_bound(data.instance, data.checkpoint), distances[:2].max())
+    distances = np.unique(np.minimum(distances, most))
     next_level = {distance: k + 1 for k, distance in enumerate(distances.tolist())}
     d, e = data.by_pair(shorter), data.by_site(existing)
     m.LEVELS = pyo.Set(initialize=range(1, len(distances)))

@@ -35,7 +35,10 @@ def radius(m: pyo.ConcreteModel, data: Data) -> Any:
 
     Each such step adds the gap to the next nearest site to i's radius. The solve adds chain cuts.
     """
-    levels, last = levels_of(data.instance), data.instance.n - data.p
+    levels = levels_of(data.instance)
+    # Each site's first gap is always kept, by which its radius is recognised under another count.
+    farther = (levels.worth > levels.worth[:, :1]) & (levels.worth < np.inf)
+    last = max(data.instance.n - data.p, int(farther.argmax(axis=1).max()))
     neighbour, worth = data.by_site(levels.neighbour), data.by_site(levels.worth)
     m.LEVELS = pyo.Set(initialize=range(1, last + 1))
     m.beyond = pyo.Var(m.SITES, m.LEVELS, domain=pyo.Binary)

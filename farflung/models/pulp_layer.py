@@ -10,7 +10,7 @@ import pulp
 from farflung.core.arrays import Floats
 from farflung.errors import InputError
 from farflung.models.base import Site
-from farflung.models.guard import DECOMPOSED, foreign_term, guard_pulp
+from farflung.models.guard import ATTACHED, DECOMPOSED, foreign_term, guard_pulp
 from farflung.models.layers import Declaration, declared_alone
 from farflung.models.linear import ALSO, Key, Lowered, RowCollector, checked_columns, with_objective
 from farflung.models.names import plain_names
@@ -120,12 +120,13 @@ class PulpLayer:
     def copy(self) -> Self:
         """PuLP's own copies share their variables, so this one is built anew."""
         now = self.lower()
-        names = (
-            [each.name for each in now.variables],
-            [row.name for row in self.model.constraints()],
-        )
+        rows = [row.name for row in self.model.constraints()]
+        if hasattr(self.model, "has_sos"):  # PuLP 4 keeps such names for rows that had none
+            rows = [None if name.startswith("_") else name for name in rows]
+        names = [each.name for each in now.variables], rows
         twin = self.of(now, self.model.name, self._sites, len(self.variables), names)
         twin._prefix, twin._parts = self._prefix, set(self._parts)
+        setattr(twin.model, ATTACHED, bool(self._prefix))
         if self._advice:
             twin.guard(self._advice, [])
             setattr(twin.model, DECOMPOSED, getattr(self.model, DECOMPOSED))
@@ -171,7 +172,7 @@ class PulpLayer:
             rows.add(ALSO, *terms(also), -also.constant, np.inf)
         lowers = np.array([-np.inf if v.lowBound is None else v.lowBound for v in variables], float)
         uppers = np.array([np.inf if v.upBound is None else v.upBound for v in variables], float)
-        integer = np.array([variable.cat != pulp.LpContinuous for variable in variables])
+        integer = np.array([variable.isInteger() for variable in variables])
         keys = [*self._column_keys, *((v.name, None) for v in variables[len(self.variables) :])]
         linear = rows.added_to(checked_columns(keys, lowers, uppers, integer))
         if (goal := problem.objective) is not None:

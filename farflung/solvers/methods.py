@@ -135,11 +135,12 @@ class Auto(Native):
             return step()
         except SolverError as error:
             warnings.warn(f"{error}; using the native search", FallbackWarning, stacklevel=2)
+            if isinstance(error.__cause__, ImportError):
+                search.note_method(before)
         except Stop as stop:
             if stop.reason != StopReason.NUMERICAL:
                 raise
         self._highs_works = False
-        search.note_method(before)
         return None
 
 

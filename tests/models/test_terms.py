@@ -207,16 +207,19 @@ def test_covering_and_median_rows_are_recognised_and_still_get_values():
 
 
 @both_layers
-def test_the_terms_of_another_attachment_are_refused(layer):
-    mine, x, cost = facility_location(layer)
-    first, second = ff.attach(mine, x, SITES), ff.attach(mine, x, SITES)
-    loss = cost - first.term("maxminmin") - second.term("maxminmin")
-    if layer == "pyomo":
-        mine.loss = pyo.Objective(expr=loss)
-    else:
-        mine.setObjective(loss)
+def test_a_model_is_attached_only_once(layer):
+    mine, x, _ = facility_location(layer)
+    first = ff.attach(mine, x, SITES)
+    for model in (first, first.copy()):
+        with pytest.raises(ff.InputError, match="already attached"):
+            ff.attach(getattr(model, layer), model.x, SITES)
+
+
+@both_layers
+def test_the_decomposition_of_a_built_model_is_refused_in_an_attachment(layer):
+    built = ff.build(ff.Problem(SITES, 3), layer=layer)
     with pytest.raises(ff.InputError, match="separation belongs to another Farflung model"):
-        second.solve()
+        ff.attach(getattr(built, layer), built.x, SITES).solve()
 
 
 def test_a_built_model_inside_an_attached_one_is_refused():

@@ -1,5 +1,6 @@
 """A value for every variable of a model, given the selection that a solve found."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from farflung.core.arrays import Floats, Ints
 from farflung.core.clock import attempt
 from farflung.core.search import Search
+from farflung.core.tolerances import PROOF_TOLERANCE
+from farflung.errors import FallbackWarning, SolverError
 from farflung.models.edits import Declared, Edits
 from farflung.models.linear import Lowered
 from farflung.models.separation import marked_for_scaling
@@ -16,7 +19,7 @@ from farflung.solvers.highs.completion import completed, indicator, own_values
 def filled_in(
     search: Search, now: Lowered, edits: Edits, declared: Sequence[Declared]
 ) -> Floats | None:
-    """NaN stands where the time ran out, or where a formulation does not hold for the count."""
+    """NaN stands where time ran out, HiGHS failed, or a formulation does not suit the count."""
     if (best := search.best) is None:
         return None
     n = edits.instance.n
@@ -24,8 +27,9 @@ def filled_in(
     values[:n] = indicator(best, n)
 
     def steps() -> None:
-        for each in (each for each in declared if each.term not in edits.unfolded):
-            values[each.columns] = _of_term(search, each, best)
+        folded = (each for each in declared if each.term not in edits.unfolded)
+        for each in sorted(folded, key=lambda each: each.complete and isinstance(each.term, str)):
+            values[each.columns] = _of_term(search, each, best, edits.new_count)
         own = search.own_values
         if len(edits.own_columns) and (own is None or len(own) < len(edits.own_columns)):
             # Some stood in a pattern that the solve knew, and so were never variables to it.
@@ -34,11 +38,14 @@ def filled_in(
 
     if search.own_values is not None and len(search.own_values) == len(edits.own_columns):
         values[edits.own_columns] = search.own_values
-    attempt(steps)
+    try:
+        attempt(steps)
+    except SolverError as error:
+        warnings.warn(f"{error}; some variables have no value", FallbackWarning, stacklevel=3)
     return values
 
 
-def _of_term(search: Search, declared: Declared, best: Ints) -> Floats | float:
+def _of_term(search: Search, declared: Declared, best: Ints, new_count: bool) -> Floats | float:
     term, instance = declared.term, search.instance
     if not isinstance(term, str):
         merit = term.served(instance.positions[best])
@@ -47,4 +54,11 @@ def _of_term(search: Search, declared: Declared, best: Ints) -> Floats | float:
         return instance.check(best).scores[term]
     scaled = marked_for_scaling(declared.built.linear, slice(instance.n, None))
     filled = completed(search, scaled, indicator(best, instance.n)).values
-    return np.nan if filled is None else filled[instance.n :]
+    if filled is None:
+        return np.nan
+    reached, score = (
+        scaled.cost @ filled + scaled.offset,
+        instance.aiming_at(term).check(best).value,
+    )
+    stale = new_count and abs(reached - score) > PROOF_TOLERANCE * (abs(scaled.cost) @ abs(filled))
+    return np.nan if stale else filled[instance.n :]

@@ -143,7 +143,7 @@ def _strengthen(sub: Subproblem, assembly: Assembly, spread: str, name: str, cor
         margin = HIGHS_ZERO * np.abs(heights).max(initial=0)
         assembly.linear = linear.fixing(columns[heights < sub.value - margin], 1.0)
     if name == "radius":
-        beyond = placed[core.columns_of("beyond")].reshape(instance.n, instance.n - instance.p)
+        beyond = placed[core.columns_of("beyond")].reshape(instance.n, -1)
         in_order = np.flatnonzero([key[0].endswith("in_order") for key in core.row_keys])
         columns = np.column_stack([np.arange(instance.n), beyond])
         assembly.linear = with_chains(sub, linear, columns, assembly.first_row[spread] + in_order)
