@@ -70,6 +70,7 @@ class Method:
     effort: Effort = WARM_START
     repair: Callable[[Search, Ints], None] | None = None
     formulation: str | None = None
+    close_gap: Prove | None = None  # for what the tolerance of a proof leaves open
 
 
 def checked_problem(problem: object) -> Problem:
@@ -111,8 +112,8 @@ def run(statement: Statement, search: Search, method: Method, start: Start) -> R
             maximise(search, method, begun)
             return
         first_stage, unsettled = unsettled, unsettled or StopReason.TIME_LIMIT
-        proved = _maximise_in_order(search, statement.then, method, begun)
-        unsettled = first_stage or (None if proved else _ran_out(search))
+        later = _maximise_in_order(search, statement.then, method, begun)
+        unsettled = first_stage or later
 
     reason = attempt(steps, search.clock)
     explanation = None
@@ -131,6 +132,8 @@ def maximise(search: Search, method: Method, start: Start) -> None:
         return
     search.limit(goal_bound(sub.instance))
     if is_thinning(sub.instance) and thin(sub, start, method.prove):
+        if method.close_gap:
+            method.close_gap(search)
         return
     searches = method.prove is not None or method.effort == THOROUGH  # unlike a named heuristic
     wide = searches and start.source != "none" and is_wide(sub.instance)
@@ -159,13 +162,17 @@ def maximise(search: Search, method: Method, start: Start) -> None:
             raise
         finally:
             search.interlude = None
+    if method.close_gap:
+        method.close_gap(search)
 
 
-def _maximise_in_order(search: Search, then: Sequence[Goal], method: Method, start: Start) -> bool:
-    """Each goal among the selections that tie on those before it. True if all are proved."""
+def _maximise_in_order(
+    search: Search, then: Sequence[Goal], method: Method, start: Start
+) -> StopReason | None:
+    """Each goal among the selections that tie on those before it. None if all are proved."""
     with search.clock.share(0.7):
         maximise(search, method, start)
-    stage, proved = search, search.proved
+    stage, proved, loose = search, search.proved, False
     for number, goal in enumerate(then, 1):
         if (best := stage.best) is None:
             break
@@ -180,7 +187,8 @@ def _maximise_in_order(search: Search, then: Sequence[Goal], method: Method, sta
             if stage.best is not None:
                 search.exchange(stage.best, stage.own_values)
         proved &= stage.proved and stage.best is not None
-    return proved
+        loose |= not stage.within_tolerance
+    return _ran_out(search) if not proved else StopReason.GAP if loose else None
 
 
 def widest_separation(
@@ -246,9 +254,9 @@ def conclude(
 ) -> Result:
     """The only way out for a solve. It recomputes the value and checks every rule once more."""
     problem, instance, now = statement.problem, search.instance, search.snapshot()
-    if search.proved and not unsettled:
+    if search.proved and unsettled in (None, StopReason.GAP):
         status = Status.INFEASIBLE if search.best is None else Status.OPTIMAL
-        loose = search.best is not None and not search.within_tolerance
+        loose = search.best is not None and (unsettled or not search.within_tolerance)
         stop_reason = StopReason.GAP if loose else StopReason.PROVED
     else:
         status = Status.UNKNOWN if search.best is None else Status.FEASIBLE

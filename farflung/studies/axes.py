@@ -14,7 +14,7 @@ from farflung.core.tolerances import PROOF_TOLERANCE, REORDERING, WHOLE_SUMS
 from farflung.studies.worth import Choice, Worth, worth
 
 _DECIMALS = 4  # the most that are tried, in looking for a common divisor
-_TIES_IN_A_STEP = 8  # so that a row's own allowance for rounding cannot undo a step
+TIES_IN_A_STEP = 8  # so that a row's own allowance for rounding cannot undo a step
 
 
 class Axis:
@@ -36,7 +36,7 @@ class Axis:
         provable = PROOF_TOLERANCE * abs(place.value - self.goal.constant)
         if provable <= place.tie:
             provable = PROOF_TOLERANCE * self._smallest_part
-        rise = max(self._grain, provable, _TIES_IN_A_STEP * place.tie)
+        rise = max(self.grain, provable, TIES_IN_A_STEP * place.tie)
         return max(place.value + rise, math.nextafter(place.value, math.inf))
 
     @cached_property
@@ -56,7 +56,7 @@ class Axis:
         return float(self._parts.min()) if len(self._parts) else 0.0
 
     @cached_property
-    def _grain(self) -> float:
+    def grain(self) -> float:
         """A number of which any two values differ by a multiple, or 0."""
         goal, own = self.goal, self.instance.rows.own
         fractional = goal.own is not None and own and goal.own[~own.integer].any()

@@ -59,6 +59,7 @@ class Listing:
         self._weakest_first: list[tuple[float, Chosen]] = []
         self._unswapped: list[Chosen] = []
         self._best_left_out = -math.inf
+        self._searched = False
         self._refused: set[Chosen] = set()  # by the analyst's variables, which takes a solve
         chosen = self._instance.locate(instance.positions[first.best])
         self._keep(tuple(chosen.tolist()), self.best, self._instance.check(chosen))
@@ -83,6 +84,10 @@ class Listing:
     def _full(self) -> bool:
         return self._floor > self.best
 
+    def is_ranked(self, value: float) -> bool:
+        """Whether every better selection is sure to be listed."""
+        return self._searched or value >= self.best - self._tie
+
     def rows(self) -> list[Listed]:
         """The best first."""
         kept = sorted((-v, chosen) for v, chosen in self._weakest_first if v >= self._least)
@@ -98,6 +103,7 @@ class Listing:
         enumerable = instance.goal.pure and instance.p == instance.most
         if not (enumerable and instance.n <= limits.LISTED_SITES and self._enumerate()):
             self._exclude()
+        self._searched = self._series.stop_reason == StopReason.PROVED
         if self.cut_short:
             self._series.fall_short(StopReason.FINISHED)
 

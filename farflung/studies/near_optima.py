@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -37,6 +38,16 @@ class Alternatives(Study):
     @property
     def frequency(self) -> pd.Series:
         """For each site that is ever chosen, the share of the selections that hold it."""
+        if not self.complete:
+            warnings.warn(
+                "the list is incomplete and no fair sample, so a frequent site may not be needed; "
+                "raise limit or time_limit, or forbid the site and solve",
+                stacklevel=2,
+            )
+        return self._shares
+
+    @property
+    def _shares(self) -> pd.Series:
         counts = self.table["selected"].explode().value_counts()
         return (counts / len(self.table)).rename("frequency").rename_axis("site")
 
@@ -49,9 +60,9 @@ class Alternatives(Study):
         return self.table.drop(columns=list(OBJECTIVES))
 
     def _draw(self, ax: Axes) -> None:
-        shares = 100 * self.frequency.iloc[:_DRAWN_SITES]
-        proved, places = bool(self.table["proved"].all()), range(len(shares))
-        ax.barh(places, shares, color=CHOSEN_COLOUR, edgecolor=CHOSEN_COLOUR, fill=proved)
+        shares = 100 * self._shares.iloc[:_DRAWN_SITES]
+        places = range(len(shares))
+        ax.barh(places, shares, color=CHOSEN_COLOUR, edgecolor=CHOSEN_COLOUR, fill=self.complete)
         ax.set_yticks(places, [str(label)[:30] for label in shares.index], parse_math=False)
         ax.set(xlabel="% of the selections that hold the site", xlim=(0, 100))
         ax.invert_yaxis()
@@ -89,7 +100,7 @@ def alternatives(
             row = {
                 "value": statement.instance.goal.sign * value,
                 "percent": percent(value, listing.best),
-                "proved": proved,
+                "proved": proved and listing.is_ranked(value),
                 "selected": each.selected,
             }
             rows.append({**each.criteria, **each.scores, **row})

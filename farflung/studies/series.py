@@ -13,8 +13,11 @@ from farflung.core.status import Status, StopReason
 from farflung.heuristics.starts import Start
 from farflung.heuristics.tabu import NUDGE
 from farflung.result import Result
-from farflung.solvers.pipeline import Statement, run, widest_separation
+from farflung.solvers.feasibility import Prove
+from farflung.solvers.pipeline import Method, Statement, run, widest_separation
+from farflung.studies.axes import TIES_IN_A_STEP, Axis
 from farflung.studies.subject import Subject
+from farflung.studies.worth import Choice, worth
 
 PROVED = (Status.OPTIMAL, Status.INFEASIBLE)
 
@@ -60,14 +63,13 @@ class Series:
         if method.prove and start.positions is not None:
             method = replace(method, effort=NUDGE)
         method = replace(method, prove_aside=None)  # an infeasible variant needs no explanation
-        return self._noted(run(statement, search, method, begun))
+        return self._run(statement, search, method, begun)
 
     def optimum(self, subject: Subject, share: float = 1.0) -> tuple[Search, Result]:
         """Solve the subject as it is stated."""
         statement = subject.statement
         search = self.search(subject, statement.instance, share)
-        result = run(statement, search, *subject.planned(statement, search, Start()))
-        return search, self._noted(result)
+        return search, self._run(statement, search, *subject.planned(statement, search, Start()))
 
     def widest(self, subject: Subject, instance: Instance, share: float, start: Start) -> Search:
         """Kuby's first stage."""
@@ -86,7 +88,41 @@ class Series:
         first = self.widest(subject, instance, share, Start())
         return replace(instance, separation=-math.inf if first.best is None else first.value)
 
-    def _noted(self, result: Result) -> Result:
+    def _run(self, statement: Statement, search: Search, method: Method, start: Start) -> Result:
+        """Studies tell values apart down to ties, so ``optimal`` must leave no gap at all."""
+        stopped: list[StopReason] = []
+
+        def close_gap(stage: Search) -> None:
+            if reason := attempt(lambda: _close_gap(stage, method.prove), stage.clock):
+                stopped.append(reason)
+                raise Stop(reason)
+
+        result = run(statement, search, replace(method, close_gap=close_gap), start)
+        if result.status == Status.OPTIMAL and (stopped or not search.closed):
+            stopped.append(
+                StopReason.NUMERICAL if search.clock.remaining else StopReason.TIME_LIMIT
+            )
+            result = replace(result, status=Status.FEASIBLE, stop_reason=stopped[0])
         if result.status not in PROVED:
             self.fall_short(result.stop_reason)
         return result
+
+
+def _close_gap(search: Search, prove: Prove | None) -> None:
+    """Require a better value than one that is proved within the tolerance, until there is none."""
+    instance, goal = search.instance, search.instance.goal
+    while search.best is not None and search.proved and not search.closed:
+        value, tie = worth(goal, instance, Choice(search.best, search.own_values))
+        level = value + max(Axis(goal, instance).grain / 2, TIES_IN_A_STEP * tie, search.tie)
+        level = max(level, math.nextafter(value, math.inf))
+        better = search.aside(replace(instance, rows=instance.rows.requiring(goal, level, "")))
+        better.cutoff = search.cutoff
+        if level <= search.bound:
+            if prove is None:
+                raise Stop(StopReason.FINISHED)
+            better.limit(search.bound)
+            prove(better)
+        if better.best is None:
+            search.tighten()
+        elif not search.offer(better.best, better.own_values):
+            search.give_up()

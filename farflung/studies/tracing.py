@@ -20,7 +20,7 @@ from farflung.core.status import StopReason
 from farflung.errors import InputError
 from farflung.heuristics.starts import Start
 from farflung.result import Result
-from farflung.studies.axes import Axis, Separation
+from farflung.studies.axes import Axis
 from farflung.studies.series import PROVED, Series
 from farflung.studies.staircase import Point, Staircase
 from farflung.studies.subject import Subject
@@ -189,13 +189,10 @@ class Tracer:
         if search.value > known.place.value:
             source = replace(known.source, start=None, history=(), guarantee=None)
             point = self._keep(search, source) or known
-        # Distances are told apart to the last bit, and other values to the tolerance of a proof.
-        exact = isinstance(axis, Separation) and not self._always_leaps
-        proved = search.closed if exact else search.proved
-        if search.best is None and proved:
+        if search.best is None and search.closed:
             series.fall_short(StopReason.NUMERICAL)  # it lost a selection that is known
             return point, math.inf, False
-        if proved:
+        if search.closed:
             return point, point.after, False
         cut_short = search.clock.cut_short or not search.clock.remaining
         return point, max(point.after, math.nextafter(search.bound, math.inf)), cut_short
