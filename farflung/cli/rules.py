@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import math
 import os
 import re
+import sys
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import replace
@@ -96,7 +96,7 @@ def separation_in(text: str | None) -> float | Literal["max"] | None:
 
 
 def _number(text: str, option: str, alternative: str = "") -> float:
-    if isinstance(value := _typed(text), bool | str) or not abs(value) < math.inf:
+    if isinstance(value := _typed(text), bool | str) or not abs(value) <= sys.float_info.max:
         raise InputError(f"{option} needs a number{alternative}, not {text!r}")
     return value
 

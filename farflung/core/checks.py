@@ -16,11 +16,13 @@ def checked_finite(value: object, name: str, *, at_least: float = -math.inf) -> 
     return float(value)
 
 
-def checked_whole(value: object, name: str, *, at_least: int) -> int:
+def checked_whole(value: object, name: str, *, at_least: int, at_most: float = 1e300) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise InputError(f"{name} must be a whole number, not {value!r}")
     if int(value) < at_least:
         raise InputError(f"{name} must be at least {at_least}, not {value}")
+    if int(value) > at_most:
+        raise InputError(f"{name} must be at most {at_most:,}, not {value}")
     return int(value)
 
 

@@ -31,7 +31,7 @@ class Settings:
         checked_finite(self.gap, "gap", at_least=0)
         checked_whole(self.seed, "seed", at_least=0)
         if self.threads is not None:
-            checked_whole(self.threads, "threads", at_least=1)
+            checked_whole(self.threads, "threads", at_least=1, at_most=1024)
         if self.progress is not None and not callable(self.progress):
             raise InputError(f"progress must be a function of one argument, not {self.progress!r}")
         if self.highs_options is not None and not isinstance(self.highs_options, Mapping):

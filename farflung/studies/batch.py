@@ -13,6 +13,7 @@ import numpy as np
 
 from farflung.core.checks import checked_whole, unknown_name
 from farflung.core.clock import Clock, attempt
+from farflung.core.search import Settings
 from farflung.core.spreads import OBJECTIVES
 from farflung.core.status import StopReason
 from farflung.errors import InputError
@@ -91,6 +92,7 @@ def sweep(
     """
     if workers is not None:
         checked_whole(workers, "workers", at_least=1)
+    Settings(threads=options.get("threads"))  # refuses a bad number once, not for each scenario
     pool = _checked_executor(executor, workers)
     named = _named(problems, {"threads": 1} | options)
     keys = _keys(named, by_content=output is not None)

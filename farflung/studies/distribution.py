@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_SELECTIONS = 20_000_000
+_MOST_BINS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,7 +52,8 @@ def histogram(problem: Problem, *, bins: int = 50, time_limit: float | None = No
 
     Of a list of objectives, the first is counted.
     """
-    bins, series = checked_whole(bins, "bins", at_least=1), Series(time_limit, 0, None)
+    bins = checked_whole(bins, "bins", at_least=1, at_most=_MOST_BINS)
+    series = Series(time_limit, 0, None)
     problem, parts = problem_only(problem, "histogram"), [np.empty(0)]
 
     def steps() -> None:
