@@ -20,13 +20,15 @@ class Stop(Exception):
 
 
 _running: ContextVar[Clock | None] = ContextVar("running", default=None)
+# Asks whether the caller has left. If so, the clocks that were made in this context run out.
+abandoned: ContextVar[Callable[[], bool]] = ContextVar("abandoned", default=lambda: False)
 
 
 class Clock:
     def __init__(self, time_limit: float | None = None) -> None:
         unlimited = time_limit is None or time_limit == math.inf
         self.limit = math.inf if unlimited else checked_finite(time_limit, "time_limit", at_least=0)
-        self._began = working_time()
+        self._began, self._abandoned = working_time(), abandoned.get()
         self.cut_short = False  # whether some share of the time ran out
         self.work = 0.0  # in units of about a nanosecond, as the methods count it
         self.proof_work = 0.0  # the part of it that was not done in interludes
@@ -37,7 +39,7 @@ class Clock:
 
     @property
     def remaining(self) -> float:
-        return max(0.0, self.limit - self.elapsed)
+        return 0.0 if self._abandoned() else max(0.0, self.limit - self.elapsed)
 
     def count(self, work: float) -> None:
         self.work += work
@@ -52,7 +54,7 @@ class Clock:
             self.proof_work = proof_work
 
     def check(self) -> None:
-        if self.elapsed >= self.limit:
+        if not self.remaining:
             raise Stop(StopReason.TIME_LIMIT)
 
     @contextmanager

@@ -2,11 +2,15 @@
 
 import inspect
 import pickle
+import threading
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import cache
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from farflung.core.checks import unknown_name
-from farflung.core.clock import Clock
+from farflung.core.clock import Clock, abandoned
 from farflung.errors import InputError
 from farflung.problem import Problem
 from farflung.result import Result
@@ -21,6 +25,11 @@ Record = dict[str, Any]
 CRITERIA = "criterion_values"  # the key in a record, and in a journal
 
 _OPTIONS = [*inspect.signature(solve).parameters][1:]
+_IMPORTED_ON_DEMAND = (
+    *("farflung.model", "farflung.models.pulp_layer", "highspy", "networkx", "scipy.optimize"),
+    *(f"farflung.solvers.highs.{name}" for name in ("neighbourhood", "probe", "prove")),
+)
+_importing = threading.Lock()  # threads that import side by side can meet half-made modules
 _FROM_RESULT = (
     *("status", "value", "bound", "gap", "seconds", "stop_reason", "method", "formulation"),
     *("min_separation", "model_objective", "explanation"),
@@ -81,13 +90,25 @@ def failure(error: BaseException) -> Record:
     return {"status": "failed", "error": f"{type(error).__name__}: {error}"}
 
 
-def run_scenario(key: str, pickled: bytes) -> Record:
+@cache
+def _start_up() -> None:
+    """Import now what a solve would, so that a worker's first scenario is not charged for it."""
+    for name in _IMPORTED_ON_DEMAND:
+        with _importing, suppress(Exception):  # the solve that needs it says what is wrong
+            import_module(name)
+
+
+def run_scenario(key: str, pickled: bytes, unwanted: Callable[[], bool] = lambda: False) -> Record:
     """Runs on a worker. The ``key`` keeps Dask from merging repeats of one scenario."""
+    token = abandoned.set(unwanted)
     try:
+        _start_up()
         scenario = pickle.loads(pickled)
         result = scenario._solve()
     except (Exception, SystemExit) as error:
         return failure(error)
+    finally:
+        abandoned.reset(token)
     record: Record = {name: getattr(result, name) for name in _FROM_RESULT}
     if start := result.start:
         record |= {

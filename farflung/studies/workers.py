@@ -1,17 +1,32 @@
 """Running scenarios on an executor, so that the death of a worker costs one of them at most."""
 
+import os
 import signal
+import threading
+import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Mapping
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import suppress
+from functools import partial
+from typing import Any
 
+from farflung.core.memory import require_memory
 from farflung.studies.scenario import Record, Scenario, failure, run_scenario
 
 Deliver = Callable[[str, Record], None]
 
 _IN_FLIGHT = 512  # each holds a copy of its sites
-_IDLE_SECONDS = 60  # so that workers do not outlive a parent that was killed
+_WORKER_BYTES = 1e8  # the least that its libraries take
+_RESTART_SECONDS = 30  # for Dask to replace its last worker
 
 
 def run_locally(scenarios: Mapping[str, Scenario], workers: int | None, deliver: Deliver) -> None:
@@ -23,11 +38,14 @@ def run_locally(scenarios: Mapping[str, Scenario], workers: int | None, deliver:
     import loky
 
     pools, finished = [], False
+    if workers and (count := min(workers, len(scenarios))) > loky.cpu_count():
+        require_memory(count * _WORKER_BYTES, f"starting {count:,} workers", "use fewer")
 
     def new_pool() -> Executor:
         deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
-        pools.append(loky.ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, **deaf))
+        pools.append(loky.ProcessPoolExecutor(1, **deaf))
         pool: Executor = pools[-1]
+        pool.submit(_end_with, os.getpid())
         return pool
 
     def died(key: str) -> Executor:
@@ -36,11 +54,59 @@ def run_locally(scenarios: Mapping[str, Scenario], workers: int | None, deliver:
 
     try:
         lanes = [new_pool() for _ in range(min(workers or loky.cpu_count(), len(scenarios)))]
-        _run(scenarios, lanes, deliver, died, cancel=False)  # the shutdown does that
+        _run(scenarios, lanes, deliver, died, run_scenario, cancel=False)  # the shutdown does that
         finished = True
     finally:
         for pool in pools:
             pool.shutdown(kill_workers=not finished)
+
+
+def _end_with(parent: int) -> None:
+    """Make this worker exit, busy or not, once its parent is gone."""
+    import psutil
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _run_on_dask(key: str, pickled: bytes) -> Record:
+    """Dask cannot stop a task's thread. It only marks the task, so the solve's clock asks."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    return run_scenario(key, pickled, lambda: task.state == "cancelled")
+
+
+class NoWorkerLeft(RuntimeError):
+    pass
+
+
+def _watching_workers(client: Any) -> Callable[[], None]:
+    """A check for a cluster that lost its workers. One that had none yet may be in a job queue."""
+    last_seen, had_any = time.monotonic(), False
+
+    def check() -> None:
+        nonlocal last_seen, had_any
+        with suppress(Exception):  # a scheduler that is gone has no workers either
+            if client.nthreads():
+                last_seen, had_any = time.monotonic(), True
+                return
+        if time.monotonic() - last_seen > _RESTART_SECONDS:
+            if had_any:
+                raise NoWorkerLeft(f"the Dask cluster had no worker for {_RESTART_SECONDS} s")
+            text = "the sweep is waiting for the Dask cluster's first worker"
+            warnings.warn(text, RuntimeWarning, stacklevel=2)
+            last_seen = float("inf")
+
+    check()
+    return check
 
 
 def run_on(executor: Executor, scenarios: Mapping[str, Scenario], deliver: Deliver) -> None:
@@ -50,19 +116,35 @@ def run_on(executor: Executor, scenarios: Mapping[str, Scenario], deliver: Deliv
     """
     dropped: dict[str, Scenario] = {}
     suspects: dict[str, Scenario] = {}
+    left, over = dict(scenarios), threading.Event()
+    run = partial(_run, task=run_scenario, cancel=True)
+    if isinstance(executor, ThreadPoolExecutor):
+        run = partial(run, task=partial(run_scenario, unwanted=over.is_set))
+    elif hasattr(client := getattr(executor, "_client", None), "nthreads"):
+        run = partial(run, task=_run_on_dask, check=_watching_workers(client))
+
+    def settle(key: str, record: Record) -> None:
+        del left[key]
+        deliver(key, record)
 
     def broke(key: str) -> Executor:
-        dropped[key] = scenarios[key]
+        dropped[key] = left.pop(key)
         return executor
 
     def unless_suspect(key: str, record: Record) -> None:
         if record.get("error", "").startswith("KilledWorker"):
             suspects[key] = scenarios[key]
         else:
-            deliver(key, record)
+            settle(key, record)
 
-    _run(scenarios, [executor] * _IN_FLIGHT, unless_suspect, broke, cancel=True)
-    _run(suspects, [executor], deliver, broke, cancel=True)
+    try:
+        run(scenarios, [executor] * _IN_FLIGHT, unless_suspect, broke)
+        run(suspects, [executor], settle, broke)
+    except NoWorkerLeft as error:
+        for key in left:
+            deliver(key, failure(error))
+    finally:
+        over.set()
     if dropped:
         text = f"the executor broke; running its {len(dropped)} unfinished scenarios locally"
         warnings.warn(text, RuntimeWarning, stacklevel=3)
@@ -74,8 +156,10 @@ def _run(
     idle: list[Executor],
     deliver: Deliver,
     replace_broken: Callable[[str], Executor],
+    task: Callable[[str, bytes], Record],
     *,
     cancel: bool,
+    check: Callable[[], None] = lambda: None,
 ) -> None:
     """Keep one scenario on each entry of ``idle`` until all are delivered."""
     import cloudpickle  # unlike pickle, it carries lambdas and a notebook's functions
@@ -85,7 +169,7 @@ def _run(
 
     def start(key: str, lane: Executor) -> None:
         try:
-            future = lane.submit(run_scenario, key, cloudpickle.dumps(scenarios[key]))
+            future = lane.submit(task, key, cloudpickle.dumps(scenarios[key]))
         except Exception as error:
             future = Future()
             future.set_exception(error)
@@ -104,7 +188,9 @@ def _run(
         while waiting or running:
             while waiting and idle:
                 start(waiting.popleft(), idle.pop())
-            for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
+            if not (done := wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done):
+                check()
+            for future in done:
                 finish(future)
     finally:
         for future in list(running):

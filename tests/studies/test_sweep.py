@@ -4,17 +4,22 @@ import os
 import shutil
 import subprocess
 import sys
+import time
+from concurrent import futures
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
+from unittest.mock import Mock
 
+import psutil
 import pytest
 from brute import selections
 
 import farflung as ff
-from farflung.studies import Scenario
+from farflung.studies import Scenario, workers
 
 SITES = ff.Sites.from_points([[0, 0], [9, 1], [3, 8], [12, 7], [5, 4], [20, 5], [1, 14]])
 PROBLEMS = [ff.Problem(SITES, p) for p in (2, 3, 4)]
@@ -72,7 +77,44 @@ def test_threads():
     assert study.complete
 
 
+def eventually(condition):
+    for _ in range(3000):
+        if condition():
+            return
+        time.sleep(0.02)
+    pytest.fail("it never happened")
+
+
+def endless(mark, **options):
+    """A proof that would take days, and makes the file ``mark`` once it is under way."""
+    problem = ff.Problem(ff.generate("RAN", 90), 30, "maxsumsum")
+    return Scenario(problem, progress=lambda _: mark.touch(), **options)
+
+
+def sweep_until_ctrl_c(scenario, mark, executor, monkeypatch):
+    def wait(*arguments, **options):
+        if mark.exists():
+            raise KeyboardInterrupt
+        return futures.wait(*arguments, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(workers, "wait", wait)
+        study = ff.sweep([scenario], executor=executor)
+    assert (study.stop_reason, study.table["status"].tolist()) == ("interrupted", ["not run"])
+
+
+@pytest.mark.parametrize("method", ["native", "mip"])
+def test_ctrl_c_stops_the_solves_on_threads(method, tmp_path, monkeypatch):
+    mark, pool = tmp_path / "mark", ThreadPoolExecutor(1)
+    scenario = endless(mark, method=method, start="none", time_limit=100)
+    if method == "mip":  # not before HiGHS itself runs
+        scenario.options["progress"] = lambda now: now.value and mark.touch()
+    sweep_until_ctrl_c(scenario, mark, pool, monkeypatch)
+    eventually(pool.submit(int).done)
+
+
 def test_dask(tmp_path, monkeypatch):
+    """A worker's death, Ctrl-C and then the loss of all workers, on one cluster to save time."""
     import dask
     from distributed import Client, LocalCluster
 
@@ -85,8 +127,69 @@ def test_dask(tmp_path, monkeypatch):
         Client(cluster) as client,
     ):
         table = ff.sweep(scenarios, executor=client).table
-    assert table["status"].tolist() == ["optimal", "failed", "optimal", "optimal"]
-    assert table["value"].dropna().tolist() == pytest.approx(BEST)
+        assert table["status"].tolist() == ["optimal", "failed", "optimal", "optimal"]
+        assert table["value"].dropna().tolist() == pytest.approx(BEST)
+
+        mark = tmp_path / "mark"
+        sweep_until_ctrl_c(endless(mark), mark, client, monkeypatch)
+        eventually(client.submit(int).done)  # the only thread is free again
+
+        def leave(_):
+            from distributed import get_worker
+
+            worker = get_worker()
+            worker.loop.add_callback(worker.close, executor_wait=False)  # with its nanny
+            time.sleep(60)
+
+        monkeypatch.setattr(workers, "_RESTART_SECONDS", 0)
+        table = ff.sweep([Scenario(PROBLEMS[0], edit=leave)], executor=client).table
+        assert table["status"].tolist() == ["failed"]
+        assert "had no worker" in table["error"][0]
+
+
+def test_a_cluster_may_take_long_over_its_first_worker(monkeypatch):
+    monkeypatch.setattr(workers, "_RESTART_SECONDS", -1)
+    client = Mock(nthreads=Mock(side_effect=[{}, {}, {"first": 1}, OSError("no scheduler")]))
+    with pytest.warns(RuntimeWarning, match="first worker"):
+        check = workers._watching_workers(client)
+    check(), check()
+    with pytest.raises(workers.NoWorkerLeft):
+        check()
+
+
+def test_a_busy_worker_ends_with_a_killed_parent():
+    script = (
+        "import os, time, farflung as ff\n"
+        "def edit(model): print(os.getpid(), flush=True), time.sleep(100)\n"
+        "problem = ff.Problem(ff.Sites.from_points([0, 1, 5]), 2)\n"
+        "ff.sweep([ff.studies.Scenario(problem, edit=edit)])\n"
+    )
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as parent:
+        worker = psutil.Process(int(parent.stdout.readline()))
+        parent.kill()
+        with suppress(psutil.NoSuchProcess):
+            eventually(lambda: worker.status() == psutil.STATUS_ZOMBIE)
+
+
+def test_more_workers_than_fit_in_memory_are_refused(monkeypatch):
+    monkeypatch.setattr(workers, "_WORKER_BYTES", 1e15)
+    with pytest.raises(ff.InputError, match="workers needs about"):
+        ff.sweep(PROBLEMS[:1] * (os.cpu_count() + 1), workers=10**9)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: ff.studies.histogram(PROBLEMS[0], bins=10**10),
+        lambda: ff.solve(PROBLEMS[0], threads=10**10),
+        lambda: ff.sweep(PROBLEMS, threads=10**10),
+        lambda: ff.generate("GEO", 10**400),
+    ],
+)
+def test_a_huge_size_is_refused(call):
+    with pytest.raises(ff.InputError, match="must be at most"):
+        call()
 
 
 def test_an_unguarded_script_resumes_its_edits_in_another_process(tmp_path):

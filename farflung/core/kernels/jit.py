@@ -1,9 +1,11 @@
 """How kernels are compiled and cached, and how long compiling has taken."""
 
+import _thread
 import hashlib
 import os
 import sys
 import tempfile
+import threading
 import time
 import zlib
 from collections.abc import Callable, Iterator
@@ -129,15 +131,14 @@ def _with_checksum(data: bytes) -> bytes:
 def _compile_in_turn(load_or_compile: Callable[[Any], Any], folder: Path, signature: Any) -> Any:
     """Of the processes that find a kernel missing, one compiles it and the others wait for that."""
     with global_compiler_lock, ExitStack() as held:
-        with suppress(OSError), ExitStack() as waiting:  # without a lock, each compiles for itself
-            began, waited = time.monotonic(), False
+        _timer.start()  # loading stops the clock too, or a process's first solve would look slow
+        held.callback(_timer.stop)
+        with suppress(OSError):  # without a lock, each compiles for itself
+            began = time.monotonic()
             while not (any(folder.glob("*.nbc")) or _claim(folder, held)):
                 if time.monotonic() - began >= _LONGEST_WAIT:
                     break
-                if not waited:
-                    waited = True
-                    _timer.start()
-                    waiting.callback(_timer.stop)
+                _announce()
                 time.sleep(0.05)
         return load_or_compile(signature)
 
@@ -174,6 +175,11 @@ def layout(function: Function) -> Function:
     return cast(Function, register_jitable(function))
 
 
+@cache
+def _announce() -> None:
+    print("farflung: compiling the solver; this happens once", file=sys.stderr)
+
+
 class _CompileTimer(event.Listener):  # type: ignore[misc]
     """Numba compiles under one global lock, so these calls never overlap."""
 
@@ -184,6 +190,7 @@ class _CompileTimer(event.Listener):  # type: ignore[misc]
 
     def on_start(self, started: Any) -> None:
         if self.depth or started.data["dispatcher"].py_func.__module__.startswith("farflung"):
+            _announce()
             self.start()
 
     def on_end(self, _: Any) -> None:
@@ -191,15 +198,22 @@ class _CompileTimer(event.Listener):  # type: ignore[misc]
 
     def start(self) -> None:
         if not self.depth:
-            if not self.finished:
-                print("farflung: compiling the solver; this happens once", file=sys.stderr)
             self.began = time.perf_counter()
+            self.usual_hook, sys.unraisablehook = sys.unraisablehook, self.on_swallowed
         self.depth += 1
 
     def stop(self) -> None:
         if self.depth == 1:
             self.finished += time.perf_counter() - self.began
+            sys.unraisablehook = self.usual_hook
         self.depth = max(0, self.depth - 1)
+
+    def on_swallowed(self, swallowed: Any) -> None:
+        """Ctrl-C often lands in a callback from LLVM, which cannot raise. Then press it again."""
+        if swallowed.exc_type is KeyboardInterrupt:
+            threading.Timer(0.01, _thread.interrupt_main).start()
+        else:
+            self.usual_hook(swallowed)
 
 
 _timer = _CompileTimer()
@@ -207,7 +221,7 @@ event.register("numba:compile", _timer)
 
 
 def working_time() -> float:
-    """Seconds on a clock that stands still while kernels compile."""
+    """Seconds on a clock that stands still while kernels compile or load."""
     return (_timer.began if _timer.depth else time.perf_counter()) - _timer.finished
 
 

@@ -241,8 +241,9 @@ class Runner:
         on_bound: Callable[[float], object] | None,
     ) -> bool:
         """Pass on HiGHS's events until it ends (True) or overruns the clock (False)."""
-        give_up = time.monotonic() + self._clock.remaining + _GRACE_SECONDS / 2
+        give_up = np.inf
         while time.monotonic() < give_up or not events.empty():
+            give_up = min(give_up, time.monotonic() + self._clock.remaining + _GRACE_SECONDS / 2)
             try:
                 kind, content = events.get(timeout=0.05)
             except queue.Empty:
