@@ -1,10 +1,12 @@
 """What is imported when, and where compiled code is kept."""
 
+import ctypes
 import importlib
 import os
 import shutil
 import subprocess
 import sys
+import threading
 import time
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -105,6 +107,84 @@ def test_kernels_run_when_the_cache_stops_taking_files(new_kernel, monkeypatch, 
     after = new_kernel()
     assert before(1) == after(1) == 2
     assert after.stats.cache_path is None, "another folder would not be named for the fingerprint"
+
+
+CTRL_C_AT_EACH_COMPILATION = """
+import numba.core.event, numpy as np, farflung as ff
+
+class CtrlC(numba.core.event.Listener):
+    def on_start(self, _):
+        presses.append(1)
+        raise KeyboardInterrupt
+    def on_end(self, _): ...
+
+numba.core.event.register("numba:compile", CtrlC())
+places = [0, 1, 2, 3, 11, 12, 19, 20]
+sites = ff.Sites.from_matrix(np.abs(np.subtract.outer(places, places)), attributes={"c": places})
+for problem, options, greedy in [
+    (ff.Problem(sites, 3), {}, (0, 4, 7)),
+    (ff.Problem(sites, 3), {"method": "mip", "start": "none"}, (0, 4, 7)),
+    (ff.Problem(sites, 3), {"start": [1, 2, 3]}, (1, 2, 3)),
+    (ff.Problem(sites, 3, required=[2]), {}, (2, 4, 7)),
+    (ff.Problem(sites, 2, "maxsummin"), {}, (0, 7)),
+    (ff.Problem(sites, 2, ["maxminmin", ff.Total("c")]), {}, (0, 7)),
+    (ff.Problem(sites, 3, "maxsumsum", min_separation="max"), {}, (0, 4, 7)),
+    (ff.Problem(sites, None, ff.Total("c"), min_separation=8), {}, (3, 5, 7)),
+]:
+    presses = []
+    result = ff.solve(problem, **options)
+    assert (result.status, result.stop_reason) == ("feasible", "interrupted"), result
+    assert (result.selected, presses) == (greedy, [1]), (result, presses)
+    assert result.bound >= result.value
+"""
+
+
+def test_ctrl_c_during_the_first_compilation_gives_a_greedy_selection(tmp_path):
+    one_core = "import os; os.cpu_count = lambda: 1"  # so that no second process compiles
+    command = [sys.executable, "-c", one_core + CTRL_C_AT_EACH_COMPILATION]
+    subprocess.run(command, check=True, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
+
+
+def test_ctrl_c_is_not_lost_in_a_callback_from_the_compiler(new_kernel, monkeypatch):
+    def callback():
+        raise KeyboardInterrupt
+
+    successor, again, hook = new_kernel(), threading.Event(), sys.unraisablehook
+    monkeypatch.setattr(jit._thread, "interrupt_main", again.set)
+    successor._cache.load_overload = lambda *_: ctypes.CFUNCTYPE(None)(callback)()
+    successor(1)
+    assert again.wait(60)
+    assert sys.unraisablehook is hook
+
+
+def test_the_clock_stands_still_while_a_kernel_loads(new_kernel, monkeypatch):
+    new_kernel()(1)
+    successor, still = new_kernel(), []
+    load = successor._cache.load_overload
+
+    def watched(*arguments):
+        still.append(jit.working_time() == jit.working_time())
+        return load(*arguments)
+
+    monkeypatch.setattr(successor._cache, "load_overload", watched)
+    assert (successor(1), still) == (2, [True])
+    assert successor.stats.cache_hits
+
+
+def test_a_sweep_imports_nothing_on_a_scenarios_time():
+    modules_after("""
+import cloudpickle
+from farflung.studies.scenario import Scenario, run_scenario
+problem = ff.Problem(ff.generate("GEO", 12), 3)
+run_scenario("", cloudpickle.dumps(Scenario(problem, method="interchange")))
+timer, late = sys.modules["farflung.core.kernels.jit"]._timer, []
+sys.addaudithook(lambda event, of: event == "import" and not timer.depth and late.append(of[0]))
+for options in (
+    {}, {"method": "mip", "start": "none"}, {"edit": id}, {"edit": id, "layer": "pulp"}
+):
+    assert run_scenario("", cloudpickle.dumps(Scenario(problem, **options)))["status"] == "optimal"
+assert not late, late
+""")
 
 
 HOLDER = """

@@ -10,13 +10,13 @@ from farflung.core.checks import unknown_name
 from farflung.core.clock import Stop, attempt
 from farflung.core.goal import Goal
 from farflung.core.goal_bounds import goal_bound
-from farflung.core.instance import Instance, Verdict
+from farflung.core.instance import NO_SITES, Instance, Verdict
 from farflung.core.search import Search
 from farflung.core.status import Status, StopReason
 from farflung.core.subproblem import Subproblem
 from farflung.criteria import Criterion, Measure, measures_in
 from farflung.errors import InputError
-from farflung.heuristics.starts import NAMES, Start, begin, is_heuristic
+from farflung.heuristics.starts import NAMES, Start, begin, first_selection, is_heuristic
 from farflung.heuristics.tabu import IDLE, THOROUGH, WARM_START, Effort
 from farflung.problem import Problem
 from farflung.result import Result
@@ -116,12 +116,26 @@ def run(statement: Statement, search: Search, method: Method, start: Start) -> R
         unsettled = first_stage or later
 
     reason = attempt(steps, search.clock)
+    if reason == StopReason.INTERRUPTED and search.best is None and not search.closed:
+        unsettled = reason
+        attempt(lambda: _greedy_in_haste(statement, search, start), search.clock)
     explanation = None
     if search.best is None and search.closed:
         explanation = Explanation("The rules leave too few sites; method='auto' says which rules.")
         if method.prove_aside:
             explanation = explain(search, search.instance, method.prove_aside)
     return conclude(statement, search, reason, unsettled, method.formulation, explanation)
+
+
+def _greedy_in_haste(statement: Statement, search: Search, start: Start) -> None:
+    """After Ctrl-C with no selection yet, as while compiling. This needs no kernel."""
+    search.clock.limit = min(search.clock.limit, search.clock.elapsed + 1)
+    if statement.widest_first and search.instance.most > 1:
+        _settle_separation(search, Method(search.method, effort=IDLE), start)
+    elif (sub := Subproblem.of(search)).instance.n >= sub.instance.p:
+        given = NO_SITES if start.positions is None else sub.instance.locate(start.positions)
+        first_selection(sub, given)
+    search.limit(goal_bound(search.instance.usable))
 
 
 def maximise(search: Search, method: Method, start: Start) -> None:
