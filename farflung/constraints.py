@@ -13,7 +13,7 @@ import numpy as np
 from farflung.core.arrays import in_blocks
 from farflung.core.checks import checked_finite, unknown_name
 from farflung.core.memory import require_memory
-from farflung.errors import InputError
+from farflung.errors import InputError, warned
 
 if TYPE_CHECKING:
     from farflung.criteria import Limit
@@ -86,6 +86,7 @@ class Quota(Constraint):
         groups: dict[Any, list[Hashable]] = {}
         for label, group in _column(problem, self.column).items():
             groups.setdefault(group, []).append(label)
+        self._warn_of_misspellings(groups)
         limits = self.at_least, self.at_most
         for group in (group for limit in limits if isinstance(limit, Mapping) for group in limit):
             if group not in groups and group not in set(problem.sites.attributes[self.column]):
@@ -97,6 +98,16 @@ class Quota(Constraint):
                 name = f"{self.column}={group}"
                 _check_limits(f"Quota for {name}", least, most)
                 yield Linear(dict.fromkeys(labels, 1), at_least=least, at_most=most, name=name)
+
+    def _warn_of_misspellings(self, groups: Iterable[Any]) -> None:
+        spellings: dict[str, str] = {}
+        for group in (group for group in groups if isinstance(group, str)):
+            if (first := spellings.setdefault("".join(group.casefold().split()), group)) != group:
+                warned(
+                    f"{first!r} and {group!r} in column {self.column!r} differ only in case or "
+                    "spacing, but each has its own quota; if they are one group, spell them alike"
+                )
+                return
 
     def __repr__(self) -> str:
         return _describe(self, repr(self.column))

@@ -126,6 +126,12 @@ def _from_points(sites: Sites, demand: Sites, rows: Any, owner: str) -> Floats:
             f"the demand of {owner} is in another CRS than the sites; reproject it, or read both "
             "with metric='haversine'"
         )
+    projected = sites._source.crs and np.abs(ours.embedded).max(axis=1).min() > 1e4
+    if projected and not demand._source.crs and np.abs(theirs.embedded).max() <= 180:
+        raise InputError(
+            f"the demand of {owner} looks like degrees, and the sites are projected; read both "
+            "with metric='haversine'"
+        )
     weighted = ours.weights is not None or theirs.weights is not None
     if weighted or sites.metric in ("seuclidean", "mahalanobis"):
         raise InputError(

@@ -123,6 +123,9 @@ class FileOptions:
     skip_missing: Annotated[
         bool | None, option(_FILE, None, "Leave out rows with no position.", "--skip-missing")
     ] = None
+    missing: Annotated[
+        float | None, option(_FILE, "NUMBER", "The distance of pairs that FILE or --demand lacks.")
+    ] = None
 
     def options(self) -> "Options":
         from farflung.cli.rules import labels_in

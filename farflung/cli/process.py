@@ -21,7 +21,7 @@ INTERRUPTED = 130
 
 _SETTING = re.compile(
     r"\b(format|metric|coords|label|weights|columns|directed|header|decimal|encoding|sheet|layer"
-    r"|skip_missing|method|formulation|min_separation)=(True|False|\[[^\]]*\]|'[^']*'|\d+)"
+    r"|skip_missing|missing|method|formulation|min_separation)=(True|False|\[[^\]]*\]|'[^']*'|\d+|NUMBER)"
 )
 
 

@@ -18,7 +18,12 @@ class Question:
         from farflung.cli.rules import labels_in, protect
         from farflung.cli.spelling import Spelling
 
-        sites = file.sites()
+        try:
+            sites = file.sites()
+        except InputError as error:
+            if rules.demand is None or "option missing does not apply" not in str(error):
+                raise
+            sites = replace(file, missing=None).sites()  # it is meant for the demand alone
         built = list[Hashable]()
         demand = None
         if rules.existing_file is not None:

@@ -57,11 +57,11 @@ def unit_of_crs(crs: str) -> str | None:
 
 
 def to_degrees(coordinates: Floats, crs: str) -> Floats:
-    """Latitude and longitude. They are not finite for a point that is not on the Earth."""
-    system = crs_of(crs)
-    plain = system.is_geographic and not system.is_derived and unit_of_crs(crs) == "degree"
-    if not (plain and system.prime_meridian.longitude == 0):
-        coordinates = _transformed(coordinates, crs, WGS84)
+    """Latitude and longitude in WGS 84. They are not finite for a point that has none."""
+    if crs != WGS84:
+        plain = crs_of(crs).is_geographic and unit_of_crs(crs) == "degree"
+        if _transformer(crs, WGS84) is not None or not plain:  # another planet keeps its degrees
+            coordinates = _transformed(coordinates, crs, WGS84)
     return coordinates[:, 1::-1]
 
 

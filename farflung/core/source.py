@@ -1,7 +1,7 @@
 """What a reader finds, and the record of where it came from, which every output repeats."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,6 +25,11 @@ class Source:
     @property
     def paths(self) -> list[Path]:
         return [path for path in (self.path, *self.other_paths) if path]
+
+    def with_file(self, path: Path, role: str, notes: Sequence[str]) -> "Source":
+        """The record after a further file was read, which has ``notes`` of its own."""
+        added = (role, *(f"{path.name}: {note}" for note in notes))
+        return replace(self, other_paths=(*self.other_paths, path), notes=self.notes + added)
 
     def describe(self, metric: str, unit: str | None) -> tuple[str, str]:
         """A phrase on the sites, and one on the distances."""
@@ -57,6 +62,11 @@ class Points(NamedTuple):
     attributes: Any = None
     weights: Floats | None = None
 
+    def noted(self, *notes: str, **changes: Any) -> "Points":
+        """A copy whose source has further notes, and perhaps other fields."""
+        source = replace(self.source, notes=(*self.source.notes, *notes), **changes)
+        return self._replace(source=source)
+
 
 class Matrix(NamedTuple):
     distances: Floats
@@ -68,3 +78,4 @@ class Matrix(NamedTuple):
 class Network(NamedTuple):
     graph: Any  # of NetworkX, with each edge's length as its "weight"
     source: Source
+    assumed: bool = False  # whether the reader took the rows for roads without being told so

@@ -1,5 +1,6 @@
 """Existing facilities from a second file, added to the candidates."""
 
+import warnings
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import replace
@@ -9,22 +10,42 @@ import numpy as np
 import pandas as pd
 
 from farflung.core.distances import PointDistances
+from farflung.core.projection import crs_of, from_degrees, systems_differ, to_degrees
 from farflung.core.source import Points
-from farflung.errors import InputError
-from farflung.read.files import read_points
-from farflung.read.gis.places import in_system_of
+from farflung.errors import InputError, warned
+from farflung.read.files import read_as
 from farflung.read.options import Options
+from farflung.read.tables import headers
 from farflung.read.tables.table import distinct
 from farflung.sites import Sites
 
 
 def further_points(path: Path, options: Options, sites: Sites) -> Points:
-    """A second file's points, reprojected if they and the sites have different systems."""
+    """A second file's points, in the sites' own coordinate system."""
+    crs = sites._source.crs
+    in_degrees = sites.metric == "haversine" or headers.degrees(sites._source.columns) == [[0], [1]]
+    if not (crs or in_degrees):
+        points = _points_in(path, options)
+        doubt = f"{path.name} has a CRS and the sites have none, so it is not reprojected"
+        return points.noted(warned(doubt)) if points.source.crs else points
+    if options.metric is not None:  # which would hide that the file is in degrees
+        with suppress(InputError), warnings.catch_warnings(action="ignore"):
+            unstated = _points_in(path, replace(options, metric=None))
+            if unstated.metric == "haversine":
+                options = replace(options, metric="haversine")
     points = _points_in(path, options)
-    try:
-        return in_system_of(points, sites.metric, sites._source)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    if points.metric != "haversine" and not points.source.crs:
+        return points
+    own = None if points.metric == "haversine" else points.source.crs
+    target = None if in_degrees else crs
+    if (own is None) != (target is None) or systems_differ(own, target):
+        degrees = points.coordinates if own is None else to_degrees(points.coordinates, own)
+        moved = degrees if target is None else from_degrees(degrees, target)
+        name = "degrees" if target is None else crs_of(target).name
+        if not np.isfinite(moved).all():
+            raise InputError(f"{path} cannot be reprojected to {name}; give both files one CRS")
+        points = points._replace(coordinates=moved).noted(f"reprojected to {name}")
+    return points._replace(metric=sites.metric).noted(crs=crs, unit=sites._source.unit, shapes=None)
 
 
 def _points_in(path: Path, options: Options) -> Points:
@@ -33,13 +54,18 @@ def _points_in(path: Path, options: Options) -> Points:
         metric=options.metric, weights=options.weights, skip_missing=options.skip_missing
     )
     attempts = [
-        replace(options, format=None, sheet=None, layer=None),
+        replace(options, format=None, sheet=None, layer=None, missing=None),
         replace(shared, coords=options.coords),
     ]
     for attempt in attempts:
         with suppress(InputError):
-            return read_points(path, attempt)
-    return read_points(path, shared)
+            found = read_as("points", path, attempt)
+            break
+    else:
+        found = read_as("points", path, shared)
+    if not isinstance(found, Points):
+        raise InputError(f"{path}: it gives no coordinates")
+    return found
 
 
 def with_existing(sites: Sites, path: Path, options: Options) -> tuple[Sites, list[Hashable]]:
@@ -71,14 +97,7 @@ def with_existing(sites: Sites, path: Path, options: Options) -> tuple[Sites, li
     attributes = own.reindex(pd.RangeIndex(len(sites) + len(labels)))
     coordinates = np.vstack([sites.points, built.coordinates])
     _, measure = built.source.describe(built.metric, sites.unit)
-    source = replace(
-        sites._source,
-        other_paths=(*sites._source.other_paths, path),
-        notes=(
-            *sites._source.notes,
-            f"{len(labels):,} existing from {path.name}: {measure}",
-            *(f"{path.name}: {note}" for note in built.source.notes),
-        ),
-    )
+    role = f"{len(labels):,} existing from {path.name}: {measure}"
+    source = sites._source.with_file(path, role, built.source.notes)
     both = Points(coordinates, sites.metric, [*sites.labels, *labels], source, attributes, weights)
     return Sites._of(both), labels

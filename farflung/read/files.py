@@ -5,27 +5,33 @@ from __future__ import annotations
 import re
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from farflung.core.metrics import Measure, reading_metric
 from farflung.core.source import Matrix, Network, Points
-from farflung.errors import InputError
+from farflung.errors import InputError, warned
 from farflung.read.benchmarks.libraries import READERS, benchmark_format
 from farflung.read.benchmarks.tsplib import looks_like_tsplib
 from farflung.read.foreign import foreign_markup, markup_root, refuse_foreign
 from farflung.read.gis.dispatch import meaning_of_layer, read_gis
-from farflung.read.gis.geojson import read_geojson
+from farflung.read.gis.geojson import read_features
 from farflung.read.gis.layer import Layer
+from farflung.read.gis.wkt import read_wkt_lines
 from farflung.read.graphml import read_graphml
 from farflung.read.graphs import shortest_paths
+from farflung.read.hints import with_tried_hints
 from farflung.read.options import Options
+from farflung.read.tables.cells import Number
 from farflung.read.tables.delimited import read_delimited, read_tntp
-from farflung.read.tables.json_tables import looks_like_json, read_json
+from farflung.read.tables.json_tables import json_table, looks_like_json, parse, unwrapped
 from farflung.read.tables.meaning import meaning_of
 from farflung.read.tables.npy import NPY_SIGNATURE, read_npy
+from farflung.read.tables.phylip import read_phylip
+from farflung.read.tables.routers import read_routes
 from farflung.read.tables.table import Table
-from farflung.read.tables.workbooks import read_workbook
+from farflung.read.tables.workbooks import WORKBOOK_MARKS, read_workbook
 from farflung.read.text import decode, reading
 from farflung.report.atomic import PathLike
 from farflung.sites import Sites
@@ -51,6 +57,7 @@ def read_sites(
     sheet: str | None = None,
     layer: str | None = None,
     skip_missing: bool | None = None,
+    missing: float | None = None,
 ) -> Sites:
     """Read sites from a file. Whatever is left out is found from the content.
 
@@ -73,38 +80,33 @@ def read_sites(
         sheet: the name of a workbook's sheet.
         layer: the layer of a GeoPackage, a GPX file or zipped shapefiles, or a KML folder.
         skip_missing: whether to leave out the rows or features that have no position.
+        missing: the distance of the pairs that a matrix or a table of pairs lacks or leaves blank.
     """
     given = {name: value for name, value in locals().items() if name != "path"}
     given["metric"] = reading_metric(metric)
     options = Options(**given)
     with reading(path) as data:
-        found = _parse(data, path, options)
-        if isinstance(found, Network):
-            found = _between_candidates(found, options.candidates)
+        found = with_tried_hints(partial(_sites_in, data, path), options)
         sites = Sites._of(found, metric)
     return sites._from(replace(sites._source, path=Path(path).expanduser().absolute()))
 
 
 def read_graph(path: PathLike, options: Options | None = None) -> nx.Graph:
     """An edge list or a pmed file as a graph whose edges have a ``weight``."""
-    with reading(path) as data:
-        found = _parse(data, path, options or Options(), "edges")
-        if not isinstance(found, Network):
-            raise InputError("it is not an edge list; give the two ends and the length in each row")
+    if not isinstance(found := read_as("edges", path, options or Options()), Network):
+        raise InputError(f"{path}: it is not an edge list; give two ends and a length in each row")
     return found.graph
 
 
-def read_points(path: PathLike, options: Options) -> Points:
-    """Sites with coordinates, even if there is only one."""
+def read_as(format: str, path: PathLike, options: Options) -> Points | Matrix | Network:
+    """What the file holds, where a table is expected to be of this ``format``."""
     with reading(path) as data:
-        if not isinstance(found := _parse(data, path, options, "points"), Points):
-            raise InputError("it gives no coordinates")
-    return found
+        return with_tried_hints(partial(_parse, data, path, expected=format), options)
 
 
 def read_table(data: bytes, options: Options) -> Table:
     """A workbook or delimited text, whatever it means."""
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith(WORKBOOK_MARKS):
         return read_workbook(data, options)
     return read_delimited(decode(data, options.encoding)[0], options)
 
@@ -115,29 +117,28 @@ def _parse(
     if layer := read_gis(data, Path(path), options):
         return meaning_of_layer(layer, options, expected)
     refuse_foreign(data)
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith(WORKBOOK_MARKS):
         return meaning_of_layer(Layer(read_workbook(data, options)), options, expected)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("it is an old or locked Excel workbook; save it as xlsx or CSV")
     if options.sheet is not None:
         raise InputError("it is not a workbook, so the option sheet does not apply")
     if data.startswith(NPY_SIGNATURE):
         return meaning_of(read_npy(data), options, expected)
     text, notes = decode(data, options.encoding)
-    if (root := markup_root(text)) == "graphml":
+    if (root := markup_root(data)) == "graphml":
         return read_graphml(text, options)
     if root is not None:
         raise foreign_markup(root)
     if looks_like_json(text):
-        if layer := read_geojson(text, options):
-            return meaning_of_layer(layer, options, expected)
-        table, options = read_json(text, options)
+        document = unwrapped(parse(text, Number))
+        if features := read_features(document, options):
+            return meaning_of_layer(*features, expected)
+        table, options = read_routes(document, options) or (json_table(document, options), options)
     elif re.match(r"\s*<NUMBER OF", text):
         table, options = read_tntp(text, options)
     elif found := _as_benchmark(text, options):
         return found
     else:
-        table = read_delimited(text, options)
+        table = read_wkt_lines(text) or read_phylip(text, options) or read_delimited(text, options)
     return meaning_of_layer(Layer(replace(table, notes=notes + table.notes)), options, expected)
 
 
@@ -153,10 +154,29 @@ def _as_benchmark(text: str, options: Options) -> Points | Matrix | Network | No
         raise InputError(f"{error}{doubt}") from None
 
 
-def _between_candidates(network: Network, candidates: Iterable[Hashable] | None) -> Matrix:
-    if candidates is not None:
-        spelled = {str(node): node for node in network.graph}
-        candidates = [spelled.get(str(node), node) for node in candidates]
+def _sites_in(data: bytes, path: PathLike, options: Options) -> Points | Matrix:
+    """A network gives the shortest paths between its candidates."""
+    if not isinstance(network := _parse(data, path, options), Network):
+        return network
+    spelled = {str(node): node for node in network.graph}
+    named = options.candidates
+    candidates = None if named is None else [spelled.get(str(node), node) for node in named]
     paths = shortest_paths(network.graph, "weight", candidates)
-    notes = network.source.notes + paths.source.notes
+    notes = network.source.notes + paths.source.notes + _replaced_lengths(network, paths)
     return paths._replace(source=replace(network.source, notes=notes))
+
+
+def _replaced_lengths(network: Network, paths: Matrix) -> tuple[str, ...]:
+    """A note on the edges that a path undercuts. If they may be trips, it is a warning too."""
+    at = {label: position for position, label in enumerate(paths.labels or ())}
+    longer = [
+        (u, v)
+        for u, v, length in network.graph.edges(data="weight")
+        if u != v and u in at and v in at and paths.distances[at[u], at[v]] < length * (1 - 1e-9)
+    ]
+    if not longer:
+        return ()
+    u, v = longer[0]
+    note = f"shorter paths replace listed distances ({len(longer):,}), as from {u!r} to {v!r}"
+    mend = "say format='edges' if the rows are roads, or missing=NUMBER if they are trips"
+    return (warned(f"{note}; {mend}") if network.assumed else note,)

@@ -5,7 +5,7 @@ import re
 from farflung.errors import InputError
 
 _SIGNATURES = {
-    rb"PK\x03\x04.{26}mimetype.{0,40}opendocument": "an OpenDocument file",
+    rb"PK\x03\x04.{26}mimetype.{0,40}opendocument(?!.spreadsheet)": "an OpenDocument file",
     rb"%PDF-": "a PDF document",
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture",
     rb"II\*\0|MM\0\*": "a TIFF raster",
@@ -37,13 +37,13 @@ def refuse_foreign(data: bytes) -> None:
             raise InputError(f"it is {name}, which Farflung does not read; {mend}")
 
 
-def markup_root(text: str) -> str | None:
-    """The outermost element, if the text is XML or HTML."""
-    head = text[: 2**16].lstrip()
-    if not re.match(r"(?i)<(\?xml|!--|!doctype|html|graphml)", head):
+def markup_root(data: bytes) -> str | None:
+    """The name of the outermost element, if the file is XML or HTML in any encoding."""
+    head = data[: 2**16].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    if not re.match(rb"(?i)<(\?xml|!--|!doctype|html|graphml|(\w+:)?(kml|gpx)\b)", head):
         return None
-    root = re.search(r"<(?:\w+:)?(\w+)", re.sub(r"(?s)<!--.*?(-->|\Z)", "", head))
-    return root[1].lower() if root else "xml"
+    root = re.search(rb"<(?:\w+:)?(\w+)", re.sub(rb"(?s)<!--.*?(-->|\Z)", b"", head))
+    return root[1].decode().lower() if root else "xml"
 
 
 def foreign_markup(root: str) -> InputError:

@@ -10,9 +10,11 @@ from farflung.core.memory import require_memory
 from farflung.core.source import Network
 from farflung.errors import InputError
 from farflung.read.options import Options
-from farflung.read.tables.cells import Number, cell_of
+from farflung.read.tables.cells import Number
+from farflung.read.tables.json_tables import records_table
 from farflung.read.tables.links import Links
 from farflung.read.tables.table import Table
+from farflung.read.text import library_errors
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -24,7 +26,7 @@ def read_graphml(text: str, options: Options) -> Network:
         raise InputError(f"it is GraphML, not a {options.format} file; leave out the format")
     options.require_applicable("edges")
     found = _parsed(text)
-    links = Links(_edge_table(found, options), options)
+    links = Links(_edge_table(found, options), options, ends=(0, 1))
     roads = links.as_graph(found.is_directed() and options.directed is not False)
     graph = type(roads)()
     for node, attributes in found.nodes(data=True):
@@ -39,30 +41,22 @@ def _parsed(text: str) -> nx.Graph:
     if "<!DOCTYPE" in text:  # where entities are declared, which may swell or name other files
         raise InputError("it has a DOCTYPE, which GraphML does not need; remove it")
     require_memory(30.0 * len(text), "this much GraphML", "save the edges as CSV")
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about ports and keys without a type
-            return nx.parse_graphml(text.lstrip(), force_multigraph=True)
-    except MemoryError:
-        raise
-    except Exception as error:  # NetworkX lets through whatever its conversions raise
-        raise InputError(f"it is not readable GraphML: {error}") from None
+    # NetworkX warns about ports and about keys without a type.
+    with library_errors("it is not readable GraphML"), warnings.catch_warnings(action="ignore"):
+        return nx.parse_graphml(text.lstrip(), force_multigraph=True)
 
 
 def _edge_table(graph: nx.Graph, options: Options) -> Table:
-    records = [
-        graph.graph["edge_default"] | attributes | {"u": u, "v": v}
-        for u, v, attributes in graph.edges(data=True)
-    ]
+    records = []
+    for u, v, attributes in graph.edges(data=True):
+        ends = {"u": u, "v": v}  # the first columns, which no attribute of that name replaces
+        records.append(ends | graph.graph["edge_default"] | attributes | ends)
     if not records:
         raise InputError("it has no edges")
-    names = list(dict.fromkeys(["u", "v", *(name for record in records for name in record)]))
-
-    def cells(at: int) -> list[str]:
-        return [cell_of(record.get(names[at], "")) for record in records]
-
     rows = [f"{record['u']}–{record['v']}" for record in records]
-    table = Table(list(map(str, names)), cells, rows, "edge", decimal=options.decimal or ".")
-    if len(names) > 2:
+    table = records_table(records, "edge", options)
+    table = replace(table, rows=rows, decimal=options.decimal or ".")
+    if len(table.names) > 2:
         return table
-    counted = table.spliced(2, 2, {"length": [Number(1)] * len(table)})
-    return replace(counted, notes=("the edges have no lengths, so each counts 1",))
+    counted = table.extended({"length": [Number(1)] * len(table)})
+    return counted.noted("the edges have no lengths, so each counts 1")

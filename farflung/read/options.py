@@ -3,15 +3,15 @@
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
-from farflung.core.checks import unknown_name
+from farflung.core.checks import checked_finite, unknown_name
 from farflung.errors import InputError
 
 _TABLE = ("header", "decimal", "sheet")
 _POINTS = ("metric", "coords", "label", "weights", "skip_missing")
 _APPLICABLE = {
     "points": (*_TABLE, *_POINTS),
-    "matrix": _TABLE,
-    "pairs": (*_TABLE, "columns", "directed"),
+    "matrix": (*_TABLE, "missing"),
+    "pairs": (*_TABLE, "columns", "directed", "missing"),
     "edges": (*_TABLE, "columns", "directed", "candidates"),
     "tsplib": ("metric",),
     "mdplib": (),
@@ -40,6 +40,7 @@ class Options:
     sheet: str | None = None
     layer: str | None = None
     skip_missing: bool | None = None
+    missing: float | None = None
 
     def __post_init__(self) -> None:
         if self.format is not None:
@@ -48,6 +49,8 @@ class Options:
             object.__setattr__(self, "format", name)
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal is '.' or ',', not {self.decimal!r}")
+        if self.missing is not None:
+            object.__setattr__(self, "missing", checked_finite(self.missing, "missing"))
         for name in ("header", "directed", "skip_missing"):
             if not isinstance(flag := getattr(self, name), bool | None):
                 raise InputError(f"{name} is True or False, not {flag!r}")

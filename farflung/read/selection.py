@@ -11,6 +11,7 @@ from farflung.core.checks import unknown_name
 from farflung.core.labels import refuse_mask
 from farflung.errors import InputError
 from farflung.read.tables.json_tables import looks_like_json, parse
+from farflung.read.tables.workbooks import WORKBOOK_MARKS
 from farflung.read.text import decode, reading
 from farflung.report.atomic import PathLike
 from farflung.report.document import FORMAT, FORMAT_VERSION, plain
@@ -26,7 +27,7 @@ def read_selection(path: PathLike, sites: Sites | None = None) -> tuple[Hashable
     ``7`` finds the site numbered 7.
     """
     with reading(path) as data:
-        if data.startswith(b"PK\x03\x04"):
+        if data.startswith(WORKBOOK_MARKS):
             raise InputError("a workbook cannot be read as a selection; save the result as JSON")
         text, _ = decode(data, None)
         labels = _from_json(parse(text)) if looks_like_json(text) else _from_lines(text)

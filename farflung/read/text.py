@@ -1,6 +1,7 @@
 """From a path to clean text: the one place that opens and decodes input."""
 
 import codecs
+import json
 import re
 import unicodedata
 import zipfile
@@ -14,13 +15,9 @@ from farflung.errors import InputError
 from farflung.read.archives import unpacked, within_memory
 from farflung.report.atomic import PathLike
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+ASSUMED_WESTERN = "not UTF-8, so read as Windows-1252; if names look wrong, set the encoding"
+
+_BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
 # Western words rarely hold three accented letters in a row, or what UTF-8 makes of one.
 _NOT_WESTERN = re.compile(rb"[\xa1-\xff]{3}|[\xc2\xc3][\x80-\x9f\xa1-\xbf]|[\x81\x8d\x8f\x90\x9d]")
 
@@ -41,6 +38,19 @@ def reading(path: PathLike) -> Iterator[bytes]:
         raise InputError(f"{path}: it does not fit in memory; use fewer sites") from None
 
 
+@contextmanager
+def library_errors(fault: str, mend: str = "export it again") -> Iterator[None]:
+    """Turn whatever a parsing library raises into an ``InputError``, even a panic in Rust."""
+    try:
+        yield
+    except (InputError, MemoryError, Warning, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:
+        # GDAL names the folder of our private copy, and advises on options of its own.
+        reason = re.sub(r"\S*farflung-\w+.sites|; It might.*", "", str(error))
+        raise InputError(f"{fault} ({reason}); {mend}") from None
+
+
 def decode(data: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
     """Text with plain line ends, and a note if the encoding had to be assumed."""
     notes: tuple[str, ...] = ()
@@ -48,13 +58,14 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
         if odd := _NOT_WESTERN.search(data):
             raise _undecodable(data, odd.start(), "UTF-8 or Windows-1252")
         encoding = "cp1252"
-        notes = ("not UTF-8, so read as Windows-1252; if names look wrong, set the encoding",)
+        notes = (ASSUMED_WESTERN,)
+    require_encoding(encoding)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         raise _undecodable(data, error.start, encoding) from None
-    except (LookupError, TypeError, ValueError):
-        raise InputError(f"unknown encoding {encoding!r}; try 'utf-8' or 'cp1252'") from None
+    except ValueError as error:  # as the likes of idna raise
+        raise InputError(f"it is not {encoding} text ({error})") from None
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
     if text.startswith("```"):  # pasted with its code fence
         text = re.sub(r"(?m)^```.*", "", text)
@@ -63,6 +74,13 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
     if not text or text.isspace():
         raise InputError("it is empty")
     return unicodedata.normalize("NFC", text), notes
+
+
+def require_encoding(encoding: str) -> None:
+    try:
+        "a".encode(encoding)
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"unknown encoding {encoding!r}; try 'utf-8' or 'cp1252'") from None
 
 
 def _content(path: Path) -> bytes:
@@ -76,9 +94,8 @@ def _content(path: Path) -> bytes:
 
 
 def _evident_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
+    if data.startswith(_BYTE_ORDER_MARKS):
+        return json.detect_encoding(data)
     # Digits and separators in UTF-16 leave every other byte zero.
     head = data[:400]
     even, odd = head[::2].count(0), head[1::2].count(0)

@@ -167,7 +167,7 @@ def test_mends_are_named_as_options(farflung):
     Path("in.csv").write_text(TABLE.replace("x,y", "across,up"))
     said = farflung(*SOLVE)[2][0]
     assert "--coords numeric" in said
-    assert "--columns from,to,km" in said
+    assert "--columns FROM,TO,DISTANCE" in said
 
 
 @pytest.mark.usefixtures("no_solve")

@@ -55,7 +55,7 @@ def test_rows_are_origins(read):
     ("content", "options"),
     [
         ("from,to,length\na,b,5\nb,c,7\n", {}),
-        ("u,v,weight\na,b,5\na,b,9\nb,c,7\na,c,20\n", {}),
+        ("u,v,weight\na,b,5\na,b,9\nb,c,7\na,c,12\n", {}),
         ("from,to,km\na,b,5\nb,c,7\na,c,20\n", {"format": "edges"}),
         ("tail,head,km\na,b,5\nb,a,5\nb,c,7\n", {"directed": False}),
         ("n,P,Q,r,s\n1,a,b,5,0\n2,b,c,7,0\n", {"columns": ["P", "Q", "r"], "format": "edges"}),
@@ -92,9 +92,9 @@ def test_a_graph_is_undirected_when_both_ways_agree(tmp_path):
         (",a,b,c\na,0,5,20\nb,5,0,\nc,20,7,0\n", "row 3, column 'c' is empty"),
         (",a,b,c\na,0,5,20\nb,5,0,7\nd,20,7,0\n", "row 4.* 'd', which heads no column"),
         (",a,b,c\na,0,5,20\nb,5,0,7\nc,20,7,0\nall,25,12,27\n", "a matrix is square"),
-        ("9,5,20\n5,9,7\n20,7,9\n", "format='matrix' or format='points'"),
+        ("9,5,20\n5,9,7\n20,7,9\n", "format='matrix', or format='points'"),
         (",5,20\n5,,7\n20,7,\n", "header=True"),
-        ("1,2,5\n2,3,7\n3,4,1\n1,4,2\n", "format='pairs', format='edges' or format='points'"),
+        ("1,2,5\n2,3,7\n3,4,1\n1,4,2\n", "try format='edges', or format='points'$"),
         ("from,to,km\na,b,5\nb,c,7\n", "from 'a' to 'c'.*format='edges'"),
         ("from,to,km\na,b,5\nb,a,5\nb,c,7\na,c,9\n", "from 'c' to 'a'.*directed=False"),
         ("from,to,km\na,b,5\na,b,6\n", "row 2, from 'a' to 'b', is given again"),
@@ -102,7 +102,8 @@ def test_a_graph_is_undirected_when_both_ways_agree(tmp_path):
         ("from,to,km\na,,5\n", "row 2, column 'to' is empty"),
         ("u,v,km\na,b,5\nc,d,7\n", "disconnected: no path leads from 'a' to 'c'"),
         ("u,v,km\na,b,5\nb,c,-7\n", "row 3, column 'km' is negative"),
-        ("u,v,km\na,b,5\nb,a,5\nb,c,7\n", "row 4.*directed=True"),
+        ("u,v,km\na,b,5\nb,a,5\nb,c,7\n", "row 4.*have; try directed=False"),
+        ("u,v,km\na,b,5\nb,a,5\nb,c,7\nc,a,1\n", "row 4.*directed=True.*directed=False"),
     ],
 )
 def test_faults_name_the_place_and_the_mend(read, content, message):

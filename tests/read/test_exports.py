@@ -183,7 +183,7 @@ def test_made_up_points_do_not_look_like_degrees(read, low, high):
         (lines("X1,X2,X3,X4,note,n", ROW + ",{name},1", SQUARE), "a matrix is square"),
         (CSV + "E,,\n", "row 6.*skip_missing=True"),
         (BOTH, r"columns=\['from', 'to', 'distances'\]"),
-        ('{"durations": [[0, null], [1, 0]]}', "no route from '0' to '1'"),
+        ('{"durations": [[0, null], [1, 0]]}', "from '0' to '1'.*missing=NUMBER"),
         ('{"durations": [[0, 1, 2], [1, 0, 2]]}', "sources and destinations differ"),
         (zipped({"a.csv": CSV, "b.csv": CSV}), "'a.csv', 'b.csv'"),
         (zipped({"a.csv": CSV}, zipfile.ZIP_BZIP2), "not packed by deflate"),

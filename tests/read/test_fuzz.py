@@ -55,6 +55,16 @@ SAMPLES = [
     '<graphml xmlns="http://graphml.graphdrawing.org/xmlns"><key id="d" for="edge" '
     'attr.name="length" attr.type="double"/><graph edgedefault="undirected"><node id="a"/>'
     '<node id="b"/><edge source="a" target="b"><data key="d">1</data></edge></graph></graphml>',
+    '{"geometryType":"a","spatialReference":{"wkid":3857},"features":[{"attributes":{"a":1},'
+    '"geometry":{"x":1,"y":2}},{"geometry":{"rings":[[[0,0],[0,9],[9,9],[0,0]]]}}]}',
+    '{"d":{"elements":[{"lat":1,"lon":2},{"type":"way","center":{"lat":3,"lon":4}}]}}',
+    '{"sources_to_targets":[[{"time":0},{"time":1}],[{"time":null},{"time":0}]]}',
+    '{"origin_addresses":["a","b"],"rows":[{"elements":[{},{"distance":{"value":1}}]},'
+    '{"elements":[{"distance":{"value":2}},{}]}]}',
+    "POINT (1 2)\nPOLYGON ((0 0,0 9,9 9,0 0))\n",
+    'name,,at\n,km,\na,1,"b (1.5, 2.5)"\nc,2,"d (3.5, 4.5)"\n',
+    "3\nPop 1      1 -1\nPop 2      3\nPop 3\n",
+    "who,people,a,b\np,1,2,\nq,3,4,5\nTotal,4,6,5\n",
 ]
 PIECES = [
     *",;|\t\n\r \"'#[]{}:.-\0é²٣",
@@ -69,7 +79,7 @@ OPTIONS = [
     *({name: flag} for name in ("header", "directed") for flag in (True, False)),
     *({"coords": [1, 2]}, {"columns": [1, 2, 3]}, {"label": 1}, {"weights": 3}),
     *({"coords": "numeric"}, {"skip_missing": True}, {"metric": "minkowski:3"}),
-    *({"decimal": ","}, {"encoding": "utf-16"}, {"candidates": [1, 2]}),
+    *({"decimal": ","}, {"encoding": "utf-16"}, {"candidates": [1, 2]}, {"missing": 9}),
 ]
 
 
@@ -131,7 +141,10 @@ def test_mutated_workbooks(read):
         book.active.append(row)
     book.save(saved)
     assert gives_sites(read, saved.getvalue())
+    binary = Path(__file__).with_name("towns.xls").read_bytes()
     for _ in range(ROUNDS // 5):
+        at = rng.choice(np.flatnonzero(list(binary)))
+        gives_sites(read, binary[:at] + rng.randbytes(1) + binary[at + 1 :])
         gives_sites(read, damaged(saved.getvalue(), rng))
         with zipfile.ZipFile(saved) as old, zipfile.ZipFile(content := io.BytesIO(), "w") as new:
             for name in old.namelist():

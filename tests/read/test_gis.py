@@ -233,7 +233,7 @@ def test_features_with_no_place(save):
     with pytest.raises(ff.InputError, match=r"feature 2 is a LineString \(1 more.*skip_missing"):
         ff.read_sites(path)
     sites = ff.read_sites(path, skip_missing=True)
-    assert "no point or area: 2" in sites.source
+    assert "skipped 2 of 4 features" in sites.source
     assert ff.evaluate(ff.Problem(sites, 2), [*"ad"]).to_geodataframe().geometry["d"] == shapes[3]
 
 
@@ -290,7 +290,7 @@ def test_other_ways_to_multiply_are_refused(save, read):
     for content, message in (
         (kml(MARKS, '<!DOCTYPE kml [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]>'), "XML entities"),
         (kml("<Folder>" * 999 + "</Folder>" * 999), "nested"),
-        (zipped({"doc.kml": kml(MARKS)}, zipfile.ZIP_BZIP2), "unusual method"),
+        (zipped({"doc.kml": kml(MARKS)}, zipfile.ZIP_BZIP2), "not packed by deflate"),
         (zipped(repeating), "lists more than"),
         (altered(save(TOWNS, "t.gpkg"), computed).read_bytes(), "is computed"),
         (altered(save(TOWNS, "v.gpkg"), endless).read_bytes(), "is a view"),

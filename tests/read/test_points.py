@@ -158,7 +158,7 @@ def test_longitude_first_is_put_right(read):
         (CLEAN.replace(",15", ',"15'), {}, "row 3 .*quotation"),
         ("name,x,y\na,1,2\nb,3,5\nTotal,4,7\n", {}, "row 4 sums up"),
         ("lat,lon,x,y\n1,2,3,4\n5,6,7,8\n", {}, r"coords=\['lat', 'lon'\]"),
-        ("n,a,b\np,1,2\nq,3,4\nr,5,6\n", {}, r"coords=\['a', 'b'\]"),
+        ("n,a,b\np,1.5,2\nq,3,4.5\nr,5,6\n", {}, r"coords=\['a', 'b'\]"),
         ("x\ty\n1,000\t0\n1,005\t0\n", {}, "row 2, column 'x' .*decimal="),
         ("x;y\n1.000;0\n1.005;0\n", {}, "row 2, column 'x' .*decimal="),
         ("x;y\n1,5;0\n1.5;0\n", {}, "row 3, column 'x' .*decimal mark"),

@@ -67,14 +67,11 @@ def read_gdp(text: str, options: Options) -> Matrix:
     count = stream.count("the number of sites", at_least=2)
     matrix = _listed_pairs(stream, count, first=1)
     table = stream.take(count, 4, f"the costs and capacities of {count:,} sites")
-    numbers = stream.indices(table, 1, 1, count)[:, 0]
-    _, first_rows = np.unique(numbers, return_index=True)
-    if len(repeats := np.setdiff1d(np.arange(count), first_rows)):
-        raise stream.fault(4 * repeats[0], f"site {numbers[repeats[0]]} is listed twice")
+    table = table[stream.site_numbers(table, first=1).argsort()]
     budget, _, needed = stream.take(1, 3, "the two budgets and the capacity needed")[0]
     stream.finish("the budgets and the capacity needed")
     note = _asks_for(f"capacity>={needed:.15g}", f"cost<={budget:.15g}")
-    columns = ReadColumns(capacity=table[first_rows, 3], cost=table[first_rows, 1])
+    columns = ReadColumns(capacity=table[:, 3], cost=table[:, 1])
     return Matrix(matrix, range(1, count + 1), Source(format="gdp", notes=(note,)), columns)
 
 

@@ -17,11 +17,10 @@ class Stream:
     def __init__(self, text: str, first_line: int = 1) -> None:
         self._text = text
         self._first_line = first_line
-        self._parts: list[Floats] = []
+        parts = [np.empty(0)]
         for chunk in _CHUNK.finditer(text):
-            self._parts.append(self._parse(chunk[0].split()))
-        self._values = np.concatenate([np.empty(0), *self._parts])
-        self._parts.clear()
+            parts.append(self._parse(chunk[0].split(), sum(map(len, parts))))
+        self._values = np.concatenate(parts)
         self._next = self._last = 0
 
     @property
@@ -58,6 +57,14 @@ class Stream:
             )
         return values.astype(np.int64)
 
+    def site_numbers(self, block: Floats, first: int) -> Ints:
+        """The first column of the block just taken, which lists each site once."""
+        numbers = self.indices(block, 1, first, len(block))[:, 0]
+        first_rows = np.unique(numbers, return_index=True)[1]
+        for row in np.setdiff1d(np.arange(len(block)), first_rows)[:1]:
+            raise self.fault(row * block.shape[1], f"site {numbers[row]} is listed twice")
+        return numbers
+
     def finish(self, what: str) -> None:
         if self.remaining:
             raise self.fault(self._next - self._last, f"more follows {what}; correct the header")
@@ -72,11 +79,11 @@ class Stream:
                 return line
         return self._first_line
 
-    def _parse(self, words: list[str]) -> Floats:
+    def _parse(self, words: list[str], preceding: int) -> Floats:
         if (values := _finite(words)) is not None:
             return values
         at = next(at for at, word in enumerate(words) if _finite([word]) is None)
-        line = self._line_of(sum(map(len, self._parts)) + at)
+        line = self._line_of(preceding + at)
         raise InputError(f"line {line}: {words[at][:40]!r} is not a finite number")
 
 

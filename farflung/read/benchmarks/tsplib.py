@@ -57,9 +57,7 @@ def read_tsplib(text: str, options: Options) -> Points | Matrix:
 def numbered_points(stream: Stream, count: int, dimensions: int) -> tuple[Floats, list[int]]:
     """Lines of a site number and its coordinates, up to the end of ``stream``."""
     rows = stream.take(count, 1 + dimensions, f"{count:,} sites with {dimensions:,} coordinates")
-    numbers = stream.indices(rows, 1, 0, count)[:, 0]
-    if len(again := np.setdiff1d(np.arange(count), np.unique(numbers, return_index=True)[1])):
-        raise stream.fault(again[0] * rows.shape[1], f"site {numbers[again[0]]} is listed twice")
+    numbers = stream.site_numbers(rows, first=0)
     stream.finish(f"the {count:,} sites")
     return rows[:, 1:], numbers.tolist()
 

@@ -5,6 +5,7 @@ the content, and pyogrio cannot limit its choice. So it never sees the user's fi
 alone in a folder, whose name and first bytes fit only the driver that we ask for.
 """
 
+import codecs
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -14,9 +15,11 @@ from typing import Any
 
 from farflung.core.extras import require_geo
 from farflung.core.projection import require_self_contained
-from farflung.errors import InputError
-from farflung.read.gis.layer import Layer, cells_of, require_room, table_from
+from farflung.errors import InputError, warned
+from farflung.read.gis.layer import Layer, arrow_values, require_room, table_from
 from farflung.read.options import Options
+from farflung.read.tables.cells import cell_of
+from farflung.read.text import library_errors
 
 _DRIVERS = {
     ".shp": ("shapefile", "ESRI Shapefile"),
@@ -33,58 +36,54 @@ def private_copy(parts: Mapping[str, bytes]) -> Iterator[Path]:
     """Save the parts under their suffixes, and yield the path of the first."""
     suffix = next(iter(parts))
     kind, _ = _DRIVERS[suffix]
-    require_geo(f"a {kind}", "pyogrio", "shapely", "pyproj")
-    with TemporaryDirectory(prefix="farflung-") as folder:
+    require_geo(f"a {kind}", "pyogrio", "pyarrow", "shapely", "pyproj")
+    fault = f"it is not a readable {kind}"
+    with TemporaryDirectory(prefix="farflung-") as folder, library_errors(fault):
         path = Path(folder, f"sites{suffix}")
-        try:
-            for each, content in parts.items():
-                path.with_suffix(each).write_bytes(content)
-            yield path
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:  # GDAL, GEOS and SQLite share no class of errors
-            reason = str(error).replace(str(path.with_suffix("")), "").partition("; It might")[0]
-            raise InputError(f"it is not a readable {kind} ({reason}); export it again") from None
+        for each, content in parts.items():
+            path.with_suffix(each).write_bytes(content)
+        yield path
 
 
 def read_layer(
     path: Path, options: Options, name: str | None = None, encoding: str | None = None
 ) -> Layer:
-    """A layer of a private copy."""
+    """A layer of a private copy. GDAL knows few of Python's encodings, so we apply ``encoding``."""
     import pyogrio.raw
     import shapely
 
     _, driver = _DRIVERS[path.suffix]
     with warnings.catch_warnings(action="ignore"):  # about measures and styles, which are not read
-        about = pyogrio.read_info(path, layer=name, encoding=encoding, force_feature_count=True)
+        source = {"layer": name, "encoding": encoding and "ISO-8859-1"}
+        about = pyogrio.read_info(path, force_feature_count=True, **source)
         if about["driver"] != driver:
             raise InputError(f"GDAL took it for {about['driver']}, and only {driver} is allowed")
         require_room(cells=about["features"] * (len(about["fields"]) + 4))
-        meta, keys, shapes, fields = pyogrio.raw.read(
-            path, layer=name, encoding=encoding, return_fids=True, datetime_as_string=True
+        # Only Arrow keeps every digit of whole numbers that stand beside a blank.
+        meta, fields = pyogrio.raw.read_arrow(
+            path, return_fids=bool(about["fid_column"]), datetime_as_string=True, **source
         )
-        shapes = None if shapes is None else shapely.from_wkb(shapes, on_invalid="fix")
-    if not len(keys):
+    if not len(fields):
         raise InputError("it has no features")
-    columns = dict(zip(meta["fields"], map(_cells, fields, meta["dtypes"]), strict=True))
-    if path.suffix in (".kml", ".gpx"):
-        columns = {
-            n: cells for n, cells in columns.items() if any(cells) and n not in _STYLE_FIELDS
-        }
-    if about["fid_column"]:
-        columns.setdefault(about["fid_column"], cells_of(keys.tolist()))
+    if len(fields) < about["features"] and path.suffix != ".shp":  # whose count has deleted rows
+        warned(f"it announces {about['features']:,} features, and only {len(fields):,} can be read")
+    shapes = None
+    if meta["geometry_type"]:
+        encoded = fields[meta["geometry_name"] or "wkb_geometry"].to_pylist()
+        shapes = shapely.from_wkb(encoded, on_invalid="fix")
+    columns = {}
+    for title in filter(None, [*meta["fields"], about["fid_column"]]):
+        cells = [cell_of(_decoded(value, encoding)) for value in arrow_values(fields[title])]
+        if path.suffix not in (".kml", ".gpx") or (any(cells) and title not in _STYLE_FIELDS):
+            columns[_decoded(title, encoding)] = cells
     require_self_contained(meta["crs"] or "")
-    return Layer(table_from(columns, len(keys), options), shapes, meta["crs"])
+    return Layer(table_from(columns, len(fields), options), shapes, meta["crs"])
 
 
-def _cells(field: Any, declared: str) -> list[str]:
-    """One blank makes floats of whole numbers and flags, and this turns them back."""
-    values = field.tolist()
-    if field.dtype.kind == "f" and declared.startswith(("int", "bool")):
-        kind = bool if declared == "bool" else int
-        values = [kind(value) if value == value else None for value in values]
-    elif declared == "float32":
-        values = list(field)  # which print as they were typed
-    elif declared.startswith("list"):
-        values = [None if value is None else value.tolist() for value in values]
-    return cells_of(values)
+def _decoded(value: Any, encoding: str | None) -> Any:
+    if encoding is None or not isinstance(value, str):
+        return value
+    try:  # piecewise, as a field's width may cut its last character in two
+        return codecs.getincrementaldecoder(encoding)().decode(value.encode("latin-1"))
+    except UnicodeError:
+        raise InputError(f"its fields are not {encoding} text; name their encoding") from None

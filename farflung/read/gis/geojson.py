@@ -1,94 +1,151 @@
-"""GeoJSON with polygons or a CRS of its own. Points in degrees need none of this, and no extra."""
+"""GeoJSON and Esri JSON. Points in degrees become a plain table, and so need no extra."""
 
 import json
 import re
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from farflung.core.extras import installed, require_geo
-from farflung.core.projection import WGS84, crs_of
-from farflung.errors import InputError
+from farflung.core.metrics import metric_named
+from farflung.core.projection import WGS84, crs_of, require_self_contained
+from farflung.errors import InputError, warned
 from farflung.read.gis.layer import Layer
+from farflung.read.hints import Hint, HintedError
 from farflung.read.options import Options
-from farflung.read.tables.cells import Number
-from farflung.read.tables.json_tables import parse, properties_of
+from farflung.read.tables.cells import Number, cell_of
+from farflung.read.tables.json_tables import records_table
+from farflung.read.tables.table import Table
+from farflung.read.text import library_errors
 
-_MORE_THAN_POINTS = re.compile(r'"(Polygon|MultiPolygon|GeometryCollection|crs)"')
 _WGS84_NAME = re.compile(r"CRS:?84|\b4326\b")
+_NEARLY_WGS84 = re.compile(r"\b(4979|4269|4258|4283|7844)\b")
+_MERCATOR = re.compile(r"\b(3857|900913|102100|3395)\b")
 _CODE = re.compile(r"\b(EPSG|ESRI)(?:[:/][\d.]*)?[:/](\d+)\b", re.IGNORECASE)
-_AREAS = ("Polygon", "MultiPolygon", "GeometryCollection")
+_AREAS = ("Polygon", "MultiPolygon", "GeometryCollection", "rings")
+_ESRI_KINDS = {"points": "MultiPoint", "paths": "MultiLineString", "rings": "rings"}
 
 
-def read_geojson(text: str, options: Options) -> Layer | None:
-    """None for any JSON that is read as a plain table."""
-    if '"Feature' not in text or not (options.skip_missing or _MORE_THAN_POINTS.search(text)):
+def read_features(document: Any, options: Options) -> tuple[Layer, Options] | None:
+    """The layer, and the options that the format adds. None for any other JSON."""
+    if isinstance(document, list) and document and _member(document[0], "type") == "Feature":
+        document = {"type": "FeatureCollection", "features": document}
+    is_esri = _member(document, "features") and document.keys() & {
+        "geometryType",
+        "spatialReference",
+    }
+    if not (is_esri or _member(document, "type") == "FeatureCollection"):
         return None
-    document = parse(text, Number)
-    is_collection = isinstance(document, dict) and document.get("type") == "FeatureCollection"
-    features = document.get("features") if is_collection else document
-    if not isinstance(features, list) or not features:
-        return None
-    if not (is_collection or _is_feature(features[0])):
-        return None
-    for at, feature in enumerate(features, 1):
-        if not isinstance(feature, dict):
-            raise InputError(f"feature {at} has no position; write it as an object with a geometry")
-    named = json.dumps(document["crs"]) if is_collection and document.get("crs") else None
-    geometries = [feature.get("geometry") for feature in features]
-    kinds = [each.get("type") if isinstance(each, dict) else None for each in geometries]
-    in_wgs84 = named is None or bool(_WGS84_NAME.search(named))
+    if not isinstance(features := document.get("features"), list) or not features:
+        raise InputError("it has no features")
+    table = records_table(list(map(_properties, features)), "feature", options)
+    if _member(document.get("properties", document), "exceededTransferLimit"):
+        table = table.noted(warned("the server sent only some of the features; ask for the rest"))
+    geometries = [_geometry(_member(feature, "geometry")) for feature in features]
+    kinds = [each.get("type") for each in geometries]
+    crs = _declared_crs(document)
+    in_wgs84 = crs is None or bool(_WGS84_NAME.search(crs) and "PROJC" not in crs)
+    plain = options.coords or (in_wgs84 and all(kind in ("Point", None) for kind in kinds))
     if any(kind in _AREAS for kind in kinds):
-        require_geo("GeoJSON with polygons", "shapely", "pyproj")
-    elif (
-        not installed("shapely", "pyproj")
-        or options.coords
-        or (in_wgs84 and all(kind == "Point" for kind in kinds))
-    ):
-        return None
+        require_geo("JSON with polygons", "shapely", "pyproj")
+    elif plain or not installed("shapely", "pyproj"):
+        return _plain_points(table, geometries, None if in_wgs84 else crs, options)
     shapes = np.empty(len(features), dtype=object)
     shapes[:] = [_shape(geometry, at) for at, geometry in enumerate(geometries, 1)]
-    return Layer(properties_of(features, options), shapes, _crs(named, options))
+    if not in_wgs84:
+        return Layer(table, shapes, _known_crs(str(crs), options)), options
+    # Without a crs it is in degrees by the standard, which many files ignore.
+    planar = crs is None and options.metric not in (None, "haversine")
+    return Layer(table, shapes, None if planar else WGS84), options
 
 
-def _is_feature(item: Any) -> bool:
-    return isinstance(item, dict) and item.get("type") == "Feature"
+def _member(item: Any, name: str) -> Any:
+    return item.get(name) if isinstance(item, dict) else None
 
 
-def _crs(named: str | None, options: Options) -> str | None:
-    """Only a code is understood. A CRS that is a link is never fetched."""
-    if named is None:  # degrees by the standard, which many files ignore
-        return WGS84 if options.metric in (None, "haversine") else None
-    if _WGS84_NAME.search(named):
-        return WGS84
-    if code := _CODE.search(named):
-        crs = f"{code[1].upper()}:{code[2]}"
-        try:
+def _properties(feature: Any) -> Any:
+    found = _member(feature, "properties") or _member(feature, "attributes") or {}
+    has_id = isinstance(found, dict) and _member(feature, "id") is not None
+    return {"id": feature["id"]} | found if has_id else found
+
+
+def _geometry(geometry: Any) -> dict[str, Any]:
+    """In GeoJSON's terms. Esri's rings do not say whose holes they are, so they stay ``rings``."""
+    if not isinstance(geometry, dict):
+        return {}
+    for member in geometry.keys() & _ESRI_KINDS:
+        geometry = {"type": _ESRI_KINDS[member], "coordinates": geometry.get(member)}
+    if "x" in geometry:
+        position = [geometry["x"], geometry.get("y")]
+        return {} if position[0] in (None, "NaN") else {"type": "Point", "coordinates": position}
+    points = geometry.get("coordinates")
+    if geometry.get("type") == "MultiPoint" and isinstance(points, list) and len(points) == 1:
+        return {"type": "Point", "coordinates": points[0]}
+    return dict(geometry)
+
+
+def _declared_crs(document: dict[str, Any]) -> str | None:
+    reference = document.get("spatialReference")
+    if code := _member(reference, "latestWkid") or _member(reference, "wkid"):
+        return f"{'ESRI' if len(str(code)) > 5 else 'EPSG'}:{code}"
+    if text := _member(reference, "wkt"):
+        return str(text)
+    return json.dumps(document["crs"]) if document.get("crs") else None
+
+
+def _known_crs(declared: str, options: Options) -> str | None:
+    """Only a code or WKT is understood. A CRS that is a link is never fetched."""
+    code = _CODE.search(declared)
+    if code or declared.startswith(("PROJC", "GEOGC")):
+        crs = f"{code[1].upper()}:{code[2]}" if code else declared
+        with suppress(InputError):
+            require_self_contained(crs)
             crs_of(crs)
-        except InputError:
-            pass
-        else:
             return crs
     if options.metric is None:
-        raise InputError(
-            f"its crs is {named[:100]}, which is no known EPSG code; say metric='euclidean' if "
-            "that is projected, or metric='haversine' if it is in degrees"
+        raise HintedError(
+            f"its crs is {declared[:100]}, which is no known EPSG code",
+            Hint({"metric": "euclidean"}, "if that is projected"),
+            Hint({"metric": "haversine"}, "if it is in degrees"),
         )
     return None
 
 
-def _shape(geometry: Any, at: int) -> Any:
+def _plain_points(
+    table: Table, geometries: list[dict[str, Any]], crs: str | None, options: Options
+) -> tuple[Layer, Options]:
+    """The table with two further columns, which are the coordinates unless others are named."""
+    in_degrees = crs is None or bool(_NEARLY_WGS84.search(crs))
+    if options.metric is not None:
+        in_degrees = metric_named(options.metric).name == "haversine"
+    elif crs and not (in_degrees or options.coords):
+        fault = f"its crs is {crs[:100]}, which needs pyproj: pip install 'farflung[geo]'"
+        as_given = Hint({"metric": "euclidean"}, "to take its coordinates as given")
+        raise InputError(fault) if _MERCATOR.search(crs) else HintedError(fault, as_given)
+    positions = []
+    for at, geometry in enumerate(geometries, 1):
+        position = geometry.get("coordinates") or [None, None]
+        if geometry.get("type") not in ("Point", None) or not isinstance(position, list):
+            kind = cell_of(geometry.get("type"))
+            raise InputError(f"feature {at} is a {kind}; give it one point, such as its centroid")
+        positions.append(list(map(cell_of, [*position, None][:2])))
+    axes = ("longitude", "latitude") if in_degrees else ("x", "y")
+    table = table.extended(dict(zip(axes, zip(*positions, strict=True), strict=True)))
+    return Layer(table), replace(options, coords=options.coords or table.names[-2:])
+
+
+def _shape(geometry: dict[str, Any], at: int) -> Any:
     import shapely
 
-    if not geometry:
-        return None
-    try:
-        with np.errstate(all="ignore"):
-            return shapely.geometry.shape(_with_floats(geometry))
-    except MemoryError:
-        raise
-    except Exception as error:  # Shapely raises whatever the first wrong part leads to
-        raise InputError(f"feature {at} has no valid geometry ({error}); correct it") from None
+    fault = f"feature {at} has no valid geometry"
+    with library_errors(fault, "correct it"), np.errstate(all="ignore"):
+        geometry = _with_floats(geometry)
+        if geometry.get("type") == "rings":
+            rings = [[corner[:2] for corner in ring] for ring in geometry["coordinates"]]
+            return shapely.build_area(shapely.MultiLineString(rings))
+        return shapely.geometry.shape(geometry) if geometry else None
 
 
 def _with_floats(value: Any) -> Any:

@@ -6,7 +6,6 @@ ever or open other files. They are taken out of the copy before GDAL sees it.
 
 import sqlite3
 from contextlib import closing
-from dataclasses import replace
 
 from farflung.core.projection import require_self_contained
 from farflung.errors import InputError
@@ -17,14 +16,17 @@ from farflung.read.options import Options
 SQLITE_MARK = b"SQLite format 3\0"
 
 
-def read_geopackage(data: bytes, options: Options) -> Layer:
-    with private_copy({".gpkg": data}) as path:
+def read_geopackage(data: bytes, options: Options, log: bytes | None = None) -> Layer:
+    """``log`` is its ``-wal`` file, which holds the latest edits while a program has it open."""
+    with private_copy({".gpkg": data} | ({".gpkg-wal": log} if log else {})) as path:
         with closing(sqlite3.connect(path, isolation_level=None)) as database:
             _keep_stored_tables(database)
         with closing(sqlite3.connect(path)) as database:
             name = _checked_layer(database, options.layer)
-        layer = read_layer(path, options, name)
-    return layer._replace(table=replace(layer.table, notes=(f"layer {name!r}",)))
+            undefined = "SELECT table_name FROM gpkg_geometry_columns WHERE srs_id IN (0, -1)"
+            has_crs = (name,) not in database.execute(undefined).fetchall()
+        table, shapes, crs = read_layer(path, options, name)
+    return Layer(table.noted(f"layer {name!r}"), shapes, crs if has_crs else None)
 
 
 def _keep_stored_tables(database: sqlite3.Connection) -> None:

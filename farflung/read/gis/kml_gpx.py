@@ -3,38 +3,25 @@
 import codecs
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import filterfalse
 from xml.etree.ElementTree import Element, TreeBuilder, tostring
 from xml.parsers import expat
 
 from farflung.core.memory import require_memory
-from farflung.errors import InputError
-from farflung.read.doubts import warned
+from farflung.errors import InputError, warned
 from farflung.read.gis.gdal import private_copy, read_layer
 from farflung.read.gis.layer import Layer, chosen_layer
 from farflung.read.options import Options
-from farflung.read.tables.table import distinct
 from farflung.read.text import decode
 
 BYTES_PER_XML_BYTE = 40  # for our tree and GDAL's
 
 _HEAD_BYTES = 8192  # GDAL picks a driver from fewer than these, so ours hold nothing of the file
 _DEEPEST = 80  # elements within elements; GDAL's KML reader gives up at 100
-_ROOT = re.compile(r"<(?![?!])(?:\w+:)?([\w.-]+)")
 _ONLY_FOR_SHOW = ("styleUrl", "Style", "StyleMap", "Link", "Region", "LookAt", "Camera")
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _POSITION = re.compile(rf"{_NUMBER},{_NUMBER}(?:,(?:{_NUMBER})?)?", re.ASCII)
 _GPX_LAYERS = {"waypoints": "wpt", "route_points": "rte/rtept", "track_points": "trk/trkseg/trkpt"}
-
-
-def xml_root(data: bytes) -> str | None:
-    """The name of the first element, if the file is XML in any encoding."""
-    head = data[:_HEAD_BYTES].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    if not head.startswith(b"<"):
-        return None
-    root = _ROOT.search(re.sub(r"(?s)<!--.*?(-->|$)", "", head.decode("latin-1")))
-    return root[1] if root else None
 
 
 def read_kml(documents: Sequence[bytes], options: Options) -> Layer:
@@ -56,7 +43,7 @@ def read_kml(documents: Sequence[bytes], options: Options) -> Layer:
     root = '<kml xmlns="http://www.opengis.net/kml/2.2">'
     layer = _read(".kml", root, f"<Document>{body}</Document></kml>", options)
     if links > 0:
-        layer = layer._replace(table=replace(layer.table, notes=(warned(unread),)))
+        layer = layer._replace(table=layer.table.noted(warned(unread)))
     return _with_folders(layer, [folders[-1] if folders else "" for folders, _ in found])
 
 
@@ -71,7 +58,7 @@ def read_gpx(data: bytes, options: Options) -> Layer:
     version = "1.0" if root.get("version") == "1.0" else "1.1"
     body = _text(root.findall(_GPX_LAYERS[name].partition("/")[0]))
     layer = _read(".gpx", f'<gpx version="{version}">', f"{body}</gpx>", options, name)
-    return layer._replace(table=replace(layer.table, notes=(f"layer {name!r}",)))
+    return layer._replace(table=layer.table.noted(f"layer {name!r}"))
 
 
 def _read(suffix: str, root: str, rest: str, options: Options, name: str | None = None) -> Layer:
@@ -119,11 +106,9 @@ def _with_folders(layer: Layer, folders: list[str]) -> Layer:
         raise InputError(f"only {len(table):,} of its {len(folders):,} placemarks can be read")
     if (count := len(set(folders))) == 1:
         return layer
-    cells = [*map(table.cells, table.columns), folders]
+    table = table.extended({"folder": folders}, prefix="kml.")
     note = f"the placemarks of {count:,} folders; the option layer picks one"
-    names = distinct([*table.names, "folder"])
-    wider = replace(table, names=names, cells=cells.__getitem__, notes=(*table.notes, note))
-    return layer._replace(table=wider)
+    return layer._replace(table=table.noted(note))
 
 
 def _tree(data: bytes, options: Options) -> Element:

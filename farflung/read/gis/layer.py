@@ -1,14 +1,14 @@
 """What every GIS reader gives: a table, a shape for each row, and their CRS."""
 
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from farflung.core.checks import unknown_name
 from farflung.core.memory import require_memory
 from farflung.errors import InputError
+from farflung.read.hints import Hint, HintedError
 from farflung.read.options import Options
-from farflung.read.tables.cells import cell_of
 from farflung.read.tables.table import Table, distinct
 
 _BYTES_PER_CELL = 100
@@ -31,13 +31,9 @@ def chosen_layer(names: Sequence[str], wanted: str | None) -> str:
         raise InputError("it has no features")
     if len(names) > 1:
         listed = ", ".join(map(repr, names[:20])) + (" and more" if len(names) > 20 else "")
-        raise InputError(f"it has the layers {listed}; name one, as in layer={names[0]!r}")
+        hints = (Hint({"layer": name}) for name in names)
+        raise HintedError(f"it has the layers {listed}; name one in layer", *hints)
     return names[0]
-
-
-def refuse_layer(options: Options) -> None:
-    if options.layer is not None:
-        raise InputError("it has no layers, so the option layer does not apply")
 
 
 def require_room(cells: float = 0, size: float = 0) -> None:
@@ -46,8 +42,20 @@ def require_room(cells: float = 0, size: float = 0) -> None:
     require_memory(needed, "unpacking it", "use fewer sites or columns")
 
 
-def cells_of(values: Iterable[object]) -> list[str]:
-    return [_cell(value) for value in values]
+def read_companion(path: Path) -> bytes | None:
+    """The content of a file that belongs to the one being read, or None if there is none."""
+    if not path.is_file():
+        return None
+    try:
+        require_room(size=path.stat().st_size)
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path.name}: {error.strerror}") from None
+
+
+def arrow_values(column: Any) -> Iterable[object]:
+    """Single-precision numbers stay NumPy's, which print as they were typed."""
+    return list(column.to_numpy(False) if column.type == "float" else column.to_pylist())
 
 
 def table_from(
@@ -56,11 +64,3 @@ def table_from(
     cells = list(columns.values())
     rows = range(1, count + 1)
     return Table(distinct(columns), cells.__getitem__, rows, row_word, decimal=options.decimal)
-
-
-def _cell(value: object) -> str:
-    if value is None or value != value:
-        return ""
-    if isinstance(value, str):
-        return unicodedata.normalize("NFC", value).strip()
-    return value.hex() if isinstance(value, bytes) else cell_of(value)

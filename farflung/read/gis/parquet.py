@@ -3,6 +3,7 @@
 import io
 import json
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,28 +11,32 @@ import numpy as np
 from farflung.core.extras import require_geo
 from farflung.core.projection import require_self_contained
 from farflung.errors import InputError
-from farflung.read.gis.layer import Layer, cells_of, require_room, table_from
+from farflung.read.gis.layer import Layer, arrow_values, require_room, table_from
 from farflung.read.options import Options
+from farflung.read.tables.cells import Number, cell_of
+from farflung.read.tables.headers import has_coordinates
+from farflung.read.tables.table import Table
+from farflung.read.text import library_errors
 
 PARQUET_MARK = b"PAR1"
 
 _BATCH_BYTES = 2**28  # the most that is unpacked between two looks at the size
 _BATCH_ROWS = 8192
 _SHALLOW_BYTES = 2000  # of WKB, which takes 9 for each level of nesting
-_ROW_NUMBERS = "__index_level_0__"  # as pandas saves an index with no name
+_UNNAMED_INDEX = "__index_level_0__"
 
 
 def read_parquet(data: bytes, options: Options) -> Layer:
     require_geo("Parquet", "pyarrow")
     import pyarrow.parquet
 
-    try:
+    with library_errors("it is not readable Parquet"):
         file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
         columns = _columns(file)
         if not (count := len(next(iter(columns.values()), []))):
             raise InputError("it has no rows")
         if (geo := (file.metadata.metadata or {}).get(b"geo")) is None:
-            return Layer(table_from(columns, count, options, "row"))
+            return Layer(_table(columns, count, file, options))
         about = json.loads(geo)
         primary = about["columns"][about["primary_column"]]
         require_geo("GeoParquet", "geopandas", "pyogrio")
@@ -41,11 +46,7 @@ def read_parquet(data: bytes, options: Options) -> Layer:
         if "covering" in primary:  # the shapes' boxes, for searching
             columns.pop(primary["covering"]["bbox"]["xmin"][0], None)
         columns = {name: cells for name, cells in columns.items() if name not in about["columns"]}
-        return Layer(table_from(columns, count, options, "row"), shapes, crs)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # Arrow, GEOS and PROJ share no class of errors
-        raise InputError(f"it is not readable Parquet ({error}); export it again") from None
+        return Layer(_table(columns, count, file, options), shapes, crs)
 
 
 def _columns(file: Any) -> dict[str, list[str]]:
@@ -60,14 +61,29 @@ def _columns(file: Any) -> dict[str, list[str]]:
     done = 0
     for batch in file.iter_batches(max(16, min(_BATCH_BYTES // longest_row, _BATCH_ROWS))):
         for name, values in zip(names, batch.columns, strict=True):
-            single = values.type == "float"  # as NumPy has them, they print as they were typed
-            cells = cells_of(values.to_numpy(False) if single else values.to_pylist())
+            cells = list(map(cell_of, arrow_values(values)))
             columns[name] += cells
             size += sum(map(len, cells))
         done += batch.num_rows
         require_room(cells=rows * len(names), size=size * max(1, rows / max(1, done)))
-    index = columns.pop(_ROW_NUMBERS, [])
-    return columns if all(map(str.isdigit, index)) else {"label": index} | columns
+    return columns
+
+
+def _table(columns: dict[str, list[str]], count: int, file: Any, options: Options) -> Table:
+    """The index of a pandas frame names the rows, unless it only counts them from 0."""
+    index, *_ = (file.schema_arrow.pandas_metadata or {}).get("index_columns") or [None]
+    if isinstance(index, dict):  # a range, which is not stored as a column
+        numbers = range(index["start"], index["stop"], index["step"])[:count]
+        index = index["name"] or _UNNAMED_INDEX
+        columns = (
+            {index: list(map(cell_of, numbers))} | columns if len(numbers) == count else columns
+        )
+    if cells := columns.pop(_UNNAMED_INDEX, None):
+        index = "index" if isinstance(cells[0], Number) else "label"
+        of_sites = has_coordinates([*columns]) or b"geo" in file.metadata.metadata
+        if index == "label" or (of_sites and cells != list(map(str, range(count)))):
+            columns = {index: cells} | columns
+    return replace(table_from(columns, count, options, "row"), index=index)
 
 
 def _checked_size(metadata: Any) -> int:

@@ -1,6 +1,5 @@
 """From shapes in a CRS to one point each, and the metric between those."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,16 +8,14 @@ from farflung.core.arrays import Floats
 from farflung.core.metrics import metric_named
 from farflung.core.projection import (
     crs_of,
-    from_degrees,
     ground_scale,
-    systems_differ,
     to_degrees,
     unit_of_crs,
 )
 from farflung.core.source import Points, Source
-from farflung.errors import InputError
-from farflung.read.doubts import warned
+from farflung.errors import InputError, warned
 from farflung.read.gis.layer import Layer
+from farflung.read.tables.points import skippable
 from farflung.read.tables.table import Table
 
 # The share by which distances may be off the ground without a word. A sphere is off by 0.5%.
@@ -34,16 +31,13 @@ def have_a_place(shapes: Any) -> Any:
     return areas | (shapely.get_num_coordinates(shapes) == 1)
 
 
-def places_of(layer: Layer, metric: str | None, mend: str) -> Points:
-    """The sites, numbered. Without a ``metric``, the CRS decides it.
-
-    ``mend`` says how to leave out a row that has no place.
-    """
+def places_of(layer: Layer, metric: str | None) -> Points:
+    """The sites, numbered. Without a ``metric``, the CRS decides it."""
     table, shapes, crs = layer
     stated = metric is not None
     on_the_globe = crs is not None and crs_of(crs).is_geographic
     metric = metric_named(metric or ("haversine" if on_the_globe else "euclidean")).name
-    coordinates, notes = _coordinates(layer, mend)
+    coordinates, notes = _coordinates(layer)
     unit = None
     if metric == "haversine":
         coordinates = _in_degrees(coordinates, crs, table)
@@ -60,43 +54,21 @@ def places_of(layer: Layer, metric: str | None, mend: str) -> Points:
     return Points(coordinates, metric, range(len(table)), source)
 
 
-def in_system_of(points: Points, metric: str, source: Source) -> Points:
-    """A second file's points, in the coordinates of sites with this ``metric`` and ``source``."""
-    own = points.source.crs
-    if points.metric == "haversine":
-        if metric == "haversine" or source.crs is None:
-            return points
-        degrees = points.coordinates
-    elif own is None or (metric != "haversine" and not systems_differ(own, source.crs)):
-        return points
-    else:
-        degrees = to_degrees(points.coordinates, own)
-    target = None if metric == "haversine" else source.crs
-    coordinates = degrees if target is None else from_degrees(degrees, target)
-    name = "degrees" if target is None else crs_of(target).name
-    if not np.isfinite(coordinates).all():
-        raise InputError(f"its points cannot be reprojected to {name}; give both files one CRS")
-    notes = (*points.source.notes, f"reprojected to {name}")
-    moved = replace(points.source, crs=source.crs, unit=source.unit, shapes=None, notes=notes)
-    return points._replace(coordinates=coordinates, metric=metric, source=moved)
-
-
-def _coordinates(layer: Layer, mend: str) -> tuple[Floats, list[str]]:
+def _coordinates(layer: Layer) -> tuple[Floats, list[str]]:
     import shapely
 
     table, shapes, crs = layer
-    if len(wrong := np.flatnonzero(~have_a_place(shapes))):
+    if len(wrong := np.flatnonzero(lacking := ~have_a_place(shapes))):
         shape = shapes[wrong[0]]
         fault = "has no position" if shape is None or shape.is_empty else f"is a {shape.geom_type}"
         others = f" ({len(wrong) - 1:,} more are like it)" if len(wrong) > 1 else ""
-        raise InputError(
-            f"{_row(table, wrong[0])} {fault}{others}; give it one point or an area, or {mend}"
-        )
+        fault = f"{table.where(wrong[0])} {fault}{others}; give it one point or an area, or drop it"
+        raise skippable(fault, lacking)
     geocentric = crs is not None and crs_of(crs).is_geocentric
     corners, owners = shapely.get_coordinates(shapes, include_z=geocentric, return_index=True)
     if len(wrong := owners[~np.isfinite(corners).all(axis=1)]):
         needed = "x, y and z, as its CRS is geocentric" if geocentric else "coordinates"
-        raise InputError(f"{_row(table, wrong[0])} needs finite {needed}; correct it")
+        raise InputError(f"{table.where(wrong[0])} needs finite {needed}; correct it")
     areas = shapely.get_dimensions(shapes) == 2
     if not areas.any():
         return corners, []
@@ -105,7 +77,7 @@ def _coordinates(layer: Layer, mend: str) -> tuple[Floats, list[str]]:
     with np.errstate(all="ignore"):
         inner = shapely.point_on_surface(shapes)
     if len(wrong := np.flatnonzero(shapely.is_empty(inner))):
-        raise InputError(f"{_row(table, wrong[0])} has no inside; repair its geometry")
+        raise InputError(f"{table.where(wrong[0])} has no inside; repair its geometry")
     note = f"each polygon ({areas.sum():,}) stands for a point inside it"
     return shapely.get_coordinates(inner), [note]
 
@@ -116,7 +88,7 @@ def _in_degrees(coordinates: Floats, crs: str | None, table: Table) -> Floats:
     degrees = to_degrees(coordinates, crs)
     if len(wrong := np.flatnonzero(~np.isfinite(degrees).all(axis=1))):
         raise InputError(
-            f"{_row(table, wrong[0])} has no latitude and longitude in {crs_of(crs).name}; "
+            f"{table.where(wrong[0])} has no latitude and longitude in {crs_of(crs).name}; "
             "correct the CRS, or say metric='euclidean'"
         )
     return degrees
@@ -127,7 +99,3 @@ def _distortion(coordinates: Floats, crs: str) -> str | None:
         return None
     size = f"{abs(scale - 1):.1%} {'longer' if scale > 1 else 'shorter'}"
     return f"distances in {crs_of(crs).name} are up to {size} than on the ground"
-
-
-def _row(table: Table, at: int) -> str:
-    return f"{table.row_word} {table.rows[at]}"

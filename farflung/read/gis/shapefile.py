@@ -1,6 +1,8 @@
 """A shapefile, from its parts by suffix."""
 
+import struct
 from collections.abc import Mapping
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +10,9 @@ import numpy as np
 from farflung.core.projection import require_self_contained
 from farflung.errors import InputError
 from farflung.read.gis.gdal import private_copy, read_layer
-from farflung.read.gis.layer import Layer, require_room
+from farflung.read.gis.layer import Layer, read_companion
 from farflung.read.options import Options
+from farflung.read.text import ASSUMED_WESTERN, require_encoding
 
 SHAPEFILE_MARK = b"\0\0\x27\x0a"
 COMPANIONS = (".shx", ".dbf", ".prj", ".cpg")
@@ -22,14 +25,9 @@ def companions_of(path: Path) -> dict[str, bytes]:
     if path.suffix.lower() == ".shx":
         raise InputError("it is the index of a shapefile; name the .shp file")
     parts = {}
-    for suffix in COMPANIONS:
-        spellings = (path.expanduser().with_suffix(each) for each in (suffix, suffix.upper()))
-        if found := next(filter(Path.is_file, spellings), None):
-            require_room(size=found.stat().st_size)
-            try:
-                parts[suffix] = found.read_bytes()
-            except OSError as error:
-                raise InputError(f"cannot read {found.name}: {error.strerror}") from None
+    for suffix, case in product(COMPANIONS, (str.upper, str.lower)):
+        if (part := read_companion(path.expanduser().with_suffix(case(suffix)))) is not None:
+            parts[suffix] = part
     return parts
 
 
@@ -40,18 +38,15 @@ def read_shapefile(shapes: bytes, companions: Mapping[str, bytes], options: Opti
         raise InputError("its .shx file is missing; keep the .shp, .shx, .dbf and .prj together")
     require_self_contained(companions.get(".prj", b"").decode("latin-1"))
     count = _checked_count(companions[".shx"], len(shapes))
-    encoding = options.encoding
-    if encoding is None and ".cpg" not in companions and _is_utf8(companions.get(".dbf", b"")):
-        encoding = "UTF-8"
-    if (
-        ".dbf" in companions
-        and (rows := int.from_bytes(companions[".dbf"][4:8], "little")) != count
-    ):
-        raise InputError(
-            f"it has {count:,} shapes, and its .dbf file has {rows:,} rows; export it again"
-        )
+    if table := companions.get(".dbf"):
+        rows, start, width = struct.unpack("<4xIHH", table[:12].ljust(12, b"\0"))
+        if (rows := min(rows, (len(table) - start) // max(1, width))) != count:
+            fault = f"it has {count:,} shapes, and its .dbf file has {max(0, rows):,} rows"
+            raise InputError(f"{fault}; export it again")
+    encoding, notes = _encoding(companions, options)
     with private_copy({".shp": shapes, **companions}) as path:
-        return read_layer(path, options, encoding=encoding)
+        layer = read_layer(path, options, encoding=encoding)
+    return layer._replace(table=layer.table.noted(*notes))
 
 
 def _checked_count(index: bytes, size: int) -> int:
@@ -63,7 +58,18 @@ def _checked_count(index: bytes, size: int) -> int:
     return count
 
 
-def _is_utf8(table: bytes) -> bool:
-    """Text in another encoding is hardly ever valid UTF-8."""
-    rows = table[int.from_bytes(table[8:10], "little") :]
-    return "\ufffd" not in rows.decode(errors="replace")
+def _encoding(parts: Mapping[str, bytes], options: Options) -> tuple[str | None, tuple[str, ...]]:
+    """The encoding of the .dbf file, or None if GDAL knows it; and a note if it is assumed."""
+    if options.encoding is not None:
+        require_encoding(options.encoding)
+    if options.encoding is not None or ".cpg" in parts:
+        return options.encoding, ()
+    table = parts.get(".dbf", b"")
+    start = int.from_bytes(table[8:10], "little")
+    names = [table[at : at + 11].partition(b"\0")[0] for at in range(32, start - 1, 32)]
+    # Text in another encoding is hardly ever valid UTF-8.
+    if "\ufffd" not in b" ".join([*names, table[start:]]).decode(errors="replace"):
+        return "utf-8", ()
+    if table[29:30] not in (b"\0", b"\x57"):  # the header names a code page other than "ANSI"
+        return None, ()
+    return "cp1252", (ASSUMED_WESTERN,)

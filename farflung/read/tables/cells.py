@@ -2,9 +2,13 @@
 
 import math
 import re
+import unicodedata
 from decimal import Decimal
 
 import numpy as np
+
+MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-"))
+NO_DISTANCE = MISSING | {"inf", "infinity", "∞", "–", "—"}
 
 _SPACING = r"[ \u00a0\u202f\u2009'’]"
 _MINUS = str.maketrans("\u2212\u2013", "--")
@@ -26,6 +30,7 @@ _SPACED_ANGLE = re.compile(rf"([-+NSEW]?) ?(\d{{1,3}})[ :]+{_PART}(?:[ :]+{_PART
 _DECIMAL = r"[-+]?\d+(?:\.\d+)?"
 _HALF = rf"{_DECIMAL}|\d[\d.°º'′’\"″” ]{{0,24}}[NSEW]"
 _PAIR = re.compile(rf"[(\[]? ?({_HALF})(?: ?[,;] ?| )({_HALF}) ?[)\]]?", re.ASCII)
+_AFTER_ADDRESS = re.compile(r"\((-?\d+\.\d+), ?(-?\d+\.\d+)\)\Z", re.ASCII)
 
 
 class Number(str):
@@ -37,25 +42,34 @@ class Number(str):
     __slots__ = ()
 
 
+_NUMERIC = (Number, int, float, Decimal, np.integer, np.floating)
+
+
 def cell_of(value: object) -> str:
-    """A value from a workbook, JSON or a DataFrame as a cell: a ``Number``, or trimmed text."""
-    numeric = isinstance(value, Number | int | float | Decimal | np.integer | np.floating)
-    return Number(value) if numeric and not isinstance(value, bool) else str(value).strip()
+    """A typed value as a cell: a ``Number``, or trimmed text. None and NaN are blank."""
+    if isinstance(value, _NUMERIC) and not isinstance(value, bool):
+        return Number(value) if value == value else ""
+    text = "" if value is None else value.hex() if isinstance(value, bytes) else str(value)
+    if not text.isascii():
+        # An escape in JSON can spell half a surrogate pair, which could never be printed or saved.
+        text = unicodedata.normalize("NFC", text.encode(errors="replace").decode())
+    return text.strip()
 
 
-def marks(cell: str) -> list[str]:
+def decimal_marks(cell: str) -> list[str]:
     """The decimal marks under which ``cell`` is a number: none, one or both."""
     cell = cell.translate(_MINUS)
     return [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell)]
 
 
 def is_number(cell: str) -> bool:
-    return bool(marks(cell))
+    return bool(decimal_marks(cell))
 
 
-def is_void(cell: str) -> bool:
-    """Whether ``cell`` is what the diagonal of a matrix holds: zero, a dash or nothing."""
-    return bool(re.fullmatch(r"[-+–]?[0.,]*([eE][-+]?\d+)?", cell)) and cell[:1] not in ("e", "E")
+def is_zero_or_blank(cell: str) -> bool:
+    """Whether ``cell`` is what the diagonal of a matrix holds: zero, or no distance at all."""
+    zero = re.fullmatch(r"[-+]?[0.,]+([eE][-+]?\d+)?", cell)
+    return bool(zero) or cell.lower() in NO_DISTANCE
 
 
 def number(cell: str, mark: str) -> float:
@@ -67,10 +81,10 @@ def number(cell: str, mark: str) -> float:
     return float(re.sub(rf"[^-+\deE{mark}]", "", cell).replace(",", "."))
 
 
-def halves(cell: str) -> tuple[str, str] | None:
-    """The two coordinates in the likes of ``60.5, 10.5`` or ``(47°22'N 8°32'E)``."""
+def split_pair(cell: str) -> tuple[str, str] | None:
+    """The two coordinates in the likes of ``47°22'N 8°32'E`` or ``1 Main St (60.5, 10.5)``."""
     cell = cell.replace('"', "") if cell.startswith("[") else cell  # a list from JSON
-    if not (match := _PAIR.fullmatch(cell.translate(_MINUS))):
+    if not (match := _PAIR.fullmatch(cell.translate(_MINUS)) or _AFTER_ADDRESS.search(cell)):
         return None
     first, second = (half if half[-1].isalpha() else Number(half) for half in match.groups())
     return first, second
@@ -78,7 +92,7 @@ def halves(cell: str) -> tuple[str, str] | None:
 
 def is_pair(cell: str) -> bool:
     """Whether ``cell`` holds two coordinates, and could not be a number or a list of counts."""
-    found = halves(cell)
+    found = split_pair(cell)
     return found is not None and not any(half.lstrip("+-").isdigit() for half in found)
 
 

@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from farflung.core.metrics import metric_named
-from farflung.errors import InputError
-from farflung.read.doubts import warned
+from farflung.errors import warned
+from farflung.read.hints import Hint, HintedError
 from farflung.read.options import Options
 from farflung.read.tables import headers
-from farflung.read.tables.cells import halves
+from farflung.read.tables.cells import split_pair
 from farflung.read.tables.evidence import pair_columns
 from farflung.read.tables.table import Table
 
 
 def with_cells_split(table: Table, options: Options) -> tuple[Table, Options]:
-    """If the coordinates are in such a column ``c``, it becomes ``c.1`` and ``c.2``."""
+    """If the coordinates are in such a column ``c``, they become ``c.1`` and ``c.2``."""
     found = pair_columns(table)
     given = [str(name) for name in options.coords or ()]
     if given:
@@ -30,17 +30,23 @@ def with_cells_split(table: Table, options: Options) -> tuple[Table, Options]:
     cells = table.cells(at)
     if set(parts := _parts(name)) & set(table.names):
         return table, options
-    split = zip(*(halves(cell) or (cell, cell) for cell in cells), strict=True)
-    table = table.spliced(at, at + 1, dict(zip(parts, split, strict=True)))
+    pairs = list(map(split_pair, cells))
+    addressed = any(pair and cell.find("(") > 0 for pair, cell in zip(pairs, cells, strict=True))
+    # A cell with no pair goes into both columns, for the error to quote. A bare address is a gap.
+    split = [
+        pair or ("" if addressed else cell,) * 2 for pair, cell in zip(pairs, cells, strict=True)
+    ]
+    at += addressed  # the addresses stay
+    table = table.spliced(at, found[0] + 1, dict(zip(parts, zip(*split, strict=True), strict=True)))
     if len(given) > 1:
         return table, options
     reach = [np.abs(np.nan_to_num(table.values(half))).max() for half in (at, at + 1)]
     planar = min(reach) > 90 or max(reach) > 360 or headers.key(name) == "xy"
     metric = metric_named(options.metric or ("euclidean" if planar else "haversine")).name
     if metric == "haversine":
-        backwards = _longitude_first(name, "".join(cells[:50]), reach)
+        backwards = _longitude_first(name, "".join(map("".join, split[:50])), reach)
         if backwards is None:
-            table = replace(table, notes=(*table.notes, _assume_order(name, cells[0])))
+            table = table.noted(_assume_order(name, cells[0]))
         parts = parts[::-1] if backwards else parts
     return table, replace(options, coords=parts, metric=metric)
 
@@ -61,9 +67,10 @@ def _assume_order(name: str, example: str) -> str:
     """Maps copy a place latitude first, but lists in JSON are written either way."""
     parts = _parts(name)
     if example.startswith("["):
-        raise InputError(
-            f"column {name!r} may have the latitude or the longitude first; say "
-            f"metric='haversine', and coords={parts} or coords={parts[::-1]}"
+        raise HintedError(
+            f"column {name!r} may have the latitude or the longitude first",
+            Hint({"coords": parts, "metric": "haversine"}, "for the latitude first"),
+            Hint({"coords": parts[::-1], "metric": "haversine"}),
         )
     return warned(
         f"column {name!r} is read as latitude, longitude; if it is the other way round, say "

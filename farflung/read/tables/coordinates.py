@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from farflung.core.metrics import metric_named
-from farflung.errors import InputError
-from farflung.read.doubts import warned
+from farflung.errors import InputError, warned
+from farflung.read.hints import Hint, HintedError
 from farflung.read.options import Options
 from farflung.read.tables import evidence, headers
 from farflung.read.tables.table import Table
@@ -39,7 +39,7 @@ def axes_of(table: Table, options: Options) -> Axes:
         return Axes([columns[latitude[0]], columns[longitude[0]]], metric or "haversine", notes)
     if metric == "haversine" and len(columns) != 2:
         raise InputError(f"haversine needs 2 columns in coords, not {table.listed(columns)}")
-    if metric == "haversine" and headers.axes(names) == [[0], [1]]:
+    if metric == "haversine" and headers.axes(names, qualified=True) == [[0], [1]]:
         columns.reverse()  # x is the longitude
     if metric is None and latitude and longitude:
         raise InputError(
@@ -75,7 +75,7 @@ def _every_number(table: Table, options: Options) -> tuple[list[int], tuple[str,
 def _among_text(table: Table, metric: str | None) -> Axes:
     columns, sure = evidence.degree_columns(table) or ([], False)
     if not sure or metric not in (None, "haversine"):
-        raise InputError(f"it has no header, and text among its numbers; {_advice(table)}")
+        raise _unnamed(table, "it has no header, and text among its numbers")
     numbers = [at + 1 for at in columns]
     note = warned(
         f"it has no header, and columns {numbers[0]} and {numbers[1]} are read as latitude and "
@@ -87,38 +87,38 @@ def _among_text(table: Table, metric: str | None) -> Axes:
 def _by_name(table: Table, metric: str | None) -> list[int]:
     named = headers.degrees(table.names), headers.axes(table.names)
     systems = [found for found in named if found and all(found)]
+    if not (systems := systems or list(filter(None, [headers.axes(table.names, qualified=True)]))):
+        listed = table.listed(table.columns)
+        raise _unnamed(table, f"none of the columns {listed} are lat and lon, or x and y")
     if len(systems) == 2 and metric is not None:
         systems = [systems[metric != "haversine"]]
+    systems = [[_without_text(table, axis) for axis in system] for system in systems]
     columns = [at for system in systems for axis in system for at in axis]
     if len(systems) == 1 and len(columns) == len(set(columns)) == len(systems[0]):
         return columns
-    if systems:
-        example = [table.names[axis[0]] for axis in systems[0]]
-        raise InputError(
-            f"the columns {table.listed(dict.fromkeys(columns))} could all be coordinates; "
-            f"choose, as in coords={example}"
-        )
-    raise InputError(
-        f"none of the columns {table.listed(table.columns)} are lat and lon, or x and y; "
-        f"{_advice(table)}"
-    )
+    choices = [choice for system in systems for choice in zip(*system, strict=False)]
+    hints = (Hint({"coords": [table.names[at] for at in choice]}) for choice in choices)
+    listed = table.listed(dict.fromkeys(columns))
+    raise HintedError(f"the columns {listed} could all be coordinates; choose in coords", *hints)
 
 
-def _advice(table: Table) -> str:
-    """Columns are offered only if their content speaks for them."""
-    otherwise = {*headers.lengths(table.names), *headers.label_candidates(table.names)}
-    measured = [table.names[at] for at in evidence.measured_columns(table) if at not in otherwise]
+def _without_text(table: Table, columns: list[int]) -> list[int]:
+    """Of several columns that are named like one axis, as ``name_long`` is, those with numbers."""
+    return [at for at in columns if table.mostly_numbers(at)] or columns
+
+
+def _unnamed(table: Table, fault: str) -> HintedError:
+    """Columns are suggested only if their content speaks for them."""
+    other_uses = {*headers.lengths(table.names), *headers.label_candidates(table.names)}
+    measured = [at for at in evidence.measured_columns(table) if at not in other_uses]
+    likely = [at for at in measured if evidence.may_be_coordinate(table, at)]
+    hints = []
     if found := evidence.degree_columns(table):
-        names = [table.names[at] for at in found[0]]
-        return (
-            f"name the coordinates, as in coords={names}, and add metric='haversine' if these are "
-            "latitude and longitude"
-        )
-    link = (
-        "for a row that joins two sites its ends and distance, as in columns=['from', 'to', 'km']"
-    )
-    if len(measured) < 2:
-        return f"name the coordinates in coords, or {link}"
-    if len(measured) == 2:
-        return f"name the coordinates, as in coords={measured}, or {link}"
-    return f"name the coordinates in coords (coords='numeric' takes every measurement), or {link}"
+        degrees = {"coords": [table.names[at] for at in found[0]], "metric": "haversine"}
+        hints.append(Hint(degrees, "if these are latitude and longitude"))
+    elif len(likely) == 2:
+        hints.append(Hint({"coords": [table.names[at] for at in likely]}))
+    if len(measured) > 2 and not found:
+        hints.append(Hint({"coords": "numeric"}, "to measure by every column of numbers"))
+    mend = "name the coordinates in coords=[X, Y], or a row's pair in columns=[FROM, TO, DISTANCE]"
+    return HintedError(f"{fault}; {mend}", *hints)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice, takewhile
+from itertools import islice
 from typing import Any
 
 from farflung.core.memory import require_memory
@@ -30,9 +30,7 @@ def read_delimited(text: str, options: Options) -> Table:
     require_memory(_BYTES_PER_CELL * cells, f"a table of {cells:,} cells", "use fewer sites")
     rows = tidy(_rows(text, delimiter))
     quoted = not re.search(r'(?m)^[^"\n]', text)
-    return table_of(
-        _unwrapped(rows) if delimiter == " " else rows, options, delimiter, quoted=quoted
-    )
+    return table_of(rows, options, delimiter, quoted=quoted)
 
 
 def read_tntp(text: str, options: Options) -> tuple[Table, Options]:
@@ -99,22 +97,6 @@ def _are_rows(lines: list[str], joined: list[str], delimiter: str) -> bool:
     return any(
         sum(is_number(cell.strip()) for cell in cells) > max(1, len(rows) / 2) for cells in columns
     )
-
-
-def _unwrapped(rows: list[Row]) -> list[Row]:
-    """PHYLIP counts its rows, wraps long ones, and allows spaces in the name that starts each."""
-    if not rows or len(rows[0].cells) > 1 or not rows[0].cells[0].isdigit():
-        return rows
-    joined = [rows[0]]
-    for number, cells in rows[1:]:
-        words = list(takewhile(lambda cell: not is_number(cell), cells))
-        if words:
-            joined.append(Row(number, [" ".join(words), *cells[len(words) :]]))
-        elif len(joined) > 1:
-            joined[-1].cells.extend(cells)
-        else:
-            return rows
-    return joined if rows[0].cells == [str(len(joined) - 1)] else rows
 
 
 def _delimiter(text: str, options: Options) -> str:

@@ -8,23 +8,24 @@ import numpy as np
 
 from farflung.core.arrays import Floats
 from farflung.read.tables import headers
-from farflung.read.tables.cells import is_pair, is_void
+from farflung.read.tables.cells import is_pair, is_zero_or_blank
 from farflung.read.tables.table import Table
 
 _SAMPLE = 50  # rows that show how a column is written
+_TOTALS = ("total", "totals", "grandtotal", "sum", "average", "mean", "summe", "gesamt")
 
 
 def has_zero_diagonal(table: Table, columns: Sequence[int]) -> bool:
     if not len(columns) == len(table) > 1:
         return False
-    return all(is_void(table.cells(at)[row]) for row, at in enumerate(columns))
+    return all(is_zero_or_blank(table.cells(at)[row]) for row, at in enumerate(columns))
 
 
 def holds_distances(table: Table, columns: Sequence[int]) -> bool:
     """Whether these are far likelier to be a matrix than coordinates that have some zeros."""
     if len(table) < 3 or not has_zero_diagonal(table, columns):
         return False
-    square = np.nan_to_num([table.values(at) for at in columns])
+    square = np.nan_to_num([table.values(at) for at in columns], posinf=0)
     upper = np.triu_indices(len(table), 1)
     halves = square[upper], square.T[upper]
     if square.min() < 0 or not square.any():
@@ -88,6 +89,33 @@ def measured_columns(table: Table) -> list[int]:
     """The columns of numbers, without those that their header calls identifiers."""
     numeric = filter(table.mostly_numbers, table.columns)
     return [at for at in numeric if not headers.is_identifier(table.names[at])]
+
+
+def is_constant_within(table: Table, column: int, groups: int) -> bool:
+    """Whether ``column`` has one value for each value of the column ``groups``."""
+    keys = table.cells(groups)
+    return len(set(zip(keys, table.cells(column), strict=True))) == len(set(keys))
+
+
+def totals_row(table: Table, columns: Sequence[int], *, in_all: bool) -> int | None:
+    """The last or first row, if it is called a total and sums or averages the others.
+
+    It must do so in one of ``columns``, or ``in_all`` of them.
+    """
+    for row in (len(table) - 1, 0) if len(table) > 2 and columns else ():
+        if any(headers.key(table.cells(at)[row]) in _TOTALS for at in table.columns):
+            values = np.nan_to_num([table.values(at) for at in columns], posinf=0)
+            sums = np.delete(values, row, axis=1).sum(axis=1)
+            agree = np.isclose(values[:, row], [sums, sums / (len(table) - 1)], 1e-3).any(axis=0)
+            if agree.all() if in_all else (agree & (sums != 0)).any():
+                return row
+    return None
+
+
+def may_be_coordinate(table: Table, column: int) -> bool:
+    """Whether it has fractions, or is as large as a national grid's metres, unlike most counts."""
+    values = np.nan_to_num(table.values(column), nan=1e5)
+    return bool((values % 1).any() or np.abs(values).min() >= 1e4)
 
 
 def pair_columns(table: Table) -> list[int]:

@@ -8,11 +8,12 @@ LATITUDE = ("lat", "latitude", "latitud", "latitudine", "breitengrad")
 LONGITUDE = ("lon", "lng", "long", "longitude", "longitud", "longitudine", "längengrad")
 _AXES = (("x", "easting"), ("y", "northing"), ("z",))
 _AXIS_NOISE = re.compile(r"coordinates?|coords?|position|point|pos|utm|k?m$")
+_QUALIFIER = re.compile(r"centroid|cent(er|re)|geom(etry)?|location|inside")
 
 # The two ends of a row, by what they suggest that the table is.
 _ENDS = (
     ("pairs", ("origin", "orig"), ("destination", "dest")),
-    ("pairs", ("originoid",), ("destinationoid",)),
+    ("pairs", ("originoid", "originindex"), ("destinationoid", "destinationindex")),
     ("pairs", ("input", "inputfid", "infid"), ("target", "nearfid")),
     ("edges", ("initnode", "fromnode", "sourcenode", "startnode", "node1", "tail", "u"),
               ("termnode", "tonode", "targetnode", "endnode", "node2", "head", "v")),
@@ -66,9 +67,13 @@ def degrees(names: Sequence[str]) -> list[list[int]]:
     return [list(axis) for axis in zip(*twins, strict=True)] or found
 
 
-def axes(names: Sequence[str]) -> list[list[int]]:
-    """The columns that may be x, y and z; or x1, x2 and so on."""
-    keys = [_AXIS_NOISE.sub("", key(name)) for name in names]
+def axes(names: Sequence[str], *, qualified: bool = False) -> list[list[int]]:
+    """The columns that may be x, y and z; or x1, x2 and so on.
+
+    With ``qualified``, names such as ``X_CENTROID`` count too.
+    """
+    keys = [_QUALIFIER.sub("", key(name)) if qualified else key(name) for name in names]
+    keys = [_AXIS_NOISE.sub("", name) for name in keys]
     found = [[at for at, name in enumerate(keys) if name in axis] for axis in _AXES]
     if found[0] and found[1]:
         return [columns for columns in found if columns]

@@ -2,13 +2,21 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from itertools import zip_longest
+from itertools import compress, zip_longest
 from typing import NamedTuple
 
 from farflung.core.memory import require_memory
-from farflung.errors import InputError
+from farflung.errors import InputError, warned
+from farflung.read.hints import Hint, HintedError
 from farflung.read.options import Options
-from farflung.read.tables.cells import Number, is_number, is_pair, is_void
+from farflung.read.tables.cells import (
+    MISSING,
+    NO_DISTANCE,
+    Number,
+    is_number,
+    is_pair,
+    is_zero_or_blank,
+)
 from farflung.read.tables.headers import is_identifier, is_known
 from farflung.read.tables.table import Table, distinct
 
@@ -36,13 +44,15 @@ def named_header(rows: Sequence[Row], options: Options) -> int | None:
     """The row above the data whose names are recognised."""
     found = None
     for at, (_, cells) in enumerate(rows[:HEAD_ROWS]):
-        numbers = sum(map(is_number, cells))
-        if found is not None and numbers and len(cells) > 2:
+        numeric = list(map(is_number, cells))
+        if found is not None and any(numeric) and len(cells) > 2:
             break
-        if is_known(cells, options.coords or options.columns or ()):
+        below = [is_number(cell) for row in rows[at + 1 : at + 2] for cell in row.cells]
+        like_data = any(numeric) and numeric == below and not options.header  # as is "i,j,7"
+        if not like_data and is_known(cells, options.coords or options.columns or ()):
             if found is None or found == at - 1 or len(cells) > len(rows[found].cells):
                 found = at  # a title may hold such names too, so look on
-        elif numbers > 1:
+        elif sum(numeric) > 1 and cells[0]:  # years above a header leave the first cell blank
             break
     return found
 
@@ -57,11 +67,22 @@ def table_of(
     require_memory(16.0 * width * len(rows), f"a table {width:,} columns wide", "remove columns")
     if margin := min(next(at for at, cell in enumerate(row.cells) if cell) for row in rows):
         rows = [Row(number, cells[margin:]) for number, cells in rows]
-    first, has_header = _top(rows, options)
+    first, has_header = _first_row(rows, options)
     header = rows[first].cells if has_header else []
     body = rows[first + has_header :]
     if not body:
         raise InputError("it has a header and no data")
+    titles = rows[:first]
+    notes = [f"the table starts at row {rows[first].number}"] if first else []
+    if delimiter != " " and is_known(header):  # between spaces, no cell is blank
+        if _continues_header(header, body):
+            header = _filled_from(header, body[0].cells)
+            notes.append(f"row {body.pop(0).number} is part of the header")
+        while titles and _is_upper_heading(header, titles[-1].cells, body[0].cells):
+            header = _filled_from(header, titles.pop().cells)
+    if skipped := [row.number for row in titles if _looks_like(row.cells, body[0].cells)]:
+        doubt = f"row {skipped[0]} looks like data, but is skipped as a title"
+        notes.append(warned(f"{doubt}; move it below the header, or remove it"))
     if header and header == [row.cells[0] for row in body[: len(header) + 1]]:
         header = ["", *header]  # R leaves out the corner of a matrix
     elif header and _has_row_names(header, body, quoted):
@@ -69,7 +90,7 @@ def table_of(
     _require_even(header, body)
     columns = list(zip_longest(*(row.cells for row in body), fillvalue=""))
     columns += [("",) * len(body)] * (len(header) - len(columns))
-    if not header and _is_staircase(body):
+    if not header and _is_lower_triangle(body):
         columns.append(("",) * len(body))  # for the diagonal
     titled = list(zip_longest(header, columns, fillvalue=""))
     if header:
@@ -85,15 +106,15 @@ def table_of(
         has_header=has_header,
         delimiter=delimiter,
         decimal=options.decimal,
-        notes=(f"the table starts at row {rows[first].number}",) if first else (),
+        notes=tuple(notes),
     )
 
 
-def _top(rows: list[Row], options: Options) -> tuple[int, bool]:
+def _first_row(rows: list[Row], options: Options) -> tuple[int, bool]:
     """Where the table starts, and whether it does so with a header."""
     if options.header is not False and (at := named_header(rows, options)) is not None:
         return at, True
-    first = next((at for at, row in enumerate(rows) if any(map(_is_data, row.cells))), None)
+    first = next((at for at, row in enumerate(rows) if _holds_data(row.cells)), None)
     if first is None:
         raise InputError("it holds no numbers; it needs coordinates or distances")
     if options.header is False:
@@ -103,12 +124,14 @@ def _top(rows: list[Row], options: Options) -> tuple[int, bool]:
     if (
         cells == [str(len(below))]
         and len(below) > 1
-        and (len(below[0].cells) > 1 or _is_staircase(below))
+        and (len(below[0].cells) > 1 or _is_lower_triangle(below))
     ):
         return first + 1, False  # a count of the rows
-    if first > 1 and rows[first - 2].cells[1:] == [row.cells[0] for row in rows[first - 1 :]]:
-        return first - 2, True  # the first row of a lower triangle has only its label
-    if first and _is_staircase(rows[first - 1 :]):
+    for at in range(max(0, first - 2), first):  # a lower triangle's first row has only its label
+        labels = {row.cells[0] for row in rows[at + 1 :]}
+        if len(labels.intersection(rows[at].cells[1:])) > max(1, len(labels) / 2):
+            return at, True  # it repeats the first column, so it heads a matrix
+    if first and _is_lower_triangle(rows[first - 1 :]):
         return first - 1, False
     if options.header is None and len(below) > 1 and _heads_a_matrix(rows[first], below):
         return first, True
@@ -127,17 +150,46 @@ def _top(rows: list[Row], options: Options) -> tuple[int, bool]:
     return first, False
 
 
-def _is_data(cell: str) -> bool:
-    return is_number(cell) or is_pair(cell)
+def _holds_data(cells: list[str]) -> bool:
+    only_gaps = len(cells) > 1 and all(cell.lower() in MISSING for cell in cells[1:])
+    return only_gaps or any(is_number(cell) or is_pair(cell) for cell in cells)
 
 
-def _is_staircase(rows: list[Row]) -> bool:
+def _looks_like(cells: list[str], data: list[str]) -> bool:
+    """Whether a row has a number or a gap wherever a row of ``data`` has a number."""
+    above = [cell for cell, below in zip(cells, data, strict=False) if is_number(below)]
+    fits = all(is_number(cell) or cell.lower() in MISSING for cell in above)
+    return len(cells) == len(data) and fits and any(above)
+
+
+def _continues_header(header: list[str], body: list[Row]) -> bool:
+    """Whether the first row holds only units, or only the names below a merged heading."""
+    cells = body[0].cells
+    if len(body) < 2 or cells[0] or not body[1].cells[0]:
+        return False
+    numeric = "".join(compress(cells, map(is_number, body[1].cells)))
+    units = bool(numeric) and not _holds_data(cells) and not re.search(r"\d", numeric)
+    return units or (len(cells) > len(header) and not any(cells[: len(header) - 1]))
+
+
+def _is_upper_heading(header: list[str], above: list[str], data: list[str]) -> bool:
+    """Whether the header leaves columns unnamed, and the row above it is more than a title."""
+    unnamed = "" in header or len(header) < len(data)
+    is_heading = sum(map(bool, above)) > 1 and len(above) <= len(data)
+    return unnamed and is_heading and not (above[0] and _looks_like(above, data))
+
+
+def _filled_from(header: list[str], other: list[str]) -> list[str]:
+    return [name or spare for name, spare in zip_longest(header, other, fillvalue="")]
+
+
+def _is_lower_triangle(rows: list[Row]) -> bool:
     """Whether each row has a label, and then a distance to each of the rows above it."""
     if len(rows) < 3 or any(len(row.cells) != at for at, row in enumerate(rows, 1)):
         return False
     ends = {row.cells[-1] for row in rows[1:]}
-    diagonal = all(map(is_void, ends)) or all(re.fullmatch(r"1([.,]0*)?", end) for end in ends)
-    return not diagonal and not is_number(rows[0].cells[0])
+    ones = all(re.fullmatch(r"1([.,]0*)?", end) for end in ends)
+    return not (ones or all(map(is_zero_or_blank, ends))) and not is_number(rows[0].cells[0])
 
 
 def _has_row_names(header: list[str], body: list[Row], quoted: bool) -> bool:
@@ -156,27 +208,25 @@ def _heads_a_matrix(top: Row, below: list[Row]) -> bool:
     if len(set(labels := cells[-len(below) :])) != len(below):
         return False
     if len(cells) == len(below):
-        return len(cells) > 2 and all(map(is_void, _diagonal(below, 0)))
+        return len(cells) > 2 and all(map(is_zero_or_blank, _diagonal(below, 0)))
     if len(corner_cells := cells[: -len(below)]) > 1 and not any(map(is_number, corner_cells)):
         sides = zip(*(row.cells[: len(corner_cells)] for row in below), strict=False)
-        return any(set(side) == set(labels) for side in sides)
+        # After a site's name, a gap is the diagonal of a row of data, and heads no labels.
+        headed = [not cells[0] or name.lower() not in NO_DISTANCE for name in corner_cells]
+        return any(set(side) == set(labels) for side in compress(sides, headed))
     corner_only = len(cells) == len(below) + 1 > 3 and not is_number(cells[0])
-    if corner_only and labels in _counts(len(below)) and all(map(is_void, _diagonal(below, 1))):
+    counting = labels in [[str(at + base) for at in range(len(labels))] for base in (0, 1)]
+    if corner_only and counting and all(map(is_zero_or_blank, _diagonal(below, 1))):
         return True
     if len(cells) != len(below) + 1 or set(labels) != {row.cells[0] for row in below}:
         return False
     # The first row of a bare symmetric matrix also repeats the first column. The corner tells.
     if is_number(corner := cells[0]):
         return False
-    counting = labels in _counts(len(labels))
     like_data = set(_diagonal(below, 1)) == {corner} or not all(map(str.isdigit, labels))
     if like_data and all(map(is_number, labels)) and not counting:
         raise _header_or_data(top.number)
     return True
-
-
-def _counts(length: int) -> list[list[str]]:
-    return [[str(at + base) for at in range(length)] for base in (0, 1)]
 
 
 def _diagonal(rows: list[Row], first_column: int) -> list[str]:
@@ -184,9 +234,8 @@ def _diagonal(rows: list[Row], first_column: int) -> list[str]:
 
 
 def _header_or_data(row: int) -> InputError:
-    return InputError(
-        f"row {row} may be a header or data; say which with header=True or header=False"
-    )
+    hints = Hint({"header": True}), Hint({"header": False})
+    return HintedError(f"row {row} may be a header or data", *hints)
 
 
 def _require_even(header: list[str], body: list[Row]) -> None:

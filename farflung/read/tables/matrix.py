@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import chain
 
 import numpy as np
 from scipy.spatial.distance import squareform
@@ -9,13 +10,13 @@ from scipy.spatial.distance import squareform
 from farflung.core.arrays import Floats
 from farflung.core.memory import require_memory
 from farflung.core.source import Matrix, ReadColumns, Source
-from farflung.errors import InputError
-from farflung.read.doubts import warned
+from farflung.errors import InputError, warned
+from farflung.read.options import Options
 from farflung.read.tables.evidence import has_zero_diagonal, holds_similarities
+from farflung.read.tables.placeholders import fill_gaps
 from farflung.read.tables.table import Table, distinct
 
-_MIRRORED = "one triangle is given, and holds both ways"
-_MOST_SIDES = 8  # columns of names and codes that may stand before the distances
+_EDGE_COLUMNS = 8  # of names and codes, which may stand before or after the distances
 
 
 def require_matrix(count: int) -> None:
@@ -28,8 +29,10 @@ def has_matching_labels(table: Table) -> bool:
     """Whether most of the header repeats the first column, or all of it a later one."""
     if not table.has_header or not 2 < len(table.names) > len(table) / 2:
         return False
-    shared = {name.casefold() for name in table.names[1:]} & set(map(str.casefold, _sides(table)))
-    return len(shared) > max(1, len(table) / 2) or _matching_side(table) is not None
+    shared = {name.casefold() for name in table.names[1:]} & set(
+        map(str.casefold, _row_labels(table))
+    )
+    return len(shared) > max(1, len(table) / 2) or _label_column(table) is not None
 
 
 def condensed_count(table: Table) -> int | None:
@@ -41,38 +44,36 @@ def condensed_count(table: Table) -> int | None:
     return count if count * (count - 1) == 2 * size else None
 
 
-def matrix_of(table: Table, *, stated: bool) -> Matrix:
-    """``stated`` says that the caller called it a matrix, which settles any doubt."""
+def matrix_of(table: Table, options: Options) -> Matrix:
     if count := condensed_count(table):
         require_matrix(count)
-        vector = np.concatenate([table.numbers(at) for at in table.columns])
+        vector = np.concatenate([table.distances(at) for at in table.columns])
+        matrix = squareform(vector)
         notes = (*table.notes, "the pairs are in the order of SciPy's pdist and R's dist")
-        return Matrix(squareform(vector), None, Source(format="matrix", notes=notes))
-    skipped = _side_count(table)
+        notes += fill_gaps(matrix, options.missing, "sites {} and {} have no distance".format)
+        return Matrix(matrix, None, Source(format="matrix", notes=notes))
+    side, columns = _layout(table)
     require_matrix(len(table))
-    columns = list(table.columns[skipped:])
-    side = _matching_side(table) or 0
-    labels = _sides(table, side) if skipped else table.names if table.has_header else None
-    if skipped and table.has_header:
-        columns = _in_row_order(table, side, skipped)
-    matrix = np.column_stack([table.values(at) for at in columns])
-    notes = table.notes + (() if stated else doubt_similarities(matrix, "say format='matrix'"))
+    header = table.names if table.has_header else None
+    labels = header if side is None else _row_labels(table, side)
+    matrix = np.column_stack([table.distances(at, row) for row, at in enumerate(columns)])
+    notes = table.notes + (
+        () if options.format else warn_of_similarities(matrix, "say format='matrix'")
+    )
     upper = np.triu_indices(len(table), 1)
-    if np.isnan(matrix[upper]).all() and not skipped and len(set(matrix.diagonal())) > 2:
+    if np.isnan(matrix[upper]).all() and side is None and len(set(matrix.diagonal())) > 2:
         raise InputError("it is a triangle without its diagonal; end each row with that zero")
     np.fill_diagonal(matrix, 0)
-    if any(np.isnan(half[upper]).all() for half in (matrix, matrix.T)):
-        blank = np.array([table.missing(at) for at in columns]).T
-        matrix = np.where(blank & np.isnan(matrix), matrix.T, matrix)
-        notes += (_MIRRORED,)
-    for position, at in enumerate(columns):
-        table.complete(matrix[:, position], at)
-    notes += mirror_over_zeros(matrix)
-    others = ReadColumns({table.names[at]: table.typed(at) for at in range(skipped) if at != side})
+    notes += mirror_lone_triangle(matrix)
+    notes += fill_gaps(
+        matrix, options.missing, lambda row, at: f"{table.where(row, columns[at])} is empty"
+    )
+    further = sorted(set(table.columns) - {side, *columns})
+    others = ReadColumns({table.names[at]: table.typed(at) for at in further})
     return Matrix(matrix, labels, Source(format="matrix", notes=notes), others or None)
 
 
-def doubt_similarities(matrix: Floats, mend: str) -> tuple[str, ...]:
+def warn_of_similarities(matrix: Floats, mend: str) -> tuple[str, ...]:
     if not holds_similarities(matrix):
         return ()
     note = warned(
@@ -82,55 +83,62 @@ def doubt_similarities(matrix: Floats, mend: str) -> tuple[str, ...]:
     return (note,)
 
 
-def mirror_over_zeros(matrix: Floats) -> tuple[str, ...]:
-    """Fill, in place, a triangle that holds only zeros. The diagonal must be zero."""
-    if np.triu(matrix).any() == np.tril(matrix).any():
-        return ()
-    matrix += matrix.T
-    return (_MIRRORED,)
+def mirror_lone_triangle(matrix: Floats) -> tuple[str, ...]:
+    """Fill, in place, a triangle that is all NaN or all zero from the other one."""
+    upper = np.triu_indices(len(matrix), 1)
+    for empty, given in ((matrix, matrix.T), (matrix.T, matrix)):
+        if np.isnan(empty[upper]).all() or (
+            not empty[upper].any() and np.nan_to_num(given[upper]).any()
+        ):
+            empty[upper] = given[upper]
+            return ("one triangle is given, and holds both ways",)
+    return ()
 
 
-def _side_count(table: Table) -> int:
-    """How many columns stand before the distances."""
+def _layout(table: Table) -> tuple[int | None, list[int]]:
+    """The column of labels, if there is one, and the column of distances to each row's site."""
+    if (side := _label_column(table)) is not None:
+        return side, list(map(table.names.index, table.labels(side)))
     skipped = len(table.names) - len(table)
+    columns = list(table.columns[skipped:])
     labelled = has_matching_labels(table) and not table.mostly_numbers(0)
-    if skipped in (int(labelled), 1) or _matching_side(table) is not None:
-        return skipped
-    if skipped == 2 and has_zero_diagonal(table, table.columns[2:]):
-        return skipped
+    if skipped == 0 and not labelled:
+        return None, columns
+    if skipped == 1 or (skipped == 2 and has_zero_diagonal(table, columns)):
+        return 0, _in_row_order(table, skipped) if table.has_header else columns
     raise InputError(
         f"a matrix is square, but this has {len(table):,} rows and "
         f"{len(table.names) - labelled:,} columns; remove any totals and notes"
     )
 
 
-def _sides(table: Table, column: int = 0) -> list[str]:
+def _row_labels(table: Table, column: int = 0) -> list[str]:
     return distinct(table.labels(column))
 
 
-def _matching_side(table: Table) -> int | None:
-    """The column whose cells are the names of the last columns."""
-    skipped = len(table.names) - len(table)
-    if not table.has_header or len(table) < 2:
-        return None
-    names = set(table.names[skipped:])
-    sides = range(min(skipped, _MOST_SIDES))
-    return next((at for at in sides if set(table.labels(at)) == names), None)
+def _label_column(table: Table) -> int | None:
+    """The column, near either edge, whose cells name one other column each."""
+    if table.has_header and 2 <= len(table) < len(table.names):
+        for at in chain(table.columns[:_EDGE_COLUMNS], table.columns[-_EDGE_COLUMNS:]):
+            if len((set(table.names) - {table.names[at]}) & set(table.labels(at))) == len(table):
+                return at
+    return None
 
 
-def _in_row_order(table: Table, side: int, skipped: int) -> list[int]:
+def _in_row_order(table: Table, skipped: int) -> list[int]:
+    """The columns of the first column's labels, which the header spells in another way."""
     names = table.names[skipped:]
-    sides = _sides(table, side)
+    labels = _row_labels(table)
     for spelling in (str, str.casefold, _as_in_r):
         column_of = {spelling(name): at for at, name in enumerate(names, skipped)}
-        if len(column_of) == len(names) and set(column_of) == set(map(spelling, sides)):
-            return [column_of[spelling(label)] for label in sides]
-    if _merely_counts(names) and not set(names) & set(sides):
+        if len(column_of) == len(names) and set(column_of) == set(map(spelling, labels)):
+            return [column_of[spelling(label)] for label in labels]
+    if _are_serial(names) and not set(names) & set(labels):
         return list(table.columns[skipped:])
     known = set(map(str.casefold, names))
-    row = next((row for row, label in enumerate(sides) if label.casefold() not in known), 0)
+    row = next((row for row, label in enumerate(labels) if label.casefold() not in known), 0)
     raise InputError(
-        f"{table.where(row, side)} names {table.cells(side)[row]!r}, which heads no column; "
+        f"{table.where(row, 0)} names {table.cells(0)[row]!r}, which heads no column; "
         "a matrix has the same labels along both sides"
     )
 
@@ -140,7 +148,7 @@ def _as_in_r(label: str) -> str:
     return re.sub(r"\W", ".", label if label[:1].isalpha() else f"X{label}")
 
 
-def _merely_counts(names: list[str]) -> bool:
+def _are_serial(names: list[str]) -> bool:
     """As ``V1, V2, …`` and ``0, 1, …`` do."""
     stem = names[0][:-1]
     return any(names == [f"{stem}{at + base}" for at in range(len(names))] for base in (0, 1))

@@ -1,13 +1,12 @@
 """What a table means: points, a matrix, pairs or edges."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
 from farflung.core.source import Matrix, Network, Points
-from farflung.errors import InputError
-from farflung.read.doubts import warned
+from farflung.errors import InputError, warned
+from farflung.read.hints import Hint, HintedError
 from farflung.read.options import Options
 from farflung.read.tables import evidence, headers
 from farflung.read.tables.coordinate_pairs import with_cells_split
@@ -26,7 +25,7 @@ def meaning_of(table: Table, options: Options, expected: str | None) -> Points |
     format = stated or _table_format(table, options)
     if format == "matrix":
         options.require_applicable(format)
-        return matrix_of(table, stated=bool(stated))
+        return matrix_of(table, options)
     if format == "points":
         options.require_applicable(format)
         if not (stated or table.has_header or options.coords):
@@ -35,10 +34,12 @@ def meaning_of(table: Table, options: Options, expected: str | None) -> Points |
     if format not in ("pairs", "edges", None):
         raise InputError(f"it is a table, not a {format} file; leave out the format")
     links = Links(table, options)
-    options.require_applicable(format := format or links.likely_format())
+    format = format or (links.likely_format() if options.missing is None else "pairs")
+    options.require_applicable(format)
     if format == "pairs":
-        return links.as_pairs(options.directed, stated=options.format == "pairs")
-    return Network(links.as_graph(options.directed), links.source("edges"))
+        return links.as_pairs(options)
+    graph = links.as_graph(options.directed)
+    return Network(graph, links.source("edges"), assumed=not (stated or options.candidates))
 
 
 def _table_format(table: Table, options: Options) -> str | None:
@@ -83,23 +84,17 @@ def _refuse_bare_distances(table: Table) -> None:
     width = len(table.names)
     if len(table) == width - (not table.mostly_numbers(0)) > 2:
         square = np.array([table.values(at) for at in table.columns[-len(table) :]])
+        fault = "it is square, but its diagonal is not zero"
         if evidence.holds_similarities(square):
-            raise InputError(
-                "it is square and largest on its diagonal, as similarities are; save "
-                "1 - similarity instead, or else say format='matrix' or format='points'"
-            )
-        raise InputError(
-            "it is square, but its diagonal is not zero; say format='matrix' or format='points'"
-        )
+            fault = "it is largest on its diagonal, as similarities are; save 1 - similarity"
+        raise HintedError(fault, Hint({"format": "matrix"}), Hint({"format": "points"}))
     if width == 3 and len(table) > 2:
         ends = {*table.cells(0), *table.cells(1)}
-        counted = len(set(table.cells(0))) == len(table)
         if len(ends) <= len(table) + 1 and all(map(str.isdigit, ends)):
-            raise InputError(
-                "columns 1 and 2 may be site numbers or coordinates; say format='pairs', "
-                "format='edges' or format='points'"
-                + (", with label=1 if column 1 numbers the points" if counted else "")
-            )
+            hints = [Hint({"format": format}) for format in ("pairs", "edges", "points")]
+            if len(set(table.cells(0))) == len(table):
+                hints.insert(0, Hint({"label": 1}, "if column 1 numbers the points"))
+            raise HintedError("columns 1 and 2 may be site numbers or coordinates", *hints)
 
 
 def _as_plain_points(table: Table, options: Options) -> Table:
@@ -109,10 +104,10 @@ def _as_plain_points(table: Table, options: Options) -> Table:
         return table
     if (at := evidence.numbering_column(table, columns)) is not None:
         rest = [other + 1 for other in columns if other != at]
-        mend = f"label={at + 1}" if options.label is None else f"coords={rest}"
-        raise InputError(
-            f"column {at + 1} may number the sites or be a coordinate; say {mend} or "
-            "format='points'"
+        raise HintedError(
+            f"column {at + 1} may number the sites or be a coordinate",
+            Hint({"label": at + 1} if options.label is None else {"coords": rest}),
+            Hint({"format": "points"}),
         )
     count = condensed_count(table)
     if count and count > 3 and len(table) > 1 and not options.metric and table.values(0).min() > 0:
@@ -120,5 +115,5 @@ def _as_plain_points(table: Table, options: Options) -> Table:
             f"the {len(table):,} numbers are read as points on a line; say format='matrix' if they "
             f"are the distances among {count:,} sites, and else format='points'"
         )
-        return replace(table, notes=(*table.notes, note))
+        return table.noted(note)
     return table

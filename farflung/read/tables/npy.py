@@ -15,6 +15,7 @@ from farflung.core.memory import require_memory
 from farflung.errors import InputError
 from farflung.read.tables.cells import Number
 from farflung.read.tables.table import Table
+from farflung.read.text import library_errors
 
 NPY_SIGNATURE = b"\x93NUMPY"
 
@@ -58,13 +59,11 @@ def read_npy(data: bytes) -> Table:
 def _array(data: bytes) -> Any:
     """The header's claims are checked first, and nothing is ever unpickled."""
     stream = io.BytesIO(data)
-    try:
+    with library_errors("it is not a readable .npy file", "save it again"):
         old = np.lib.format.read_magic(stream) == (1, 0)
         header = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
         with warnings.catch_warnings(action="ignore"):  # about headers that Python 2 wrote
             shape, by_columns, dtype = header(stream)
-    except Exception as error:  # NumPy lets through whatever Python's own parser raises
-        raise InputError(f"it is not a readable .npy file ({error}); save it again") from None
     if dtype.kind not in "biuf" or len(shape) not in (1, 2) or min(shape) < 1:
         raise InputError(
             f"it is an array of {dtype} with the shape {shape}; save plain numbers, as a vector "

@@ -1,51 +1,61 @@
-"""The answer of a routing service's table request, as OSRM and openrouteservice give it."""
+"""The distance matrices of routing services: OSRM, openrouteservice, Valhalla and Google."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from farflung.errors import InputError
 from farflung.read.options import Options
+from farflung.read.tables.cells import cell_of
 from farflung.read.tables.table import Table
 
-_MEASURES = ("distances", "durations")
 
-
-def is_route_table(document: Any) -> bool:
-    tables = [document.get(name) for name in _MEASURES] if isinstance(document, dict) else []
-    return any(isinstance(rows, list) and rows and isinstance(rows[0], list) for rows in tables)
-
-
-def route_table(
-    document: dict[str, Any], options: Options, cell: Callable[[Any], str]
-) -> tuple[Table, Options]:
+def read_routes(document: Any, options: Options) -> tuple[Table, Options] | None:
     """One row for each pair, so that ``columns`` chooses between distances and durations."""
-    measures = {name: document[name] for name in _MEASURES if isinstance(document.get(name), list)}
+    if not isinstance(document, dict) or not (measures := _measures(document)):
+        return None
     count = max(map(len, measures.values()))
-    square = all(
-        len(rows) == count and all(isinstance(row, list) and len(row) == count for row in rows)
-        for rows in measures.values()
-    )
-    sources, targets = (_fields(document, side, "location") for side in ("sources", "destinations"))
+    square = all(len(row) == len(rows) == count for rows in measures.values() for row in rows)
+    sources = _places(document, "sources", "origin_addresses")
+    targets = _places(document, "destinations", "targets", "destination_addresses")
     if not square or (sources and targets and sources != targets):
         raise InputError(
             "its sources and destinations differ; ask the router for the table among all sites"
         )
-    labels = [cell(name) for name in _fields(document, "sources", "name")]
+    names = _each(document.get("sources"), "name") or sources
+    labels = [cell_of(name) if isinstance(name, str) else "" for name in names]
     if len(labels) != count or len({"", *labels}) <= count:  # they are streets, and may repeat
         labels = [str(at) for at in range(count)]
     columns = [[label for label in labels for _ in labels], labels * count]
-    columns += [[cell(value) for row in rows for value in row] for rows in measures.values()]
-    for at in (at for column in columns[2:] for at, value in enumerate(column) if not value):
-        raise InputError(
-            f"the router found no route from {columns[0][at]!r} to {columns[1][at]!r}; leave one "
-            "of them out of the request"
-        )
+    columns += [[cell_of(value) for row in rows for value in row] for rows in measures.values()]
     table = Table(["from", "to", *measures], columns.__getitem__, range(1, count**2 + 1), "pair")
     return table, replace(options, format="pairs") if options.format == "matrix" else options
 
 
-def _fields(document: dict[str, Any], side: str, field: str) -> list[Any]:
-    places = document.get(side)
-    places = places if isinstance(places, list) else []
-    return [place.get(field) for place in places if isinstance(place, dict)]
+def _measures(document: dict[str, Any]) -> dict[str, list[list[Any]]]:
+    """The matrices of distances and of durations, as far as the answer has them."""
+    answer = document.get("sources_to_targets", document)
+    if isinstance(answer, list):  # Valhalla's verbose form
+        fields = {"distances": "distance", "durations": "time"}
+        answer = {name: [_each(row, field) for row in answer] for name, field in fields.items()}
+    elif "origin_addresses" in document:  # Google's
+        rows = _each(document.get("rows"), "elements")
+        fields = {"distances": "distance", "durations": "duration"}
+        answer = {n: [_each(_each(row, f), "value") for row in rows] for n, f in fields.items()}
+    names = ("distances", "durations") if isinstance(answer, dict) else ()
+    return {name: answer[name] for name in names if _is_matrix(answer.get(name))}
+
+
+def _places(document: dict[str, Any], *keys: str) -> list[Any]:
+    """The addresses or the positions that are listed under one of ``keys``."""
+    places: list[Any] = next((document[k] for k in keys if isinstance(document.get(k), list)), [])
+    fields = ("location", "lat", "lon")
+    return [[*map(place.get, fields)] if isinstance(place, dict) else place for place in places]
+
+
+def _each(items: Any, field: str) -> list[Any]:
+    items = items if isinstance(items, list) else []
+    return [item.get(field) if isinstance(item, dict) else None for item in items]
+
+
+def _is_matrix(rows: Any) -> bool:
+    return isinstance(rows, list) and bool(rows) and all(isinstance(row, list) for row in rows)

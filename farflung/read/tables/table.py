@@ -13,10 +13,17 @@ from farflung.core.arrays import Floats, Ints, Mask
 from farflung.core.checks import unknown_name
 from farflung.errors import InputError
 from farflung.read.tables import headers
-from farflung.read.tables.cells import Number, angle, is_number, marks, number
+from farflung.read.tables.cells import (
+    MISSING,
+    NO_DISTANCE,
+    Number,
+    angle,
+    decimal_marks,
+    is_number,
+    number,
+)
 
-_MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-"))
-_CODE = re.compile(r"0\d|\+\d+$|\d{16,}$")  # postcodes and keys, which a number would mangle
+_CODE = re.compile(r"0\d|\+\d+$|-?\d{16,}$")  # postcodes and keys, which a number would mangle
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,7 @@ class Table:
     delimiter: str | None = None
     decimal: str | None = None
     notes: tuple[str, ...] = ()
+    index: str | None = None  # the column that the file itself marks as naming the rows
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -39,8 +47,9 @@ class Table:
     def columns(self) -> range:
         return range(len(self.names))
 
-    def where(self, row: int, column: int) -> str:
-        return f"{self.row_word} {self.rows[row]}, column {self.names[column]!r}"
+    def where(self, row: int, column: int | None = None) -> str:
+        place = f"{self.row_word} {self.rows[row]}"
+        return place if column is None else f"{place}, column {self.names[column]!r}"
 
     def listed(self, columns: Iterable[int]) -> str:
         names = [self.names[column] for column in columns]
@@ -78,11 +87,20 @@ class Table:
             self, names=names, cells=lambda at: new.get(names[at]) or self.cells(old[at])
         )
 
+    def extended(self, new: Mapping[str, Sequence[str]], prefix: str = "geometry.") -> "Table":
+        """The table with further columns, whose names get a prefix if any is in use."""
+        while set(map(str.casefold, self.names)).intersection(new):
+            new = {prefix + name: cells for name, cells in new.items()}
+        return self.spliced(len(self.names), len(self.names), new)
+
+    def noted(self, *notes: str) -> "Table":
+        return replace(self, notes=(*self.notes, *notes))
+
     def missing(self, column: int) -> Mask:
-        return np.array([cell.lower() in _MISSING for cell in self.cells(column)])
+        return np.array([cell.lower() in MISSING for cell in self.cells(column)])
 
     def mostly_numbers(self, column: int) -> bool:
-        sample = [cell for cell in self.cells(column)[:200] if cell.lower() not in _MISSING]
+        sample = [cell for cell in self.cells(column)[:200] if cell.lower() not in MISSING]
         return 2 * sum(map(is_number, sample)) > len(sample)
 
     def values(self, column: int) -> Floats:
@@ -97,6 +115,16 @@ class Table:
     def numbers(self, column: int) -> Floats:
         return self.complete(self.values(column), column)
 
+    def distances(self, column: int, ignored_row: int | None = None) -> Floats:
+        """The column's numbers, with NaN where a cell is blank, ``NA`` or infinite."""
+        values = self.values(column)
+        cells = self.cells(column)
+        gaps = np.flatnonzero(~np.isfinite(values)).tolist()
+        allowed = [row for row in gaps if row == ignored_row or cells[row].lower() in NO_DISTANCE]
+        values[allowed] = 0
+        self.complete(values, column)[gaps] = np.nan
+        return values
+
     def degrees(self, column: int, hemispheres: str) -> Floats:
         values = self.values(column)
         cells = self.cells(column)
@@ -107,10 +135,11 @@ class Table:
         return self.complete(values, column)
 
     def complete(self, values: Floats, column: int) -> Floats:
+        """``values``, if all are finite. The error names the first cell that is not."""
         if len(wrong := np.flatnonzero(~np.isfinite(values))):
             cell = self.cells(column)[wrong[0]]
             fault = f"holds {cell[:60]!r}, which is not a finite number" if cell else "is empty"
-            if len(marks(cell)) == 1 and np.isnan(values[wrong[0]]):
+            if len(decimal_marks(cell)) == 1 and np.isnan(values[wrong[0]]):
                 fault += f" with the decimal mark {self._mark(column)!r}"
             others = f" ({len(wrong) - 1:,} more are like it)" if len(wrong) > 1 else ""
             raise InputError(
@@ -125,7 +154,7 @@ class Table:
         if self.mostly_numbers(column) and not any(map(_CODE.match, cells)):
             values = self.values(column)
             gaps = np.flatnonzero(~np.isfinite(values)).tolist()
-            if all(cells[row].lower() in _MISSING for row in gaps):
+            if all(cells[row].lower() in MISSING for row in gaps):
                 whole = not len(gaps) and np.abs(values).max() < 2**53 and not (values % 1).any()
                 return values.astype(np.int64) if whole else values
         return [str(cell) or None for cell in cells]
@@ -157,7 +186,7 @@ class Table:
 
     def _evident_mark(self, column: int) -> str | None:
         for _, cell in self._marked(column):
-            if len(possible := marks(cell)) == 1:
+            if len(possible := decimal_marks(cell)) == 1:
                 return possible[0]
             if column in self._angles:
                 return "." if "." in cell else ","
