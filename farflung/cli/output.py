@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
+from urllib.parse import urlsplit
 
 import typer
 
@@ -42,6 +43,10 @@ class OutputOptions:
     explore: Annotated[
         Path | None, option(None, "FILE", "Save an interactive map as .html.", "--explore")
     ] = None
+    tiles: Annotated[
+        str | None,
+        option(None, "NAME", "The map's background: none, an xyzservices name or a URL."),
+    ] = None
     as_json: AsJson = False
 
     def check(self, sites: "Sites") -> None:
@@ -52,11 +57,14 @@ class OutputOptions:
             require_writable(path)
         if self.explore is not None:
             _check_explore(self.explore, self.output or [], sites)
+            _map_options(self.tiles)
+        elif self.tiles is not None:
+            raise InputError("--tiles is only for --explore; add that, or leave it out")
 
     def deliver(self, result: "Result", *more: Callable[[], None]) -> None:
         writes: list[Callable[[], None]] = [partial(result.write, p) for p in self.output or ()]
         if self.explore is not None:
-            writes.append(partial(_save_explore, result, self.explore))
+            writes.append(partial(_save_explore, result, self.explore, self.tiles))
         writes += more
         deliver(result.to_json() if self.as_json else str(result), writes, result.to_json)
 
@@ -111,9 +119,28 @@ def _check_explore(path: Path, others: list[Path], sites: "Sites") -> None:
     require_writable(path)
 
 
-def _save_explore(result: "Result", path: Path) -> None:
+def _map_options(tiles: str | None) -> dict[str, str | None]:
+    if tiles is None:
+        return {}
+    if tiles.lower() == "none":
+        return {"tiles": None}
+    if "{z}" in tiles:
+        return {"tiles": tiles, "attr": f"Tiles: {urlsplit(tiles).hostname or 'local files'}"}
+    import folium
+
+    try:
+        folium.TileLayer(tiles)
+    except ValueError:  # the name is unknown, or its provider wants a key
+        raise InputError(
+            f"--tiles {tiles!r} is no provider that works without a key; give one such as "
+            "OpenTopoMap, a URL with {z}, {x} and {y}, or none"
+        ) from None
+    return {"tiles": tiles}
+
+
+def _save_explore(result: "Result", path: Path, tiles: str | None) -> None:
     with replacing(path) as draft:
-        result.explore().save(draft)
+        result.explore(**_map_options(tiles)).save(draft)
 
 
 def advice(seconds: float, time_limit: float | None) -> str:

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 _MOST_SHOWN = 5000
 _CELL_WIDTH = 500
 _PLANE_WIDTH = 256  # of a map that is not of the Earth: one tile, at Leaflet's zoom of 0
+_CDN = "https://cdn.jsdelivr.net/npm"
+_MAPLIBRE = f"{_CDN}/maplibre-gl@5.24.2/dist/maplibre-gl"
 # The data stands in a script, which folium passes through Jinja. These mean something to either.
 _ESCAPES = {ord(char): f"\\u{ord(char):04x}" for char in "<>&{}"}
 
@@ -53,8 +55,10 @@ def interactive_map(result: Result, options: dict[str, Any]) -> folium.Map:
         caption.append(printable(", ".join(filter(None, layout.axes))))
         defaults = {"tiles": None, "crs": "Simple"}
     else:
-        defaults = {"control_scale": True}
+        defaults = {"tiles": None, "control_scale": True}
     chart = folium.Map(**{"prefer_canvas": True, "zoom_snap": 0.5, **defaults, **options})
+    if layout.west is not None and "tiles" not in options:
+        chart.add_child(_base_map(options))
     data = [caption, _all_dots(result, view), _closest_pair(result, view)]
     drawing = MacroElement()
     drawing._template = Template(
@@ -69,6 +73,31 @@ def interactive_map(result: Result, options: dict[str, Any]) -> folium.Map:
         chart.fit_bounds(view.places(corners), padding=(30, 30), max_zoom=17)
     chart.add_child(drawing)
     return chart
+
+
+def _base_map(options: dict[str, Any]) -> Any:
+    """OpenFreeMap, whose vector tiles need no key and no Referer.
+
+    A page that is opened from disk sends no Referer, which OpenStreetMap's own servers demand.
+    """
+    from branca.element import Template
+    from folium.elements import JSCSSMixin
+
+    layer = JSCSSMixin()
+    layer.default_js = [
+        ("maplibre", f"{_MAPLIBRE}.js"),
+        ("maplibre_leaflet", f"{_CDN}/@maplibre/maplibre-gl-leaflet@0.1.4/leaflet-maplibre-gl.js"),
+    ]
+    layer.default_css = [("maplibre_css", f"{_MAPLIBRE}.css")]
+    # MapLibre's zoom is one less than Leaflet's, and at least 0.
+    layer.zooms = [options.get("min_zoom") or 1, options.get("max_zoom") or 19]
+    layer.code = files(__package__).joinpath("base_map.js").read_text(encoding="utf-8")
+    layer._template = Template(
+        "{% macro script(this, kwargs) %}"
+        "({{ this.code }})({{ this._parent.get_name() }}, {{ this.zooms | join(', ') }});"
+        "{% endmacro %}"
+    )
+    return layer
 
 
 class _View:
@@ -152,13 +181,15 @@ def _thinned(xy: Floats) -> Ints:
 def _texts(frame: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
     """The columns' names, and the rows with their labels in front."""
     names = []
-    columns = [frame.index.tolist()]
+    columns = [list(map(_text, frame.index.tolist()))]
     for name, cells in frame.items():
-        if cells.dtype.name != "geometry" and cells.tolist() != columns[0]:
-            names.append(_text(name))
+        if cells.dtype.name != "geometry":
             pairs = zip(cells.tolist(), cells.isna().tolist(), strict=True)
-            columns.append(["" if missing else cell for cell, missing in pairs])
-    return names, [list(map(_text, row)) for row in zip(*columns, strict=True)]
+            texts = ["" if missing else _text(cell) for cell, missing in pairs]
+            if texts != columns[0]:
+                names.append(_text(name))
+                columns.append(texts)
+    return names, list(map(list, zip(*columns, strict=True)))
 
 
 def _text(cell: object) -> str:

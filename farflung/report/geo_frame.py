@@ -46,6 +46,7 @@ def geo_frame(result: Result) -> gpd.GeoDataFrame:
 def as_geopackage(result: Result) -> bytes:
     import geopandas as gpd
     import pyogrio
+    import shapely
 
     frame = geo_frame(result)
     columns = _fields(frame)
@@ -55,11 +56,13 @@ def as_geopackage(result: Result) -> bytes:
     content = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
+        warnings.filterwarnings("ignore", ".*declared with non-M geometry type")
         pyogrio.write_dataframe(
             gpd.GeoDataFrame(columns, geometry=geometry),
             content,
             layer="chosen",
             driver="GPKG",
+            use_arrow=bool(shapely.has_m(frame.geometry.to_numpy()).any()),  # only it writes M
             layer_metadata={"DESCRIPTION": f"{headline(result)}; {result.problem.sites.source}"},
             layer_options={"FID": free_name("fid", taken), "GEOMETRY_NAME": geometry},
         )

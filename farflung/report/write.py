@@ -36,6 +36,10 @@ def write_result(result: Result, path: PathLike) -> None:
     content = _RENDERERS[checked_suffix(path, result.problem.sites)](result)
     with replacing(path) as draft:
         draft.write_bytes(content)
+        if Path(path).suffix.lower() == ".gpkg":
+            # SQLite would apply the logs of the file that this one replaces, and so corrupt it.
+            for log in ("-wal", "-shm", "-journal"):
+                Path(f"{Path(path).expanduser().resolve()}{log}").unlink(missing_ok=True)
 
 
 def checked_suffix(path: PathLike, sites: Sites) -> str:

@@ -127,3 +127,37 @@ def test_the_command_line_saves_the_map(tmp_path, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "folium", None)
     assert status_of(app, [*command, "map.html"]) == 2
     assert "pip install 'farflung[geo]'" in capsys.readouterr().err
+
+
+def test_the_tiles_need_no_referer_and_can_be_chosen(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in.csv").write_text("name,lat,lon\na,1,2\nb,3,4\n")
+    command = ["evaluate", "in.csv", "--select", "a,b", "--explore", "map.html"]
+    hosts = {"tiles.openfreemap.org", "tile.openstreetmap.org", "opentopomap.org", "example.org"}
+    for tiles, used in (
+        ([], {"tiles.openfreemap.org"}),
+        (["--tiles", "OpenTopoMap"], {"opentopomap.org"}),
+        (["--tiles", "https://example.org/{z}/{x}/{y}.png"], {"example.org"}),
+        (["--tiles", "none"], set()),
+    ):
+        assert status_of(app, command + tiles) == 0
+        assert set(filter((tmp_path / "map.html").read_text("utf-8").count, hosts)) == used
+    assert status_of(app, [*command, "--tiles", "nowhere"]) == 2
+    assert status_of(app, [*command[:4], "--tiles", "none"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("column", "shown"),
+    [(pd.array([None, 2], "Int64"), ""), (list(pd.DataFrame([[1, 2]] * 2).to_numpy()), "[1 2]")],
+)
+def test_the_map_takes_any_column(column, shown):
+    sites = ff.Sites.from_points([[0, 0], [3, 4]], attributes={"other": column})
+    _, names, rows = drawn(chosen(sites, 0, 1))[2]["chosen (2)"]
+    assert (names[0], rows[0][1]) == ("other", shown)
+
+
+@pytest.mark.filterwarnings("error", "ignore:Measured")
+def test_a_geopackage_takes_measured_points(tmp_path):
+    shapes = pd.DataFrame({"wkt": ["POINT ZM (900 0 1 2)", "POINT ZM (0 900 3 4)"]})
+    chosen(ff.Sites.from_frame(shapes), 0, 1).write(tmp_path / "out.gpkg")
+    assert gpd.read_file(tmp_path / "out.gpkg").geometry[1] == shapely.Point(0, 900, 3)
