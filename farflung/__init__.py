@@ -13,16 +13,16 @@ if TYPE_CHECKING:
     from farflung.criteria import Count, Covered, Criterion, Spread, Total, Travel
     from farflung.errors import FallbackWarning, InputError, ReadWarning, SolverError
     from farflung.model import Model, attach, build
-    from farflung.models.catalogue import formulations
     from farflung.problem import Problem
     from farflung.read.demand import read_demand
     from farflung.read.files import read_sites
     from farflung.read.selection import read_selection
-    from farflung.result import Progress, Result, Status, StopReason, WarmStart
+    from farflung.result import Progress, Result, Status, Step, StopReason, WarmStart
     from farflung.sites import Sites
     from farflung.solvers.evaluation import evaluate
     from farflung.solvers.solve import solve
     from farflung.studies import alternatives, compare, generate, sweep, tradeoff
+    from farflung.terms.spreads import formulations
 
 __version__ = "0.1.0"
 
@@ -33,11 +33,11 @@ _HOMES = {
     "read.demand": ("read_demand",),
     "read.files": ("read_sites",),
     "problem": ("Problem",),
-    "result": ("Progress", "Result", "Status", "StopReason", "WarmStart"),
+    "result": ("Progress", "Result", "Status", "Step", "StopReason", "WarmStart"),
     "sites": ("Sites",),
     "read.selection": ("read_selection",),
     "studies": ("alternatives", "compare", "generate", "sweep", "tradeoff"),
-    "models.catalogue": ("formulations",),
+    "terms.spreads": ("formulations",),
     "model": ("Model", "attach", "build"),
     "solvers.evaluation": ("evaluate",),
     "solvers.solve": ("solve",),
@@ -63,6 +63,7 @@ __all__ = [
     "SolverError",
     "Spread",
     "Status",
+    "Step",
     "StopReason",
     "Total",
     "Travel",

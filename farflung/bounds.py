@@ -6,10 +6,10 @@ figures are twice these.
 
 import numpy as np
 
-from farflung.core.simple_bounds import potential_bound
 from farflung.problem import Problem
 from farflung.sites import Sites
-from farflung.solvers.native.pisinger import reformulated, share_bound
+from farflung.solvers.maxsumsum.pisinger import reformulated, share_bound
+from farflung.terms.maxminmin import MAXMINMIN
 
 __all__ = ["u1", "u2", "u3"]
 
@@ -28,4 +28,4 @@ def u2(sites: Sites, p: int) -> float:
 
 def u3(sites: Sites, p: int) -> float:
     """For maxminmin: the p-th largest of the sites' (p - 1)-th longest distances."""
-    return potential_bound(Problem(sites, p)._instance)
+    return MAXMINMIN.potential_bound(Problem(sites, p)._instance)

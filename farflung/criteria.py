@@ -14,11 +14,13 @@ import numpy as np
 from farflung.constraints import Constraint
 from farflung.core.arrays import Floats
 from farflung.core.checks import checked_finite
-from farflung.core.goal import Term
-from farflung.core.service import Service
-from farflung.core.spreads import spread_named
+from farflung.core.term import Term
 from farflung.demand import Amounts, amounts_of, demand_distances
 from farflung.errors import InputError
+from farflung.terms.covering import Covering
+from farflung.terms.median import Median
+from farflung.terms.service import Service
+from farflung.terms.spreads import spread_named
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,6 +79,11 @@ class Criterion(ABC):
 
     __lt__ = __gt__
 
+    @property
+    def _in_distance_units(self) -> bool:
+        parts = self._as_sum().parts
+        return bool(parts) and all(measure._is_distance for _, measure in parts)
+
     def _require_pushed_up(self, where: str) -> None:
         for weight, measure in self._as_sum().parts:
             if weight * measure._push < 0:
@@ -91,6 +98,16 @@ class Measure(Criterion):
     """One kind of criterion. To add another, subclass this beside them."""
 
     _push: ClassVar[int] = EITHER
+
+    @property
+    def _meaning(self) -> str | None:
+        """In words, where its name does not say it."""
+        return None
+
+    @property
+    def _is_distance(self) -> bool:
+        """Whether its value is in the unit of the sites' distances."""
+        return False
 
     @abstractmethod
     def _form(self, problem: Problem) -> Term | Floats:
@@ -123,12 +140,17 @@ class Spread(Measure):
 
     name: str = "maxminmin"
     _push = UP
+    _is_distance = True
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "name", spread_named(self.name))
+        object.__setattr__(self, "name", spread_named(self.name).name)
+
+    @property
+    def _meaning(self) -> str:
+        return spread_named(self.name).meaning
 
     def _form(self, problem: Problem) -> Term:
-        return self.name
+        return spread_named(self.name)
 
     def __str__(self) -> str:
         return self.name
@@ -150,6 +172,8 @@ class Total(Measure):
 @dataclass(frozen=True)
 class Count(Measure):
     """The number of chosen sites."""
+
+    _meaning = "number of chosen sites"
 
     def _form(self, problem: Problem) -> Floats:
         return np.ones(len(problem.sites))
@@ -179,7 +203,7 @@ class Covered(Measure):
     def _form(self, problem: Problem) -> Term:
         distances, weights, labels = demand_distances(problem, self.demand, self.weight, str(self))
         within = distances <= self.radius + problem.sites._distances.slack(self.radius)
-        return _service(problem, within.astype(float), weights, labels)
+        return _service(Covering, problem, within.astype(float), weights, labels)
 
     def __str__(self) -> str:
         return _call("covered", f"{self.radius:.12g}", _named(self.weight))
@@ -196,9 +220,13 @@ class Travel(Measure):
     demand: Sites | pd.DataFrame | None = None
     _push = DOWN
 
+    @property
+    def _is_distance(self) -> bool:
+        return self.weight is None
+
     def _form(self, problem: Problem) -> Term:
         distances, weights, labels = demand_distances(problem, self.demand, self.weight, str(self))
-        return _service(problem, -distances, weights, labels)
+        return _service(Median, problem, -distances, weights, labels)
 
     def __str__(self) -> str:
         return _call("travel", _named(self.weight))
@@ -293,7 +321,11 @@ def _call(name: str, *arguments: Any) -> str:
 
 
 def _service(
-    problem: Problem, merit: Floats, weights: Floats, labels: Sequence[Hashable]
+    kind: type[Service],
+    problem: Problem,
+    merit: Floats,
+    weights: Floats,
+    labels: Sequence[Hashable],
 ) -> Service:
     base = merit[problem._positions("existing")].max(axis=0, initial=-np.inf)
-    return Service(merit, base, weights, labels)
+    return kind(merit, base, weights, labels)

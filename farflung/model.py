@@ -11,12 +11,13 @@ import numpy as np
 import pyomo.environ as pyo
 
 from farflung.core.checks import checked_finite, unknown_name
-from farflung.core.clock import Clock
+from farflung.core.clock import Clock, no_checkpoint
 from farflung.core.goal import Goal
 from farflung.core.instance import Instance
 from farflung.core.rows import Row, Rows
 from farflung.core.search import Search, Settings
 from farflung.core.status import Progress, StopReason
+from farflung.core.term import Term
 from farflung.criteria import Criterion, Measure, Spread, as_criterion, measures_in
 from farflung.errors import InputError
 from farflung.heuristics.starts import Start
@@ -29,19 +30,18 @@ from farflung.models.guard import unguard_pyomo
 from farflung.models.hosts import layer_of
 from farflung.models.layers import load_values
 from farflung.models.linear import ALSO, Lowered
-from farflung.models.patterns import with_services
 from farflung.models.separation import SEPARATION, clique_rows
 from farflung.problem import Problem
 from farflung.result import Result
 from farflung.sites import Sites
-from farflung.solvers.highs.completion import own_values
-from farflung.solvers.highs.export import checked_path, write_model
-from farflung.solvers.highs.filling import filled_in
-from farflung.solvers.highs.options import check_highs
 from farflung.solvers.last_solve import LastSolve
-from farflung.solvers.methods import auto_method, highs_method, native_method
+from farflung.solvers.method import AUTO, Method
+from farflung.solvers.mip.completion import own_values
+from farflung.solvers.mip.export import checked_path, write_model
+from farflung.solvers.mip.filling import filled_in
+from farflung.solvers.mip.options import check_highs
+from farflung.solvers.patterns import with_services
 from farflung.solvers.pipeline import (
-    Method,
     StartArgument,
     Statement,
     checked_problem,
@@ -49,6 +49,8 @@ from farflung.solvers.pipeline import (
     run,
     widest_separation,
 )
+from farflung.solvers.solve import native_method
+from farflung.terms.spreads import first_spread
 
 
 def build(problem: Problem, *, formulation: str | None = None, layer: str = "pyomo") -> "Model":
@@ -87,10 +89,6 @@ class Reading(NamedTuple):
     against: Goal | None
 
 
-def _never() -> None:
-    """The checkpoint of work that has no time limit."""
-
-
 class Model:
     """Edit ``model.pyomo`` or ``model.pulp`` freely, then call ``solve``."""
 
@@ -101,7 +99,7 @@ class Model:
         if kind not in ("pyomo", "pulp"):
             raise unknown_name("layer", layer, ("pyomo", "pulp"))
         name = formulation_named(problem._spread, formulation)
-        cliques = clique_rows(self._with_separation(problem._instance), _never)
+        cliques = clique_rows(self._with_separation(problem._instance), no_checkpoint)
         several = problem._counts[0] > 1 and not problem.existing
         fewest = 2 if several or self._widest_first(problem._instance) else problem._fewest
         draft = Draft.built(_data(problem), problem._spread, name, cliques, fewest, kind)
@@ -156,9 +154,13 @@ class Model:
         """A criterion as an expression, for any row or objective that pushes it the right way."""
         criterion = as_criterion(criterion)
         goal = self._problem._goal(criterion)
-        if goal.spread and self._draft.original.fewest < 2 and not self._problem.existing:
+        if (
+            (spread := first_spread(goal.terms))
+            and self._draft.original.fewest < 2
+            and not self._problem.existing
+        ):
             raise InputError(
-                f"{goal.spread} needs at least 2 sites, and this model allows 1; state p as a "
+                f"{spread.name} needs at least 2 sites, and this model allows 1; state p as a "
                 "number or a range from 2, such as p=(2, None)"
             )
         expression = self._draft.expression(goal)
@@ -236,12 +238,12 @@ class Model:
             raise InputError("probe cannot hold a rule on a decomposition; use model.write")
         if in_pyomo and len(self._usable(edits)) < sum(each.complete for each in declared.values()):
             raise InputError("probe cannot hold a term that has another count; use model.write")
-        instance = replace(edits.instance, separation=checked_finite(distance, "distance"))
+        instance = edits.instance.separated_by(checked_finite(distance, "distance"))
         near = [
             Row("", "near_existing", self._draft.sites[i], np.array([i]), np.ones(1), 0, 0)
             for i in np.flatnonzero(instance.near_existing < distance)
         ]
-        added = clique_rows(instance, _never, "conflict"), Rows.collect(near, instance.n)
+        added = clique_rows(instance, no_checkpoint, "conflict"), Rows.collect(near, instance.n)
         if not in_pyomo:
             from farflung.models.pulp_layer import PulpLayer
 
@@ -319,18 +321,15 @@ class Model:
     def _method(self, name: str, statement: Statement, edits: Edits) -> Method:
         spread, built = self._problem._spread, self._draft.original.instance
 
-        def as_built(formulation: str, instance: Instance) -> Lowered | None:
+        def as_built(term: Term, formulation: str, instance: Instance) -> Lowered | None:
             same = (instance.n, instance.p, instance.most) == (built.n, built.p, built.most)
-            own = (instance.objective, formulation) == (spread, self._formulation)
-            return self._draft.declared[spread].built if same and own else None
+            own = (term, formulation) == (spread, self._formulation)
+            return self._draft.declared[term].built if same and own else None
 
-        highs = highs_method(spread, self._formulation if spread else None, as_built)
         if name == "mip" or edits.unfolded or (name == "auto" and statement.instance.rows.own):
-            return highs
-        other = auto_method() if name == "auto" else native_method(statement)
-        if statement.instance.rows.own:  # HiGHS finds their values for each selection
-            return replace(other, name="native+mip", repair=highs.repair)
-        return other
+            chosen = (spread, self._formulation) if spread and self._formulation else None
+            return Method("mip", mip=True, formulation=chosen, declare=as_built)
+        return AUTO if name == "auto" else native_method(statement)
 
     def _widest_first(self, instance: Instance) -> bool:
         return self._problem.min_separation == "max" and instance.most > 1
@@ -340,15 +339,15 @@ class Model:
         if not self._widest_first(instance):
             return instance
         search = Search(instance, Clock(), Settings(), own_values)
-        first, reason = widest_separation(search, auto_method(), Start())
+        first, reason = widest_separation(search, AUTO, Start())
         if reason == StopReason.INTERRUPTED:
             raise KeyboardInterrupt
-        return replace(instance, separation=first.value)
+        return instance.separated_by(first.value)
 
     def _cliques(self, edits: Edits) -> Rows:
         instance = edits.instance
         return clique_rows(
-            self._with_separation(instance) if edits.keeps_separation else instance, _never
+            self._with_separation(instance) if edits.keeps_separation else instance, no_checkpoint
         )
 
     def _usable(self, edits: Edits) -> list[Declared]:

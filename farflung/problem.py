@@ -11,16 +11,20 @@ from typing import Any, Literal, cast
 import numpy as np
 
 from farflung.constraints import Constraint, Linear
+from farflung.core import limits
 from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.checks import checked_finite, checked_whole
-from farflung.core.goal import Goal, Term
+from farflung.core.goal import Goal
 from farflung.core.instance import Instance
 from farflung.core.neighbours import nearest
 from farflung.core.rows import Row, Rows
-from farflung.core.spreads import REPORTED_DISTANCES
+from farflung.core.term import Term
 from farflung.criteria import Criterion, Limit, Measure, Spread, as_criterion, measures_in
 from farflung.errors import InputError
+from farflung.graphs.conflicts import ConflictGraph
 from farflung.sites import Sites
+from farflung.terms.spread import SpreadTerm
+from farflung.terms.spreads import spread_named
 
 Objective = str | Criterion | Sequence[str | Criterion]
 
@@ -105,13 +109,14 @@ class Problem:
     @cached_property
     def _measures(self) -> list[Measure]:
         """Each criterion that an objective or a rule is made of."""
-        limits = (row.surplus for _, row in self._rules if isinstance(row, Limit))
-        return measures_in([*self._stages, *limits])
+        surpluses = (row.surplus for _, row in self._rules if isinstance(row, Limit))
+        return measures_in([*self._stages, *surpluses])
 
     @property
-    def _spread(self) -> str:
-        """The spread that a formulation's name refers to: the first in use, or nothing."""
-        return next((each.name for each in self._measures if isinstance(each, Spread)), "")
+    def _spread(self) -> SpreadTerm | None:
+        """The spread that a formulation's name refers to: the first in use."""
+        spreads = (spread_named(each.name) for each in self._measures if isinstance(each, Spread))
+        return next(spreads, None)
 
     @property
     def _fewest(self) -> int:
@@ -202,7 +207,7 @@ class Problem:
         source, existing = self.sites._distances, self._positions("existing")
         unbuilt = np.delete(np.arange(len(source)), existing)
         near, total = np.full(len(source), np.inf), np.zeros(len(source))
-        if not self._spread and len(unbuilt) * len(existing) > REPORTED_DISTANCES:
+        if not self._spread and len(unbuilt) * len(existing) > limits.REPORTED_DISTANCES:
             near[unbuilt] = nearest(source, unbuilt, existing).distance
             total[:] = np.nan
         elif len(existing):
@@ -213,15 +218,16 @@ class Problem:
         if self.existing_separation is not None:
             too_close = np.flatnonzero(near < self._at_least(self.existing_separation))
         rules = Rows.collect([*self._site_rows(too_close), *self._side_rows()], len(source))
+        distances = source.take(unbuilt) if len(existing) else source
         return Instance(
-            distances=source.take(unbuilt) if len(existing) else source,
+            distances=distances,
             positions=unbuilt,
             p=self._counts[0],
             extra=self._counts[1] - self._counts[0],
             goal=self._goals[0],
             near_existing=near[unbuilt],
             sum_existing=total[unbuilt],
-            separation=self._at_least(self.min_separation),
+            conflicts=ConflictGraph(distances, self._at_least(self.min_separation)),
             rows=rules.restricted(unbuilt, unbuilt[:0]),
         )
 
@@ -232,9 +238,9 @@ class Problem:
         return distance - self.sites._distances.slack(distance)
 
     def _reported_separation(self, instance: Instance) -> float | None:
-        if instance.separated and isinstance(self.min_separation, float):
+        if instance.conflicts and isinstance(self.min_separation, float):
             return self.min_separation
-        return instance.separation if instance.separated else None
+        return instance.conflicts.separation if instance.conflicts else None
 
     def _site_rows(self, too_close: Ints) -> Iterator[Row]:
         for family, positions, x in (

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from farflung.core.status import Progress, Status, StopReason, WarmStart
+from farflung.core.status import Progress, Status, Step, StopReason, WarmStart
 from farflung.problem import Problem
 from farflung.report.chosen import chosen_frame
 from farflung.report.document import as_json
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-__all__ = ["Progress", "Result", "Status", "StopReason", "WarmStart"]
+__all__ = ["Progress", "Result", "Status", "Step", "StopReason", "WarmStart"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +59,8 @@ class Result:
     explanation: str | None = None
     values: tuple[float, ...] = ()  # of each objective, in order of priority
     criteria: Mapping[str, float] = field(default_factory=dict)  # each one in use, by name
+    route: tuple[Step, ...] = field(default=(), repr=False)  # what ran, and what each step gained
+    _distances: frozenset[str] = field(default=frozenset(), repr=False)  # among the criteria
 
     def to_frame(self) -> pd.DataFrame:
         """The chosen sites by label: their own columns, ``nearest`` and ``nearest_distance``."""

@@ -120,7 +120,7 @@ def test_what_cannot_fit_is_refused_with_its_size():
     sites = ff.Sites.from_points(np.random.default_rng(0).random((400_000, 2)))
     for attempt in (
         sites.matrix,
-        lambda: ff.solve(ff.Problem(sites, 5, "maxsummin")),
+        lambda: ff.solve(ff.Problem(sites, 5, "maxsummin"), method="native"),
         lambda: ff.solve(ff.Problem(sites, 5), formulation="textbook"),
     ):
         with pytest.raises(

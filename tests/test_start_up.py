@@ -19,9 +19,10 @@ import pytest
 
 import farflung as ff
 from farflung.core import tolerances
-from farflung.core.kernels import assistant, bits, exchange, jit
-from farflung.heuristics import tabu_kernel
-from farflung.solvers.native import concave, maxminmin, pisinger
+from farflung.core.kernels import assistant, bits, jit
+from farflung.heuristics.tabu import one_spread_kernel
+from farflung.solvers.maxminmin import clique_cover
+from farflung.solvers.maxsumsum import concave, exchange, pisinger
 
 SOLVE = (
     "ff.solve(ff.Problem(ff.Sites.from_points([[0,0],[1,0],[9,0],[0,9],[1,1]]), 3, o), method=m)"
@@ -240,13 +241,13 @@ def test_each_kernel_is_cached_under_all_that_it_uses():
     [
         (exchange, "shift", jit.step(lambda: 0), {concave, pisinger}),
         (exchange, "COUNT_MISS", 0.5, {concave}),
-        (bits, "lowest", bits.ones, {concave, pisinger, maxminmin}),
+        (bits, "lowest", bits.ones, {concave, pisinger, clique_cover}),
         (pisinger, "Memo", NamedTuple("Memo", [("pull", int), ("counted", int)]), {pisinger}),
     ],
 )
 def test_a_change_recompiles_just_the_kernels_that_use_it(monkeypatch, module, name, value, users):
-    kernels = {each: each.explore for each in (concave, pisinger, maxminmin)}
-    kernels[tabu_kernel] = tabu_kernel.wander
+    kernels = {each: each.explore for each in (concave, pisinger, clique_cover)}
+    kernels[one_spread_kernel] = one_spread_kernel.wander
     before = {each: jit.fingerprint(kernel) for each, kernel in kernels.items()}
     monkeypatch.setattr(module, name, value)
     assert {each for each in kernels if jit.fingerprint(kernels[each]) != before[each]} == users

@@ -114,7 +114,7 @@ def export(
 ) -> None:
     """Write the model as an LP or MPS file, for any MIP solver."""
     from farflung.report.wording import count_asked
-    from farflung.solvers.highs.export import checked_path
+    from farflung.solvers.mip.export import checked_path
 
     problem = Question(file, rules).problem(p, objective)
     refuse_overwrite(output, problem.sites._source.paths)

@@ -18,7 +18,6 @@ from itertools import pairwise
 from typing import Any, NoReturn
 
 from farflung.core.checks import unknown_name
-from farflung.core.spreads import ALIASES, OBJECTIVES
 from farflung.criteria import (
     DOWN,
     UP,
@@ -35,6 +34,7 @@ from farflung.criteria import (
 from farflung.errors import InputError
 from farflung.read.tables import headers
 from farflung.sites import Sites
+from farflung.terms.spreads import ALIASES, OBJECTIVES
 
 _NAMES = (*OBJECTIVES, "count", "total", "covered", "travel", *ALIASES)
 _NAME = rf"(?i)(?:{'|'.join(_NAMES)})\b"

@@ -223,7 +223,7 @@ def _check_names(problems: "list[ff.Problem]", lists: dict[str, list[str]]) -> N
     for name, problem in product(lists.get("start", ()), problems[:1]):
         read_start(problem, name)
     for name in lists.get("formulation", ()):
-        if not (spreads := [problem._spread for problem in problems if problem._spread]):
+        if not (spreads := [problem._spread.name for problem in problems if problem._spread]):
             raise InputError("--formulation is that of a spread, and none is in use; leave it out")
         known = [each for spread in spreads for each in ff.formulations(spread)]
         if name.lower() not in known:

@@ -10,6 +10,7 @@ from farflung.core import limits
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+_MOST_UNITS = 1e280  # which leaves room for sums and multipliers
 
 
 def in_blocks(rows: Ints, width: int, cells: int | None = None) -> Iterator[Ints]:
@@ -23,3 +24,8 @@ def largest(values: Floats, count: int) -> Ints:
     """Positions of the ``count`` largest values, largest first."""
     top = np.argpartition(-values, count)[:count] if count < len(values) else np.arange(len(values))
     return top[np.argsort(-values[top], kind="stable")]
+
+
+def dwarfs(values: Floats, unit: float) -> bool:
+    """Whether they may overflow when counted in ``unit``. As -inf, they would prove anything."""
+    return float(np.abs(values).max(where=np.isfinite(values), initial=0)) / _MOST_UNITS > unit

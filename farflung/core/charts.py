@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from farflung.core import limits
 from farflung.core.arrays import Floats, Ints
 from farflung.core.distances import Distances, PointDistances
+from farflung.core.limits import Limit
 from farflung.core.tolerances import ANGLE_BLUR, GAP_BLUR, UNDERFLOW
 
 _NORMS = {"euclidean": 2.0, "sqeuclidean": 2.0, "cityblock": 1.0, "chebyshev": np.inf}
 _WIDEST_GAP = 1e153  # beyond any between two sites, and its square is still finite
+# Axes up to which a k-d tree finds neighbours sooner than blocks.
+TREE_AXES: Limit[int] = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +80,7 @@ def chart_of(distances: Distances) -> Chart | None:
     if not isinstance(distances, PointDistances):
         return None
     points, metric = distances.embedded, distances.metric
-    if points.shape[1] > limits.TREE_AXES:
+    if points.shape[1] > TREE_AXES:
         return None
     if metric.base == "sqeuclidean":
         return Chart(distances, points, 2.0, lambda gaps: metric.finish(gaps**2), UNDERFLOW)

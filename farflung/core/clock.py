@@ -19,6 +19,13 @@ class Stop(Exception):
         self.reason = reason
 
 
+Checkpoint = Callable[[], None]  # raises Stop when the time is up
+
+
+def no_checkpoint() -> None:
+    """For work that has no time limit."""
+
+
 _running: ContextVar[Clock | None] = ContextVar("running", default=None)
 # Asks whether the caller has left. If so, the clocks that were made in this context run out.
 abandoned: ContextVar[Callable[[], bool]] = ContextVar("abandoned", default=lambda: False)
@@ -30,8 +37,7 @@ class Clock:
         self.limit = math.inf if unlimited else checked_finite(time_limit, "time_limit", at_least=0)
         self._began, self._abandoned = working_time(), abandoned.get()
         self.cut_short = False  # whether some share of the time ran out
-        self.work = 0.0  # in units of about a nanosecond, as the methods count it
-        self.proof_work = 0.0  # the part of it that was not done in interludes
+        self.work = 0.0  # in units of about a nanosecond, as the components count it
 
     @property
     def elapsed(self) -> float:
@@ -43,15 +49,6 @@ class Clock:
 
     def count(self, work: float) -> None:
         self.work += work
-        self.proof_work += work
-
-    @contextmanager
-    def interlude(self) -> Iterator[None]:
-        proof_work = self.proof_work
-        try:
-            yield
-        finally:
-            self.proof_work = proof_work
 
     def check(self) -> None:
         if not self.remaining:

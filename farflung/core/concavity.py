@@ -10,11 +10,35 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
-from farflung.core import limits, tolerances
-from farflung.core.arrays import Floats
+from farflung.core import tolerances
+from farflung.core.arrays import Floats, in_blocks
+from farflung.core.clock import Checkpoint
 from farflung.core.instance import Instance
-from farflung.core.simple_bounds import concave_slack
-from farflung.core.threads import off_thread
+from farflung.core.kernels.threads import off_thread
+from farflung.core.limits import Limit
+
+# Sites up to which an eigenvalue, and a diagonal fitted site by site, repay their cubic time.
+EIGENVALUE_SITES: Limit[int] = 700
+FITTED_SITES: Limit[int] = 250
+
+
+def concave_slack(instance: Instance) -> float:
+    """How far the sum over pairs can rise above a tangent: inf unless the metric is concave.
+
+    Rounding changes each distance by at most ``r``, and two selections differ in ``2 p`` sites.
+    """
+    metric = instance.distances.known_metric
+    return 2 * metric.rounding * instance.p**2 if metric and metric.concave else np.inf
+
+
+def pull_of(instance: Instance, y: Floats, checkpoint: Checkpoint) -> Floats:
+    """``averaged @ y``, from the rows where ``y`` is not zero."""
+    pull = np.zeros(instance.n)
+    for rows in in_blocks(np.flatnonzero(y), instance.n):
+        checkpoint()
+        away, back = instance.distances.both_ways(rows)
+        pull += y[rows] @ (away if away is back else (away + back) / 2)
+    return pull
 
 
 def on_hyperplane(matrix: Floats) -> Floats:
@@ -47,7 +71,7 @@ def _room(matrix: Floats) -> float:
 
 def uniform_diagonal(instance: Instance, checkpoint: Callable[[], None]) -> Floats:
     """The largest ``u`` that is the same for all sites. Only a known metric is taken on trust."""
-    if instance.n > limits.EIGENVALUE_SITES and concave_slack(instance) == 0:
+    if instance.n > EIGENVALUE_SITES and concave_slack(instance) == 0:
         return np.zeros(instance.n)
     instance.distances.require_dense(copies=4)
     return np.full(instance.n, off_thread(lambda: _room(instance.averaged), checkpoint))
@@ -66,7 +90,7 @@ def fitted_diagonal(
     This is the dual of the semidefinite relaxation, solved by Newton's method on a barrier.
     """
     n = len(matrix)
-    if not p < n <= limits.FITTED_SITES or not (size := np.abs(on_hyperplane(matrix)).max()):
+    if not p < n <= FITTED_SITES or not (size := np.abs(on_hyperplane(matrix)).max()):
         return valid
     basis = hyperplane_basis(n)
     flat = on_hyperplane(matrix) / size

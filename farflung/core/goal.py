@@ -6,9 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from farflung.core.arrays import Floats, Ints
-from farflung.core.service import Service
-
-Term = str | Service  # a spread by name, or a service; either may only be pushed up
+from farflung.core.term import Term
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,24 +33,15 @@ class Goal:
         return cls({term: 1.0})
 
     @property
-    def spread(self) -> str:
-        """The name of the first spread, or nothing."""
-        return next((term for term in self.terms if isinstance(term, str)), "")
-
-    @property
-    def pure(self) -> bool:
-        """Whether nothing but one spread tells selections apart."""
-        return list(self.terms) == [self.spread] and self.sites is None and self.own is None
+    def only(self) -> Term | None:
+        """The one term that tells selections apart, if nothing else does."""
+        alone = len(self.terms) == 1 and self.sites is None and self.own is None
+        return next(iter(self.terms)) if alone else None
 
     @property
     def flat(self) -> bool:
         """Whether all selections are worth the same."""
         return not self.terms and self.sites is None and self.own is None
-
-    def value(self, terms: Mapping[Term, float], chosen: Ints) -> float:
-        """A selection's value, without the part of the analyst's variables."""
-        linear = 0.0 if self.sites is None else float(self.sites[chosen].sum())
-        return sum(w * terms[term] for term, w in self.terms.items()) + linear + self.constant
 
     def with_term_at(self, term: Term, value: float) -> Goal:
         others = {other: weight for other, weight in self.terms.items() if other != term}

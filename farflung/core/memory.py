@@ -8,6 +8,10 @@ from pathlib import Path, PurePosixPath
 from farflung.errors import InputError
 
 
+class TooLarge(InputError):
+    """Work that would not fit in memory. Its message is the need, and after "; " a way forward."""
+
+
 def memory_limit() -> float:
     """Bytes that this process may use: the machine's, a container's or its own limit."""
     import psutil
@@ -24,7 +28,7 @@ def memory_limit() -> float:
 def require_memory(size: float, what: str, way_forward: str) -> None:
     """Refuse, before allocating, work that needs over half of the memory."""
     if size > 2**26 and size > (allowed := memory_limit() / 2):
-        raise InputError(
+        raise TooLarge(
             f"{what} needs about {size / 2**30:,.1f} GiB and {allowed / 2**30:,.1f} GiB can be "
             f"spared; {way_forward}"
         )

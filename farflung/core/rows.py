@@ -12,7 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from farflung.core.arrays import Floats, Ints, Mask
-from farflung.core.goal import Goal, Term
+from farflung.core.goal import Goal
+from farflung.core.term import Term
 from farflung.core.tolerances import ALIKE_COEFFICIENTS, REORDERING, ROUNDING
 
 
@@ -174,6 +175,12 @@ class Rows:
             )
             np.subtract.at(limit, own.row, least - ROUNDING * np.abs(least))
         return matrix, limit, np.concatenate([above, below])
+
+    def with_count(self, least: int, most: int) -> tuple[sparse.csr_array, Floats]:
+        """``one_sided``, and then a row for each end of the count."""
+        matrix, limit, _ = self.one_sided
+        count = sparse.csr_array(np.outer([1.0, -1.0], np.ones(matrix.shape[1])))
+        return sparse.vstack([matrix, count], "csr"), np.append(limit, [most, -least])
 
     def broken(self, chosen: Ints, terms: Mapping[Term, float]) -> list[str]:
         """The rules that a selection breaks, given the values of its terms."""

@@ -1,4 +1,4 @@
-"""The state that every method shares: the clock, the incumbent and the bound."""
+"""The state that all components share: the clock, the incumbent and the bound."""
 
 from __future__ import annotations
 
@@ -13,7 +13,8 @@ from farflung.core.arrays import Floats, Ints
 from farflung.core.checks import checked_finite, checked_whole
 from farflung.core.clock import Clock, Stop
 from farflung.core.instance import Instance
-from farflung.core.status import Progress, StopReason, WarmStart
+from farflung.core.route import Route
+from farflung.core.status import Progress, StopReason, WarmStart, relative_gap
 from farflung.core.tolerances import PROOF_TOLERANCE, REORDERING, TIE
 from farflung.errors import InputError
 
@@ -42,13 +43,9 @@ class Settings:
 Completer = Callable[["Search", Ints, Floats | None], Floats | None]
 
 
-class _Enough(Exception):
-    """Leaves a proof at one of its pauses. The incumbent and the bound stand."""
-
-
 @dataclass(eq=False)
 class Search:
-    """One maximisation. Methods offer selections and bounds; only checked selections are kept."""
+    """One maximisation. Components offer selections and bounds, and each selection is checked."""
 
     instance: Instance
     clock: Clock
@@ -63,17 +60,27 @@ class Search:
         self.own_values: Floats | None = None  # of the analyst's variables, for that selection
         self.refused: Ints | None = None  # the last selection that those variables ruled out
         self.value = -math.inf
-        self.cutoff = -math.inf  # whatever cannot exceed this need not be searched
+        self._cutoff = -math.inf
         self.bound = math.inf
-        self.method = ""
         self.guarantee: float | None = None
         self.start: WarmStart | None = None
-        self.interlude: Callable[[], None] | None = None  # what runs while the proof pauses
-        self._enough: Callable[[], bool] | None = None
+        self.anytime = False  # whether its bound should fall steadily, as it may be cut short
         self.history: list[Progress] = []
         self.rng = np.random.default_rng(self.settings.seed)
         # What one solve learns about a term, for all of its searches.
         self.memory: dict[Hashable, Any] = self.origin.memory if self.origin else {}
+        self.route: Route = self.origin.route if self.origin else Route()
+
+    @property
+    def cutoff(self) -> float:
+        """Whatever cannot exceed this need not be searched."""
+        return (
+            max(self._cutoff, self.origin.cutoff) if self.relays and self.origin else self._cutoff
+        )
+
+    @cutoff.setter
+    def cutoff(self, value: float) -> None:
+        self._cutoff = value
 
     def aside(self, instance: Instance, *, any_will_do: bool = False, gap: float = 0.0) -> Search:
         """A silent search of another instance on the same clock."""
@@ -83,7 +90,7 @@ class Search:
     def branch(self, instance: Instance) -> Search:
         """A search of some of the selections, valued no lower, that need only beat this cutoff."""
         branch = self.aside(instance)
-        branch.relays, branch.cutoff = True, self.cutoff
+        branch.relays = True
         return branch
 
     def scout(self, row: int) -> Search:
@@ -98,35 +105,6 @@ class Search:
         scout.cutoff = floor
         return scout
 
-    def note_method(self, name: str) -> str:
-        """Say what the whole solve now runs on. Returns what it ran on before."""
-        if self.origin:
-            return self.origin.note_method(name)
-        before, self.method = self.method, name
-        return before
-
-    def pause(self) -> None:
-        """Let other methods take their turns. The cutoff may rise, and the search may close."""
-        if self.interlude:
-            with self.clock.interlude():
-                self.interlude()
-        elif self.relays and self.origin:
-            self.origin.pause()
-            self.cutoff = max(self.cutoff, self.origin.cutoff)
-        if self._enough and self._enough():
-            raise _Enough
-
-    def run_until(self, prove: Callable[[Search], None], enough: Callable[[], bool]) -> bool:
-        """Run a proof to its end, or to a pause at which it has had enough. True if it ended."""
-        self._enough = enough
-        try:
-            prove(self)
-        except _Enough:
-            return False
-        finally:
-            self._enough = None
-        return True
-
     def give_up(self) -> NoReturn:
         """Stop where the numbers leave too few digits for a proof."""
         raise Stop(StopReason.NUMERICAL)
@@ -135,9 +113,8 @@ class Search:
     def tie(self) -> float:
         """How far above the incumbent's value another still ties. Sums of many get more room."""
         goal = self.instance.goal
-        if self.best is None or (
-            goal.pure and goal.terms == {"maxminmin": 1} and not goal.constant
-        ):
+        as_given = goal.only and goal.only.exact and goal.terms[goal.only] == 1
+        if self.best is None or (as_given and not goal.constant):
             return 0.0
         share = min(PROOF_TOLERANCE / 10, TIE + REORDERING * len(self.best) ** 2)
         # Taking the constant off again must not round a cutoff back below the value.
@@ -161,9 +138,9 @@ class Search:
 
     @property
     def finished(self) -> bool:
-        """The separation alone is searched to the last bit, as Kuby's first stage needs."""
-        goal = self.instance.goal
-        return self.closed if goal.pure and goal.spread == "maxminmin" else self.proved
+        """An exact term alone is searched to the last bit, as Kuby's first stage needs."""
+        only = self.instance.goal.only
+        return self.closed if only and only.exact else self.proved
 
     def offer(self, chosen: Ints, own_values: Floats | None = None) -> bool:
         """Keep a selection if it is better and obeys every rule."""
@@ -172,10 +149,10 @@ class Search:
             return False
         if self.best is not None and np.array_equal(chosen, self.best):
             return False
-        verdict, own_cost = instance.check(chosen, report=False), instance.goal.own
-        if verdict.broken or (own_cost is None and verdict.value <= self.value):
+        selection, own_cost = instance.check(chosen), instance.goal.own
+        if selection.broken or (own_cost is None and selection.value <= self.value):
             return False
-        value = verdict.value
+        value = selection.value
         if instance.rows.own:
             assert self.complete is not None
             if (own_values := self.complete(self, chosen, own_values)) is None:
@@ -185,12 +162,11 @@ class Search:
         if value <= self.value:
             return False
         self.best, self.value, self.own_values = chosen, value, own_values
-        self.cutoff = max(self.cutoff, value + max(self.settings.gap * abs(value), self.tie))
+        self._cutoff = max(self._cutoff, value + max(self.settings.gap * abs(value), self.tie))
         self.bound = max(self.bound, value)
         self._report()
         if self.relays and self.origin:
             self.origin.offer(chosen, own_values)
-            self.cutoff = max(self.cutoff, self.origin.cutoff)
         return True
 
     def exchange(self, chosen: Ints, own_values: Floats | None) -> None:
@@ -214,14 +190,14 @@ class Search:
 
     def snapshot(self) -> Progress:
         sign, known = self.instance.goal.sign, math.isfinite(self.bound)
-        gap = None
-        if self.best is not None and known and (self.value or self.bound == self.value):
-            gap = (self.bound - self.value) / (abs(self.value) or 1)
         value = None if self.best is None else sign * self.value
-        return Progress(self.clock.elapsed, value, sign * self.bound if known else None, gap)
+        bound = sign * self.bound if known else None
+        return Progress(self.clock.elapsed, value, bound, relative_gap(value, bound))
 
     def _report(self) -> None:
         now = self.snapshot()
+        if not self.origin:
+            self.route.note_gain(now)
         # A bound that creeps would flood the history, so its steps thin out as the run goes on.
         last = self.history[-1] if self.history else now
         creeping = last is not now and last.bound is not None and now.value == last.value

@@ -1,7 +1,11 @@
 """What a search found, why it stopped and how it went."""
 
+import math
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import TypedDict
+
+from farflung.core.tolerances import PROOF_TOLERANCE
 
 
 class Status(StrEnum):
@@ -47,3 +51,67 @@ class WarmStart:
     source: str
     value: float
     accepted: bool | None = None
+
+
+@dataclass(frozen=True)
+class Step:
+    """One component's part in a solve. Its name may change between releases.
+
+    ``role`` is ``"primal"``, ``"bound"`` or ``"proof"``. ``value`` and ``bound`` are the solve's
+    when it last ran, and ``gains`` counts how often it improved either. Where it ran a MIP solver,
+    ``rows`` and ``columns`` are of its largest model, and ``nodes`` of all its runs.
+    """
+
+    name: str
+    role: str
+    seconds: float
+    value: float | None = None
+    bound: float | None = None
+    gains: int = 0
+    rows: int | None = None
+    columns: int | None = None
+    nodes: int | None = None
+
+
+class Ending(TypedDict):
+    status: Status
+    stop_reason: StopReason
+    value: float | None
+    bound: float | None
+
+
+def ending(
+    value: float | None,
+    bound: float,
+    unproved: StopReason,
+    *,
+    sign: int = 1,
+    gap: float = 0.0,
+    noise: float = 0.0,
+) -> Ending:
+    """What a value and a bound prove, where ``sign`` times the value is maximised.
+
+    Every status is decided here. An infinite bound is none, or on the other side the proof that
+    nothing is feasible. ``unproved`` is why the run ended short of a proof, if it did. ``noise`` is
+    what rounding may have cost.
+    """
+    status, reason, known = Status.FEASIBLE, unproved, bound if math.isfinite(bound) else None
+    if value is None:
+        none = sign * bound == -math.inf
+        status, reason = (
+            (Status.INFEASIBLE, StopReason.PROVED) if none else (Status.UNKNOWN, reason)
+        )
+    elif abs(room := sign * (bound - value)) <= PROOF_TOLERANCE * abs(value) + noise:
+        status, reason, known = Status.OPTIMAL, StopReason.PROVED, value
+    elif room > 0 and sign * bound <= sign * value + gap * abs(value) + noise:
+        status, reason = Status.OPTIMAL, StopReason.GAP
+    elif room < 0:  # the value refutes the bound
+        known = None
+    return Ending(status=status, stop_reason=reason, value=value, bound=known)
+
+
+def relative_gap(value: float | None, bound: float | None) -> float | None:
+    """The distance from the value to the bound, as a share of the value, where that is defined."""
+    if value is None or bound is None or not math.isfinite(bound) or (value == 0 and bound != 0):
+        return None
+    return abs(bound - value) / (abs(value) or 1)

@@ -7,15 +7,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from farflung.core.arrays import Floats, Ints, in_blocks
+from farflung.core.arrays import Floats, Ints, dwarfs, in_blocks
 from farflung.core.clock import Clock
+from farflung.core.goal import Goal
 from farflung.core.instance import NO_SITES, Instance
 from farflung.core.search import Search, Settings
+from farflung.core.term import Term
 
 
 @dataclass(frozen=True, eq=False)
 class Subproblem:
-    """Methods offer selections and bounds in the terms of ``instance``, and they are converted.
+    """Components offer selections and bounds in the terms of ``instance``, and they are converted.
 
     If any selection beats the search's cutoff, then a best one is ``settled`` and a selection of
     ``instance``, and is worth at most ``factor`` times its value there plus ``constant``.
@@ -88,9 +90,8 @@ class Subproblem:
         With ``clear``, the sites that are too close to those go as well.
         """
         part = self.instance
-        for rows in in_blocks(inside, len(free)) if clear and part.separated else ():
-            apart = np.minimum(*part.distances.both_ways(rows, free)) >= part.separation
-            free = free[apart.all(axis=0)]
+        for rows in in_blocks(inside, len(free)) if clear and part.conflicts else ():
+            free = free[~part.conflicts.between(rows, free).any(axis=0)]
         earned = part.check(inside).value - part.goal.constant
         return replace(self.around(free, inside), constant=self.in_search(earned))
 
@@ -104,3 +105,23 @@ class Subproblem:
         """Another view of these sites: a value here is at most ``factor · v + constant``."""
         scale = self.factor * factor
         return Subproblem(self.search, instance, self.settled, scale, self.in_search(constant))
+
+    def finite_bound(self, term: Term) -> float:
+        """A bound on one term, for which every distance is read if no quicker one is finite."""
+        bound = term.sharper_bound(self.instance, self.incumbent, self.clock.check)
+        return bound if bound < math.inf else term.finite_bound(self.instance, self.clock.check)
+
+    def focused_on(self, term: Term) -> Subproblem:
+        """The view in which the goal is one term plus a linear part, with the rest at its bound."""
+        instance, goal = self.instance, self.instance.goal
+        weight = goal.terms[term]
+        if goal.only is term and weight == 1 and not goal.constant:
+            return self
+        if goal.sites is not None and dwarfs(goal.sites, weight):
+            self.search.give_up()
+        rest = replace(goal.with_term_at(term, 0.0), sites=None)
+        for other in list(rest.terms):
+            rest = rest.with_term_at(other, self.finite_bound(other))
+        view = Goal({term: 1.0}, None if goal.sites is None else goal.sites / weight)
+        ceiling = replace(instance, goal=rest).bound()
+        return self.rescaled(replace(instance, goal=view), weight, ceiling)

@@ -10,10 +10,14 @@ from scipy import sparse
 
 from farflung.core import limits
 from farflung.core.arrays import Floats, Ints
+from farflung.core.component import Component, Role
 from farflung.core.goal import Goal
 from farflung.core.instance import Instance
 from farflung.core.rows import Rows
-from farflung.core.service import Service
+from farflung.terms.median import Median
+from farflung.terms.service import Service
+
+TRAVEL_GUIDE = Component("uncapacitated travel as a guide", Role.PRIMAL)
 
 
 def _sites_and_clients(rows: Rows) -> tuple[Ints, Ints]:
@@ -44,13 +48,13 @@ def _travel(instance: Instance, site: Ints, client: Ints, worth: Floats) -> Serv
         return None
     merit = np.full(shape, worth.min() - np.ptp(worth))  # where a site cannot serve at all
     merit[instance.positions[site[assigns]], demand] = worth[assigns]
-    return Service(merit, np.full(shape[1], -np.inf), np.ones(shape[1]), range(shape[1]))
+    return Median(merit, np.full(shape[1], -np.inf), np.ones(shape[1]), range(shape[1]))
 
 
 def with_travel(instance: Instance) -> Instance | None:
     """The instance with travel in its goal, or else in its longest row; None if there is none."""
     rows, goal = instance.rows, instance.goal
-    if not rows.own or not len(rows):
+    if not (rows.own and len(rows) and TRAVEL_GUIDE.accepts()):
         return None
     site, client = _sites_and_clients(rows)
     if goal.own is not None and (service := _travel(instance, site, client, goal.own)):

@@ -6,8 +6,9 @@ import numpy as np
 
 from farflung.core.arrays import Ints, in_blocks
 from farflung.core.clock import Stop
+from farflung.core.concavity import pull_of
 from farflung.core.instance import Instance
-from farflung.core.simple_bounds import pull_of
+from farflung.terms.spread import NearestSpread
 
 
 def filled_up(instance: Instance, chosen: list[int]) -> Ints:
@@ -29,9 +30,9 @@ def greedy_add(
     Farthest means by nearest distance or by total distance, as the objective has it. If the work is
     cut short, ``salvage`` gets the sites so far, filled up with others in no time.
     """
-    by_nearest = instance.objective.endswith("min")
+    by_nearest = isinstance(instance.goal.only, NearestSpread)
     merit = (instance.near_existing if by_nearest else instance.sum_existing).copy()
-    clear = np.ones(instance.n, dtype=bool)  # of the separation around the sites so far
+    clear = np.ones(instance.n, dtype=bool)  # of conflicts with the sites so far
     chosen = list(dict.fromkeys(begun.tolist()))[: instance.p]
     if not chosen:
         alone = np.isinf(instance.near_existing[0])
@@ -40,15 +41,14 @@ def greedy_add(
         for count in range(instance.p - 1):
             checkpoint()
             away, back = instance.distances.both_ways(np.array([chosen[count]]))
-            shorter = away[0] if away is back else np.minimum(away, back)[0]
             if by_nearest:
-                np.minimum(merit, shorter, out=merit)
+                np.minimum(merit, away[0] if away is back else np.minimum(away, back)[0], out=merit)
             else:
                 merit += away[0] if away is back else (away + back)[0] / 2
             merit[chosen[count]] = -np.inf
             eligible = merit
-            if instance.separated and not by_nearest:
-                clear &= shorter >= instance.separation
+            if instance.conflicts and not by_nearest:
+                clear &= ~instance.conflicts.between(np.array([chosen[count]]))[0]
                 clear[chosen[count]] = False
                 eligible = np.where(clear, merit, -np.inf) if clear.any() else merit
             if count + 1 == len(chosen):

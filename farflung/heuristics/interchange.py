@@ -1,35 +1,45 @@
-"""Erkut and Neuman's heuristic (their section 6): greedy additions, then best interchanges."""
+"""Erkut and Neuman's heuristic (their section 6): greedy additions, then best interchanges.
 
-from collections.abc import Callable
+It asks no more of a term than its values, so it is also the local search for any new one.
+"""
+
+from collections.abc import Callable, Iterator
+from itertools import chain
 
 import numpy as np
 
 from farflung.core import tolerances
-from farflung.core.arrays import Floats, Ints, in_blocks
+from farflung.core.arrays import Floats, Ints
+from farflung.core.clock import heed_clock
 from farflung.core.instance import NO_SITES, Instance
 from farflung.heuristics.construction import farthest_pair
 
 
 def values_after_adding(instance: Instance, chosen: Ints) -> Floats:
-    """The objective of ``chosen`` with each other site added; -inf for the chosen ones."""
-    among, objective = instance.distances.block(chosen, chosen), instance.objective
-    total = among.sum(axis=1) + instance.sum_existing[chosen]
-    np.fill_diagonal(among, np.inf)
-    near = np.minimum(among.min(axis=1, initial=np.inf), instance.near_existing[chosen])
-    values = np.empty(instance.n)
-    for part in in_blocks(np.arange(instance.n), len(chosen)):
-        away, back = instance.distances.both_ways(chosen, part)
-        if objective.endswith("min"):
-            own = np.minimum(back.min(axis=0, initial=np.inf), instance.near_existing[part])
-            shares = np.vstack([np.minimum(near[:, None], away), own])
-        else:
-            own = back.sum(axis=0) + instance.sum_existing[part]
-            shares = np.vstack([total[:, None] + away, own])
-        values[part] = shares.min(axis=0) if objective.startswith("maxmin") else shares.sum(axis=0)
-    if objective == "maxsumsum":
-        values = (values + instance.sum_existing + instance.sum_existing[chosen].sum()) / 2
+    """The goal of ``chosen`` with each other site added; -inf for the chosen ones."""
+    goal = instance.goal
+    values = np.full(instance.n, goal.constant)
+    for term, weight in goal.terms.items():
+        values += weight * term.values_after_adding(instance, chosen)
+    if goal.sites is not None:
+        values += goal.sites + goal.sites[chosen].sum()
     values[chosen] = -np.inf
     return values
+
+
+def moves_from(instance: Instance, chosen: Ints, floor: Callable[[], float]) -> Iterator[Ints]:
+    """Each drop, and each swap or addition whose value reaches a floor that may rise."""
+    rests = (np.delete(chosen, out) for out in range(len(chosen)))
+    for rest in chain(rests, [chosen] * (len(chosen) < instance.most)):
+        heed_clock()
+        if instance.p <= len(rest) < len(chosen):
+            yield rest
+        values = values_after_adding(instance, rest)
+        reaching = np.setdiff1d(np.flatnonzero(values >= floor()), rest)
+        for site in reaching[np.argsort(-values[reaching], kind="stable")]:
+            if values[site] < floor():
+                break
+            yield np.append(rest, site)
 
 
 def greedy(instance: Instance, checkpoint: Callable[[], None]) -> Ints:
@@ -48,17 +58,19 @@ def interchange(
     checkpoint: Callable[[], None],
     report: Callable[[Ints], object],
 ) -> Ints:
-    """Make the best swap until none improves, and report each selection on the way."""
+    """Make the best move that obeys the rules until none improves, and report each selection."""
+
+    def floor() -> float:
+        noise = tolerances.ROUNDING * abs(best) if np.isfinite(best) else 0.0
+        return float(np.nextafter(best + noise, np.inf))
+
     while True:
         report(chosen)
-        value = instance.check(chosen).scores[instance.objective]
-        best, swapped = value + tolerances.ROUNDING * abs(value), None
-        for out in range(instance.p):
+        now = instance.check(chosen)
+        best = -np.inf if now.broken else now.value
+        for moved in moves_from(instance, now.chosen, floor):
             checkpoint()
-            rest = np.delete(chosen, out)
-            values = values_after_adding(instance, rest)
-            if values.max() > best:
-                best, swapped = values.max(), np.append(rest, values.argmax())
-        if swapped is None or instance.check(swapped).scores[instance.objective] <= value:
+            if (tried := instance.check(moved)).value >= floor() and not tried.broken:
+                best, chosen = tried.value, moved
+        if chosen is now.chosen:
             return chosen
-        chosen = swapped

@@ -3,11 +3,15 @@
 import numpy as np
 
 from farflung.core.arrays import Floats, Ints
+from farflung.core.component import Component, Role, only_if
 from farflung.core.distances import PointDistances
 from farflung.core.instance import Instance
 from farflung.core.kernels.jit import kernel
+from farflung.core.search import Search
 from farflung.heuristics.approximation.projection import both_ends
 from farflung.heuristics.bisection import largest_feasible
+from farflung.terms.maxminmin import MAXMINMIN
+from farflung.terms.maxsumsum import MAXSUMSUM
 
 
 def applies(instance: Instance) -> bool:
@@ -19,19 +23,30 @@ def applies(instance: Instance) -> bool:
         and metric is not None
         and metric.base in ("euclidean", "cityblock", "chebyshev")
         and not metric.rounding
-        and instance.objective in ("maxminmin", "maxsumsum")
-        and instance.goal.pure
+        and instance.goal.only in (MAXMINMIN, MAXSUMSUM)
         and not instance.extra
         and not instance.has_rules
         and not np.isfinite(instance.near_existing).any()
     )
 
 
+COMPONENT = Component(
+    "line algorithm",
+    Role.PROOF,
+    lambda instance: only_if(applies(instance), "this is no plain line"),
+)
+
+
+def prove(search: Search) -> None:
+    search.offer(solve_line(search.instance))
+    search.limit(search.value)
+
+
 def solve_line(instance: Instance) -> Ints:
     """An optimal selection of an instance for which ``applies`` holds."""
     assert isinstance(instance.distances, PointDistances)
     x, p = instance.distances.embedded[:, 0], instance.p
-    if instance.objective == "maxsumsum":
+    if instance.goal.only is MAXSUMSUM:
         return both_ends(x, p)
     order = np.argsort(x, kind="stable")
     ascending, taken = x[order], np.empty(p, dtype=np.int64)

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from farflung.core import limits
 from farflung.core.arrays import Floats, Ints, Mask
+from farflung.core.component import Component, Role
 from farflung.core.kernels.bits import Bits, lowest
 from farflung.core.kernels.jit import kernel, step
 from farflung.core.search import Search
@@ -21,6 +22,8 @@ _RELUCTANCE = 0.5  # to a plain drop, in typical weights; dropping light sites l
 _URGING, _LEAST_URGENCY = 1.01, 0.1  # for each move that leaves a row overfilled; beside the most
 _DRAWS = 4096  # random numbers for one run of the kernel, which it goes round and round
 _CALL_WORK = 30_000  # what Python spends on one run
+
+PUSH_SEARCH = Component("push tabu search", Role.PRIMAL)
 
 
 class Walk(NamedTuple):
@@ -134,17 +137,18 @@ class Pusher:
         self._search, self._used = search, used
         crowd = int(np.bitwise_count(graph).sum()) // n
         self._move_work = 100 + n + rows * (n // 4 + 4 * crowd)
-        self.work = 0
 
     def find(self, limit: Floats, work: float) -> Ints | None:
         """A selection that fits, up to rounding, unless ``work`` more is done first."""
-        until = self.work + work
-        while self.work < until:
-            self._search.clock.check()
-            moves = 1 + int(min(until - self.work, limits.FULL_ROUND)) // self._move_work
+        clock = self._search.clock
+        until = clock.work + work
+        while clock.work < until:
+            clock.check()
+            moves = 1 + int(min(until - clock.work, limits.FULL_ROUND)) // self._move_work
             draws = self._search.rng.integers(2**62, size=min(moves, _DRAWS))
-            left = push(self._walk, limit[self._used] / self._sizes, draws, moves)
-            self.work += _CALL_WORK + (moves - max(left, 0)) * self._move_work
+            with self._search.route.running(PUSH_SEARCH):
+                left = push(self._walk, limit[self._used] / self._sizes, draws, moves)
+            clock.count(_CALL_WORK + (moves - max(left, 0)) * self._move_work)
             if left >= 0:
                 return np.flatnonzero(self._walk.chosen)
         return None
@@ -155,4 +159,4 @@ def new_walk(search: Search, graph: Bits, matrix: sparse.csr_array, limit: Float
     binding = matrix.maximum(0).sum(axis=1) > limit
     if matrix.shape[1] < limits.GUESS_SITES or binding.sum() > limits.WALKED_ROWS:
         return None
-    return Pusher(search, graph, matrix, binding)
+    return Pusher(search, graph, matrix, binding) if PUSH_SEARCH.accepts() else None

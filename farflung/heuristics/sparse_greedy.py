@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from farflung.core import limits
 from farflung.core.arrays import Floats, Ints, Mask
-from farflung.core.conflicts import Conflicts
 from farflung.core.kernels.jit import kernel
-from farflung.core.kernels.sparse import Graph
+from farflung.core.limits import Limit
+from farflung.graphs.conflicts import ConflictGraph
+from farflung.graphs.sparse import Graph
 
+# Sites whose conflicts a greedy pass lists at once. All of them may conflict.
+GREEDY_BATCH: Limit[int] = 1000
 _LOOKAHEAD = 8  # batches of sites among which one batch of clear ones is sought
 
 
@@ -44,7 +46,7 @@ class Greedy:
     """Selections of ``sites`` that aim at ``matrix @ x <= limit``, with a column for each site."""
 
     def __init__(
-        self, conflicts: Conflicts, sites: Ints, matrix: sparse.csr_array, limit: Floats
+        self, conflicts: ConflictGraph, sites: Ints, matrix: sparse.csr_array, limit: Floats
     ) -> None:
         self._conflicts = conflicts
         self._targets = conflicts.targets(sites)
@@ -67,7 +69,7 @@ class Greedy:
         self, batch: Ints, wanted: Mask, room: Floats, clear: Mask, checkpoint: Callable[[], None]
     ) -> Iterator[Ints]:
         sites, rows = self._targets.sites[batch], self._usage[batch]
-        graph = self._conflicts.graph(sites, lambda: None)
+        graph = self._conflicts.lists(sites, lambda: None)
         assert graph is not None
         usage = Usage(rows.indptr.astype(np.int64), rows.indices.astype(np.int64), rows.data)
         taken = np.zeros(len(batch), dtype=bool)
@@ -81,7 +83,7 @@ class Greedy:
 
 def _batches(order: Ints, clear: Mask) -> Iterator[Ints]:
     """The next sites that are still clear when they are asked for."""
-    size = limits.GREEDY_BATCH
+    size = GREEDY_BATCH
     while len(order):
         window = order[: _LOOKAHEAD * size]
         places = np.flatnonzero(clear[window])[:size]

@@ -6,10 +6,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-from farflung.core import limits
 from farflung.core.arrays import Floats, Ints, Mask, in_blocks
-from farflung.core.kernels.sparse import Graph, as_matrix
+from farflung.core.limits import Limit
+from farflung.graphs.sparse import Graph, as_matrix
 
+# Sites that one minimum cut may bring into an independent set. It cannot be interrupted.
+MERGED_SITES: Limit[int] = 10_000
 _HEAVIEST = 2**29  # SciPy's flows take 32-bit whole numbers
 
 
@@ -21,7 +23,7 @@ def merged(
     On a large graph, any new set is better in some places and worse in others.
     """
     matrix, best = as_matrix(graph), best.copy()
-    for entering in in_blocks(np.flatnonzero(other & ~best), 1, limits.MERGED_SITES):
+    for entering in in_blocks(np.flatnonzero(other & ~best), 1, MERGED_SITES):
         checkpoint()
         around = matrix[entering]
         leaving = np.unique(around.indices[best[around.indices]])

@@ -7,8 +7,9 @@ import numpy as np
 
 from farflung.core import limits
 from farflung.core.arrays import Floats, Ints, Mask, in_blocks
+from farflung.core.component import Component, Role
 from farflung.core.kernels.jit import kernel, step
-from farflung.core.kernels.sparse import Graph, as_matrix, size_of
+from farflung.graphs.sparse import Graph, as_matrix, size_of
 from farflung.heuristics.sparse_merge import merged
 
 # First and last temperatures, as shares of the entering vertex's weight. Equal weights need less
@@ -17,6 +18,8 @@ _EQUAL_HEATS, _UNEQUAL_HEATS = (0.1, 0.06), (0.22, 0.07)
 _LEANING = 0.15  # the share of its weight that a vertex gains if a relaxation takes it whole
 _NOISE = 2**15  # random numbers in the table that the sweeps read, each from another place
 LEG = 200  # sweeps between two merges with the best set
+
+RECOMBINATION = Component("optimal recombination", Role.PRIMAL)
 
 
 class Walk(NamedTuple):
@@ -77,6 +80,10 @@ def anneal(
         for turns in in_blocks(leg, size_of(graph), limits.FULL_ROUND):
             checkpoint()
             _sweep(graph, appeal, walk, heats[turns], noise, rng.integers(_NOISE, size=len(turns)))
-        before, best = best, merged(graph, weights, best, walk.chosen, checkpoint)
+        before = best
+        if RECOMBINATION.accepts():
+            best = merged(graph, weights, best, walk.chosen, checkpoint)
+        elif weights @ walk.chosen > weights @ best:
+            best = walk.chosen.copy()
         if (best != before).any():
             yield best

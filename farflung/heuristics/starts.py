@@ -1,6 +1,7 @@
 """From what the caller gave, or from nothing, to a checked incumbent."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from farflung.core.arrays import Ints
 from farflung.core.instance import NO_SITES
+from farflung.core.rows import Rows
 from farflung.core.search import Search
 from farflung.core.status import WarmStart
 from farflung.core.subproblem import Subproblem
@@ -15,7 +17,9 @@ from farflung.heuristics import approximation
 from farflung.heuristics.assignments import with_travel
 from farflung.heuristics.construction import greedy_drop
 from farflung.heuristics.interchange import greedy, interchange
-from farflung.heuristics.tabu import WARM_START, Effort, greedy_selection, guided, improve
+from farflung.heuristics.tabu.search import WARM_START, Effort, greedy_selection, guided, improve
+from farflung.terms.maxminmin import MAXMINMIN
+from farflung.terms.spreads import first_spread
 
 NAMES = ("tabu", "interchange", "greedy-drop", *approximation.NAMES)
 
@@ -45,61 +49,84 @@ def explore_from_greedy(sub: Subproblem, effort: Effort) -> None:
 
 def construct(sub: Subproblem, name: str) -> Ints:
     """Run a classical heuristic as published. These know nothing of the side constraints."""
-    instance = sub.instance.aiming_at(guided(sub.instance).objective or "maxminmin")
+    instance = sub.instance.aiming_at(first_spread(guided(sub.instance).goal.terms) or MAXMINMIN)
     check = sub.clock.check
     if name not in ("interchange", "greedy-drop"):
         chosen, sub.search.guarantee = approximation.approximate(name, instance, check)
         sub.offer(chosen)
         return chosen
     first = greedy(instance, check) if name == "interchange" else greedy_drop(instance, check)
-    return interchange(instance, first, check, sub.offer)
+    bare = replace(instance.separated_by(-np.inf), rows=Rows.collect([], instance.n), extra=0)
+    return interchange(bare, first, check, sub.offer)
 
 
-def _seeing_travel(sub: Subproblem) -> Subproblem:
-    return replace(sub, instance=with_travel(sub.instance) or sub.instance)
+class WarmStarter:
+    """The steps to a first incumbent. Each notes where that came from, even when it is cut short.
 
-
-def begin(
-    search: Search,
-    start: Start,
-    effort: Effort,
-    repair: Callable[[Search, Ints], None] | None = None,
-    share: float = 1.0,
-) -> None:
-    """Find the first incumbent and note where it came from, even when the time runs out.
-
-    A first selection may take all of the time, and improving it a ``share`` of what is then left.
+    A first selection may take all of the time, and each later step a ``share`` of what is left.
     """
-    source, given = start.source, None
-    if source == "none":
-        return
-    try:
-        if start.positions is not None:
-            search.offer(search.instance.locate(start.positions))
-            given = search.value
-        sub = Subproblem.of(search)
-        if sub.instance.n < sub.instance.p or search.closed:
-            return
-        if start.positions is not None or source == "tabu":
-            begun = NO_SITES if start.positions is None else sub.instance.locate(start.positions)
-            chosen = first_selection(sub, begun)
-        else:
-            with search.clock.share(share):
-                chosen = construct(sub, source)
-                given, effort = search.value, WARM_START
+
+    def __init__(self, sub: Subproblem, start: Start, share: float = 1.0) -> None:
+        self._sub, self._start, self._share = sub, start, share
+        self._given: float | None = None  # the value of the selection that was asked for
+        self._chosen = NO_SITES
+        self._is_named = start.positions is None and start.source != "tabu"
+        self.wants_improving = False
+
+    @contextmanager
+    def _noting(self, source: str) -> Iterator[None]:
+        search, given = self._sub.search, self._start.positions
+        try:
+            if given is not None and self._given is None:
+                search.offer(search.instance.locate(given))
+                self._given = search.value
+            yield
+        finally:
             if search.best is not None:
+                if self._given is not None and search.value > self._given:
+                    source += ", repaired" if self._given == -np.inf else ", improved"
+                search.start = WarmStart(source, search.instance.goal.sign * search.value)
+
+    @property
+    def _begun(self) -> Ints:
+        given = self._start.positions
+        return NO_SITES if given is None else self._sub.instance.locate(given)
+
+    def grow_by(self, greedy: Callable[[Ints], object]) -> None:
+        """Let another greedy heuristic complete the caller's selection."""
+        with self._noting("greedy" if self._start.positions is None else self._start.source):
+            greedy(self._begun)
+
+    def construct(self) -> None:
+        """The caller's selection and a greedy one that grows from it, or a named heuristic's."""
+        sub, search = self._sub, self._sub.search
+        with self._noting(self._start.source):
+            if sub.instance.n < sub.instance.p or search.closed:
                 return
-            if given is None:
-                chosen = first_selection(sub)
-        with search.clock.share(share):
-            improve(_seeing_travel(sub), chosen, effort)
-            # The heuristics saw the analyst's variables only at their bounds, and not their worth.
-            unseen = search.refused is not None or search.instance.goal.own is not None
-            if repair and unseen and not search.closed:
-                tried = search.instance.locate(sub.instance.positions[chosen])
-                repair(search, tried if search.refused is None else search.refused)
-    finally:
-        if search.best is not None:
-            if given is not None and search.value > given:
-                source += ", repaired" if given == -np.inf else ", improved"
-            search.start = WarmStart(source, search.instance.goal.sign * search.value)
+            if self._is_named:
+                with search.clock.share(self._share):
+                    self._chosen = construct(sub, self._start.source)
+                    self._given = search.value
+                if search.best is not None:
+                    return
+            if not len(self._chosen):
+                self._chosen = first_selection(sub, self._begun)
+            self.wants_improving = True
+
+    def improve(self, effort: Effort) -> None:
+        sub = replace(self._sub, instance=with_travel(self._sub.instance) or self._sub.instance)
+        with self._noting(self._start.source), sub.clock.share(self._share):
+            improve(sub, self._chosen, WARM_START if self._is_named else effort)
+
+    @property
+    def wants_repair(self) -> bool:
+        """Tabu search sees the analyst's variables only at their bounds, and not their worth."""
+        search = self._sub.search
+        unseen = search.refused is not None or search.instance.goal.own is not None
+        return self.wants_improving and unseen and not search.closed
+
+    def repair_by(self, repair: Callable[[Search, Ints], None]) -> None:
+        search = self._sub.search
+        tried = search.instance.locate(self._sub.instance.positions[self._chosen])
+        with self._noting(self._start.source), search.clock.share(self._share):
+            repair(search, tried if search.refused is None else search.refused)

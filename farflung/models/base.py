@@ -10,9 +10,10 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from farflung.core.arrays import Floats
-from farflung.core.goal import Term
+from farflung.core.clock import Checkpoint, no_checkpoint
 from farflung.core.instance import Instance
 from farflung.core.rows import Rows
+from farflung.core.term import Term
 from farflung.models.linear import Key
 
 Site = Hashable
@@ -30,7 +31,8 @@ class Data:
 
     instance: Instance
     sites: list[Site]
-    checkpoint: Callable[[], None] = lambda: None
+    checkpoint: Checkpoint = no_checkpoint
+    term: Any = None  # the one that is being declared, whose kind its formulation knows
 
     @property
     def p(self) -> int:
@@ -60,10 +62,13 @@ class Data:
 
 
 class Formulation(NamedTuple):
-    declare: Callable[[pyo.ConcreteModel, Data], Any]  # returns the spread's expression
+    declare: Callable[[pyo.ConcreteModel, Data], Any]  # returns the term's expression
     single_mip: bool = True  # False for a decomposition, whose solve adds the rest of the rows
     any_count: bool = False  # whether it stays right when the cardinality row is changed
     objects_per_pair: float = 0  # Pyomo objects for each entry of the matrix, to foresee memory
+
+
+Formulations = Mapping[str, Formulation]
 
 
 def weighted_sum(coefficients: Floats, variables: Iterable[Any]) -> Any:

@@ -1,6 +1,7 @@
-"""The formulations by objective and name, and declaring one."""
+"""Finding a term's formulation by name, and declaring it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
@@ -9,63 +10,49 @@ from farflung.core.checks import unknown_name
 from farflung.core.clock import Clock, Stop
 from farflung.core.instance import Instance
 from farflung.core.memory import require_memory
-from farflung.core.spreads import spread_named
 from farflung.core.status import StopReason
-from farflung.models import maxminmin, maxminsum, maxsummin, maxsumsum
+from farflung.core.term import Term
 from farflung.models.base import Data, declare_choice
 from farflung.models.linear import Lowered
 from farflung.models.lower_pyomo import lower_pyomo, unlogged
 
-CATALOGUE = {
-    "maxminmin": maxminmin.FORMULATIONS,
-    "maxsummin": maxsummin.FORMULATIONS,
-    "maxminsum": maxminsum.FORMULATIONS,
-    "maxsumsum": maxsumsum.FORMULATIONS,
-}
 _BYTES_PER_OBJECT, _LEAST_SECONDS_PER_OBJECT = 900, 3e-6
 
 
-def formulations(objective: str) -> tuple[str, ...]:
-    """The names of an objective's formulations, the default first."""
-    return tuple(CATALOGUE[spread_named(str(objective))])
-
-
-def formulation_named(spread: str, name: str | None) -> str:
-    """Without a spread there is one formulation, ``linear``."""
-    known = formulations(spread) if spread else ("linear",)
+def formulation_named(term: Term | None, name: str | None = None) -> str:
+    """The default for None. Without a term there is one formulation, ``linear``."""
+    known = tuple(term.formulations) if term else ("linear",)
     key = known[0] if name is None else str(name).strip().lower()
     if key not in known:
-        raise unknown_name(f"{spread} formulation".strip(), name, known)
+        raise unknown_name(f"{term.name} formulation" if term else "formulation", name, known)
     return key
 
 
-def _objects(name: str, instance: Instance) -> float:
-    return CATALOGUE[instance.objective][name].objects_per_pair * instance.n**2
-
-
-def require_room(name: str, instance: Instance) -> None:
+def require_room(term: Term, name: str, instance: Instance) -> None:
     require_memory(
-        _BYTES_PER_OBJECT * _objects(name, instance),
+        _BYTES_PER_OBJECT * term.formulations[name].objects_per_pair * instance.n**2,
         f"the {name} formulation on {instance.n:,} sites",
         "use solve(problem), with method='heuristic' if need be, or fewer candidates",
     )
 
 
-def declare_term(m: pyo.ConcreteModel, name: str, data: Data) -> Any:
-    """Add a formulation of the instance's spread to a block that has x. Returns its expression."""
-    require_room(name, data.instance)
+def declare_term(m: pyo.ConcreteModel, term: Term, name: str, data: Data) -> Any:
+    """Add one of a term's formulations to a block that has x. Returns its expression."""
+    require_room(term, name, data.instance)
+    term.validate(data.instance)
     with unlogged():
-        return CATALOGUE[data.instance.objective][name].declare(m, data)
+        return term.formulations[name].declare(m, replace(data, term=term))
 
 
-def lowered_core(name: str, instance: Instance, clock: Clock) -> Lowered:
+def lowered_term(term: Term, name: str, instance: Instance, clock: Clock) -> Lowered:
     """A formulation as a matrix, built within the clock."""
     # Sets and variables are built in one go, so give up now if they cannot be done in time.
-    if _objects(name, instance) * _LEAST_SECONDS_PER_OBJECT > clock.remaining:
+    objects = term.formulations[name].objects_per_pair * instance.n**2
+    if objects * _LEAST_SECONDS_PER_OBJECT > clock.remaining:
         raise Stop(StopReason.TIME_LIMIT)
     m, data = _watched_model(clock.check), Data(instance, list(range(instance.n)), clock.check)
     declare_choice(m, data)
-    m.dispersion = pyo.Objective(expr=declare_term(m, name, data), sense=pyo.maximize)
+    m.dispersion = pyo.Objective(expr=declare_term(m, term, name, data), sense=pyo.maximize)
     return lower_pyomo(m, list(m.component_data_objects(pyo.Var)), clock.check)
 
 

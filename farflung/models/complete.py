@@ -4,23 +4,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from farflung.core.goal import Term
 from farflung.core.instance import Instance
+from farflung.core.term import Term
 from farflung.models.base import CARDINALITY, Data, Site
 from farflung.models.catalogue import declare_term
 from farflung.models.edits import Declared
 from farflung.models.layers import declared_alone
 from farflung.models.linear import Key, Lowered
 from farflung.models.separation import goal_model, with_term
-from farflung.models.services import assignment, covering
 
 
 def _complete_form(instance: Instance, sites: list[Site], term: Term) -> Lowered:
-    if isinstance(term, str):
-        data = Data(instance.aiming_at(term), sites)
-        return declared_alone(sites, term, lambda m: declare_term(m, "textbook", data))
-    name, form = ("covered", covering) if term.covering else ("travel", assignment)
-    return declared_alone(sites, name, partial(form, data=Data(instance, sites), service=term))
+    *_, name = term.formulations
+    declaration = partial(declare_term, term=term, name=name, data=Data(instance, sites))
+    return declared_alone(sites, term.name, declaration)
 
 
 def complete_model(

@@ -1,6 +1,6 @@
 """A model in its layer, with a record of all that Farflung declared in it."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
@@ -8,9 +8,10 @@ from typing import Any, Self
 import numpy as np
 import pyomo.environ as pyo
 
-from farflung.core.goal import Goal, Term
+from farflung.core.goal import Goal
 from farflung.core.instance import Instance
 from farflung.core.rows import Rows
+from farflung.core.term import Term
 from farflung.errors import InputError
 from farflung.models.base import (
     CARDINALITY,
@@ -20,13 +21,12 @@ from farflung.models.base import (
     declare_rows,
     weighted_sum,
 )
-from farflung.models.catalogue import CATALOGUE, declare_term, formulations
+from farflung.models.catalogue import declare_term, formulation_named
 from farflung.models.edits import Declared, Edits, Original
 from farflung.models.guard import ATTACHED
 from farflung.models.layers import Layer, PyomoLayer
 from farflung.models.linear import LinearModel, Lowered
 from farflung.models.lower_pyomo import lower_pyomo
-from farflung.models.services import covering, travel
 
 
 @dataclass(eq=False)
@@ -37,22 +37,27 @@ class Draft:
 
     @classmethod
     def built(
-        cls, data: Data, spread: str, formulation: str, cliques: Rows, fewest: int, layer: str
+        cls,
+        data: Data,
+        spread: Term | None,
+        formulation: str,
+        cliques: Rows,
+        fewest: int,
+        layer: str,
     ) -> Self:
         """A new model, with its first spread at the top level and each other term in a block."""
         instance = data.instance
-        m = pyo.ConcreteModel(f"{spread or 'selection'}_{formulation}")
+        m = pyo.ConcreteModel(f"{spread.name if spread else 'selection'}_{formulation}")
         declare_choice(m, data)
         draft = cls(PyomoLayer(m, dict(m.x.items())), data.sites, _blank(instance, fewest))
         expressions: dict[Term, Any] = {}
         if spread:
-            alone = replace(data, instance=instance.aiming_at(spread))
-            expressions[spread] = declare_term(m, formulation, alone)
+            expressions[spread] = declare_term(m, spread, formulation, data)
             draft.layer.variables = list(m.component_data_objects(pyo.Var))
             built = lower_pyomo(m, draft.layer.variables, part=(m, expressions[spread]))
             built = built.without_family(CARDINALITY[0])._replace(variables=[])
             draft._record(spread, formulation, built, leads=True)
-        for term in (term for term in instance.terms if term != spread):
+        for term in (term for term in instance.terms if term is not spread):
             expressions[term] = draft.expression(Goal.of(term))
         goal = instance.goal
         parts = [_times(weight, expressions[term]) for term, weight in goal.terms.items()]
@@ -115,7 +120,7 @@ class Draft:
             if not declared.complete or (edits.new_count and not declared.any_count):
                 able = [
                     repr(name)
-                    for name, other in CATALOGUE.get(str(term), {}).items()
+                    for name, other in term.formulations.items()
                     if other.single_mip and (other.any_count or not edits.new_count)
                 ]
                 both = " together with another count" * declared.complete
@@ -126,27 +131,16 @@ class Draft:
         return edits
 
     def _declare(self, term: Term) -> None:
-        data = Data(self.original.instance, self.sites)
-        declaration: Callable[[Any], Any]
-        if isinstance(term, str):
-            name, formulation = term, formulations(term)[0]
-            alone = replace(data, instance=data.instance.aiming_at(term))
-            declaration = partial(declare_term, name=formulation, data=alone)
-        else:
-            name = formulation = "covered" if term.covering else "travel"
-            declaration = partial(covering if term.covering else travel, data=data, service=term)
-        self._record(term, formulation, self.layer.declare(name, declaration), leads=False)
+        data, formulation = Data(self.original.instance, self.sites), formulation_named(term)
+        declaration = partial(declare_term, term=term, name=formulation, data=data)
+        self._record(term, formulation, self.layer.declare(term.name, declaration), leads=False)
         self._guard()
 
     def _record(self, term: Term, formulation: str, built: Lowered, *, leads: bool) -> None:
         end = len(self.layer.variables)
         columns = np.arange(end - built.linear.width + len(self.sites), end)
-        complete, any_count = formulation == "covered", True
-        if isinstance(term, str):
-            own = CATALOGUE[term][formulation]
-            complete, any_count = own.single_mip, own.any_count
-        name = f"the {formulation} formulation"
-        declared = Declared(term, name, built, columns, complete, any_count, leads)
+        name, form = f"the {formulation} formulation", term.formulations[formulation]
+        declared = Declared(term, name, built, columns, form.single_mip, form.any_count, leads)
         self.original = replace(self.original, declared=(*self.original.declared, declared))
 
     def _guard(self) -> None:

@@ -12,9 +12,10 @@ import numpy as np
 from scipy import sparse
 
 from farflung.core.arrays import Floats, Ints, Mask
-from farflung.core.goal import Goal, Term
+from farflung.core.goal import Goal
 from farflung.core.instance import Instance
 from farflung.core.rows import OwnVariables, Row, Rows
+from farflung.core.term import Term
 from farflung.core.tolerances import ROUNDING, WIDEST_RATIO
 from farflung.errors import InputError
 from farflung.models.base import CARDINALITY
@@ -84,7 +85,7 @@ class Original:
         instance = self._with_count(rows.where(np.arange(len(rows)) < len(rules)))
         instance = replace(instance, goal=goal)
         if not keeps_separation:
-            instance = replace(instance, separation=-np.inf)
+            instance = instance.separated_by(-np.inf)
         new_count = (instance.p, instance.most) != (self.instance.p, self.instance.most)
         on_terms = any(
             rows.keys[row] not in self.rule_of

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from farflung.core.simple_bounds import diameter_bound, potential_bound
 from farflung.models.base import Data, Formulation, Site, weighted_sum
 
 
@@ -35,7 +34,7 @@ def levels(m: pyo.ConcreteModel, data: Data) -> Any:
     above_diagonal = np.triu(np.ones_like(shorter, dtype=bool), 1)
     distances = np.unique(np.concatenate([shorter[above_diagonal], existing[existing < np.inf]]))
     # One level is always kept, by which the expression is recognised under another count.
-    most = max(potential_bound(data.instance, data.checkpoint), distances[:2].max())
+    most = max(data.term.potential_bound(data.instance, data.checkpoint), distances[:2].max())
     distances = np.unique(np.minimum(distances, most))
     next_level = {distance: k + 1 for k, distance in enumerate(distances.tolist())}
     d, e = data.by_pair(shorter), data.by_site(existing)
@@ -65,7 +64,7 @@ def clique(m: pyo.ConcreteModel, data: Data) -> Any:
 
     Σ x[i] <= 1 over each clique of sites that are closer together than that.
     """
-    most = diameter_bound(data.instance)
+    most = data.term.bound(data.instance)
     m.separation = pyo.Var(domain=pyo.Reals, bounds=(None, most if most < np.inf else None))
     return m.separation
 

@@ -6,8 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from farflung.core import limits
-from farflung.core.concavity import uniform_diagonal
-from farflung.core.simple_bounds import concave_slack, pull_of, sum_terms
+from farflung.core.concavity import concave_slack, pull_of, uniform_diagonal
 from farflung.models.base import Data, Formulation, Site, weighted_sum
 
 
@@ -68,7 +67,7 @@ def pairs(m: pyo.ConcreteModel, data: Data) -> Any:
 
 def central_tangent(m: pyo.ConcreteModel, data: Data) -> Any:
     """The tangent of the concave form of a sum objective, at an even spread over some sites."""
-    instance, (linear, factor) = data.instance, sum_terms(data.instance)
+    instance, (linear, factor) = data.instance, data.term.as_pair_sum(data.instance)
     if instance.n > limits.DENSE_SITES and (slack := concave_slack(instance)) < np.inf:
         diagonal = np.zeros(instance.n)
     else:

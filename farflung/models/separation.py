@@ -6,11 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from farflung.core.goal import Term
 from farflung.core.instance import Instance
-from farflung.core.kernels.bits import conflict_graph
-from farflung.core.kernels.graph import covering_cliques
 from farflung.core.rows import Rows
+from farflung.core.term import Term
 from farflung.core.tolerances import ROUNDING
 from farflung.models.linear import LinearModel
 
@@ -21,21 +19,17 @@ def clique_rows(
     instance: Instance, checkpoint: Callable[[], None], family: str = SEPARATION
 ) -> Rows:
     """Σ x <= 1 over cliques that hold every pair closer than the instance's separation."""
-    cliques = sparse.csr_array((0, instance.n))
-    if instance.separated:
-        cliques = covering_cliques(
-            conflict_graph(instance.shorter, instance.separation), checkpoint
-        )
+    cliques = instance.conflicts.cliques(checkpoint)
     count = cliques.shape[0]
     keys = tuple((family, number) for number in range(count))
-    rules = (instance.separation_rule,) * count
+    rules = (instance.conflicts.rule,) * count
     return Rows(cliques, np.full(count, -np.inf), np.ones(count), rules, keys)
 
 
 def with_separation(
     linear: LinearModel, instance: Instance, checkpoint: Callable[[], None]
 ) -> LinearModel:
-    return linear.with_rows(clique_rows(instance, checkpoint).matrix, -np.inf, 1.0)
+    return linear.with_rows(instance.conflicts.cliques(checkpoint), -np.inf, 1.0)
 
 
 def rules_model(rows: Rows, p: int, extra: int = 0) -> LinearModel:

@@ -14,15 +14,14 @@ from farflung.core.checks import checked_whole
 from farflung.core.clock import Clock, attempt
 from farflung.core.memory import require_memory
 from farflung.core.search import Settings
-from farflung.core.status import StopReason
+from farflung.core.status import Ending, StopReason, ending
 from farflung.core.tolerances import HIGHS_DIGITS, NETWORK_FEASIBILITY, PROOF_TOLERANCE, ROUNDING
 from farflung.errors import InputError
 from farflung.networks.criterion import Criterion, criterion
 from farflung.networks.network import Network, NodeValues, Placed
 from farflung.networks.result import NetworkResult
-from farflung.report.answer import Ending, ending
-from farflung.solvers.highs.options import check_highs
-from farflung.solvers.highs.run import Outcome, Runner
+from farflung.solvers.mip.highs import Outcome, Runner
+from farflung.solvers.mip.options import check_highs
 
 if TYPE_CHECKING:
     from farflung.models.linear import LinearModel, Lowered

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from farflung.core import limits
 from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.checks import checked_finite, checked_whole, unknown_name
 from farflung.core.clock import Clock, attempt
-from farflung.core.status import StopReason
+from farflung.core.limits import Limit
+from farflung.core.status import StopReason, ending
 from farflung.core.tolerances import FACTOR_SLACK, PROOF_TOLERANCE
 from farflung.errors import InputError, SolverError
 from farflung.networks.criterion import Criterion, closest, criterion
@@ -20,8 +20,9 @@ from farflung.networks.result import NetworkResult
 from farflung.networks.search import NetworkSearch
 from farflung.networks.trees import anticover_spots, tree_maximin, tree_maxisum
 from farflung.networks.wires import Spots, Wires
-from farflung.report.answer import ending
 
+# Facilities of an anticover that get their labels between two looks at the clock.
+NAMED_SPOTS: Limit[int] = 50_000
 _METHODS = ("auto", "exact", "greedy")
 _OVER_CANDIDATES = "or choose among networks.points_along(graph, spacing) with networks.build"
 
@@ -132,7 +133,7 @@ def anticover(
         spots = network.snapped(anticover_spots(wires, separation, radii))
         _require_kept(wires, spots, separation, radii)
         search.tighten(len(spots.edge))
-        for part in in_blocks(np.arange(len(spots.edge)), 1, limits.NAMED_SPOTS):
+        for part in in_blocks(np.arange(len(spots.edge)), 1, NAMED_SPOTS):
             search.clock.check()
             locations.extend(network.named(spots.take(part)).locations)
 

@@ -8,11 +8,11 @@ import numpy as np
 from farflung.core.arrays import Ints, in_blocks
 from farflung.core.checks import unknown_name
 from farflung.core.instance import Instance
-from farflung.core.spreads import ALIASES
 from farflung.errors import InputError
 from farflung.heuristics.approximation.greedy import gmm
 from farflung.heuristics.approximation.prefix import prefix, prefix_factors
 from farflung.remote.subgraphs import Cycle, Matching, Pseudoforest, Subgraph, Tree
+from farflung.terms.spreads import ALIASES
 
 _LISTING_WORK = 100  # array operations that take as long as listing one selection
 

@@ -7,14 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farflung.core import limits
 from farflung.core.arrays import Floats, Ints
 from farflung.core.clock import Clock
 from farflung.core.distances import MatrixDistances
 from farflung.core.instance import Instance
+from farflung.core.limits import Limit
 from farflung.core.memory import require_memory
 from farflung.heuristics.approximation.triangle import is_metric
 from farflung.remote.objectives import Objective
+
+# Array operations of a remote search between two looks at the clock.
+REMOTE_BATCH: Limit[float] = 2e7
 
 
 class Weighed(NamedTuple):
@@ -116,4 +119,4 @@ class RemoteSearch:
 
     @property
     def _batch_size(self) -> int:
-        return max(1, int(limits.REMOTE_BATCH / self.objective.work(self.instance.p)))
+        return max(1, int(REMOTE_BATCH / self.objective.work(self.instance.p)))

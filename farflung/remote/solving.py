@@ -5,20 +5,24 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from farflung.core import limits
 from farflung.core.arrays import Ints
 from farflung.core.checks import unknown_name
 from farflung.core.clock import Clock, Stop, attempt, heeding
 from farflung.core.instance import Instance
-from farflung.core.status import StopReason
+from farflung.core.limits import Limit
+from farflung.core.status import StopReason, ending
 from farflung.errors import InputError
 from farflung.problem import Problem
 from farflung.remote.objectives import Objective, objective_named
 from farflung.remote.result import RemoteResult
 from farflung.remote.search import RemoteSearch
-from farflung.report.answer import ending
 from farflung.sites import Sites
 
+# Array operations, some seconds' worth, up to which ``auto`` enumerates, and up to which it swaps.
+REMOTE_EXACT_WORK: Limit[float] = 5e8
+REMOTE_SWAP_WORK: Limit[float] = 2e9
+# Array operations, some hours' worth, beyond which enumeration needs a time limit.
+REMOTE_MOST_WORK: Limit[float] = 1e12
 _METHODS = ("auto", "exact", "interchange", "approximation")
 
 
@@ -103,17 +107,17 @@ def _route(method: str, instance: Instance, goal: Objective, *, limited: bool) -
         raise unknown_name("method", method, (*_METHODS, goal.algorithm))
     each = goal.work(instance.p)
     selections = math.comb(instance.n, instance.p)
-    if key == "exact" and not limited and selections > limits.REMOTE_MOST_WORK / each:
+    if key == "exact" and not limited and selections > REMOTE_MOST_WORK / each:
         raise InputError(
             f"trying all 10^{math.log10(selections):.0f} selections would take too long; use "
             "method='interchange', or set a time_limit"
         )
     if key != "auto":
         return "approximation" if key == goal.algorithm else key
-    if selections == 1 or selections <= limits.REMOTE_EXACT_WORK / each:
+    if selections == 1 or selections <= REMOTE_EXACT_WORK / each:
         return "exact"
     swaps = instance.n * instance.p
-    return "interchange" if limited or swaps * each <= limits.REMOTE_SWAP_WORK else "approximation"
+    return "interchange" if limited or swaps * each <= REMOTE_SWAP_WORK else "approximation"
 
 
 def _result(sites: Sites, search: RemoteSearch, method: str, unproved: StopReason) -> RemoteResult:

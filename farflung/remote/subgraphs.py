@@ -12,13 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farflung.core import limits
 from farflung.core.arrays import Floats, Ints
 from farflung.core.clock import Clock
+from farflung.core.limits import Limit
 from farflung.core.tolerances import SUBGRAPH_DIGITS
 from farflung.heuristics.approximation.blossom import heaviest_matching
 from farflung.remote.tour import tour_by_cuts
 
+# Sites up to which a table over subsets weighs a tour. It doubles with each site.
+TOUR_TABLE_SITES: Limit[int] = 13
+# Sites up to which such a table weighs a matching, where only Fibonacci-many subsets arise.
+MATCHING_TABLE_SITES: Limit[int] = 18
 _LIBRARY_CALL = 1e7  # array operations that take as long as a small run of HiGHS or NetworkX
 
 
@@ -103,7 +107,7 @@ class Pseudoforest(Subgraph):
 class Matching(Subgraph):
     def edges(self, d: Floats, clock: Clock) -> Ints:
         # A small matching is too quick to cut short, and a start is then kept with no time at all.
-        checkpoint = clock.check if len(d) > limits.MATCHING_TABLE_SITES else lambda: None
+        checkpoint = clock.check if len(d) > MATCHING_TABLE_SITES else lambda: None
 
         def by_blossoms(d: Floats) -> Ints:
             negated = {(a, b): -float(d[a, b]) for a, b in combinations(range(len(d)), 2)}
@@ -116,7 +120,7 @@ class Matching(Subgraph):
 
     def weigh(self, d: Floats, clock: Clock) -> Floats:
         """Pair off the first unmatched site in every way, keeping the best for each remainder."""
-        if len(d) > limits.MATCHING_TABLE_SITES:
+        if len(d) > MATCHING_TABLE_SITES:
             return super().weigh(d, clock)
         best = {tuple(range(len(d))): np.zeros(d.shape[2])}
         while () not in best:
@@ -129,14 +133,14 @@ class Matching(Subgraph):
         return best[()]
 
     def work(self, p: int) -> float:
-        if p > limits.MATCHING_TABLE_SITES:
+        if p > MATCHING_TABLE_SITES:
             return _LIBRARY_CALL * (p / 30) ** 3
         return p * p + p * 1.62**p / 2
 
 
 class Cycle(Subgraph):
     def edges(self, d: Floats, clock: Clock) -> Ints:
-        if len(d) > limits.TOUR_TABLE_SITES:
+        if len(d) > TOUR_TABLE_SITES:
             return _without_outliers(lambda d: tour_by_cuts(d, clock), d)
         table = self._paths(d[:, :, None])[:, :, 0]
         last = len(d) - 1
@@ -148,14 +152,12 @@ class Cycle(Subgraph):
         return np.column_stack([tour, np.roll(tour, -1)])
 
     def weigh(self, d: Floats, clock: Clock) -> Floats:
-        if len(d) > limits.TOUR_TABLE_SITES:
+        if len(d) > TOUR_TABLE_SITES:
             return super().weigh(d, clock)
         return np.asarray((self._paths(d)[-1] + d[-1, :-1]).min(axis=0))
 
     def work(self, p: int) -> float:
-        return (
-            p * p * 2.0 ** (p - 1) if p <= limits.TOUR_TABLE_SITES else _LIBRARY_CALL * math.sqrt(p)
-        )
+        return p * p * 2.0 ** (p - 1) if p <= TOUR_TABLE_SITES else _LIBRARY_CALL * math.sqrt(p)
 
     @staticmethod
     def _paths(d: Floats) -> Floats:

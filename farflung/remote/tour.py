@@ -11,7 +11,7 @@ from farflung.core.clock import Clock
 from farflung.core.search import Settings
 from farflung.errors import SolverError
 from farflung.models.linear import LinearModel
-from farflung.solvers.highs.run import Runner
+from farflung.solvers.mip.highs import Runner
 
 
 def tour_by_cuts(d: Floats, clock: Clock) -> Ints:

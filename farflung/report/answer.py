@@ -1,60 +1,18 @@
 """What the results of ``farflung.networks`` and ``farflung.remote`` have in common."""
 
 import json
-import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, is_dataclass
 from textwrap import fill
-from typing import TypedDict
 
 import numpy as np
 
-from farflung.core.status import Status, StopReason
-from farflung.core.tolerances import PROOF_TOLERANCE
-from farflung.report.summary import amount, bound_facts, fact_lines, method_fact, printable
+from farflung.core.status import Status, StopReason, relative_gap
+from farflung.report.summary import bound_facts, fact_lines, method_fact, printable
+from farflung.report.wording import amount
 
 _LISTED = 20
 _LINE_WIDTH = 100
-
-
-class Ending(TypedDict):
-    status: Status
-    stop_reason: StopReason
-    value: float | None
-    bound: float | None
-
-
-def ending(
-    value: float | None,
-    bound: float,
-    unproved: StopReason,
-    *,
-    sign: int = 1,
-    gap: float = 0.0,
-    noise: float = 0.0,
-) -> Ending:
-    """What a value and a bound prove, where ``sign`` times the value is maximised.
-
-    An infinite bound is none, or on the other side the proof that nothing is feasible. ``unproved``
-    is why the run ended short of a proof, if it did. ``noise`` is what rounding may have cost.
-    """
-    known = bound if math.isfinite(bound) else None
-    if value is None:
-        if sign * bound == -math.inf:
-            return Ending(
-                status=Status.INFEASIBLE, stop_reason=StopReason.PROVED, value=None, bound=None
-            )
-        return Ending(status=Status.UNKNOWN, stop_reason=unproved, value=None, bound=known)
-    room = sign * (bound - value)
-    if abs(room) <= PROOF_TOLERANCE * abs(value) + noise:
-        return Ending(
-            status=Status.OPTIMAL, stop_reason=StopReason.PROVED, value=value, bound=value
-        )
-    if 0 < room <= gap * abs(value) + noise:
-        return Ending(status=Status.OPTIMAL, stop_reason=StopReason.GAP, value=value, bound=known)
-    if room < 0:  # the value refutes the bound
-        known = None
-    return Ending(status=Status.FEASIBLE, stop_reason=unproved, value=value, bound=known)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,10 +30,7 @@ class Answer(ABC):
     def gap(self) -> float | None:
         """The distance from the value to the bound, as a share of the value."""
         value = self.value if self._edited_value is None else self._edited_value
-        bound = self.bound
-        if value is None or bound is None or (value == 0 and bound != 0):
-            return None
-        return abs(bound - value) / (abs(value) or 1)
+        return relative_gap(value, self.bound)
 
     def to_json(self) -> str:
         """Everything as JSON text. Labels that JSON has no type for become text."""

@@ -29,8 +29,8 @@ _PROBLEM_FIELDS = (
 
 
 def as_json(result: Result) -> str:
-    history = [asdict(step) for step in result.history]
-    return _dumps({**_overview(result), "sites": records(result), "history": history})
+    course = {name: list(map(asdict, getattr(result, name))) for name in ("history", "route")}
+    return _dumps({**_overview(result), "sites": records(result), **course})
 
 
 def as_geojson(result: Result) -> str:

@@ -13,7 +13,8 @@ from farflung.core.extras import require_geo
 from farflung.report.chosen import chosen_frame, neighbours
 from farflung.report.figures import CHOSEN_COLOUR, CONTRAST_COLOUR, DEMAND_COLOUR, EXISTING_COLOUR
 from farflung.report.layout import Layout, demand_places, layout_of, path_between
-from farflung.report.summary import amount, headline, printable
+from farflung.report.summary import headline, printable
+from farflung.report.wording import amount
 
 if TYPE_CHECKING:
     import folium

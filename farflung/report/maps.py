@@ -16,7 +16,8 @@ from farflung.report.figures import (
     set_title,
 )
 from farflung.report.layout import Layout, demand_places, layout_of, path_between
-from farflung.report.summary import amount, headline, printable
+from farflung.report.summary import headline, printable
+from farflung.report.wording import amount
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

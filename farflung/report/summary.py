@@ -8,9 +8,9 @@ from itertools import zip_longest
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from farflung.criteria import Count, Total
+from farflung.criteria import Count, Measure, Total
 from farflung.report.chosen import chosen_columns
-from farflung.report.wording import amount, count_asked, unit_named, unit_of
+from farflung.report.wording import amount, count_asked, unit_of
 
 if TYPE_CHECKING:
     from farflung.result import Result
@@ -24,13 +24,7 @@ _ROWS = 50
 _COLUMNS = 12
 _CELL_WIDTH = 40
 _LINE_WIDTH = 110
-_MEANINGS = {
-    "maxminmin": "least distance to a nearest neighbour",
-    "maxsummin": "sum of distances to nearest neighbours",
-    "maxminsum": "least sum of distances from one site",
-    "maxsumsum": "sum of distances, each pair once",
-    "count": "number of chosen sites",
-}
+_ROUTE_STEPS = 6
 _STOPS = {
     "proved": "proved",
     "gap": "reached the gap asked for",
@@ -76,6 +70,8 @@ def facts(result: Result) -> list[tuple[str, str]]:
     else:
         method = result.method + (f" ({result.formulation})" if result.formulation else "")
         lines.append(method_fact(method, result.seconds, result.stop_reason))
+    if result.route:
+        lines.append(("route", _route(result)))
     if (start := result.start) is not None:
         taken = {None: "", True: ", taken by HiGHS", False: ", refused by HiGHS"}[start.accepted]
         lines.append(("start", f"{start.source}, {amount(start.value)}{taken}"))
@@ -142,7 +138,7 @@ def printable(text: str) -> str:
 def _objectives(result: Result) -> list[tuple[str, str]]:
     problem = result.problem
     first, *later = problem._stages
-    meaning = _MEANINGS.get(str(first))
+    meaning = first._meaning if isinstance(first, Measure) else None
     lines = [("objective", f"{first} ({meaning})" if meaning else f"{first}, maximised")]
     if result.model_objective is not None:
         lines = [("objective", "the model's own; the status and the bound speak of it")]
@@ -158,11 +154,22 @@ def _criteria(result: Result) -> list[tuple[str, str]]:
     stages = problem._stages[0 if result.model_objective is None else 1 :]
     given = {*map(str, stages), *(result.scores if result.method == "evaluate" else ())}
     listed = [
-        f"{name} = {amount(value, unit_named(problem, name))}"
+        f"{name} = {amount(value, problem.sites.unit if name in result._distances else None)}"
         for name, value in result.criteria.items()
         if name not in given
     ]
     return [("" if at else "criteria", text) for at, text in enumerate(listed)]
+
+
+def _route(result: Result) -> str:
+    """The components that gained or took longest, in the order in which they ended."""
+    seconds: dict[str, float] = {}
+    for step in result.route:
+        seconds[step.name] = seconds.get(step.name, 0.0) + step.seconds
+    gained = {step.name for step in result.route if step.gains}
+    notable = [name for name in seconds if name in gained or seconds[name] > result.seconds / 10]
+    shown = sorted(notable or seconds, key=lambda name: -seconds[name])[:_ROUTE_STEPS]
+    return ", ".join(f"{name} {seconds[name]:.2f} s" for name in seconds if name in shown)
 
 
 def _kept(result: Result) -> list[tuple[str, str]]:

@@ -4,13 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from farflung.core.spreads import OBJECTIVES
-
 if TYPE_CHECKING:
     from farflung.criteria import Criterion
     from farflung.problem import Problem
-
-_DISTANCES = (*OBJECTIVES, "travel")  # a weighted travel is in units of its weight as well
 
 
 def amount(value: float, unit: str | None = None) -> str:
@@ -19,16 +15,9 @@ def amount(value: float, unit: str | None = None) -> str:
     return f"{text} {unit}" if unit else text
 
 
-def unit_named(problem: Problem, name: str) -> str | None:
-    """The unit of an entry of ``Result.criteria``, whose repeated names are numbered."""
-    return problem.sites.unit if name.partition(" #")[0] in _DISTANCES else None
-
-
 def unit_of(problem: Problem, criterion: Criterion | None = None) -> str | None:
     """The unit of a sum of nothing but distances; by default, of the first objective."""
-    parts = (criterion or problem._stages[0])._as_sum().parts
-    units = {unit_named(problem, str(measure)) for _, measure in parts}
-    return units.pop() if len(units) == 1 else None
+    return problem.sites.unit if (criterion or problem._stages[0])._in_distance_units else None
 
 
 def count_asked(problem: Problem) -> str:

@@ -1,15 +1,25 @@
-"""A range of counts for the three sum spreads, whose bounds each hold for one count."""
+"""A range of counts, for the terms whose proofs each hold for one count."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from farflung.core.goal_bounds import goal_bound
+from farflung.core.component import Component, Role, Steps, only_if
 from farflung.core.search import Search
 from farflung.core.subproblem import Subproblem
 from farflung.heuristics.starts import explore_from_greedy
-from farflung.heuristics.tabu import POLISH
-from farflung.solvers.feasibility import Prove, any_selection
+from farflung.heuristics.tabu.search import POLISH
+from farflung.solvers.feasibility import any_selection
+from farflung.solvers.scheduler import Prove
+
+COMPONENT = Component(
+    "count enumeration",
+    Role.PROOF,
+    lambda instance: (
+        only_if(instance.most > instance.p, "the count is fixed")
+        and only_if(any(t.needs_fixed_count for t in instance.terms), "every term takes a range")
+    ),
+)
 
 
 def _feasible_counts(search: Search, prove: Prove) -> range:
@@ -39,13 +49,13 @@ def _feasible_counts(search: Search, prove: Prove) -> range:
     return range(fewest, most + 1)
 
 
-def by_count(search: Search, prove: Prove, decide: Prove) -> None:
+def by_count(search: Search, prove: Prove) -> Steps[None]:
     """Solve each count that can beat the cutoff with ``prove``, the most promising first."""
     branches = []
-    for count in _feasible_counts(search, decide):
+    for count in _feasible_counts(search, prove):
         search.clock.check()
         branch = search.branch(replace(search.instance, p=count, extra=0))
-        branch.limit(goal_bound(replace(search.instance.usable, p=count, extra=0)))
+        branch.limit(replace(search.instance.usable, p=count, extra=0).bound())
         branches.append(branch)
     sharpened: set[Search] = set()
     while True:
@@ -53,10 +63,9 @@ def by_count(search: Search, prove: Prove, decide: Prove) -> None:
         if search.finished:
             return
         branch = max(branches, key=lambda each: each.bound)
-        branch.cutoff = max(branch.cutoff, search.cutoff)
         if branch in sharpened:
             try:
-                prove(branch)
+                yield from prove(branch)
             finally:
                 search.tighten(max(each.bound for each in branches))
             if branch.bound >= search.bound and not search.finished:
@@ -64,5 +73,5 @@ def by_count(search: Search, prove: Prove, decide: Prove) -> None:
         else:
             sub = Subproblem.of(branch)
             explore_from_greedy(sub, POLISH)
-            branch.limit(goal_bound(sub.instance, sub.incumbent, search.clock.check))
+            branch.limit(sub.instance.bound(sub.incumbent, search.clock.check))
             sharpened.add(branch)

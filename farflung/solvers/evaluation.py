@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 
 from farflung.core.clock import Clock
-from farflung.core.status import Status, StopReason
+from farflung.core.status import StopReason, ending
 from farflung.errors import InputError
 from farflung.problem import Problem
 from farflung.result import Result
@@ -30,20 +30,20 @@ def evaluate(problem: Problem, selected: Iterable[Hashable] | Result) -> Result:
     if len(unique) < (least := problem._fewest):
         has = "1 site" if len(unique) else "no sites"
         raise InputError(f"the selection has {has} and needs at least {least}")
-    chosen = instance.locate(unique)
-    verdict = instance.check(chosen)
-    broken = verdict.broken
+    selection = instance.check(instance.locate(unique))
+    broken = selection.broken
+    end = ending(None if broken else 0.0, np.inf, StopReason.FINISHED)
     explanation = f"The selection breaks {'; '.join(broken)}." if broken else None
     if problem.min_separation == "max" and not broken:
         explanation = "It breaks no rule, but min_separation='max' was not checked."
     result = Result(
         problem=problem,
-        status=Status.UNKNOWN if broken else Status.FEASIBLE,
-        stop_reason=StopReason.FINISHED,
+        status=end["status"],
+        stop_reason=end["stop_reason"],
         method="evaluate",
         seconds=clock.elapsed,
         min_separation=problem._reported_separation(instance),
         conflict=tuple(broken),
         explanation=explanation,
     )
-    return with_selection(result, Statement.of(problem), chosen, verdict)
+    return with_selection(result, Statement.of(problem), selection)

@@ -10,11 +10,14 @@ import numpy as np
 from farflung.core.arrays import Ints, Mask
 from farflung.core.clock import attempt
 from farflung.core.instance import Instance
+from farflung.core.memory import TooLarge
 from farflung.core.search import Search
 from farflung.core.subproblem import Subproblem
 from farflung.heuristics.starts import explore_from_greedy
-from farflung.heuristics.tabu import WARM_START
-from farflung.solvers.feasibility import Prove, any_selection
+from farflung.heuristics.tabu.search import WARM_START
+from farflung.solvers.feasibility import any_selection
+from farflung.solvers.maxminmin.first_stage import first_stage, has_first_stage
+from farflung.solvers.scheduler import Prove, drain
 
 _LEAST_SECONDS = 10.0  # an explanation may take this long, or as long again as the proof took
 _LISTED_RULES, _LISTED_ROWS = 12, 6
@@ -53,23 +56,23 @@ def explain(search: Search, instance: Instance, prove: Prove) -> Explanation:
     and always stay.
     """
     rows, clock = instance.rows, search.clock
-    rules = [instance.separation_rule * instance.separated, *rows.rules]
+    rules = [instance.conflicts.rule, *rows.rules]
     keys = [("", None), *rows.keys]
     named = np.array([bool(rule) for rule in rules])
     kept = named.copy()
-    widest = search.aside(instance.for_separation())
+    widest = search.aside(first_stage(instance))
 
     def clash(among: Mask) -> bool:
         clock.check()
-        least = instance.separation if among[0] else -np.inf
-        part = replace(instance, rows=rows.where((among | ~named)[1:]), separation=least)
+        part = replace(instance, rows=rows.where((among | ~named)[1:]))
+        part = part if among[0] else part.separated_by(-np.inf)
         return any_selection(search, part, prove, guess=True).best is None
 
     def steps() -> None:
-        if instance.separated and instance.p > 1 and instance.has_first_stage:
+        if instance.conflicts and instance.p > 1 and has_first_stage(instance):
             with clock.share(0.5):
                 explore_from_greedy(Subproblem.of(widest), WARM_START)
-                prove(widest)
+                drain(prove(widest))
             kept[0] = not widest.closed or widest.best is not None
         tried = 0
         for group in (_numbered([key[0] for key in keys]), _numbered(rules), np.arange(len(keys))):
@@ -78,7 +81,10 @@ def explain(search: Search, instance: Instance, prove: Prove) -> Explanation:
             tried = len(np.unique(group[kept]))
 
     clock.limit = min(clock.limit, clock.elapsed + max(_LEAST_SECONDS, clock.elapsed))
-    stopped = attempt(steps, clock)
+    try:
+        stopped = "time" if attempt(steps, clock) else None
+    except TooLarge:
+        stopped = "memory"
     left = np.flatnonzero(kept).tolist()
     conflict = tuple(dict.fromkeys(rules[row] for row in left))
     subject = f"No {instance.p} sites obey"
@@ -87,7 +93,7 @@ def explain(search: Search, instance: Instance, prove: Prove) -> Explanation:
     what = "these rules together" if len(conflict) > 1 else "this rule"
     text = f"{subject} {what}: {_listed(rules, keys, left)}."
     if stopped:
-        text += " There was no time to narrow the list further."
+        text += f" There was no {stopped} to narrow the list further."
     if widest.best is None:
         return Explanation(text, conflict)
     kind = "The largest separation that works" if widest.closed else "The largest separation found"

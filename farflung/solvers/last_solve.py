@@ -14,7 +14,9 @@ def _restrictions(now: Lowered, edits: Edits) -> frozenset[object]:
     """Everything that limits the selections, each in a form that equals itself in a later solve."""
     rows, linear = edits.instance.rows, now.linear
     names = [now.column_keys[column] for column in edits.own_columns]
-    found: set[object] = {edits.instance.separation} if edits.instance.separated else set()
+    found: set[object] = (
+        {conflicts.separation} if (conflicts := edits.instance.conflicts) else set()
+    )
     for name, column in zip(names, edits.own_columns, strict=True):
         found.add((name, linear.lower[column], linear.upper[column], linear.integer[column]))
     for row in range(len(rows)):

@@ -1,34 +1,32 @@
-"""The steps that every solve takes: separation, warm start, bound, proof, and a checked result."""
+"""What every solve does: Kuby's first stage, each objective by the plan, and a checked result."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from farflung.core.arrays import Ints
 from farflung.core.checks import unknown_name
-from farflung.core.clock import Stop, attempt
+from farflung.core.clock import attempt
 from farflung.core.goal import Goal
-from farflung.core.goal_bounds import goal_bound
-from farflung.core.instance import NO_SITES, Instance, Verdict
+from farflung.core.instance import NO_SITES, Instance, Selection
 from farflung.core.search import Search
-from farflung.core.status import Status, StopReason
+from farflung.core.status import Status, StopReason, ending
 from farflung.core.subproblem import Subproblem
 from farflung.criteria import Criterion, Measure, measures_in
 from farflung.errors import InputError
-from farflung.heuristics.starts import NAMES, Start, begin, first_selection, is_heuristic
-from farflung.heuristics.tabu import IDLE, THOROUGH, WARM_START, Effort
+from farflung.heuristics.starts import NAMES, Start, first_selection, is_heuristic
+from farflung.heuristics.tabu.search import IDLE
 from farflung.problem import Problem
 from farflung.result import Result
 from farflung.solvers.explanation import Explanation, explain
-from farflung.solvers.feasibility import Prove
-from farflung.solvers.native.loading import load_kernels
-from farflung.solvers.spacing.chain_lp import suits_chains
-from farflung.solvers.spacing.climb import can_climb
-from farflung.solvers.spacing.field import is_wide
-from farflung.solvers.thinning.step import is_thinning, thin
-from farflung.solvers.threshold import next_threshold
-from farflung.solvers.turns import Turns
+from farflung.solvers.loading import load_kernels
+from farflung.solvers.maxminmin.decision import next_threshold
+from farflung.solvers.maxminmin.first_stage import first_stage, has_first_stage
+from farflung.solvers.method import Method
+from farflung.solvers.packing.thinning import is_thinning
+from farflung.solvers.plan import FIRST_BOUND, THINNING, WARM_STARTING, Job, Row, admitted
+from farflung.solvers.scheduler import drain, interleave
+from farflung.terms.spreads import scores_of, spreads_in
 
 StartArgument = Result | Iterable[Hashable] | str | None
 
@@ -60,19 +58,6 @@ class Statement:
         return named and not (self.instance.extra or self.remodelled or self.then)
 
 
-@dataclass(frozen=True)
-class Method:
-    """How each step is taken. A heuristic has no proofs."""
-
-    name: str
-    prove: Prove | None = None
-    prove_aside: Prove | None = None  # for Kuby's first stage and for explanations
-    effort: Effort = WARM_START
-    repair: Callable[[Search, Ints], None] | None = None
-    formulation: str | None = None
-    close_gap: Prove | None = None  # for what the tolerance of a proof leaves open
-
-
 def checked_problem(problem: object) -> Problem:
     if not isinstance(problem, Problem):
         mend = "its own solve()" if hasattr(problem, "solve") else "Problem(sites, p)"
@@ -96,12 +81,12 @@ def read_start(problem: Problem, start: StartArgument) -> Start:
 
 def run(statement: Statement, search: Search, method: Method, start: Start) -> Result:
     """Take a new search of the statement's instance to its result."""
-    search.method, unsettled = method.name, None
+    unsettled = None
 
     def steps() -> None:
         nonlocal unsettled
         begun = start
-        for spread in search.instance.spreads if method.prove else ():
+        for spread in spreads_in(search.instance.terms) if method.exact else ():
             load_kernels(spread)
         if statement.widest_first and search.instance.most > 1:
             unsettled = StopReason.INTERRUPTED
@@ -111,9 +96,9 @@ def run(statement: Statement, search: Search, method: Method, start: Start) -> R
         if not statement.then:
             maximise(search, method, begun)
             return
-        first_stage, unsettled = unsettled, unsettled or StopReason.TIME_LIMIT
+        earlier, unsettled = unsettled, unsettled or StopReason.TIME_LIMIT
         later = _maximise_in_order(search, statement.then, method, begun)
-        unsettled = first_stage or later
+        unsettled = earlier or later
 
     reason = attempt(steps, search.clock)
     if reason == StopReason.INTERRUPTED and search.best is None and not search.closed:
@@ -122,60 +107,40 @@ def run(statement: Statement, search: Search, method: Method, start: Start) -> R
     explanation = None
     if search.best is None and search.closed:
         explanation = Explanation("The rules leave too few sites; method='auto' says which rules.")
-        if method.prove_aside:
-            explanation = explain(search, search.instance, method.prove_aside)
-    return conclude(statement, search, reason, unsettled, method.formulation, explanation)
+        if method.exact and method.explains:
+            explanation = explain(search, search.instance, method.aside.prove)
+    return conclude(statement, search, method, reason, unsettled, explanation)
 
 
 def _greedy_in_haste(statement: Statement, search: Search, start: Start) -> None:
     """After Ctrl-C with no selection yet, as while compiling. This needs no kernel."""
     search.clock.limit = min(search.clock.limit, search.clock.elapsed + 1)
     if statement.widest_first and search.instance.most > 1:
-        _settle_separation(search, Method(search.method, effort=IDLE), start)
+        _settle_separation(search, Method("greedy", effort=IDLE, searches=False), start)
     elif (sub := Subproblem.of(search)).instance.n >= sub.instance.p:
         given = NO_SITES if start.positions is None else sub.instance.locate(start.positions)
         first_selection(sub, given)
-    search.limit(goal_bound(search.instance.usable))
+    search.limit(search.instance.usable.bound())
 
 
 def maximise(search: Search, method: Method, start: Start) -> None:
-    """One goal: a first bound, the heuristics, a better bound, and the proof in turns."""
-    sub = Subproblem.of(search)
-    if sub.instance.n < sub.instance.p:
+    """One goal, through the stages of plan.py."""
+    job = Job(search, method, start)
+
+    def run_stages(stages: list[list[Row[Job]]]) -> None:
+        for rows in stages:
+            drain(interleave(search, [row.task(job) for row in admitted(job, rows)]))
+
+    if job.subject.n < job.subject.p:
         search.tighten()
         return
-    search.limit(goal_bound(sub.instance))
-    if is_thinning(sub.instance) and thin(sub, start, method.prove):
-        if method.close_gap:
-            method.close_gap(search)
-        return
-    searches = method.prove is not None or method.effort == THOROUGH  # unlike a named heuristic
-    wide = searches and start.source != "none" and is_wide(sub.instance)
-    effort = method.effort
-    if wide and can_climb(sub.instance):
-        effort = WARM_START if sub.instance.has_rules else IDLE
-    begin(search, start, effort, method.repair, share=0.5 if method.prove else 0.9)
-    if search.best is not None and not search.closed:
-        search.limit(goal_bound(sub.instance, sub.incumbent, search.clock.check))
-    pauses = method.prove is not None and method.name != "mip"  # HiGHS cannot pause
-    # Without a selection the chains only wait, while HiGHS may soon show that there is none.
-    warmed = method.prove is not None and start.source != "none" and search.best is not None
-    chains = (pauses or warmed) and suits_chains(sub.instance)
-    turns = Turns(sub, beside_passes=pauses, chains=chains)
-    if (wide or chains) and not pauses:
-        with search.clock.share(0.5 if method.prove else 1.0):
-            turns.play_out()
-    turns.lead()
-    if method.prove and not search.closed:
-        search.interlude = turns.catch_up if pauses else None
-        try:
-            method.prove(search)
-        except Stop as stop:
-            if stop.reason == StopReason.TIME_LIMIT and search.clock.remaining:
-                turns.play_out()  # a model would not have been built in the time that is left
-            raise
-        finally:
-            search.interlude = None
+    run_stages(FIRST_BOUND)
+    if thins := is_thinning(job.subject):
+        run_stages(THINNING)
+    if not thins or job.thinning.needs_general_search:
+        run_stages(WARM_STARTING)
+        if not search.closed:
+            drain(method.portfolio(search, cold=start.source == "none"))
     if method.close_gap:
         method.close_gap(search)
 
@@ -210,13 +175,13 @@ def widest_separation(
 ) -> tuple[Search, StopReason | None]:
     """Kuby's first stage. It leaves some time, so that the second always improves on it."""
     instance = search.instance
-    first = search.aside(instance.for_separation())
+    first = search.aside(first_stage(instance))
 
     def steps() -> None:
-        with search.clock.share(0.8 if method.prove else 0.5):
-            if instance.has_first_stage:
+        with search.clock.share(0.8 if method.exact else 0.5):
+            if has_first_stage(instance):
                 begun = start if start.positions is not None else Start()
-                maximise(first, replace(method, prove=method.prove_aside), begun)
+                maximise(first, method.aside, begun)
             else:
                 _widen_step_by_step(first, instance, method)
 
@@ -227,9 +192,9 @@ def widest_separation(
 def _widen_step_by_step(first: Search, instance: Instance, method: Method) -> None:
     """Ask for a wider selection again and again, with the existing sites in view of the rules."""
     while not first.closed:
-        wider = replace(instance, goal=Goal(), separation=next_threshold(Subproblem.of(first)))
+        wider = replace(instance, goal=Goal()).separated_by(next_threshold(Subproblem.of(first)))
         step = first.aside(wider)
-        maximise(step, replace(method, prove=method.prove_aside), Start())
+        maximise(step, method.aside, Start())
         if step.best is None:
             if step.closed:
                 first.tighten()
@@ -246,7 +211,7 @@ def _settle_separation(
         if not reason:
             search.tighten()
         return start, reason
-    search.instance = instance = replace(search.instance, separation=first.value)
+    search.instance = instance = search.instance.separated_by(first.value)
     if start.positions is not None:
         search.offer(instance.locate(start.positions))
     if search.offer(first.best, first.own_values) and start.source != "none":
@@ -261,78 +226,71 @@ def _ran_out(search: Search) -> StopReason:
 def conclude(
     statement: Statement,
     search: Search,
+    method: Method,
     reason: StopReason | None,
     unsettled: StopReason | None,
-    formulation: str | None = None,
     explanation: Explanation | None = None,
 ) -> Result:
-    """The only way out for a solve. It recomputes the value and checks every rule once more."""
+    """The only way out for a solve. It recomputes the value and checks every rule once more.
+
+    ``unsettled`` is why another stage has no proof, or ``GAP`` if it has one only to the gap.
+    """
     problem, instance, now = statement.problem, search.instance, search.snapshot()
-    if search.proved and unsettled in (None, StopReason.GAP):
-        status = Status.INFEASIBLE if search.best is None else Status.OPTIMAL
-        loose = search.best is not None and (unsettled or not search.within_tolerance)
-        stop_reason = StopReason.GAP if loose else StopReason.PROVED
-    else:
-        status = Status.UNKNOWN if search.best is None else Status.FEASIBLE
-        stop_reason = reason or unsettled or _ran_out(search)
+    value, bound = None if search.best is None else search.value, search.bound
+    if unsettled not in (None, StopReason.GAP):
+        bound = np.inf
+    elif value is None and search.closed:
+        bound = -np.inf
+    unproved = reason or (unsettled if unsettled != StopReason.GAP else None) or _ran_out(search)
+    end = ending(value, bound, unproved, gap=search.settings.gap, noise=2 * search.tie)
+    loose = unsettled == StopReason.GAP and end["status"] == Status.OPTIMAL
     result = Result(
         problem=problem,
-        status=status,
-        stop_reason=stop_reason,
-        method=search.method,
+        status=end["status"],
+        stop_reason=StopReason.GAP if loose else end["stop_reason"],
+        method=method.label(search),
         seconds=now.seconds,
         bound=now.bound,
-        formulation=formulation,
+        formulation=method.formulation[1] if method.formulation else None,
         min_separation=problem._reported_separation(instance),
         start=search.start,
         history=(*search.history, now),
+        route=search.route.steps,
+        explanation=search.route.remark,
     )
     if explanation:
         text, conflict, largest = explanation
         return replace(result, explanation=text, conflict=conflict, largest_separation=largest)
     if search.best is None:
         return result
-    verdict = instance.check(search.best)
-    if verdict.broken:
-        raise AssertionError(
-            f"a selection that breaks {verdict.broken} was kept; please report this"
-        )
+    if broken := (selection := instance.check(search.best)).broken:
+        raise AssertionError(f"a selection that breaks {broken} was kept; please report this")
     return replace(
-        with_selection(result, statement, search.best, verdict),
+        with_selection(result, statement, selection),
         gap=now.gap,
         model_objective=now.value if statement.remodelled else None,
         guarantee=search.guarantee if statement.plain and not instance.has_rules else None,
     )
 
 
-def with_selection(result: Result, statement: Statement, chosen: Ints, verdict: Verdict) -> Result:
+def with_selection(result: Result, statement: Statement, selection: Selection) -> Result:
     """Fill in a selection, with the value of each objective and criterion."""
     problem = statement.problem
-    positions = statement.instance.positions[chosen]
-
-    scores = dict(verdict.scores)
 
     def value_of(criterion: Criterion) -> float:
-        goal = problem._goal(criterion)
-        for spread in goal.terms:
-            if isinstance(spread, str) and spread not in scores:
-                scores.update(statement.instance.aiming_at(spread).check(chosen).scores)
-        terms = {
-            term: scores[term] if isinstance(term, str) else term.value(positions)
-            for term in goal.terms
-        }
-        return goal.value(terms, chosen) + 0.0  # never -0
+        return selection.score(problem._goal(criterion)) + 0.0  # never -0
 
-    criteria: dict[str, float] = {}
+    named: dict[str, Measure] = {}
     for measure in measures_in([*problem._measures, *statement.measures]):
-        name = str(measure) if str(measure) not in criteria else f"{measure} #{len(criteria) + 1}"
-        criteria[name] = value_of(measure)
+        named[f"{measure} #{len(named) + 1}" if str(measure) in named else str(measure)] = measure
+    criteria = {name: value_of(measure) for name, measure in named.items()}
     values = tuple(map(value_of, problem._stages))
     return replace(
         result,
-        selected=problem.sites._labels_at(positions),
+        selected=problem.sites._labels_at(selection.positions),
         value=values[0],
         values=values,
         criteria=criteria,
-        scores=scores if np.isfinite(scores["maxminmin"]) else {},
+        scores=scores_of(selection),
+        _distances=frozenset(name for name, measure in named.items() if measure._is_distance),
     )

@@ -1,31 +1,20 @@
-"""``solve``: the methods by name, and what ``auto`` picks."""
+"""``solve``, and the methods by name. plan.py holds what each of them runs."""
 
 from collections.abc import Callable, Mapping
 
-import numpy as np
-
 from farflung.core.checks import unknown_name
 from farflung.core.clock import Clock
-from farflung.core.instance import Instance
 from farflung.core.search import Search, Settings
-from farflung.core.simple_bounds import concave_slack
 from farflung.core.status import Progress
 from farflung.errors import InputError
 from farflung.heuristics import line
 from farflung.heuristics.starts import NAMES, Start, is_heuristic
-from farflung.heuristics.tabu import THOROUGH
+from farflung.heuristics.tabu.search import THOROUGH
 from farflung.problem import Problem
 from farflung.result import Result
-from farflung.solvers.boxes import can_box
-from farflung.solvers.methods import auto_method, highs_method, native_method
-from farflung.solvers.pipeline import (
-    Method,
-    StartArgument,
-    Statement,
-    checked_problem,
-    read_start,
-    run,
-)
+from farflung.solvers.method import AUTO, NATIVE, Method
+from farflung.solvers.native import honours, require_room
+from farflung.solvers.pipeline import StartArgument, Statement, checked_problem, read_start, run
 
 _METHODS = ("auto", "mip", "native", "heuristic", "line", *NAMES)
 
@@ -49,7 +38,7 @@ def solve(
     ``method`` is ``"auto"``, ``"mip"``, ``"native"``, ``"heuristic"`` or a named algorithm; a
     ``formulation`` implies ``"mip"``. ``start`` is a ``Result``, labels, a heuristic's name or
     ``"none"``. ``gap`` is relative. ``progress`` is called with each new incumbent or bound.
-    ``log`` sends HiGHS's log to stderr, and ``highs_options`` are passed on to it.
+    ``log`` sends the choice of algorithms and HiGHS's log to stderr. ``highs_options`` go to HiGHS.
     """
     clock = Clock(time_limit)
     name = method_named(method)
@@ -60,7 +49,7 @@ def solve(
     if formulation is not None and name not in ("auto", "mip"):
         raise InputError(f"a formulation needs method='mip', not {method!r}")
     if name == "mip" or formulation is not None or (name == "auto" and highs_options):
-        from farflung.solvers.highs.options import check_highs
+        from farflung.solvers.mip.options import check_highs
 
         check_highs(settings)
     return run(statement, search, *planned(name, statement, search, begun, formulation))
@@ -69,24 +58,27 @@ def solve(
 def planned(
     name: str, statement: Statement, search: Search, begun: Start, formulation: str | None = None
 ) -> tuple[Method, Start]:
-    """The steps that a method's name stands for in a new search, and where they begin."""
+    """The method that a name stands for in a new search, and where it begins."""
     problem = statement.problem
     on_a_line = statement.plain and line.applies(search.instance) and problem.min_separation is None
     if name == "mip" or formulation is not None:
-        steps = _mip_method(problem, formulation)
+        steps = mip_method(problem, formulation)
+        require_room(search.instance)
     elif name == "line" or (name == "auto" and on_a_line):
         if not on_a_line:
             raise InputError(
                 "method='line' needs maxminmin or maxsumsum on one-dimensional points, with no "
                 "rules and no existing sites; use method='auto'"
             )
-        steps, begun = Method("line", prove=_prove_on_line), Start("none")
-    elif name in ("auto", "native"):
-        _require_room(search.instance)
-        steps = auto_method() if name == "auto" else native_method(statement)
+        steps, begun = Method("line", native=True), Start("none")
+    elif name == "auto":
+        steps = AUTO
+    elif name == "native":
+        require_room(search.instance)
+        steps = native_method(statement)
     else:
-        steps = Method(name, effort=THOROUGH)
-        if name not in ("heuristic", "tabu"):
+        steps = Method(name, effort=THOROUGH, searches=name in ("heuristic", "tabu"))
+        if not steps.searches:
             if not statement.plain:
                 raise InputError(
                     f"method={name!r} knows one spread of a fixed number of sites, and no more; "
@@ -106,30 +98,19 @@ def method_named(method: str) -> str:
     return name
 
 
-def _require_room(instance: Instance) -> None:
-    """Refuse at once a proof that is sure to need a matrix too large for the memory."""
-    usable = instance.usable
-    if instance.most == 1 or not instance.objective:
-        return
-    if instance.objective in ("maxsummin", "maxminsum"):
-        usable.distances.require_dense(copies=12 if instance.objective == "maxsummin" else 5)
-    elif not (
-        can_box(usable) if instance.objective == "maxminmin" else concave_slack(usable) < np.inf
-    ):
-        usable.distances.require_dense(copies=1.2 if instance.objective == "maxminmin" else 4)
+def native_method(statement: Statement) -> Method:
+    for instance in statement.stages:
+        if not (honoured := honours(instance)):
+            refusal = honoured.replace("it", "the native search", 1)
+            raise InputError(f"{refusal}; use method='auto' or 'mip'")
+    return NATIVE
 
 
-def _prove_on_line(search: Search) -> None:
-    search.offer(line.solve_line(search.instance))
-    search.limit(search.value)
-
-
-def _mip_method(problem: Problem, formulation: str | None) -> Method:
-    from farflung.models.catalogue import formulation_named, require_room
+def mip_method(problem: Problem, formulation: str | None) -> Method:
+    from farflung.models import catalogue
 
     spread = problem._spread
-    name = formulation_named(spread, formulation)
+    name = catalogue.formulation_named(spread, formulation)
     if spread:
-        require_room(name, problem._instance.aiming_at(spread))
-    _require_room(problem._instance)
-    return highs_method(spread, name if spread else None)
+        catalogue.require_room(spread, name, problem._instance)
+    return Method("mip", mip=True, formulation=(spread, name) if spread else None)

@@ -11,7 +11,9 @@ from farflung.core.arrays import Floats, in_blocks
 from farflung.core.goal import Goal
 from farflung.core.instance import Instance
 from farflung.core.tolerances import PROOF_TOLERANCE, REORDERING, WHOLE_SUMS
-from farflung.studies.worth import Choice, Worth, worth
+from farflung.studies.outcome import Choice, Worth, worth
+from farflung.terms.maxminmin import MAXMINMIN
+from farflung.terms.service import Service
 
 _DECIMALS = 4  # the most that are tried, in looking for a common divisor
 TIES_IN_A_STEP = 8  # so that a row's own allowance for rounding cannot undo a step
@@ -41,10 +43,10 @@ class Axis:
 
     @cached_property
     def _parts(self) -> Floats:
-        """The sizes of all that the goal can add up, but for spreads."""
+        """The sizes of all that the goal can add up, but for terms that are no services."""
         parts = [part for part in (self.goal.sites, self.goal.own) if part is not None]
         for term, weight in self.goal.terms.items():
-            if not isinstance(term, str):
+            if isinstance(term, Service):
                 for rows in in_blocks(self.instance.positions, len(term.weights)):
                     served = np.maximum(term.merit[rows], term.base)
                     parts.append(np.unique(weight * term.weights * served))
@@ -60,7 +62,8 @@ class Axis:
         """A number of which any two values differ by a multiple, or 0."""
         goal, own = self.goal, self.instance.rows.own
         fractional = goal.own is not None and own and goal.own[~own.integer].any()
-        if goal.spread or fractional or not len(self._parts):
+        uneven = not all(isinstance(term, Service) for term in goal.terms)
+        if uneven or fractional or not len(self._parts):
             return 0.0
         for decimals in range(_DECIMALS + 1):
             scaled = self._parts * 10**decimals
@@ -74,13 +77,13 @@ class Separation(Axis):
     """The least distance among the chosen sites. It needs no row, and has no rounding."""
 
     def __init__(self, instance: Instance) -> None:
-        super().__init__(Goal.of("maxminmin"), instance)
+        super().__init__(Goal.of(MAXMINMIN), instance)
 
     def place(self, choice: Choice) -> Worth:
         return Worth(self.instance.check(choice.chosen).separation, 0.0)
 
     def from_level(self, level: float) -> Instance:
-        return replace(self.instance, separation=max(self.instance.separation, level))
+        return self.instance.keeping_apart(level)
 
     def after(self, place: Worth) -> float:
         if self.instance.n > limits.DENSE_SITES:
@@ -92,21 +95,17 @@ class Clearance(Separation):
     """maxminmin: the separation, and the distance to the existing sites as well."""
 
     def place(self, choice: Choice) -> Worth:
-        return Worth(self.instance.check(choice.chosen).scores["maxminmin"], 0.0)
+        return Worth(self.instance.check(choice.chosen).value_of(MAXMINMIN), 0.0)
 
     def from_level(self, level: float) -> Instance:
-        instance = super().from_level(level)
-        if not (too_near := instance.near_existing < level).any():
-            return instance
-        rows = instance.rows.requiring(Goal(sites=-too_near.astype(float)), 0.0, "")
-        return replace(instance, rows=rows)
+        return self.instance.keeping_apart(level, from_existing=True)
 
     def after(self, place: Worth) -> float:
         return min(super().after(place), _least_above(self.instance.near_existing, place.value))
 
 
 def is_clearance(goal: Goal) -> bool:
-    return goal.pure and goal.spread == "maxminmin"
+    return goal.only is MAXMINMIN
 
 
 def axis_of(goal: Goal, instance: Instance) -> Axis:

@@ -14,7 +14,6 @@ import numpy as np
 from farflung.core.checks import checked_whole, unknown_name
 from farflung.core.clock import Clock, attempt
 from farflung.core.search import Settings
-from farflung.core.spreads import OBJECTIVES
 from farflung.core.status import StopReason
 from farflung.errors import InputError
 from farflung.plot import CHOSEN_COLOUR, axes_or_new
@@ -27,6 +26,7 @@ from farflung.studies.scenario import CRITERIA, Record, Scenario, has_criteria
 from farflung.studies.series import PROVED
 from farflung.studies.study import Study, frame, mark_points
 from farflung.studies.workers import run_locally, run_on
+from farflung.terms.spreads import OBJECTIVES
 
 if TYPE_CHECKING:
     import pandas as pd

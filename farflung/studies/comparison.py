@@ -11,23 +11,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from farflung.core.arrays import Ints
 from farflung.core.clock import attempt
+from farflung.core.instance import Selection
 from farflung.core.search import Search
-from farflung.core.spreads import OBJECTIVES
 from farflung.core.status import Status, StopReason
 from farflung.core.subproblem import Subproblem
 from farflung.errors import InputError
-from farflung.heuristics.starts import Start, begin
-from farflung.heuristics.tabu import WARM_START
+from farflung.heuristics.starts import Start, WarmStarter
+from farflung.heuristics.tabu.search import WARM_START
 from farflung.problem import Problem
 from farflung.result import Result
-from farflung.solvers.native.enumeration import Enumeration
+from farflung.solvers.enumeration import Enumeration
+from farflung.solvers.method import Method
 from farflung.solvers.pipeline import Statement, conclude
 from farflung.studies.listing import Listing
 from farflung.studies.series import Series
 from farflung.studies.study import Study, frame, percent
 from farflung.studies.subject import Subject, problem_only
+from farflung.terms.spreads import OBJECTIVES, SPREADS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -97,9 +98,8 @@ def compare(
     solved: dict[str, tuple[Search, Result]] = {}
     tied: dict[str, list[Mapping[str, float]]] = {}
 
-    def scores(chosen: Ints, spreads: Mapping[str, float]) -> Mapping[str, float]:
-        own = {name: p._instance.check(chosen).value for name, p in [*problems.items()][4:]}
-        return {name: spreads[name] for name in OBJECTIVES} | own
+    def scores(selection: Selection) -> Mapping[str, float]:
+        return {name: selection.score(each._instance.goal) for name, each in problems.items()}
 
     def steps() -> None:
         if joint:
@@ -112,13 +112,13 @@ def compare(
                 listing = Listing(Subject.of(problems[name]), search, _MOST_TIES, 0.0, series)
                 listing.search()
                 if not listing.cut_short and series.stop_reason == StopReason.PROVED:
-                    tied[name] = [scores(row.chosen, row.verdict.scores) for row in listing.rows()]
+                    tied[name] = [scores(row.selection) for row in listing.rows()]
 
     series.run(steps)
     results = {name: result for name, (_, result) in solved.items()}
     found = {
-        name: tied.get(name) or [scores(search.best, result.scores)]
-        for name, (search, result) in solved.items()
+        name: tied.get(name) or [scores(search.instance.check(search.best))]
+        for name, (search, _) in solved.items()
         if search.best is not None
     }
     table = frame(list(_rows(results, found, tied if ties else found)), _COLUMNS)
@@ -164,7 +164,7 @@ def _solve_jointly(problems: list[Problem], series: Series) -> list[tuple[Search
     instance = series.instance_of(Subject.of(problems[0]))
     unsettled = None if series.stop_reason == StopReason.PROVED else series.stop_reason
     searches = [
-        Search(instance.aiming_at(name), series.clock, series.settings) for name in OBJECTIVES
+        Search(instance.aiming_at(spread), series.clock, series.settings) for spread in SPREADS
     ]
 
     def steps() -> None:
@@ -175,7 +175,10 @@ def _solve_jointly(problems: list[Problem], series: Series) -> list[tuple[Search
             return
         tree = Enumeration(usable, np.empty(4), batch=1)
         for search in searches:
-            begin(search, Start("interchange"), WARM_START, share=0.2)
+            starter = WarmStarter(Subproblem.of(search), Start("interchange"), share=0.2)
+            starter.construct()
+            if starter.wants_improving:
+                starter.improve(WARM_START)
         while not tree.finished:
             series.check()
             tree.floors[:] = [math.nextafter(search.cutoff, math.inf) for search in searches]
@@ -187,9 +190,7 @@ def _solve_jointly(problems: list[Problem], series: Series) -> list[tuple[Search
 
     if reason := attempt(steps):
         series.fall_short(reason)
-    for search in searches:
-        search.method = "joint"
     return [
-        (search, conclude(Statement.of(each), search, reason, unsettled))
+        (search, conclude(Statement.of(each), search, Method("joint"), reason, unsettled))
         for each, search in zip(problems, searches, strict=True)
     ]

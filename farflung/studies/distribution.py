@@ -16,7 +16,7 @@ from farflung.core.status import StopReason
 from farflung.errors import InputError
 from farflung.plot import CHOSEN_COLOUR
 from farflung.problem import Problem
-from farflung.solvers.native.enumeration import Enumeration
+from farflung.solvers.enumeration import Enumeration
 from farflung.studies.moves import values_of
 from farflung.studies.series import Series
 from farflung.studies.study import Study, frame, percent, with_unit
@@ -42,9 +42,9 @@ class Histogram(Study):
     def _draw(self, ax: Axes) -> None:
         edges = [*self.table["low"], self.table["high"].iloc[-1]]
         ax.stairs(self.table["count"], edges, color=CHOSEN_COLOUR, fill=self.complete)
-        ax.set(
-            xlabel=with_unit(str(self.problem._stages[0]), self.problem.sites), ylabel="selections"
-        )
+        first = self.problem._stages[0]
+        label = with_unit(str(first), self.problem.sites, is_distance=first._in_distance_units)
+        ax.set(xlabel=label, ylabel="selections")
 
 
 def histogram(problem: Problem, *, bins: int = 50, time_limit: float | None = None) -> Histogram:

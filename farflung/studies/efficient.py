@@ -6,17 +6,19 @@ from typing import NamedTuple
 
 from farflung.core.goal import Goal
 from farflung.core.instance import Instance
-from farflung.core.status import Status, StopReason
+from farflung.core.status import Status, StopReason, ending, relative_gap
 from farflung.heuristics.starts import Start
 from farflung.problem import Problem
 from farflung.result import Result
 from farflung.solvers.pipeline import with_selection
 from farflung.studies.axes import Axis, Separation, axis_of, is_clearance
+from farflung.studies.epsilon_constraint import Tracer
+from farflung.studies.outcome import Choice, worth
+from farflung.studies.pareto import Point
 from farflung.studies.series import Series
-from farflung.studies.staircase import Point
 from farflung.studies.subject import Subject, varied
-from farflung.studies.tracing import Tracer
-from farflung.studies.worth import Choice, worth
+from farflung.terms.maxminmin import MAXMINMIN
+from farflung.terms.service import Service
 
 _FIRST_STAGE_SHARE = 0.4  # of the time, for min_separation="max"
 
@@ -29,7 +31,7 @@ class Entry(NamedTuple):
 
 def _burden(goal: Goal) -> tuple[bool, int, int]:
     """How hard a goal is as a row. The easier side of a frontier is the one to step along."""
-    spreads = sum(isinstance(term, str) for term in goal.terms)
+    spreads = sum(not isinstance(term, Service) for term in goal.terms)
     return not is_clearance(goal), spreads, len(goal.terms)
 
 
@@ -57,7 +59,7 @@ class Frontier:
         if against is not None:
             along, goal = (goal, against) if self._turned else (against, goal)
             axis = axis_of(along, instance)
-            step /= along.terms["maxminmin"] if is_clearance(along) else 1
+            step /= along.terms[MAXMINMIN] if is_clearance(along) else 1
         self._axis = axis
         self._solved = goal
         return Tracer(self._subject, self._series, axis, goal, step)
@@ -135,7 +137,7 @@ class Frontier:
         if stairs.farthest(point):
             return -math.inf
         level = stairs.ceiling.first_under(point.height.value - point.height.tie)
-        return goal.with_term_at("maxminmin", level).constant if is_clearance(goal) else level
+        return goal.with_term_at(MAXMINMIN, level).constant if is_clearance(goal) else level
 
     def _entry(self, point: Point, reason: StopReason) -> Entry:
         statement, instance = self._subject.statement, self._instance
@@ -145,19 +147,17 @@ class Frontier:
         bound = max(value, self._bound(point))
         result = point.source
         if self._turned:  # its course is that of the other side
-            result = replace(result, start=None, history=(), guarantee=None)
-        result = with_selection(result, statement, choice.chosen, instance.check(choice.chosen))
+            result = replace(result, start=None, history=(), route=(), guarantee=None)
+        result = with_selection(result, statement, instance.check(choice.chosen))
         problem = self._problem_at(point, second)
-        gap = None
-        if bound < math.inf and (value or bound == value):
-            gap = (bound - value) / (abs(value) or 1)
+        end = ending(value, value if proved else math.inf, reason)
         result = replace(
             result,
             problem=problem,
-            status=Status.OPTIMAL if proved else Status.FEASIBLE,
-            stop_reason=StopReason.PROVED if proved else reason,
+            status=end["status"],
+            stop_reason=end["stop_reason"],
             bound=sign * bound if bound < math.inf else None,
-            gap=gap,
+            gap=relative_gap(value, bound),
             model_objective=sign * value if statement.remodelled else None,
             min_separation=self._separation_in(problem),
         )

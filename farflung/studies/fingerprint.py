@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from farflung.constraints import Linear
-from farflung.core.service import Service
+from farflung.core.term import Term
 from farflung.criteria import Covered, Criterion, Travel
 from farflung.problem import Problem
 from farflung.result import Result
@@ -62,6 +62,8 @@ class Fingerprints:
         return digest
 
     def _content(self, thing: Any) -> bytes:
+        if isinstance(thing, Term) and isinstance(name := thing.identity(), str):
+            thing = name
         if thing is None or isinstance(thing, bool | str | bytes):
             return repr(thing).encode()
         if isinstance(thing, Real):
@@ -95,8 +97,8 @@ def _parts(thing: Any) -> Iterable[Any]:
         return ["sites", thing.labels, thing.metric, *numbers]
     if isinstance(thing, Problem):
         return _problem_parts(thing)
-    if isinstance(thing, Service):
-        return ["service", thing.merit, thing.base, thing.weights]
+    if isinstance(thing, Term):
+        return thing.identity()
     if isinstance(thing, Result):
         return ["list", *thing.selected]
     if isinstance(thing, ModuleType):

@@ -16,6 +16,7 @@ from farflung.studies.efficient import Frontier
 from farflung.studies.series import Series
 from farflung.studies.study import Study, frame, mark_points, percent, with_unit
 from farflung.studies.subject import Subject
+from farflung.terms.spreads import first_spread
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,6 +38,7 @@ class Tradeoff(Study):
     unproved: tuple[tuple[float, float], ...] = ()
     _objective: str = field(default="value", kw_only=True)
     _against: str = field(default="separation", kw_only=True)
+    _in_distance_units: tuple[bool, bool] = field(default=(True, False), kw_only=True)  # x and y
 
     def _subject(self) -> str:
         count, gaps = len(self.table), len(self.unproved)
@@ -57,8 +59,8 @@ class Tradeoff(Study):
             ax.plot([left, left, right], [high, low, low], style, color=CHOSEN_COLOUR)
         mark_points(ax, x, y, self.table["proved"], CHOSEN_COLOUR)
         against = "minimum separation" if "separation" in self.table else self._against
-        ax.set_xlabel(with_unit(against, sites))
-        ax.set_ylabel(with_unit(self._objective, sites))
+        ax.set_xlabel(with_unit(against, sites, is_distance=self._in_distance_units[0]))
+        ax.set_ylabel(with_unit(self._objective, sites, is_distance=self._in_distance_units[1]))
 
 
 def tradeoff(
@@ -83,8 +85,8 @@ def tradeoff(
     stated = subject.statement.problem
     if subject.against is None:
         subject = subject.with_two_sites("a trade-off against separation")
-    elif subject.against.spread and not stated.existing:
-        subject = subject.with_two_sites(f"a trade-off against {subject.against.spread}")
+    elif (spread := first_spread(subject.against.terms)) and not stated.existing:
+        subject = subject.with_two_sites(f"a trade-off against {spread.name}")
     frontier = Frontier(subject, series, step)
     series.run(frontier.trace)
     entries, unproved = frontier.entries(), frontier.unproved()
@@ -109,6 +111,10 @@ def tradeoff(
         unproved,
         _objective=subject.title,
         _against=first if against is None else _name(subject, against),
+        _in_distance_units=(
+            subject.criterion._in_distance_units if subject.criterion else against is None,
+            stated._stages[0]._in_distance_units and not subject.statement.remodelled,
+        ),
         _sites=(stated.sites,),
     )
 

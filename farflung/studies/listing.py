@@ -8,28 +8,31 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from farflung.core import limits
 from farflung.core.arrays import Ints
-from farflung.core.instance import Instance, Verdict
+from farflung.core.instance import Instance, Selection
+from farflung.core.limits import Limit
 from farflung.core.rows import Row, Rows
 from farflung.core.search import Search
-from farflung.core.spreads import OBJECTIVES
 from farflung.core.status import StopReason
 from farflung.core.tolerances import ROUNDING
+from farflung.heuristics.interchange import moves_from
 from farflung.heuristics.starts import Start
-from farflung.solvers.native.enumeration import Enumeration
-from farflung.studies.moves import remainders, values_with_each
+from farflung.solvers.enumeration import Enumeration
+from farflung.studies.outcome import Choice, worth
 from farflung.studies.series import Series
 from farflung.studies.subject import Subject
-from farflung.studies.worth import Choice, worth
+from farflung.terms.maxminmin import MAXMINMIN
+from farflung.terms.spreads import SPREADS
 
+# Sites up to which alternatives are enumerated, and rounds without a find before solves take over.
+LISTED_SITES: Limit[int] = 2000
+LISTING_PATIENCE: Limit[int] = 100
 Chosen = tuple[int, ...]
 
 
 class Listed(NamedTuple):
-    chosen: Ints  # among the candidates of the subject's own instance
     value: float  # of the goal, as it is maximised
-    verdict: Verdict
+    selection: Selection  # of the subject's own instance
 
 
 class Listing:
@@ -55,14 +58,14 @@ class Listing:
         self._staged = instance
         self._instance = instance.usable
         self.best, self._tie = worth(instance.goal, instance, choice)
-        self._verdicts: dict[Chosen, Verdict] = {}
+        self._listed: dict[Chosen, None] = {}  # in the order in which they came
         self._weakest_first: list[tuple[float, Chosen]] = []
         self._unswapped: list[Chosen] = []
         self._best_left_out = -math.inf
         self._searched = False
         self._refused: set[Chosen] = set()  # by the analyst's variables, which takes a solve
         chosen = self._instance.locate(instance.positions[first.best])
-        self._keep(tuple(chosen.tolist()), self.best, self._instance.check(chosen))
+        self._keep(tuple(chosen.tolist()), self.best)
 
     @property
     def cut_short(self) -> bool:
@@ -91,17 +94,15 @@ class Listing:
     def rows(self) -> list[Listed]:
         """The best first."""
         kept = sorted((-v, chosen) for v, chosen in self._weakest_first if v >= self._least)
-        whole, positions = self._first.instance.positions, self._instance.positions
-        return [
-            Listed(np.searchsorted(whole, positions[list(key)]), -loss + 0.0, self._verdicts[key])
-            for loss, key in kept
-        ]
+        whole = self._first.instance
+        places = np.searchsorted(whole.positions, self._instance.positions)
+        return [Listed(-loss + 0.0, whole.check(places[list(key)])) for loss, key in kept]
 
     def search(self) -> None:
         """For a first selection that is proved optimal."""
         instance = self._instance
-        enumerable = instance.goal.pure and instance.p == instance.most
-        if not (enumerable and instance.n <= limits.LISTED_SITES and self._enumerate()):
+        enumerable = instance.goal.only in SPREADS and instance.p == instance.most
+        if not (enumerable and instance.n <= LISTED_SITES and self._enumerate()):
             self._exclude()
         self._searched = self._series.stop_reason == StopReason.PROVED
         if self.cut_short:
@@ -109,12 +110,12 @@ class Listing:
 
     def _offer(self, chosen: Ints) -> bool:
         key = tuple(sorted(chosen.tolist()))
-        if key in self._verdicts or key in self._refused:
+        if key in self._listed or key in self._refused:
             return False
         instance, chosen = self._instance, np.array(key)
-        verdict = instance.check(chosen)
-        value = verdict.value
-        if verdict.broken or (instance.goal.own is None and value < self._floor):
+        selection = instance.check(chosen)
+        value = selection.value
+        if selection.broken or (instance.goal.own is None and value < self._floor):
             return False
         if instance.rows.own:
             search = self._series.search(self._subject, instance)
@@ -123,36 +124,36 @@ class Listing:
             if value < self._floor:
                 self._refused.add(key)
                 return False
-        self._keep(key, value, verdict)
+        self._keep(key, value)
         return True
 
-    def _keep(self, key: Chosen, value: float, verdict: Verdict) -> None:
+    def _keep(self, key: Chosen, value: float) -> None:
         self.best = max(self.best, value)
-        self._verdicts[key] = verdict
+        self._listed[key] = None
         self._unswapped.append(key)
         heapq.heappush(self._weakest_first, (value, key))
-        if len(self._verdicts) > self._limit:
+        if len(self._listed) > self._limit:
             value, key = heapq.heappop(self._weakest_first)
             self._best_left_out = max(self._best_left_out, value)
-            del self._verdicts[key]
+            del self._listed[key]
 
     @property
     def _spread_floor(self) -> float:
         """The floor for the spread itself, where the goal is a multiple of one."""
         goal = self._instance.goal
         floor = self._floor - goal.constant - ROUNDING * abs(goal.constant)
-        return floor / goal.terms[goal.spread]
+        return floor / next(iter(goal.terms.values()))
 
     def _enumerate(self) -> bool:
         """Erkut and Neuman's search, for as long as it keeps finding. True if that settles it."""
-        instance, objective = self._instance, OBJECTIVES.index(self._instance.objective)
-        if instance.objective == "maxminmin":
+        instance, objective = self._instance, SPREADS.index(self._instance.goal.only)
+        if instance.goal.only is MAXMINMIN:
             # As a separation, the floor also brings in the bound from cliques of conflicts.
-            instance = replace(instance, separation=max(instance.separation, self._spread_floor))
+            instance = instance.keeping_apart(self._spread_floor)
         tree, idle = Enumeration(instance, np.full(4, np.inf), batch=256), 0
         # Each refusal by the analyst's variables cost a solve, so exclusion soon does better.
         while not (tree.finished or self._full):
-            if idle == limits.LISTING_PATIENCE or len(self._refused) > limits.LISTING_PATIENCE:
+            if idle == LISTING_PATIENCE or len(self._refused) > LISTING_PATIENCE:
                 return False
             self._series.check()
             tree.floors[objective] = self._spread_floor
@@ -164,17 +165,11 @@ class Listing:
         """Add whatever single moves lead to. That is most near-optima, and costs no solve."""
         instance = self._instance
         while self._unswapped and not self._full:
-            if (chosen := self._unswapped.pop()) not in self._verdicts:
+            if (chosen := self._unswapped.pop()) not in self._listed:
                 continue
-            for rest in remainders(instance, np.array(chosen)):
+            for moved in moves_from(instance, np.array(chosen), lambda: self._floor):
                 self._series.check()
-                if instance.p <= len(rest) < len(chosen):
-                    self._offer(rest)
-                values = values_with_each(instance, rest)
-                for site in np.flatnonzero(values >= self._floor):
-                    if values[site] >= self._floor:  # which rises on the way
-                        self._series.check()
-                        self._offer(np.append(rest, site))
+                self._offer(moved)
 
     def _exclude(self) -> None:
         """Solve with every listed selection ruled out, until the best of the rest is too poor."""
@@ -189,7 +184,7 @@ class Listing:
             if search.best is None or search.value < self._floor:
                 return
             chosen = self._instance.locate(search.instance.positions[search.best])
-            self._keep(tuple(chosen.tolist()), search.value, self._instance.check(chosen))
+            self._keep(tuple(chosen.tolist()), search.value)
 
     def _unlisted(self) -> Instance:
         """Each row asks that a listed selection lose a site or, where the count is free, gain one.
@@ -199,7 +194,7 @@ class Listing:
         usable, whole = self._instance, self._staged
         places = np.searchsorted(whole.positions, usable.positions)
         listed = []
-        for key in self._verdicts:
+        for key in self._listed:
             kept = np.full(whole.n, -1.0 if len(key) < whole.most else 0.0)
             kept[places[list(key)]] = 1
             columns = np.flatnonzero(kept)

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from farflung.core.checks import checked_finite, checked_whole
-from farflung.core.spreads import OBJECTIVES
 from farflung.core.status import Status, StopReason
 from farflung.plot import CHOSEN_COLOUR
 from farflung.problem import Problem
@@ -17,6 +16,7 @@ from farflung.studies.listing import Listing
 from farflung.studies.series import Series
 from farflung.studies.study import Study, frame, percent
 from farflung.studies.subject import Subject
+from farflung.terms.spreads import OBJECTIVES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,8 +95,8 @@ def alternatives(
         listing = Listing(subject, search, most, share, series)
         if proved := first.status == Status.OPTIMAL:
             series.run(listing.search)
-        for chosen, value, verdict in listing.rows():
-            each = with_selection(first, statement, chosen, verdict)
+        for value, selection in listing.rows():
+            each = with_selection(first, statement, selection)
             row = {
                 "value": statement.instance.goal.sign * value,
                 "percent": percent(value, listing.best),

@@ -16,6 +16,7 @@ from farflung.problem import Problem
 from farflung.result import Result
 from farflung.solvers.pipeline import checked_problem
 from farflung.solvers.solve import solve
+from farflung.terms.spreads import OBJECTIVES
 
 if TYPE_CHECKING:
     from farflung.model import Model
@@ -27,7 +28,8 @@ CRITERIA = "criterion_values"  # the key in a record, and in a journal
 _OPTIONS = [*inspect.signature(solve).parameters][1:]
 _IMPORTED_ON_DEMAND = (
     *("farflung.model", "farflung.models.pulp_layer", "highspy", "networkx", "scipy.optimize"),
-    *(f"farflung.solvers.highs.{name}" for name in ("neighbourhood", "probe", "prove")),
+    *(f"farflung.solvers.mip.{name}" for name in ("neighbourhood", "probe", "prove")),
+    *(f"farflung.models.{name}" for name in (*OBJECTIVES, "services")),
 )
 _importing = threading.Lock()  # threads that import side by side can meet half-made modules
 _FROM_RESULT = (

@@ -9,15 +9,16 @@ from farflung.core.clock import Clock, Stop, attempt
 from farflung.core.goal import Goal
 from farflung.core.instance import Instance
 from farflung.core.search import Search, Settings
-from farflung.core.status import Status, StopReason
+from farflung.core.status import Status, StopReason, ending
 from farflung.heuristics.starts import Start
-from farflung.heuristics.tabu import NUDGE
+from farflung.heuristics.tabu.search import NUDGE
 from farflung.result import Result
-from farflung.solvers.feasibility import Prove
-from farflung.solvers.pipeline import Method, Statement, run, widest_separation
+from farflung.solvers.method import Method
+from farflung.solvers.pipeline import Statement, run, widest_separation
+from farflung.solvers.scheduler import drain
 from farflung.studies.axes import TIES_IN_A_STEP, Axis
+from farflung.studies.outcome import Choice, worth
 from farflung.studies.subject import Subject
-from farflung.studies.worth import Choice, worth
 
 PROVED = (Status.OPTIMAL, Status.INFEASIBLE)
 
@@ -60,9 +61,9 @@ class Series:
         remodelled = stated.remodelled or search.instance.goal is not stated.instance.goal
         statement = Statement(stated.problem, search.instance, False, remodelled, then)
         method, begun = subject.planned(statement, search, start)
-        if method.prove and start.positions is not None:
+        if method.exact and start.positions is not None:
             method = replace(method, effort=NUDGE)
-        method = replace(method, prove_aside=None)  # an infeasible variant needs no explanation
+        method = replace(method, explains=False)  # an infeasible variant needs no explanation
         return self._run(statement, search, method, begun)
 
     def optimum(self, subject: Subject, share: float = 1.0) -> tuple[Search, Result]:
@@ -86,14 +87,14 @@ class Series:
         if not subject.statement.widest_first or instance.most == 1:
             return instance
         first = self.widest(subject, instance, share, Start())
-        return replace(instance, separation=-math.inf if first.best is None else first.value)
+        return instance.separated_by(first.value)
 
     def _run(self, statement: Statement, search: Search, method: Method, start: Start) -> Result:
         """Studies tell values apart down to ties, so ``optimal`` must leave no gap at all."""
         stopped: list[StopReason] = []
 
         def close_gap(stage: Search) -> None:
-            if reason := attempt(lambda: _close_gap(stage, method.prove), stage.clock):
+            if reason := attempt(lambda: _close_gap(stage, method), stage.clock):
                 stopped.append(reason)
                 raise Stop(reason)
 
@@ -102,13 +103,14 @@ class Series:
             stopped.append(
                 StopReason.NUMERICAL if search.clock.remaining else StopReason.TIME_LIMIT
             )
-            result = replace(result, status=Status.FEASIBLE, stop_reason=stopped[0])
+            end = ending(search.value, math.inf, stopped[0])
+            result = replace(result, status=end["status"], stop_reason=end["stop_reason"])
         if result.status not in PROVED:
             self.fall_short(result.stop_reason)
         return result
 
 
-def _close_gap(search: Search, prove: Prove | None) -> None:
+def _close_gap(search: Search, method: Method) -> None:
     """Require a better value than one that is proved within the tolerance, until there is none."""
     instance, goal = search.instance, search.instance.goal
     while search.best is not None and search.proved and not search.closed:
@@ -118,10 +120,10 @@ def _close_gap(search: Search, prove: Prove | None) -> None:
         better = search.aside(replace(instance, rows=instance.rows.requiring(goal, level, "")))
         better.cutoff = search.cutoff
         if level <= search.bound:
-            if prove is None:
+            if not method.exact:
                 raise Stop(StopReason.FINISHED)
             better.limit(search.bound)
-            prove(better)
+            drain(method.prove(better))
         if better.best is None:
             search.tighten()
         elif not search.offer(better.best, better.own_values):

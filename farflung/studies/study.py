@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from farflung.core.checks import unknown_name
-from farflung.core.spreads import OBJECTIVES
 from farflung.core.status import StopReason
 from farflung.plot import axes_or_new, picture
 from farflung.report.atomic import PathLike, refuse_overwrite, replacing
@@ -138,7 +137,5 @@ def mark_points(ax: Axes, x: Any, y: Any, proved: Any, colour: Any) -> None:
     ax.scatter(x, y, s=28, facecolors=faces, edgecolors=colour, zorder=3)
 
 
-def with_unit(measure: str, sites: Sites) -> str:
-    """Only a distance or a sum of distances is known to be in the sites' unit."""
-    distance = measure in (*OBJECTIVES, "minimum separation", "-travel")
-    return f"{measure} ({sites.unit})" if sites.unit and distance else measure
+def with_unit(label: str, sites: Sites, *, is_distance: bool) -> str:
+    return f"{label} ({sites.unit})" if sites.unit and is_distance else label

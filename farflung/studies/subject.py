@@ -12,9 +12,9 @@ from farflung.criteria import Criterion, as_criterion, measures_in
 from farflung.errors import InputError
 from farflung.heuristics.starts import Start
 from farflung.problem import Problem
-from farflung.solvers.methods import native_method
-from farflung.solvers.pipeline import Method, Statement, checked_problem
-from farflung.solvers.solve import method_named, planned
+from farflung.solvers.method import Method
+from farflung.solvers.pipeline import Statement, checked_problem
+from farflung.solvers.solve import method_named, native_method, planned
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Subject:
     @classmethod
     def _of_model(cls, model: object, method: str, expression: Any) -> Subject:
         from farflung.model import Model
-        from farflung.solvers.highs.completion import own_values
+        from farflung.solvers.mip.completion import own_values
 
         if not isinstance(model, Model):
             raise InputError(

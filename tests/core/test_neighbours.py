@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
+from seams import limits
 
 import farflung as ff
-from farflung.core import limits
-from farflung.core.conflicts import Conflicts
-from farflung.core.kernels.cells import cells_of
-from farflung.core.kernels.sparse import as_matrix
 from farflung.core.neighbours import nearest
+from farflung.graphs.cells import cells_of
+from farflung.graphs.conflicts import ConflictGraph
+from farflung.graphs.sparse import as_matrix
+from farflung.terms.maxsumsum import MAXSUMSUM
 
 CHARTED = (
     "euclidean", "haversine", "cityblock", "chebyshev", "sqeuclidean", "seuclidean", "mahalanobis",
@@ -53,9 +54,9 @@ def test_conflicts_are_the_pairs_under_the_separation(metric):
         d = apart(distances)
         low, high = np.quantile(d[np.isfinite(d)], [0.05, 0.4], method="lower")
         for separation in (0.0, low, np.nextafter(low, np.inf), high, 1e200):
-            conflicts = Conflicts(distances, separation)
+            conflicts = ConflictGraph(distances, separation)
             assert (conflicts.chart is not None) == (metric in CHARTED)
-            graph = conflicts.graph(np.arange(N), never)
+            graph = conflicts.lists(np.arange(N), never)
             assert np.array_equal(as_matrix(graph).toarray(), d < separation)
             cell = cells_of(conflicts, np.arange(N), never)
             assert (d < separation)[(cell[:, None] == cell) & np.isfinite(d)].all()
@@ -71,20 +72,19 @@ def test_nearest_distances_agree_to_the_last_bit(metric):
 
 
 def test_too_many_conflicts_are_not_listed():
-    conflicts = Conflicts(next(awkward("euclidean")), 100.0)
-    assert conflicts.graph(np.arange(N), never, most=1000) is None
-    assert len(conflicts.graph(np.arange(N), never, most=N * N).ends) == N * (N - 1)
+    conflicts = ConflictGraph(next(awkward("euclidean")), 100.0)
+    assert conflicts.lists(np.arange(N), never, most=1000) is None
+    assert len(conflicts.lists(np.arange(N), never, most=N * N).ends) == N * (N - 1)
 
 
 def test_slow_sums_are_scored_only_when_in_use(monkeypatch):
     sites = ff.Sites.from_points(np.random.default_rng(0).random((N, 2)))
     chosen, options = range(10, 30), {"existing": range(5)}
     full = ff.evaluate(ff.Problem(sites, None, ff.Count(), **options), chosen).scores
-    for module in ("farflung.problem", "farflung.core.instance"):
-        monkeypatch.setattr(f"{module}.REPORTED_DISTANCES", 10)
+    monkeypatch.setattr("farflung.core.limits.REPORTED_DISTANCES", 10)
     counted = ff.Problem(sites, None, ff.Count(), **options)
     assert ff.evaluate(counted, chosen).scores == {k: full[k] for k in ("maxminmin", "maxsummin")}
     in_order = ff.Problem(sites, None, [ff.Count(), "maxsumsum"], **options)
     assert ff.evaluate(in_order, chosen).values == (20, full["maxsumsum"])
     with pytest.raises(ff.InputError, match="must be stated in the Problem"):
-        counted._instance.aiming_at("maxsumsum")
+        counted._instance.aiming_at(MAXSUMSUM)

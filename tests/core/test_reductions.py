@@ -9,12 +9,12 @@ from numba import njit
 from scipy import sparse
 
 import farflung as ff
-from farflung.core import simple_bounds
 from farflung.core.concavity import fitted_diagonal, uniform_diagonal
-from farflung.core.kernels.bits import conflict_graph
-from farflung.core.kernels.graph import covering_cliques, undominated
+from farflung.core.distances import MatrixDistances
 from farflung.core.kernels.levels import grow_chain, levels_of
 from farflung.core.kernels.rules import IN, OUT, compile_rules, settle
+from farflung.graphs.conflicts import ConflictGraph
+from farflung.graphs.dense import covering_cliques, undominated
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
 
@@ -22,6 +22,10 @@ every_kind = pytest.mark.parametrize("kind", KINDS)
 @njit
 def settled(rules, state, p):
     return settle(rules, state, p)
+
+
+def conflict_graph(d, least):
+    return ConflictGraph(MatrixDistances(d), least).bits()
 
 
 def never():
@@ -152,15 +156,11 @@ def test_cheap_bounds_hold_for_each_metric(objective, metric):
         )
         problem = ff.Problem(sites, 2 + seed % 4, objective, existing=[8] * (seed % 2))
         instance, best = problem._instance, max(selections(problem).values())
-        special = (
-            simple_bounds.covering_bound(instance, never)
-            if objective.endswith("min")
-            else simple_bounds.tangent_bound(instance, np.arange(problem.p), never)
-        )
+        spread = problem._spread
         for bound in (
-            special,
-            simple_bounds.potential_bound(instance),
-            simple_bounds.diameter_bound(instance),
+            spread._geometric_bound(instance, np.arange(problem.p), never),
+            spread.potential_bound(instance),
+            spread.bound(instance),
         ):
             assert bound >= best - 1e-9 * abs(best)
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from seams import limits
 
-from farflung.core import limits
-from farflung.core.clique_bound import CliqueBound
-from farflung.core.kernels.sparse import Graph, components
-from farflung.core.kernels.sparse_exact import solve_small
-from farflung.core.kernels.sparse_reduction import reduced
+from farflung.graphs.clique_bound import CliqueBound
+from farflung.graphs.sparse import Graph, components
+from farflung.graphs.sparse_exact import solve_small
+from farflung.graphs.sparse_reduction import reduced
 from farflung.heuristics.sparse_merge import merged
 from farflung.heuristics.sparse_search import anneal
 

@@ -17,21 +17,23 @@ import pytest
 from brute import tolerance
 
 import farflung.model
-import farflung.solvers.highs.prove
+import farflung.solvers.mip.prove
 from farflung.core.clock import Clock
-from farflung.core.kernels.graph import members
+from farflung.core.concavity import concave_slack
 from farflung.core.kernels.rules import IN, OUT
 from farflung.core.search import Scout, Search, Settings
-from farflung.core.simple_bounds import concave_slack
 from farflung.core.subproblem import Subproblem
-from farflung.solvers.boxes import Boxes
-from farflung.solvers.highs.completion import completed
-from farflung.solvers.highs.run import Runner
-from farflung.solvers.highs.single import prove_mip
-from farflung.solvers.native import concave
-from farflung.solvers.native.tree import Tree, maximise
-from farflung.solvers.native.weighted import maximise_total
-from farflung.solvers.threshold import ask
+from farflung.graphs.dense import members
+from farflung.solvers.maxminmin.clustering import Boxes
+from farflung.solvers.maxminmin.decision import ask
+from farflung.solvers.maxminmin.first_stage import has_first_stage
+from farflung.solvers.maxsumsum import concave
+from farflung.solvers.mip.completion import completed
+from farflung.solvers.mip.highs import Runner
+from farflung.solvers.mip.single import prove_mip
+from farflung.solvers.packing.search import maximise_total
+from farflung.solvers.tree import Tree, maximise
+from farflung.terms.spreads import SPREADS
 from fuzzing.nodes import memo_allows
 from fuzzing.truth import (
     Answers,
@@ -56,7 +58,8 @@ class Unsound(AssertionError):
         callers = [
             f"{path.stem}.{name}"
             for path, name in reversed(frames)
-            if path.is_relative_to(_PACKAGE) and path.stem not in ("search", "subproblem")
+            if path.is_relative_to(_PACKAGE)
+            and path.stem not in ("search", "subproblem", "route", "scheduler")
         ]
         self.step = step
         super().__init__(f"{step} in {' < '.join(callers[:3])}: {detail}")
@@ -100,7 +103,7 @@ def _among(masks, selections):
 
 
 def _is_first_stage(search):
-    return search.instance.goal.pure and np.isinf(search.instance.near_existing).all()
+    return search.instance.goal.only in SPREADS and np.isinf(search.instance.near_existing).all()
 
 
 class Audit:
@@ -155,6 +158,16 @@ class Audit:
         finally:
             setattr(self, slot, before)
 
+    def _watched(self, steps, check):
+        """Other components run between the slices, so the check holds only within each."""
+        while True:
+            with self._checking("_check_round", check):
+                try:
+                    next(steps)
+                except StopIteration as end:
+                    return end.value
+            yield
+
     def _require(self, step, holds, detail):
         self.tally[f"audited: {step}"] += 1
         if not holds:
@@ -163,7 +176,11 @@ class Audit:
     def _optima_of(self, search):
         if isinstance(search, Scout):
             return self._errand_of(search)
-        if search.origin and not search.origin.instance.has_first_stage and _is_first_stage(search):
+        if (
+            search.origin
+            and not has_first_stage(search.origin.instance)
+            and _is_first_stage(search)
+        ):
             return Optima([])  # its own instance is only a relaxation, and its steps are audited
         if search.instance not in self._optima:
             with undisturbed(), self._checking("_check_model", None):
@@ -242,7 +259,7 @@ class Audit:
                 check(tree, selections)
             yield selections
 
-    def _maximise(self, maximise, sub, tree, work, order=None, above=-np.inf):
+    def _maximise(self, maximise, sub, tree, order=None, above=-np.inf):
         masks, floor = self._held(sub), self._optima_of(sub.search).floor
         masks = masks if order is None else masks[:, order]
         if floor <= sub.in_search(above):  # a pass that aims over the optimum may lose it
@@ -256,18 +273,17 @@ class Audit:
                 self._require(step, held.any(), self._lost(sub.search))
 
         check(tree, [])
-        with self._checking("_check_round", check):
-            return maximise(sub, tree, work, order, above)
+        return (yield from self._watched(maximise(sub, tree, order, above), check))
 
-    def _maximise_total(self, maximise_total, sub, hunt, work):
-        return self._maximise(lambda *_: maximise_total(sub, hunt, work), sub, hunt.tree, work)
+    def _maximise_total(self, maximise_total, sub, packing):
+        return self._maximise(lambda *_: maximise_total(sub, packing), sub, packing.tree)
 
     def _ask(self, ask, search, probe, question, alive, accept):
         if (conflicts := conflicts_of(question.graph)) is not None:
             mutual = np.array_equal(conflicts, conflicts.T)
             self._require("conflict graph", mutual, "a conflict holds one way only")
         answers = Answers(search, question)
-        found, kept = ask(search, partial(self._probe, probe), question, alive, accept)
+        found, kept = yield from ask(search, partial(self._probe, probe), question, alive, accept)
         if answers.exist_on(alive):
             detail = f"every answer is lost in going from {alive.tolist()} to {kept.tolist()}"
             self._require("dominance", found is not False and answers.exist_on(kept), detail)
@@ -281,8 +297,7 @@ class Audit:
                 held = _in_open_nodes(tree, answers.masks) | _among(answers.masks, selections)
                 self._require("probe node", answers.exist(held), "no open node holds an answer")
 
-        with self._checking("_check_round", check):
-            found = probe(search, question, accept)
+        found = yield from self._watched(probe(search, question, accept), check)
         if found is not None and answers.exist():
             self._require("probe", found, "it says no, but there is an answer")
         return found

@@ -1,17 +1,14 @@
 """Hard conditions for a solve: tiny size thresholds, no heuristics, a poor start, a sudden stop."""
 
-import sys
-
 import numpy as np
 import pytest
 from brute import tolerance
+from seams import HEURISTICS, HOMES, limits, switch_off
 
-from farflung.core import limits
 from farflung.core.clock import Clock
-from farflung.core.subproblem import Subproblem
 from fuzzing.draws import pick
 
-_LIMITS = {name: value for name, value in vars(limits).items() if name.isupper()}
+_LIMITS = {name: getattr(limits, name) for name in sorted(HOMES)}
 _SECONDS_PER_LOOK = 1000.0  # so long that HiGHS, which has a real clock, never runs out by itself
 _MOST_LOOKS = 300_000
 
@@ -42,14 +39,7 @@ def poor_start(rng, values):
 
 def without_heuristics(patch):
     """Neither tabu search nor the rounding of a relaxation finds the optimum for the proof."""
-    offer = Subproblem.offer
-
-    def unless_rounded(sub, *args):
-        rounded = sys._getframe(1).f_globals["__name__"].endswith((".screening", ".globe"))
-        return not rounded and offer(sub, *args)
-
-    patch.setattr("farflung.heuristics.tabu._walk", lambda *_: None)
-    patch.setattr(Subproblem, "offer", unless_rounded)
+    switch_off(patch, *HEURISTICS)
 
 
 class Conditions:

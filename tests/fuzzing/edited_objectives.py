@@ -5,7 +5,6 @@ import pyomo.environ as pyo
 from brute import selections
 
 import farflung as ff
-from farflung.models.catalogue import CATALOGUE
 from fuzzing.audit import occasional_audit
 from fuzzing.draws import any_sites, pick, problem_on
 from fuzzing.edited_rows import Editor
@@ -51,7 +50,7 @@ def objectives(rng, tally):
     """A weighted spread with costs, a penalty, a bonus and a constant; maximised or minimised."""
     sites = any_sites(rng, int(rng.integers(6, 8)))
     problem = problem_on(rng, sites, most=3, ruled=pick(rng, [0, 0.1]))
-    editable = [name for name, kind in CATALOGUE[problem.objective].items() if kind.single_mip]
+    editable = [name for name, kind in problem._spread.formulations.items() if kind.single_mip]
     layer, sign = pick(rng, ["pyomo", "pulp"]), pick(rng, [1, -1])
     model = ff.build(problem, formulation=pick(rng, editable), layer=layer)
     editor, longest = Editor(model, layer, rng), float(abs(sites.matrix()).max()) or 1.0

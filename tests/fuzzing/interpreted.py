@@ -7,15 +7,14 @@ import numba
 import numpy as np
 
 from farflung.core.kernels import bits
-from farflung.heuristics import one_spread
-from farflung.heuristics.priced import walker
+from farflung.heuristics.tabu import general, one_spread
 
 INTERPRETED = bool(numba.config.DISABLE_JIT)
 
 
 def stand_in_for_numba():
     """Supply what only compiled code has: record fields, silent overflow, two instructions."""
-    for module in (one_spread, walker):
+    for module in (one_spread, general):
         module.TALLY = np.dtype((np.record, module.TALLY))
     warnings.filterwarnings("ignore", category=RuntimeWarning, module=".*heuristics")
     stand_ins = {

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from farflung.solvers.native import level_search, maxminsum
-from farflung.solvers.native.level_node import memo_in
+from farflung.solvers.maxminsum import regions
+from farflung.solvers.maxsummin import branch_and_price
+from farflung.solvers.maxsummin.level_node import memo_in
 
 
 def _within_levels(data, stack, at, chosen):
@@ -21,12 +22,12 @@ def _within_levels(data, stack, at, chosen):
 
 
 def _within_quotas(data, stack, at, chosen):
-    memo = maxminsum._memo_in(stack.memo[at], len(data.d))
+    memo = regions._memo_in(stack.memo[at], len(data.d))
     counts = np.bincount(memo.region[chosen].astype(int), minlength=data.p)
     return np.array_equal(counts, memo.quota)
 
 
 def memo_allows(tree, stack, at, mask):
-    tests = {level_search.explore: _within_levels, maxminsum.explore: _within_quotas}
+    tests = {branch_and_price.explore: _within_levels, regions.explore: _within_quotas}
     test = tests.get(tree.explore)
     return not test or test(tree.data, stack, at, np.flatnonzero(mask))

@@ -23,30 +23,28 @@ class Slip(NamedTuple):
 IN_DRIVERS = {
     "rows forget the settled sites": Slip(
         "bands",
-        "solvers.native.screening",
+        "solvers.maxsumsum.fixing",
         "sub.tighten(bound)\n        gaps",
         "sub.search.tighten(bound)\n        gaps",
     ),
     "a metric differs in the last bit": Slip(
         "native", "core.metrics", "np.minimum(base(a, b), base(b, a).T)", "base(a, b)"
     ),
-    "balls cover by their radius": Slip(
-        "native", "core.simple_bounds", "2 * gap[centre]", "gap[centre]"
-    ),
+    "balls cover by their radius": Slip("native", "terms.spread", "2 * gap[centre]", "gap[centre]"),
     "rounding leaves a metric concave": Slip(
-        "bands", "core.simple_bounds", "2 * metric.rounding *", "0 *"
+        "bands", "core.concavity", "2 * metric.rounding *", "0 *"
     ),
     "potentials forget existing sites": Slip(
-        "native", "core.simple_bounds", "total + instance.sum_existing", "total"
+        "native", "terms.spread", "sum(axis=1) + alone", "sum(axis=1)"
     ),
     "the eigenvalue is a little off": Slip(
         "native", "core.concavity", "float(least - ", "float(least + 0.3 * abs(least) - "
     ),
     "sites are fixed too early": Slip(
-        "bands", "solvers.native.screening", "gradient >= slack", "gradient >= slack / 2"
+        "bands", "solvers.maxsumsum.fixing", "gradient >= slack", "gradient >= slack / 2"
     ),
     "a great circle parts too few": Slip(
-        "clumps", "solvers.native.globe", "instance.p**2 // 4", "(instance.p**2 - 1) // 4"
+        "clumps", "solvers.maxsumsum.globe", "instance.p**2 // 4", "(instance.p**2 - 1) // 4"
     ),
     "a row rules out too much": Slip(
         "native", "core.rows", "> room[entries.row]", "> 0.9 * room[entries.row]"
@@ -55,88 +53,98 @@ IN_DRIVERS = {
         "native", "core.subproblem", "in_search(earned)", "in_search(0.98 * earned)"
     ),
     "settled sites ban at the separation": Slip(
-        "native", "core.subproblem", ">= part.separation", "> part.separation"
+        "native", "graphs.conflicts", "columns)) < self.separation", "columns)) <= self.separation"
     ),
-    "conflicts hold one way": Slip(
-        "native", "solvers.threshold", "(instance.shorter,", "(instance.matrix,"
-    ),
+    "conflicts hold one way": Slip("native", "graphs.conflicts", "table.shorter[", "table.matrix["),
     "dominance ignores the rows": Slip(
         "native",
-        "solvers.threshold",
+        "solvers.maxminmin.decision",
         "(*rows.one_sided[:2])",
         "(0 * rows.one_sided[0], rows.one_sided[1])",
     ),
     "a probe's rows are too tight": Slip(
         "native",
-        "solvers.native.maxminmin",
+        "solvers.maxminmin.clique_cover",
         "limit, question.graph",
         "limit - 1e-9, question.graph",
     ),
     "a probe's cliques are too tight": Slip(
-        "highs", "solvers.highs.probe", "-np.inf, 1.0", "-np.inf, 0.99"
+        "highs", "solvers.mip.probe", "-np.inf, 1.0", "-np.inf, 0.99"
     ),
     "the clique LP refutes a tight fit": Slip(
         "turns",
-        "solvers.spacing.ceiling",
-        "len(kept) < field.instance.p",
-        "len(kept) <= field.instance.p",
+        "solvers.maxminmin.clique_lp",
+        "len(kept) < residual.instance.p",
+        "len(kept) <= residual.instance.p",
     ),
     "a pass refutes the next lower distance too": Slip(
         "descents",
-        "solvers.threshold_search",
+        "solvers.maxminmin.threshold_search",
         "-np.inf if last else _value_below(sub, least)",
         "-np.inf if last else _value_below(sub, _value_below(sub, least))",
     ),
     "a grade rules out its own distances": Slip(
-        "chains", "solvers.spacing.grades", "beyond[rows] = 1 + (", "beyond[rows] = 0 + ("
+        "chains", "solvers.maxsummin.buckets", "beyond[rows] = 1 + (", "beyond[rows] = 0 + ("
     ),
     "a halved interval loses its lower half": Slip(
-        "halvings", "solvers.intervals", "self.add(least, middle, branch.bound, high)", "pass"
+        "halvings",
+        "solvers.maxminmin.intervals",
+        "self.add(least, middle, branch.bound, high)",
+        "pass",
     ),
     "intervals end at the widest selection so far": Slip(
-        "halvings", "solvers.intervals", "min(high, alone.bound)", "min(high, alone.value)"
+        "halvings",
+        "solvers.maxminmin.intervals",
+        "min(high, self._alone.bound)",
+        "min(high, max(self._alone.value, low))",
+    ),
+    "the interval in hand is forgotten": Slip(
+        "halvings", "solvers.maxminmin.intervals", "self._in_hand = [interval]", "pass"
     ),
     "a box has its lightest weight": Slip(
-        "boxes", "solvers.boxes", "weights[members].max()", "weights[members].min()"
+        "boxes", "solvers.maxminmin.clustering", "weights[members].max()", "weights[members].min()"
     ),
     "a box loads as its heaviest point": Slip(
-        "boxes", "solvers.boxes", "_columns[members].min(", "_columns[members].max("
+        "boxes", "solvers.maxminmin.clustering", "_columns[members].min(", "_columns[members].max("
     ),
     "a box is as near as its nearest": Slip(
-        "boxes", "solvers.boxes", "existing[members].max()", "existing[members].min()"
+        "boxes",
+        "solvers.maxminmin.clustering",
+        "existing[members].max()",
+        "existing[members].min()",
     ),
     "a whole step is a little too long": Slip(
-        "native", "solvers.native.tree", "+ step)", "+ 1.02 * step)"
+        "native", "solvers.tree", "+ step)", "+ 1.02 * step)"
     ),
     "a pass proves more than its target": Slip(
-        "twins", "solvers.native.tree", "max(tree.bound, above)", "tree.bound"
+        "twins", "solvers.tree", "max(tree.bound, above)", "tree.bound"
     ),
     "the nearest outliers are chosen": Slip(
         "twins",
-        "solvers.native.outliers",
+        "solvers.maxminsum.outliers",
         "-np.sort(-d[outliers], axis=0)",
         "np.sort(d[outliers], axis=0)",
     ),
     "levels are dropped too early": Slip(
-        "highs", "solvers.highs.chains", "(best - slack)", "(best - slack / 4)"
+        "highs", "solvers.mip.clique_cuts", "(best - slack)", "(best - slack / 4)"
     ),
     "chains are too tight": Slip(
         "highs",
-        "solvers.highs.chains",
+        "solvers.mip.clique_cuts",
         "with_rows(chains, -np.inf, 1.0",
         "with_rows(chains, -np.inf, 0.99",
     ),
     "tangents cut too deep": Slip(
-        "highs", "solvers.highs.tangents", "bends.clip(min=0)", "1.2 * bends.clip(min=0)"
+        "highs", "solvers.mip.tangents", "bends.clip(min=0)", "1.2 * bends.clip(min=0)"
     ),
 }
 IN_KERNELS = {
     "gains fix too early": Slip(
-        "native_criteria", "solvers.native.packing", "> slack:", "> slack / 2:"
+        "native_criteria", "solvers.packing.kernel", "> slack:", "> slack / 2:"
     ),
     "a priced row has too little room": Slip(
         "native_criteria",
-        "solvers.native.packing_bound",
+        "solvers.packing.lagrangian",
         "+ ROUNDING * abs(priced.room[row])",
         "- 0.1 * abs(priced.room[row])",
     ),
@@ -145,30 +153,33 @@ IN_KERNELS = {
     ),
     "a count is rounded too far": Slip(
         "clumps",
-        "solvers.native.clusters",
+        "solvers.maxsumsum.clusters",
         "np.floor(sign * count)",
         "np.floor(sign * count - 0.5)",
     ),
     "a clique takes any neighbour": Slip(
-        "clumps", "solvers.native.tallies", "joinable, conflicts[best])", "joinable, joinable)"
+        "clumps",
+        "solvers.maxsumsum.local_cuts",
+        "joinable, conflicts[best])",
+        "joinable, joinable)",
     ),
     "slack earns too little": Slip(
-        "clumps", "solvers.native.penalties", "limit / unit", "limit / unit - 0.2"
+        "clumps", "solvers.maxsumsum.penalties", "limit / unit", "limit / unit - 0.2"
     ),
     "a chain starts a level too low": Slip(
         "native", "core.kernels.levels", "rank[site, newest] + 1", "rank[site, newest]"
     ),
     "a heavier site stands in": Slip(
-        "native", "core.kernels.graph", "weight_u > weight_v", "weight_u > weight_v + 1"
+        "native", "graphs.dense", "weight_u > weight_v", "weight_u > weight_v + 1"
     ),
     "a region bans at the separation": Slip(
-        "native", "solvers.native.maxminsum", ">= data.separation", "> data.separation"
+        "native", "solvers.maxminsum.regions", ">= data.separation", "> data.separation"
     ),
     "a lifted site joins a level too low": Slip(
-        "twins", "solvers.native.level_cuts", "passed[site] + 1", "max(passed[site], 0)"
+        "twins", "solvers.maxsummin.level_cuts", "passed[site] + 1", "max(passed[site], 0)"
     ),
     "a ball earns too little": Slip(
-        "twins", "solvers.native.level_bound", "credit -= price", "credit -= 2 * price"
+        "twins", "solvers.maxsummin.level_bound", "credit -= price", "credit -= 2 * price"
     ),
 }
 

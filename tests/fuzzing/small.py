@@ -4,10 +4,10 @@ from functools import partial
 
 import pytest
 from brute import selections
+from seams import switch_off
 
 import farflung as ff
-from farflung.solvers.native import probes
-from farflung.solvers.spacing.field import Field
+from farflung.solvers.maxminmin import lagrangian
 from fuzzing.audit import Audit
 from fuzzing.draws import (
     BOXABLE,
@@ -67,7 +67,7 @@ def turns(rng, tally):
     methods = ["native", pick(rng, ["auto", "heuristic", "heuristic", "mip"])]
     with pytest.MonkeyPatch.context() as patch:
         if rng.random() < 0.5:
-            patch.setattr(Field, "offer", lambda *_: False)
+            switch_off(patch, "threshold annealing")
         _trials(rng, tally, problem, [{"method": method} for method in methods], early)
 
 
@@ -76,16 +76,16 @@ def descents(rng, tally):
     n = int(rng.integers(9, 14))
     sites = pick(rng, [any_sites, clumped_sites, partial(point_sites, weighted=0.2)])(rng, n)
     problem = problem_on(rng, sites, "maxminmin", most=5)
-    hasty = {"UNPRICED_WORK": 0, "WORK_BEFORE_PASSES": 1, "ISLAND_SITES": pick(rng, [0, 3, 64])}
+    hasty = {"UNPRICED_WORK": -1, "WORK_BEFORE_PASSES": 1, "ISLAND_SITES": pick(rng, [0, 3, 64])}
     if rng.random() < 0.5:
         hasty |= {"DENSE_SITES": 5, "TREE_SITES": 1, "BITSET_SITES": 100}
     if rng.random() < 0.3:
         hasty |= {"SPACED_COUNT": 1, "SPACED_SITES": 1, "SPACED_STEPS": 10, "FIRST_TURN": 4e6}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Field, "offer", lambda *_: False)
-        if rng.random() < 0.7:  # the priced search alone
-            patch.setattr(probes, "_FAVOUR", 1e30)
-            patch.setattr(probes, "_DISFAVOUR", 1e30)
+        switch_off(patch, "threshold annealing")
+        if rng.random() < 0.7:  # the Lagrangian probe goes first, and keeps the lead
+            patch.setattr(lagrangian, "_SHARE_IF_NEAR", 1e30)
+            patch.setattr(lagrangian, "_SHARE_IF_FAR", 1e30)
         methods = ["native", "native", "auto"]
         _trials(rng, tally, problem, [{"method": method} for method in methods], hasty)
 
@@ -125,7 +125,7 @@ def chains(rng, tally):
     problem = problem_on(rng, pick(rng, [any_sites, clumped_sites])(rng, n), "maxsummin", most=6)
     early = {"CHAINED_SITES": 1, "CHAINED_COUNT": 2, "BITSET_SITES": 100}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("farflung.solvers.turns._HEAD_START", pick(rng, [10**5, 10**6]))
+        patch.setattr("farflung.solvers.maxsummin.bucket_lp._HEAD_START", pick(rng, [10**5, 10**6]))
         _trials(rng, tally, problem, [{"method": pick(rng, ["native", "native", "mip"])}], early)
 
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from brute import tolerance
+from seams import limits
 
-from farflung.core import limits
 from farflung.core.clock import Clock, Stop, heeding
 from farflung.core.goal import Goal
 from farflung.core.search import Search, Settings
@@ -80,7 +80,9 @@ def optima_of(search):
     instance = search.instance
     if not enumerable(instance.n, instance.p, instance.most):
         return Optima([])
-    conflicts = instance.distances.dense() < instance.separation if instance.separated else None
+    conflicts = (
+        instance.distances.dense() < instance.conflicts.separation if instance.conflicts else None
+    )
     masks = candidates(instance.rows, conflicts, instance.p, instance.most)
     verdicts = [(instance.check(chosen), chosen) for chosen in map(np.flatnonzero, masks)]
     allowed = [(verdict.value, chosen) for verdict, chosen in verdicts if not verdict.broken]

@@ -7,6 +7,7 @@ import brute
 import numpy as np
 import pytest
 from scipy.sparse.csgraph import shortest_path
+from seams import limits
 
 import farflung as ff
 from farflung.heuristics import line
@@ -25,7 +26,7 @@ def run(name, problem):
     """The selection, its value and its guarantee."""
     chosen, guarantee = approximate(name, problem._instance, lambda: None)
     assert len(set(chosen.tolist())) == len(chosen) == problem.p
-    return chosen, problem._instance.check(chosen).scores[problem.objective], guarantee
+    return chosen, problem._instance.check(chosen).value, guarantee
 
 
 def optimum(problem):
@@ -52,7 +53,7 @@ def test_guarantee_holds(name, objective):
 
 @pytest.mark.parametrize(("name", "objective"), CLAIMS[:2])
 def test_greedy_guarantee_needs_no_farthest_pair(name, objective, monkeypatch):
-    monkeypatch.setattr("farflung.core.limits.DENSE_SITES", 0)
+    monkeypatch.setattr(limits, "DENSE_SITES", 0)
     test_guarantee_holds(name, objective)
 
 

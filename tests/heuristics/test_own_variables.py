@@ -3,10 +3,9 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from seams import limits, switch_off
 
 import farflung as ff
-from farflung.core import limits
-from farflung.solvers.decomposition import Prover
 
 N = 18
 SITES = ff.Sites.from_points(np.random.default_rng(1).uniform(0, 100, (N, 2)))
@@ -50,7 +49,7 @@ def facility_location():
 def test_the_warm_start_alone_comes_near_the_optimum(built, monkeypatch):
     exact = built().solve()
     assert exact.status == "optimal"
-    monkeypatch.setattr(Prover, "prove", lambda *_: None)
+    switch_off(monkeypatch, "threshold search", "interval search", "MIP")
     monkeypatch.setattr(limits, "NEIGHBOURHOOD_SITES", 10)
     rough = built().solve()
     assert rough.status == "feasible"

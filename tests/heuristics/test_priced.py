@@ -6,16 +6,16 @@ from itertools import combinations
 import numpy as np
 import pytest
 from brute import KINDS, OBJECTIVES, matrix
+from seams import limits
 
 import farflung as ff
-from farflung.core import limits
 from farflung.core.clock import Clock
 from farflung.core.instance import NO_SITES
 from farflung.core.search import Search, Settings
 from farflung.core.subproblem import Subproblem
-from farflung.heuristics.priced.walker import priced_walkers
 from farflung.heuristics.starts import first_selection
-from farflung.heuristics.tabu import WARM_START, improve
+from farflung.heuristics.tabu.general import priced_walkers
+from farflung.heuristics.tabu.search import WARM_START, improve
 
 apart, cost, load = ff.Spread("maxminmin"), ff.Total("cost"), ff.Total("load")
 covered, travel = ff.Covered(15, "load"), ff.Travel("load")

@@ -9,6 +9,7 @@ import pulp
 import pyomo.environ as pyo
 import pytest
 from brute import assert_proved, matrix, selections, separation
+from seams import limits
 
 import farflung as ff
 
@@ -117,7 +118,7 @@ def test_a_proof_outlives_highs(no_highs, method):
 
 
 def test_the_method_names_highs_once_it_has_run(no_highs, monkeypatch):
-    monkeypatch.setattr("farflung.core.limits.NATIVE_TURN", 0)
+    monkeypatch.setattr(limits, "NATIVE_TURN", 0)
     sites = ff.Sites.from_matrix(matrix("one-way", 14), attributes={"cost": np.arange(14)})
     problem = ff.Problem(sites, 4, constraints=[ff.Budget("cost", at_most=20)])
     with pytest.warns(ff.FallbackWarning):

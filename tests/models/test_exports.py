@@ -14,7 +14,7 @@ from brute import OBJECTIVES, matrix, selections
 
 import farflung as ff
 from farflung.models.lower_pyomo import lower_pyomo
-from farflung.solvers.highs.export import write_model
+from farflung.solvers.mip.export import write_model
 
 ALL = [(objective, name) for objective in OBJECTIVES for name in ff.formulations(objective)]
 WORDS = (

@@ -207,12 +207,12 @@ def test_rules_can_be_removed_and_parameters_changed(objective, name):
         assert_proved(model.solve(), selections(free, lambda s, k=most: sum(i < 4 for i in s) <= k))
 
 
-def test_a_second_solve_reuses_the_proof_while_it_holds(monkeypatch):
+def test_a_second_solve_reuses_the_proof_while_it_holds():
     model = ff.build(ff.Problem(SITES, 3))
     first = model.solve()
     model.x[next(i for i in range(9) if i not in first.selected)].fix(0)
-    monkeypatch.setattr("farflung.solvers.decomposition.maxminmin_search", None)
     second = model.solve()
+    assert "proof" not in [step.role for step in second.route]
     assert (second.status, second.value, second.start.source) == (
         "optimal",
         first.value,

@@ -13,7 +13,7 @@ from brute import assert_proved, every_objective, matrix, selections
 import farflung as ff
 from farflung.core.clock import Stop
 from farflung.core.status import StopReason
-from farflung.models.catalogue import lowered_core
+from farflung.models.catalogue import lowered_term
 
 SITES = ff.Sites.from_matrix(matrix("plane", 9))
 PROBLEM = ff.Problem(SITES, 4)
@@ -30,7 +30,7 @@ def test_stopping_inside_a_rule_is_silent(stop, caplog):
                 raise stop
 
     with caplog.at_level(logging.ERROR, "pyomo.core"), pytest.raises(type(stop)):
-        lowered_core("textbook", PROBLEM._instance, Impatient())
+        lowered_term(PROBLEM._spread, "textbook", PROBLEM._instance, Impatient())
     assert not caplog.records
 
 

@@ -10,11 +10,11 @@ import networkx as nx
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from seams import limits
 from stops import REASONS, at_each_look
 
 import farflung as ff
 from farflung import networks
-from farflung.core import limits
 from farflung.networks import Location
 
 

@@ -9,11 +9,11 @@ import networkx as nx
 import numpy as np
 import pytest
 from scipy.sparse.csgraph import shortest_path
+from seams import limits
 from stops import REASONS, at_each_look
 
 import farflung as ff
 from farflung import remote
-from farflung.core import limits
 from farflung.remote import search
 
 every_objective = pytest.mark.parametrize("objective", remote.OBJECTIVES)

@@ -4,7 +4,7 @@ import networkx as nx
 import pytest
 
 from farflung import StopReason, networks
-from farflung.report.answer import ending
+from farflung.core.status import ending
 
 
 @pytest.mark.parametrize("sign", [1, -1])

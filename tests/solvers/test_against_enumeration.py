@@ -6,7 +6,7 @@ from brute import assert_proved, every_objective, matrix, selections
 from fuzzing.runner import CHECKS, run_case
 
 import farflung as ff
-from farflung.solvers import boxes
+from farflung.solvers.maxminmin import clustering
 
 PISINGER = ff.Sites.from_matrix(
     [3, 7, 4, 10, 5, 7, 9, 5, 5, 10, 6, 1, 3, 2, 4, 1, 9, 1, 3, 2, 3], labels=range(1, 8)
@@ -62,13 +62,13 @@ def test_cases_that_invite_a_false_claim(check, seed):
 
 
 def test_only_boxes_near_an_answer_are_split(monkeypatch):
-    sizes, ask = [], boxes.ask
+    sizes, ask = [], clustering.ask
 
     def counted(search, probe, question, *rest):
         sizes.append(len(question.graph))
         return ask(search, probe, question, *rest)
 
-    monkeypatch.setattr(boxes, "ask", counted)
+    monkeypatch.setattr(clustering, "ask", counted)
     result = ff.solve(ff.Problem(ff.generate("GEO", 20_000), 7))
     assert result.status == "optimal"
     assert max(sizes) < 2000

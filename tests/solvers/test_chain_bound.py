@@ -9,15 +9,15 @@ import pytest
 from brute import score, selections, tolerance
 from fuzzing.conditions import without_heuristics
 from fuzzing.draws import any_sites, clumped_sites, pick, problem_on
+from seams import limits, switch_off
 
 import farflung as ff
-from farflung.core import limits
 from farflung.core.clock import Clock, Stop
 from farflung.core.search import Search, Settings
 from farflung.core.status import StopReason
 from farflung.core.subproblem import Subproblem
-from farflung.solvers.spacing.chain_lp import ChainCeiling
-from farflung.solvers.spacing.grades import GRADES, MANNERS, grade_of, grades_of, overfull_chains
+from farflung.solvers.maxsummin.bucket_lp import ChainCeiling
+from farflung.solvers.maxsummin.buckets import GRADES, MANNERS, grade_of, grades_of, overfull_chains
 
 
 def test_grades_rise_with_the_distance():
@@ -103,8 +103,8 @@ def test_the_bound_comes_close_on_a_clumped_map():
 @pytest.mark.parametrize("threads", [1, 2])
 def test_a_solve_asks_for_the_chains_before_its_tree(threads, monkeypatch):
     monkeypatch.setattr(limits, "CHAINED_SITES", 50)
-    monkeypatch.setattr("farflung.solvers.turns._HEAD_START", 10**5)
-    monkeypatch.setattr("farflung.solvers.native.maxsummin.maximise_in_passes", None)
+    monkeypatch.setattr("farflung.solvers.maxsummin.bucket_lp._HEAD_START", 10**5)
+    switch_off(monkeypatch, "Lagrangian branch and cut")
     problem = ff.Problem(ff.generate("GEO", 80), 25, "maxsummin")
     result = ff.solve(problem, gap=0.2, threads=threads)
     assert (result.status, result.stop_reason) == ("optimal", "gap")
@@ -137,9 +137,9 @@ def test_time_that_is_too_short_for_a_model_goes_to_the_chains(monkeypatch):
         raise Stop(StopReason.TIME_LIMIT)
 
     monkeypatch.setattr(limits, "CHAINED_SITES", 50)
-    monkeypatch.setattr("farflung.solvers.turns._HEAD_START", 0)
-    monkeypatch.setattr("farflung.solvers.turns._TRUST_PER_PAIR", 10**5)
-    monkeypatch.setattr("farflung.solvers.highs.prove.prove_with_highs", too_slow)
+    monkeypatch.setattr("farflung.solvers.maxsummin.bucket_lp._HEAD_START", 0)
+    monkeypatch.setattr("farflung.solvers.maxsummin.bucket_lp._PATIENCE_PER_PAIR", 10**5)
+    monkeypatch.setattr("farflung.solvers.mip.prove.prove_with_highs", too_slow)
     rules = [ff.Covered(20) >= 40]
     result = ff.solve(ff.Problem(ff.generate("GEO", 80), 25, "maxsummin", constraints=rules))
     assert (result.stop_reason, result.gap < 0.2) == ("time_limit", True)
@@ -148,9 +148,9 @@ def test_time_that_is_too_short_for_a_model_goes_to_the_chains(monkeypatch):
 @pytest.mark.parametrize(("p", "method"), [((2, 25), "auto"), (25, "mip")])
 def test_a_range_from_few_sites_and_highs_get_the_chains(p, method, monkeypatch):
     monkeypatch.setattr(limits, "CHAINED_SITES", 50)
-    monkeypatch.setattr("farflung.solvers.turns._HEAD_START", 10**5)
-    monkeypatch.setattr("farflung.solvers.turns._TRUST_PER_PAIR", 10**5)
-    monkeypatch.setattr("farflung.solvers.decomposition.Prover.prove", lambda *_: None)
+    monkeypatch.setattr("farflung.solvers.maxsummin.bucket_lp._HEAD_START", 10**5)
+    monkeypatch.setattr("farflung.solvers.maxsummin.bucket_lp._PATIENCE_PER_PAIR", 10**5)
+    switch_off(monkeypatch, "count enumeration", "Lagrangian branch and cut", "MIP")
     problem = ff.Problem(ff.generate("GEO", 80), p, "maxsummin")
     result = ff.solve(problem, method=method, gap=0.2)
     assert (result.status, result.stop_reason) == ("optimal", "gap")
@@ -181,6 +181,7 @@ def test_the_chains_allow_for_a_variable_of_ones_own(reward, most, monkeypatch):
 
 def test_highs_does_not_wait_for_chains_that_have_no_selection(monkeypatch):
     monkeypatch.setattr(limits, "CHAINED_SITES", 20)
-    monkeypatch.setattr("farflung.solvers.turns.Turns.play_out", None)
     problem = ff.Problem(ff.generate("GEO", 30), 15, "maxsummin", min_separation=60)
-    assert ff.solve(problem, method="mip").status == "infeasible"
+    result = ff.solve(problem, method="mip")
+    assert result.status == "infeasible"
+    assert "distance bucket LP" not in [step.name for step in result.route]

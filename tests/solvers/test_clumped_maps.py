@@ -2,15 +2,16 @@
 
 import numpy as np
 import pytest
+from seams import limits, run_for
 
 import farflung as ff
-from farflung.core import limits
 from farflung.core.clock import Clock
 from farflung.core.search import Search, Settings
 from farflung.core.subproblem import Subproblem
-from farflung.solvers.native import level_search, maxsummin
-from farflung.solvers.native.outliers import screen_by_outliers
-from farflung.solvers.native.screening import as_pair_sum, screen
+from farflung.solvers.maxminsum.outliers import screen_by_outliers
+from farflung.solvers.maxsummin import branch_and_price, volume
+from farflung.solvers.maxsumsum.fixing import as_pair_sum, screen
+from farflung.solvers.scheduler import drain
 
 
 def towns(n, islands=()):
@@ -27,16 +28,16 @@ def started(problem):
 
 def test_only_sites_with_near_duplicates_get_the_lp():
     noise = np.random.default_rng(0).random((150, 150))
-    assert level_search.suits(ff.Problem(towns(150), 5)._instance)
-    assert not level_search.suits(ff.Problem(ff.Sites.from_matrix(noise + noise.T), 5)._instance)
+    accepts = branch_and_price.COMPONENT.accepts
+    assert accepts(ff.Problem(towns(150), 5, "maxsummin")._instance)
+    assert not accepts(ff.Problem(ff.Sites.from_matrix(noise + noise.T), 5, "maxsummin")._instance)
 
 
-def test_both_searches_for_maxsummin_prove_one_optimum(monkeypatch):
+def test_both_searches_for_maxsummin_prove_one_optimum():
     problem, values = ff.Problem(towns(40), 5, "maxsummin"), []
-    for fewest in (1, 1000):
-        monkeypatch.setattr(limits, "LEVEL_LP_SITES", fewest)
+    for engine in (branch_and_price, volume):
         search = started(problem)
-        maxsummin.prove(Subproblem.of(search))
+        drain(engine.prove(Subproblem.of(search)))
         assert search.closed
         values.append(search.value)
     assert values[0] == pytest.approx(values[1])
@@ -47,7 +48,7 @@ def test_passes_lower_the_bound_of_a_search_that_is_cut_short(monkeypatch):
     for before_passes in (1e6, np.inf):
         monkeypatch.setattr(limits, "WORK_BEFORE_PASSES", before_passes)
         search = started(problem)
-        maxsummin.prove(Subproblem.of(search), 2e8)
+        run_for(2e8, search, volume.prove(Subproblem.of(search)))
         bounds.append(search.bound)
     assert search.value <= bounds[0] < bounds[1]
 

@@ -5,16 +5,18 @@ from itertools import combinations
 import numpy as np
 import pytest
 from fuzzing.draws import clumped_sites
+from seams import limits, run_for
 
 import farflung as ff
-from farflung.core import limits
 from farflung.core.clock import Clock
 from farflung.core.search import Search, Settings
 from farflung.core.subproblem import Subproblem
-from farflung.heuristics.starts import Start, begin
-from farflung.heuristics.tabu import WARM_START
-from farflung.solvers.native import globe, maxsumsum
-from farflung.solvers.native.clusters import clusters_of
+from farflung.heuristics.starts import explore_from_greedy
+from farflung.heuristics.tabu.search import WARM_START
+from farflung.solvers.maxsumsum import globe
+from farflung.solvers.maxsumsum import search as maxsumsum
+from farflung.solvers.maxsumsum.clusters import clusters_of
+from farflung.solvers.scheduler import drain
 
 
 def clumps(n, seed=0):
@@ -32,8 +34,8 @@ def on_globe(n, seed=0):
 
 def searched(problem, work):
     search = Search(problem._instance, Clock(), Settings(threads=1))
-    begin(search, Start(), WARM_START, None, share=1)
-    maxsumsum.prove(Subproblem.of(search), work)
+    explore_from_greedy(sub := Subproblem.of(search), WARM_START)
+    run_for(search.clock.work + work, search, maxsumsum.prove(sub))
     return search
 
 
@@ -105,6 +107,6 @@ def test_every_selection_above_a_cutoff_that_stays_put_is_offered(monkeypatch, s
     monkeypatch.setattr(search, "offer", lambda chosen, _: offered.add(tuple(chosen.tolist())))
     monkeypatch.setattr(limits, "PISINGER_COUNT", 0)
     monkeypatch.setattr(limits, "COUNT_ROWS", int(rng.choice([1, 3, 100])))
-    maxsumsum.prove(Subproblem.of(search))
+    drain(maxsumsum.prove(Subproblem.of(search)))
     assert search.closed
     assert offered >= set(map(tuple, every[values > cutoff].tolist()))

@@ -10,13 +10,13 @@ import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from brute import assert_proved, every_objective, matrix, selections
+from seams import limits, switch_off
 
 import farflung as ff
-from farflung.core import limits
 from farflung.core.clock import Clock, Stop
 from farflung.models.linear import LinearModel
-from farflung.solvers import threshold_search
-from farflung.solvers.highs.chains import _live_levels
+from farflung.solvers.maxminmin import threshold_search
+from farflung.solvers.mip.clique_cuts import _live_levels
 
 SITES = ff.Sites.from_matrix(matrix("plane", 10))
 ASYMMETRIC_IN_THE_LAST_BIT = ["jensenshannon", "cosine", "correlation", "braycurtis", "canberra"]
@@ -24,7 +24,7 @@ ASYMMETRIC_IN_THE_LAST_BIT = ["jensenshannon", "cosine", "correlation", "braycur
 
 @pytest.fixture
 def no_heuristics(monkeypatch):
-    monkeypatch.setattr("farflung.heuristics.tabu._walk", lambda *_: None)
+    switch_off(monkeypatch, "tabu search")
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -242,7 +242,7 @@ def test_an_overtaken_question_is_no_answer(no_heuristics, monkeypatch):
 
     def ask_unless_first(sub, *rest, **options):
         if sub.cutoff > -np.inf:
-            return ask_at(sub, *rest, **options)
+            return (yield from ask_at(sub, *rest, **options))
         overtaken.append(sub.offer(np.arange(5)))
         return None
 

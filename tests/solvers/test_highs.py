@@ -4,12 +4,13 @@ import highspy
 import numpy as np
 import pytest
 from brute import assert_proved, every_objective, matrix, selections
+from seams import limits
 
 import farflung as ff
 from farflung.core.clock import Clock
 from farflung.core.search import Settings
 from farflung.models.linear import LinearModel
-from farflung.solvers.highs.run import Runner
+from farflung.solvers.mip.highs import Runner
 
 SITES = ff.Sites.from_matrix(matrix("plane", 30))
 
@@ -75,7 +76,7 @@ def highs_fails(monkeypatch):
 
 
 def test_auto_goes_on_when_highs_fails(highs_fails, monkeypatch):
-    monkeypatch.setattr("farflung.core.limits.NATIVE_TURN", 0)
+    monkeypatch.setattr(limits, "NATIVE_TURN", 0)
     sites = ff.Sites.from_matrix(matrix("one-way", 14), attributes={"cost": np.arange(14)})
     for objective in ("maxminmin", "maxsumsum"):
         problem = ff.Problem(sites, 4, objective, constraints=[ff.Budget("cost", at_most=20)])

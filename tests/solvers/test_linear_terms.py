@@ -5,23 +5,26 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from brute import KINDS, matrix, random_problem, selections
+from seams import limits
 
 import farflung as ff
-from farflung.core import limits
 from farflung.core.clock import Clock
 from farflung.core.goal import Goal
 from farflung.core.search import Search, Settings
 from farflung.core.subproblem import Subproblem
-from farflung.solvers.native import maxminsum, maxsummin, maxsumsum
+from farflung.solvers.maxminsum import regions
+from farflung.solvers.maxsummin import volume
+from farflung.solvers.maxsumsum import search as maxsumsum
+from farflung.solvers.scheduler import drain
 
-PROVE = {"maxsummin": maxsummin.prove, "maxminsum": maxminsum.prove, "maxsumsum": maxsumsum.prove}
+PROVE = {"maxsummin": volume.prove, "maxminsum": regions.prove, "maxsumsum": maxsumsum.prove}
 every_sum = pytest.mark.parametrize("objective", PROVE)
 
 
 def with_term(problem, term):
     """A search of the spread plus ``term``, and the value of each selection in its numbering."""
     instance = problem._instance
-    goal = Goal({problem.objective: 1.0}, term[instance.positions])
+    goal = Goal({problem._spread: 1.0}, term[instance.positions])
     values = {
         tuple(instance.locate(np.array(chosen)).tolist()): value + term[list(chosen)].sum()
         for chosen, value in selections(problem).items()
@@ -73,7 +76,7 @@ def test_the_best_selection_is_found(objective, kind, start):
             search.cutoff = just_below(values[ranked[-1]])
             values = {chosen: values[chosen] for chosen in ranked[len(ranked) // 3 :]}
             refuse_all_but(search, values)
-        PROVE[objective](Subproblem.of(search))
+        drain(PROVE[objective](Subproblem.of(search)))
         assert_best(search, values)
 
 
@@ -90,7 +93,7 @@ def test_whole_distances_do_not_hide_a_fractional_gain(objective):
         )
         search, values = with_term(problem, np.random.default_rng(seed).uniform(0, 0.2, 10))
         search.offer(np.array(sorted(values, key=values.get)[-2]))
-        PROVE[objective](Subproblem.of(search))
+        drain(PROVE[objective](Subproblem.of(search)))
         assert_best(search, values)
 
 
@@ -102,5 +105,5 @@ def test_screening_by_bands_heeds_the_term(objective, monkeypatch):
         problem = ff.Problem(ff.Sites.from_points(rng.random((13, 2))), 3, objective)
         search, values = with_term(problem, rng.normal(size=13))
         search.cutoff = just_below(sorted(values.values())[-1 - seed])
-        PROVE[objective](Subproblem.of(search))
+        drain(PROVE[objective](Subproblem.of(search)))
         assert_best(search, values)

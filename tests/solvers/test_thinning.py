@@ -5,13 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from brute import KINDS, matrix, predicate_of
+from seams import limits, switch_off
 from stops import REASONS, at_each_look
 
 import farflung as ff
-from farflung.core import limits
 from farflung.core.distances import Distances
-from farflung.solvers.thinning.packing import Packing
-from farflung.solvers.thinning.remainder import Remainder
 
 N = 12
 SUBSETS = (np.arange(1, 2**N)[:, None] >> np.arange(N)) & 1 > 0
@@ -59,7 +57,7 @@ def awkward_problem(seed):
 
 def allowed_values(problem, constant):
     d, weights = problem.sites.matrix(), problem.sites.attributes["weight"].to_numpy()
-    close = d < problem._instance.separation
+    close = d < problem._instance.conflicts.separation
     np.fill_diagonal(close, False)
     barred = close[:, list(problem.existing)].any(axis=1)
     barred[[*problem.existing, *problem.forbidden]] = True
@@ -85,33 +83,29 @@ def assert_honest(result, values):
         assert result.value == pytest.approx(best)
 
 
+PRIMAL = ("independent set annealing", "greedy independent set")
+BOUNDS = ("enumeration of small components", "clique cover LP")
+
+
 @pytest.mark.parametrize(
-    ("method", "without", "seeds"),
+    ("method", "without", "sizes", "seeds"),
     [
-        ("auto", (), range(25)),
-        ("heuristic", ("general route",), range(25, 70)),
-        ("native", ("search", "greedy"), range(70, 130)),
-        ("native", ("search", "greedy", "solve_small", "bound"), range(150, 200)),
-        ("mip", ("search", "greedy", "solve_small", "bound"), range(200, 215)),
-        ("native", ("list",), range(230, 250)),
+        ("auto", (), {}, range(25)),
+        ("heuristic", ("construction",), {"DENSE_SITES": 1}, range(25, 70)),
+        ("native", PRIMAL, {}, range(70, 130)),
+        ("native", PRIMAL + BOUNDS, {}, range(150, 200)),
+        ("mip", PRIMAL + BOUNDS, {}, range(200, 215)),
+        ("native", (), {"LISTED_CONFLICTS": 6}, range(230, 250)),
     ],
 )
-def test_against_enumeration(monkeypatch, method, without, seeds):
-    for name, value in SHRUNK.items():
+def test_against_enumeration(monkeypatch, method, without, sizes, seeds):
+    for name, value in (SHRUNK | sizes).items():
         monkeypatch.setattr(limits, name, value)
-    for name in set(without) & set(vars(Remainder)):
-        monkeypatch.setattr(Remainder, name, lambda *_: None)
-    if "greedy" in without:
-        monkeypatch.setattr(Packing, "fill", lambda *_: None)
-    if "general route" in without:
-        monkeypatch.setattr(limits, "DENSE_SITES", 1)
-        monkeypatch.setattr("farflung.solvers.pipeline.begin", lambda *_, **__: None)
-    if "list" in without:
-        monkeypatch.setattr(limits, "LISTED_CONFLICTS", 6)
+    switch_off(monkeypatch, *without)
     monkeypatch.setattr("farflung.solvers.pipeline.explain", lambda *_: None)
     for seed in seeds:
         problem = awkward_problem(seed)
-        result = ff.solve(problem, method=method, start="none" if "greedy" in without else None)
+        result = ff.solve(problem, method=method, start="none" if PRIMAL[1] in without else None)
         assert_honest(result, allowed_values(problem, seed % 2))
         assert method == "heuristic" or result.status in ("optimal", "infeasible"), seed
 

@@ -8,22 +8,25 @@ import pytest
 from brute import matrix, score
 from fuzzing.draws import pick, point_sites
 from fuzzing.truth import candidates, conflicts_of
+from seams import limits
 
 import farflung as ff
-from farflung.core import limits
 from farflung.core.charts import chart_of
 from farflung.core.clock import Clock
-from farflung.core.conflicts import Conflicts
 from farflung.core.distances import Distances
-from farflung.core.kernels.bits import conflict_graph, packed
+from farflung.core.kernels.bits import packed
 from farflung.core.kernels.rules import IN, OUT
 from farflung.core.rows import Row, Rows
 from farflung.core.search import Search, Settings
 from farflung.core.subproblem import Subproblem
-from farflung.solvers.native.probes import decide
-from farflung.solvers.native.tight import TightFit, spare_sites
-from farflung.solvers.threshold import Question
-from farflung.solvers.threshold_search import threshold_search
+from farflung.graphs.conflicts import ConflictGraph
+from farflung.solvers.maxminmin import lagrangian
+from farflung.solvers.maxminmin.decision import Question
+from farflung.solvers.maxminmin.lagrangian import spare_sites
+from farflung.solvers.maxminmin.threshold_search import threshold_search
+from farflung.solvers.method import NATIVE
+from farflung.solvers.packing import search as packing
+from farflung.solvers.scheduler import drain
 
 
 def new_search():
@@ -52,12 +55,6 @@ def rings(rng):
     return close | noise | noise.T
 
 
-def settled(probe):
-    while (answer := probe.resume(1e7)) is None:
-        pass
-    return answer
-
-
 @pytest.mark.parametrize("islands", [0, 64])
 def test_the_priced_probe_finds_the_largest_set_and_refutes_one_more(islands, monkeypatch):
     monkeypatch.setattr(limits, "ISLAND_SITES", islands)
@@ -73,15 +70,19 @@ def test_the_priced_probe_finds_the_largest_set_and_refutes_one_more(islands, mo
                 return True
 
             question = Question(packed(close), Rows.collect([], len(close)), p)
-            assert settled(TightFit(new_search(), question, accept)) is (p <= most)
+            assert drain(lagrangian.task(new_search(), question, accept).steps) is (p <= most)
 
 
-def test_camps_lose_no_selection(monkeypatch):
+def test_bicliques_lose_no_selection(monkeypatch):
     """Slack rows that tell all sites apart rule out dominance, so every set must come up."""
     monkeypatch.setattr(limits, "FIRST_ROUND", 1)
     monkeypatch.setattr(limits, "FULL_ROUND", 1)
     monkeypatch.setattr(limits, "CHOOSY_SITES", 1000)
-    rng, camps = np.random.default_rng(0), 0
+    new_tree, trees = packing._new_tree, []
+    monkeypatch.setattr(
+        packing, "_new_tree", lambda *args: trees.append(new_tree(*args)) or trees[-1]
+    )
+    rng, bicliques = np.random.default_rng(0), 0
     for _ in range(25):
         close = rings(rng)[:17, :17]
         n, p = len(close), largest_set(close)
@@ -89,14 +90,16 @@ def test_camps_lose_no_selection(monkeypatch):
         rows = Rows.collect([Row("", "", None, every, 1.0 + every, -1000, 1000)], n)
         seen = set()
         question = Question(packed(close), rows, p)
-        probe = TightFit(new_search(), question, lambda chosen, _, s=seen: s.add(tuple(chosen)))
-        while probe.resume(1) is None:
-            stack = probe._hunt.tree.root
+        probe = lagrangian.task(
+            new_search(), question, lambda chosen, _, s=seen: s.add(tuple(chosen))
+        )
+        for _ in probe.steps:
+            stack = trees[-1].root
             if (size := stack.size[0]) > 1:
                 parent, child = stack.state[size - 2 : size]
-                camps += ((parent == OUT) & (child != OUT) & (child != IN)).sum() > 1
+                bicliques += ((parent == OUT) & (child != OUT) & (child != IN)).sum() > 1
         assert seen == {tuple(np.flatnonzero(mask)) for mask in candidates(rows, close, p, p)}
-    assert camps > 10
+    assert bicliques > 10
 
 
 def test_islands_keep_an_answer_under_any_rows():
@@ -128,6 +131,7 @@ def test_a_bridge_to_a_crowded_site_makes_no_island(monkeypatch):
 
 
 def test_a_graph_from_the_points_is_the_one_from_the_matrix(monkeypatch):
+    monkeypatch.setattr(limits, "DENSE_SITES", 1)
     monkeypatch.setattr(limits, "TREE_SITES", 1)
     rng, compared = np.random.default_rng(0), 0
     for _ in range(150):
@@ -137,8 +141,8 @@ def test_a_graph_from_the_points_is_the_one_from_the_matrix(monkeypatch):
             d = distances.dense()
             met = rng.choice(d.ravel())
             for least in (met, np.nextafter(met, np.inf), 0.0):
-                graph = Conflicts(distances, least).bits(lambda: None)
-                assert (conflicts_of(graph) == conflicts_of(conflict_graph(d, least))).all()
+                graph = ConflictGraph(distances, least).bits()
+                assert (conflicts_of(graph) == ((d < least) | np.eye(len(d), dtype=bool))).all()
             compared += 1
     assert compared > 50
 
@@ -171,18 +175,18 @@ def test_a_pass_that_is_left_open_is_not_asked_again_as_it_was(share):
     search = Search(instance, Clock(), Settings(threads=1))
     search.offer(np.arange(5))
     search.limit(d.max())
-    search.interlude = lambda: None
+    search.anytime = True
     left_open = []
 
     def probe(search, question, accept):
         if question.work >= 8 * limits.WORK_BEFORE_PASSES:
-            return decide(search, question, accept)
+            return (yield from NATIVE.decide(search, question, accept))
         left_open.append(question.work)
         assert len(left_open) < 10
         search.clock.count(share * question.work)
         return None
 
-    threshold_search(Subproblem.of(search), probe)
+    drain(threshold_search(Subproblem.of(search), probe))
     best = max(score(d, chosen, "maxminmin") for chosen in combinations(range(12), 5))
     assert (search.value, search.bound) == (best, best)
     assert len(left_open) > 1
@@ -198,7 +202,7 @@ def test_a_free_count_on_a_large_map_needs_no_matrix(monkeypatch):
     monkeypatch.setattr(limits, "DENSE_SITES", 5)
     monkeypatch.setattr(limits, "TREE_SITES", 5)
     monkeypatch.setattr(Distances, "dense", lambda _: pytest.fail("the matrix was made"))
-    threshold_search(Subproblem.of(search), decide)
+    drain(threshold_search(Subproblem.of(search), NATIVE.decide))
     sets = (list(each) for count in range(2, 13) for each in combinations(range(12), count))
     best = max(score(d, chosen, "maxminmin") for chosen in sets if capacity[chosen].sum() >= 30)
     assert (search.value, search.bound) == (best, best)

@@ -8,21 +8,23 @@ import pytest
 from fuzzing.audit import Audit
 from fuzzing.draws import pick
 from fuzzing.truth import candidates, conflicts_of
+from seams import limits, run_for
 
 import farflung as ff
-from farflung.core import limits
 from farflung.core.clock import Clock
 from farflung.core.distances import MatrixDistances
 from farflung.core.goal import Goal
 from farflung.core.instance import Instance
-from farflung.core.lattice import Lattice
 from farflung.core.rows import Row, Rows
 from farflung.core.search import Search, Settings
 from farflung.core.subproblem import Subproblem
+from farflung.graphs.conflicts import ConflictGraph
 from farflung.heuristics.pushing import new_walk
-from farflung.solvers.native import weighted
-from farflung.solvers.native.probes import decide, native_probe
-from farflung.solvers.threshold import question_at
+from farflung.solvers.integrality import Integrality
+from farflung.solvers.maxminmin.decision import _fewest_first, question_at
+from farflung.solvers.method import NATIVE
+from farflung.solvers.packing import search as packing
+from farflung.solvers.scheduler import drain
 
 
 def awkward_weights(rng, n):
@@ -49,7 +51,15 @@ def instance_of(d, p, extra, separation, rows, goal=None):
     rows = Rows.collect(rows, n)
     distances = MatrixDistances(d)
     return Instance(
-        distances, np.arange(n), p, goal or Goal(), near, total, separation, rows, extra
+        distances,
+        np.arange(n),
+        p,
+        goal or Goal(),
+        near,
+        total,
+        ConflictGraph(distances, separation),
+        rows,
+        extra,
     )
 
 
@@ -73,7 +83,7 @@ def awkward_instance(rng):
 
 
 def allowed(instance):
-    conflicts = conflicts_of(question_at(instance, -np.inf).graph)
+    conflicts = conflicts_of(instance.conflicts.bits())
     return candidates(instance.rows, conflicts, instance.p, instance.most)
 
 
@@ -81,12 +91,16 @@ def new_search(instance, threads=1):
     return Search(instance, Clock(), Settings(threads=threads))
 
 
+def decide(search, question, accept):
+    return drain(_fewest_first(search, NATIVE.decide, question, accept))
+
+
 @pytest.fixture(params=["tree alone", "with guesses"])
 def node_by_node(request, monkeypatch):
     """One node a round, so that the audit sees each, on stacks that soon have to be deepened."""
     monkeypatch.setattr(limits, "FIRST_ROUND", 1)
     monkeypatch.setattr(limits, "FULL_ROUND", 1)
-    monkeypatch.setattr(weighted, "_FIRST_DEPTH", 0)
+    monkeypatch.setattr(packing, "_FIRST_DEPTH", 0)
     if request.param == "with guesses":
         monkeypatch.setattr(limits, "GUESS_SITES", 1)
     return np.random.default_rng(len(request.param))
@@ -98,12 +112,14 @@ def test_the_best_total_is_found_from_any_cutoff(node_by_node):
         instance = awkward_instance(rng)
         worth = awkward_weights(rng, instance.n)
         goal = Goal(sites=worth, constant=pick(rng, [0, 0, -7.3, 1e3]) * np.abs(worth).max())
-        totals = np.unique([goal.value({}, np.flatnonzero(mask)) for mask in allowed(instance)])
+        totals = np.unique(
+            [instance.check(np.flatnonzero(mask)).score(goal) for mask in allowed(instance)]
+        )
         search = new_search(replace(instance, goal=goal), threads=pick(rng, [1, 2]))
         short = totals[totals < totals[-1] - 1e-9 * abs(totals[-1])] if len(totals) else totals
         search.cutoff = pick(rng, [-np.inf, short.max(initial=-np.inf)])
         with Audit():
-            weighted.prove(Subproblem.of(search))
+            drain(packing.prove(Subproblem.of(search)))
         assert search.closed
         assert search.value == pytest.approx(totals.max(initial=-np.inf), rel=1e-9, abs=0)
         solved += len(totals) > 1
@@ -150,7 +166,7 @@ def test_deeper_trees_agree_with_highs(seed, monkeypatch):
     count = [None, 12, (3, 10)][seed % 3]
     problem = ff.Problem(sites, count, ff.Total("w"), min_separation=0.12, constraints=rules)
     search = new_search(problem._instance)
-    weighted.prove(Subproblem.of(search))
+    drain(packing.prove(Subproblem.of(search)))
     assert search.closed
     assert search.value == pytest.approx(ff.solve(problem, method="mip").value, rel=1e-6)
 
@@ -183,9 +199,9 @@ def test_a_probe_is_taken_up_where_it_was_left(monkeypatch):
     monkeypatch.setattr(limits, "FIRST_ROUND", 1)
     rng = np.random.default_rng(0)
     instance = instance_of(random_distances(rng, 60), 2, 58, 0.15, [row(np.ones(60), lower=24)])
-    resume = native_probe(new_search(instance), question_at(instance, -np.inf), lambda *_: True)
-    answers = [resume(1) for _ in range(60)]
-    assert (answers[0], answers[-1]) == (None, False)
+    steps = NATIVE.decide(new_search(instance), question_at(instance, -np.inf), lambda *_: True)
+    next(steps)
+    assert drain(steps) is False
 
 
 def test_tied_totals_need_little_work():
@@ -193,7 +209,7 @@ def test_tied_totals_need_little_work():
     d = 1 - np.kron(np.eye(20), np.roll(np.eye(5), 1, 0) + np.roll(np.eye(5), -1, 0) + np.eye(5))
     goal = Goal(sites=np.full(100, 0.1))
     search = new_search(instance_of(d, 1, 29, 0.5, [], goal))
-    weighted.prove(Subproblem.of(search), 1e8)
+    run_for(1e8, search, packing.prove(Subproblem.of(search)))
     assert search.closed
     assert search.value == pytest.approx(3)
 
@@ -203,7 +219,7 @@ def test_a_row_that_the_count_rules_out_needs_little_work(separation):
     rng = np.random.default_rng(0)
     rows, goal = [row(np.ones(80), lower=12)], Goal(sites=rng.normal(size=80))
     search = new_search(instance_of(random_distances(rng, 80), 9, 2, separation, rows, goal))
-    weighted.prove(Subproblem.of(search), 1)
+    run_for(1, search, packing.prove(Subproblem.of(search)))
     assert search.closed
     assert search.best is None
 
@@ -211,7 +227,7 @@ def test_a_row_that_the_count_rules_out_needs_little_work(separation):
 @pytest.mark.parametrize("separation", [-np.inf, 0.075])
 def test_the_walk_finds_a_selection_that_fits(separation):
     problem = capacitated(np.random.default_rng(0), 100, 0.25, budget=0.15)
-    instance = replace(problem._instance, separation=separation)
+    instance = problem._instance.separated_by(separation)
     question = question_at(instance, -np.inf)
     matrix, limit = question.counted_rows()
     chosen = new_walk(new_search(instance), question.graph, matrix, limit).find(limit, 1e7)
@@ -223,14 +239,16 @@ def test_the_walk_finds_a_selection_that_fits(separation):
     [([6, -10, 0], 2), ([0.3, 0.7, -1.1], 0.1), ([2e-20, 3e-20], 1e-20), ([1, 1e-12], 0)],
 )
 def test_a_common_unit_is_found(terms, unit):
-    assert Lattice.of(np.array(terms, dtype=float)).unit == pytest.approx(unit, rel=1e-12, abs=0)
+    assert Integrality.of(np.array(terms, dtype=float)).unit == pytest.approx(
+        unit, rel=1e-12, abs=0
+    )
 
 
-def test_a_lattice_skips_no_total():
+def test_integrality_skips_no_total():
     rng = np.random.default_rng(0)
     for _ in range(200):
         terms = awkward_weights(rng, 5) * (1 + pick(rng, [0, 1e-11]) * rng.random(5))
-        lattice = Lattice.of(terms)
+        integrality = Integrality.of(terms)
         for total in (terms[rng.random(5) < 0.5].sum() for _ in range(10)):
-            assert lattice.beyond(np.nextafter(total, -np.inf)) <= total
-            assert lattice.at_most(total) == total
+            assert integrality.beyond(np.nextafter(total, -np.inf)) <= total
+            assert integrality.at_most(total) == total

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from brute import OBJECTIVES, assert_proved, every_objective, random_problem, selections, separation
+from seams import limits
 
 import farflung as ff
 from farflung.studies import distribution, histogram, series
@@ -21,7 +22,7 @@ def near_best(values, within=0.0):
 @pytest.fixture(params=["enumeration", "exclusion"])
 def either_way(request, monkeypatch):
     if request.param == "exclusion":
-        monkeypatch.setattr("farflung.core.limits.LISTING_PATIENCE", 0)
+        monkeypatch.setattr(limits, "LISTING_PATIENCE", 0)
 
 
 @every_objective

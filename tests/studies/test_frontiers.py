@@ -118,7 +118,7 @@ def starts(monkeypatch):
     seen, run = [], series.run
 
     def noting(statement, search, method, start):
-        seen.append((start.source, statement.instance.separation))
+        seen.append((start.source, statement.instance.conflicts.separation))
         return run(statement, search, method, start)
 
     monkeypatch.setattr(series, "run", noting)

@@ -7,7 +7,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from farflung.core.arrays import Floats, Ints, Mask, in_blocks
+from farflung.core.arrays import Ints, Mask
 from farflung.core.kernels.jit import step
 
 Bits = NDArray[np.uint64]
@@ -24,16 +24,6 @@ def packed(flags: Mask) -> Bits:
 def flags_of(graph: Bits, rows: Ints) -> NDArray[np.uint8]:
     """Some rows of a graph, with a byte for each site."""
     return np.unpackbits(graph[rows].view(np.uint8), axis=1, count=len(graph), bitorder="little")
-
-
-def conflict_graph(shorter: Floats, least: float) -> Bits:
-    """For each site, itself and the sites that are closer to it than ``least``."""
-    parts = []
-    for rows in in_blocks(np.arange(len(shorter)), len(shorter)):
-        close = shorter[rows[0] : rows[-1] + 1] < least
-        close[np.arange(len(rows)), rows] = True
-        parts.append(packed(close))
-    return np.concatenate(parts) if parts else np.zeros((0, 0), dtype=np.uint64)
 
 
 def _ones(_: Any, word: Any) -> Any:

@@ -38,8 +38,8 @@ def levels_of(instance: Instance) -> Levels:
 
 def lowest_levels(instance: Instance) -> Floats:
     """Each site's first level that the separation allows."""
-    closer = (instance.matrix < instance.separation).sum(axis=1)
-    return np.asarray(closer - (instance.separation > 0), dtype=float)
+    separation = instance.conflicts.separation
+    return np.asarray((instance.matrix < separation).sum(axis=1) - (separation > 0), dtype=float)
 
 
 @kernel

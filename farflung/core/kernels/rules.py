@@ -7,16 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from farflung.core.arrays import Floats, Ints, Mask
-from farflung.core.kernels.bits import (
-    Bits,
-    after,
-    conflict_graph,
-    drop,
-    holds,
-    intersect,
-    put,
-    subtract,
-)
+from farflung.core.kernels.bits import Bits, after, drop, holds, intersect, put, subtract
 from farflung.core.kernels.jit import step
 from farflung.core.tolerances import COUNT_ROOM, REORDERING
 
@@ -60,7 +51,7 @@ def compile_rules(matrix: sparse.csr_array, limit: Floats, conflicts: Bits | Non
         column_start=columns.indptr.astype(np.int64),
         column_row=columns.indices.astype(np.int64),
         column_value=columns.data,
-        conflicts=conflict_graph(np.empty((0, 0)), 0) if conflicts is None else conflicts,
+        conflicts=np.zeros((0, 0), dtype=np.uint64) if conflicts is None else conflicts,
         used=np.zeros(n, dtype=bool),
         uncovered=np.zeros(-(-n // 64), dtype=np.uint64),
         clique=np.zeros(-(-n // 64), dtype=np.uint64),

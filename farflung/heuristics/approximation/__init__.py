@@ -8,11 +8,14 @@ import numpy as np
 from farflung.core.arrays import Ints
 from farflung.core.checks import unknown_name
 from farflung.core.instance import Instance
+from farflung.core.term import Term
 from farflung.heuristics.approximation.greedy import gma, gmm
 from farflung.heuristics.approximation.matching import matched_sites, matching_factors
 from farflung.heuristics.approximation.prefix import prefix, prefix_factors
 from farflung.heuristics.approximation.projection import axes_in, project, projection_factors
 from farflung.heuristics.approximation.triangle import is_metric
+from farflung.terms.maxminmin import MAXMINMIN
+from farflung.terms.maxsumsum import MAXSUMSUM
 
 NAMES = ("gmm", "gma", "projection", "prefix", "matching")
 
@@ -31,10 +34,11 @@ def approximate(name: str, instance: Instance, checkpoint: Callable[[], None]) -
     """Run one algorithm. It pays no heed to side rules, and then promises nothing."""
     if not is_name(name):
         raise unknown_name("approximation algorithm", name, NAMES)
+    factors: dict[Term | str, float]
     if name == "gmm":
-        chosen, factors = gmm(instance, checkpoint), {"maxminmin": 2.0}
+        chosen, factors = gmm(instance, checkpoint), {MAXMINMIN: 2.0}
     elif name == "gma":
-        chosen, factors = gma(instance, checkpoint), {"maxsumsum": 4.0}
+        chosen, factors = gma(instance, checkpoint), {MAXSUMSUM: 4.0}
     elif name == "prefix":
         chosen, factors = prefix(instance, checkpoint), prefix_factors(instance)
     elif name == "matching":
@@ -43,9 +47,9 @@ def approximate(name: str, instance: Instance, checkpoint: Callable[[], None]) -
         axes = axes_in(name)
         chosen, factors = project(instance, axes, checkpoint), projection_factors(instance, axes)
     proved = (
-        instance.objective in factors
+        instance.goal.only in factors
         and not instance.has_rules
         and not np.isfinite(instance.near_existing).any()
         and is_metric(instance, checkpoint)
     )
-    return Approximation(chosen, factors[instance.objective] if proved else None)
+    return Approximation(chosen, factors[instance.goal.only or ""] if proved else None)

@@ -8,16 +8,18 @@ from farflung.core import limits
 from farflung.core.arrays import Ints
 from farflung.core.instance import NO_SITES, Instance
 from farflung.heuristics.construction import farthest_pair, greedy_add
+from farflung.terms.maxminmin import MAXMINMIN
+from farflung.terms.maxsumsum import MAXSUMSUM
 
 
 def gmm(instance: Instance, checkpoint: Callable[[], None]) -> Ints:
     """Keep adding the site whose nearest chosen site is farthest. Sites come in that order."""
-    return _grown(instance.aiming_at("maxminmin"), checkpoint)
+    return _grown(instance.aiming_at(MAXMINMIN), checkpoint)
 
 
 def gma(instance: Instance, checkpoint: Callable[[], None]) -> Ints:
     """Keep adding the site whose total distance to the chosen ones is largest."""
-    return _grown(instance.aiming_at("maxsumsum"), checkpoint)
+    return _grown(instance.aiming_at(MAXSUMSUM), checkpoint)
 
 
 def _grown(instance: Instance, checkpoint: Callable[[], None]) -> Ints:

@@ -8,8 +8,11 @@ import numpy as np
 from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.instance import NO_SITES, Instance
 from farflung.core.memory import require_memory
+from farflung.core.term import Term
 from farflung.heuristics.approximation.blossom import Pair, heaviest_matching
 from farflung.heuristics.construction import greedy_add
+from farflung.terms.maxminsum import MAXMINSUM
+from farflung.terms.maxsumsum import MAXSUMSUM
 
 
 def matched_sites(instance: Instance, checkpoint: Callable[[], None]) -> Ints:
@@ -21,12 +24,12 @@ def matched_sites(instance: Instance, checkpoint: Callable[[], None]) -> Ints:
     return greedy_add(instance, ends, checkpoint)
 
 
-def matching_factors(p: int) -> dict[str, float]:
+def matching_factors(p: int) -> dict[Term | str, float]:
     """Each chosen site's total is at least the matching's weight, by the triangle inequality.
 
     That weight is at least ``p // 2`` times the mean distance within any selection.
     """
-    return {"maxminsum": 2 if p % 2 else 2 - 2 / p, "maxsumsum": 2 - 2 / (p + p % 2)}
+    return {MAXMINSUM: 2 if p % 2 else 2 - 2 / p, MAXSUMSUM: 2 - 2 / (p + p % 2)}
 
 
 def _useful_pairs(

@@ -6,8 +6,11 @@ import numpy as np
 
 from farflung.core.arrays import Ints
 from farflung.core.instance import Instance
+from farflung.core.term import Term
 from farflung.heuristics.approximation.greedy import gmm
 from farflung.heuristics.construction import greedy_add
+from farflung.terms.maxminmin import MAXMINMIN
+from farflung.terms.maxsummin import MAXSUMMIN
 
 
 def prefix(instance: Instance, checkpoint: Callable[[], None]) -> Ints:
@@ -21,7 +24,7 @@ def prefix(instance: Instance, checkpoint: Callable[[], None]) -> Ints:
     q = int((np.arange(1, instance.p) * radii).argmax()) + 1
     centres = order[: q + 1]
     room = _room_beside(instance, centres, radii[q - 1] / 2, checkpoint)
-    part = instance.restricted(room).aiming_at("maxminmin")
+    part = instance.restricted(room).aiming_at(MAXMINMIN)
     return room[greedy_add(part, np.searchsorted(room, centres), checkpoint)]
 
 
@@ -41,7 +44,7 @@ def _room_beside(
     return np.flatnonzero(np.isin(ball, by_preference[:needed]))
 
 
-def prefix_factors(instance: Instance) -> dict[str, float]:
+def prefix_factors(instance: Instance) -> dict[Term | str, float]:
     """Explicit constants for the paper's O(log p), which assumes ``p <= n / 4``.
 
     At least ``3 q / 4`` balls then hold their centre alone, so either value is ``3 q r[q] / 8`` or
@@ -52,4 +55,4 @@ def prefix_factors(instance: Instance) -> dict[str, float]:
     if 4 * instance.p > instance.n:
         return {}
     harmonic = sum(1 / k for k in range(1, instance.p))
-    return {"maxsummin": 16 / 3 * (harmonic + 1), "remote-matching": 16 / 3 * harmonic}
+    return {MAXSUMMIN: 16 / 3 * (harmonic + 1), "remote-matching": 16 / 3 * harmonic}

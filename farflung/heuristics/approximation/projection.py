@@ -8,7 +8,9 @@ import numpy as np
 from farflung.core.arrays import Floats, Ints
 from farflung.core.distances import PointDistances
 from farflung.core.instance import Instance
+from farflung.core.term import Term
 from farflung.errors import InputError
+from farflung.terms.maxsumsum import MAXSUMSUM
 
 _DEFAULT_AXES = 4
 
@@ -51,12 +53,12 @@ def project(instance: Instance, axes: int, checkpoint: Callable[[], None]) -> In
         return both_ends(source.embedded @ [math.cos(angle), math.sin(angle)], instance.p)
 
     selections = map(optimum_on, range(axes))
-    return max(selections, key=lambda chosen: instance.check(chosen).scores[instance.objective])
+    return max(selections, key=lambda chosen: instance.check(chosen).value)
 
 
-def projection_factors(instance: Instance, axes: int) -> dict[str, float]:
+def projection_factors(instance: Instance, axes: int) -> dict[Term | str, float]:
     """A segment's projections on ``k`` evenly spread axes sum to ``cot(π / 2k)`` of it or more."""
     metric = instance.distances.known_metric
     if metric is None or metric.rounding:
         return {}
-    return {"maxsumsum": axes * math.tan(math.pi / (2 * axes))}
+    return {MAXSUMSUM: axes * math.tan(math.pi / (2 * axes))}

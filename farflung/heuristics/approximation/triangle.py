@@ -2,8 +2,12 @@
 
 from collections.abc import Callable
 
-from farflung.core import limits, tolerances
+from farflung.core import tolerances
 from farflung.core.instance import Instance
+from farflung.core.limits import Limit
+
+# Sites up to which the triangle inequality is verified, in n³ / 2 steps.
+VERIFIED_SITES: Limit[int] = 1000
 
 
 def is_metric(instance: Instance, checkpoint: Callable[[], None]) -> bool:
@@ -11,7 +15,7 @@ def is_metric(instance: Instance, checkpoint: Callable[[], None]) -> bool:
     metric = instance.distances.known_metric
     if metric and metric.triangle and not metric.rounding:
         return True
-    if instance.n > limits.VERIFIED_SITES or not instance.symmetric:
+    if instance.n > VERIFIED_SITES or not instance.symmetric:
         return False
     d = instance.matrix
     for site in range(instance.n - 1):

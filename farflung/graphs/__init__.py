@@ -1,0 +1,1 @@
+"""Conflict graphs: dominance, cliques and independent sets."""

@@ -1,0 +1,110 @@
+"""A bound on the weight of an independent set, from prices on cliques."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from farflung.core.arrays import Floats, Ints
+from farflung.core.tolerances import ROUNDING
+from farflung.graphs.sparse import Graph, induced
+from farflung.graphs.sparse_cliques import overfull_cliques
+
+TURN_PASSES = 150  # passes over the graph that take about as long as one call of ``improve``
+_STEPS = 30  # between two searches for cliques
+_BALANCE = 0.6  # of the prices' steps against the shares'
+_IDLE = 0.9  # the share below which a clique without a price is forgotten
+
+
+class CliqueBound:
+    """The LP ``max w·x`` with ``Σ x <= 1`` on each clique, solved by first-order steps.
+
+    A set holds at most one vertex of a clique. So for any prices ``y >= 0`` it weighs no more than
+    ``Σ y`` plus what each vertex weighs beyond the prices of its cliques. That holds however far
+    the steps are from the LP's optimum. ``rules``, as ``matrix @ x <= limit``, are priced likewise.
+    """
+
+    def __init__(
+        self, graph: Graph, weights: Floats, rules: tuple[sparse.csr_array, Floats] | None = None
+    ) -> None:
+        self.graph = graph
+        self.weights = weights
+        self.shares: Floats = np.ones(len(weights))  # the LP's x
+        matrix, limit = rules or (sparse.csr_array((0, len(weights))), np.empty(0))
+        sizes = abs(matrix).sum(axis=1) / np.maximum(np.diff(matrix.indptr), 1)
+        used = np.flatnonzero((sizes > 0) & (matrix.maximum(0).sum(axis=1) > limit))
+        self._rules = len(used)  # these rows come first, and the cliques follow
+        self._rows = sparse.csr_array(sparse.diags_array(1 / sizes[used]) @ matrix[used])
+        self._limit: Floats = limit[used] / sizes[used]
+        self._prices: Floats = np.zeros(len(used))
+
+    @property
+    def net_weights(self) -> Floats:
+        """The weights, less the prices of what each vertex uses up in the rules."""
+        return np.asarray(self.weights - self._prices[: self._rules] @ self._rows[: self._rules])
+
+    def improve(
+        self, rng: np.random.Generator, checkpoint: Callable[[], None], steps: int = _STEPS
+    ) -> None:
+        """Add cliques that the shares overfill, and take some steps."""
+        self._renew(overfull_cliques(self.graph, self.shares, rng, checkpoint), rng)
+        self._descend(steps, checkpoint)
+
+    def total(self) -> float:
+        summed = np.abs(self.weights).sum() + self._prices @ abs(self._rows).sum(axis=1)
+        return float(self._unpaid().sum() + self._prices @ self._limit + ROUNDING * summed)
+
+    def by_group(self, group: Ints, groups: int) -> Floats:
+        """The bound for each group of vertices, where no edge or rule joins two groups."""
+        homes = group[self._rows.indices[self._rows.indptr[:-1]]]
+        paid = np.bincount(homes, self._prices * self._limit, groups)
+        return np.asarray((paid + np.bincount(group, self._unpaid(), groups)) * (1 + ROUNDING))
+
+    def restrict(self, keep: Ints) -> None:
+        """Go on with sets of the ascending vertices ``keep``. Part of a clique is a clique."""
+        self.graph = induced(self.graph, keep)
+        self.weights = self.weights[keep]
+        self.shares = self.shares[keep]
+        self._rows = self._rows[:, keep]
+        self._keep(np.flatnonzero(np.diff(self._rows.indptr)))
+
+    def _unpaid(self) -> Floats:
+        return np.asarray(np.maximum(self.weights - self._rows.T @ self._prices, 0))
+
+    def _keep(self, rows: Ints) -> None:
+        self._rules = int(np.count_nonzero(rows < self._rules))
+        self._rows = self._rows[rows]
+        self._limit = self._limit[rows]
+        self._prices = self._prices[rows]
+
+    def _renew(self, found: sparse.csr_array, rng: np.random.Generator) -> None:
+        useful = (self._prices > 0) | (self._rows @ self.shares > _IDLE)
+        useful[: self._rules] = True
+        self._keep(np.flatnonzero(useful))
+        tags = rng.integers(2**36, size=len(self.weights)).astype(float)  # their sums are exact
+        known = (self._rows @ tags)[self._rules :]
+        new = found[np.flatnonzero(~np.isin(found @ tags, known))]
+        self._rows = sparse.vstack([self._rows, new], format="csr")
+        self._limit = np.append(self._limit, np.ones(new.shape[0]))
+        self._prices = np.append(self._prices, np.zeros(new.shape[0]))
+
+    def _descend(self, steps: int, checkpoint: Callable[[], None]) -> None:
+        """Primal-dual steps with a diagonal scaling, reflected and anchored as Halpern's are."""
+        rows, columns, weights = self._rows, self._rows.T, self.weights
+        entries = abs(rows) if self._rules else rows
+        heft = np.abs(weights) + ROUNDING * (np.abs(weights).max(initial=0) or 1)
+        sizes = entries.sum(axis=1)
+        scale = _BALANCE * (entries @ heft) / sizes
+        price_step = scale / sizes
+        share_step = 1 / np.maximum(entries.T @ scale, ROUNDING * heft)
+        x = shares = self.shares
+        y = prices = self._prices
+        for count in range(1, steps + 1):
+            checkpoint()
+            shares = np.clip(x + share_step * (weights - columns @ y), 0, 1)
+            ahead = 2 * shares - x
+            prices = np.maximum(y + price_step * (rows @ ahead - self._limit), 0)
+            x = (count * ahead + self.shares) / (count + 1)
+            y = (count * (2 * prices - y) + self._prices) / (count + 1)
+        self.shares = shares
+        self._prices = prices

@@ -1,0 +1,1 @@
+"""Tabu search: a kernel for one spread, and a general one for any goal and rows."""

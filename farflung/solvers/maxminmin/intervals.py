@@ -1,0 +1,227 @@
+"""maxminmin beside other terms: a best-first search on intervals of the separation.
+
+The best that the rest of the goal can reach never rises as the sites must keep farther apart. So
+on an interval, the rest at its low end and the separation at its high end make a bound. Rows that
+the separation helps get the high end too. A search for maxminmin alone runs beside the intervals:
+it caps them far sooner than they cap themselves, and finds the selections at the wide end.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from farflung.core.component import Component, Role, Steps, only_if
+from farflung.core.instance import Instance
+from farflung.core.limits import Limit
+from farflung.core.search import Search
+from farflung.core.subproblem import Subproblem
+from farflung.core.tolerances import ROUNDING
+from farflung.heuristics.tabu.search import POLISH, improve
+from farflung.solvers.maxminmin.decision import polish
+from farflung.solvers.scheduler import Prove, Task, interleave
+from farflung.terms.maxminmin import MAXMINMIN
+
+COMPONENT = Component(
+    "interval search",
+    Role.PROOF,
+    lambda instance: only_if(MAXMINMIN in instance.terms, "maxminmin is not in use"),
+)
+ALONE = Component("maxminmin alone", Role.BOUND)
+
+# Units of work that an interval gets, at least, before it is halved instead.
+INTERVAL_WORK: Limit[float] = 1e8
+_PATIENCE = 2  # finds in a row at an interval's low end, before its middle is tried
+_NARROW = 0.2  # the share of an interval's gap that its width must cause, for halving to pay
+# Of all the work so far, what a branch gets before its interval is halved: a wide and a narrow one.
+_TRIAL_SHARE, _NARROW_SHARE = 0.1, 0.5
+
+
+class Interval(NamedTuple):
+    """The selections whose maxminmin value lies from ``low`` to ``high``."""
+
+    bound: float
+    low: float
+    high: float
+    finds: int  # in a row, on the way up to here
+
+
+def _least_separation(instance: Instance) -> float:
+    """What the rows that hold nothing else ask for."""
+    least = -np.inf
+    for row in instance.rows.with_terms:
+        goal, floor = instance.rows.as_goal(row)
+        if goal.only is MAXMINMIN:
+            least = max(least, floor / goal.terms[MAXMINMIN])
+    return least
+
+
+def _at(instance: Instance, least: float, most: float) -> Instance:
+    """The rest of the problem where sites keep ``least`` apart and count as ``most`` apart."""
+    apart = instance.keeping_apart(least, from_existing=True)
+    rows = apart.rows.with_terms_at({MAXMINMIN: most}).without_slack_rows()
+    return replace(apart, goal=instance.goal.with_term_at(MAXMINMIN, most), rows=rows)
+
+
+class _Intervals:
+    def __init__(self, search: Search, prove: Prove, high: float) -> None:
+        self.search, self._prove = search, prove
+        self._weight = search.instance.goal.terms.get(MAXMINMIN, 0.0)
+        self._open: list[Interval] = []
+        self._in_hand: list[Interval] = []  # the one that is being split
+        self._roams = False  # whether the next interval is the widest, for the incumbent's sake
+        # Without the rows on terms, so that its bound holds for every allowed selection.
+        alone = replace(search.instance.aiming_at(MAXMINMIN), rows=search.instance.rows.linear)
+        self._alone = search.aside(alone)
+        self._alone.limit(high)
+
+    def add(self, low: float, high: float, bound: float, counted_as: float, finds: int = 0) -> None:
+        """Open an interval, given a bound in which the separation was ``counted_as``."""
+        high = min(high, self._alone.bound)
+        bound -= self._weight * (counted_as - high)
+        if low <= high and bound > self.search.cutoff:
+            self._open.append(Interval(bound, low, high, finds))
+
+    def report(self) -> None:
+        self._open = [each for each in self._open if each.bound > self.search.cutoff]
+        bounds = (each.bound for each in (*self._open, *self._in_hand))
+        self.search.tighten(max(bounds, default=-np.inf))
+
+    def run(self, widen: Callable[[Search], Steps[None]]) -> Steps[None]:
+        """Once the intervals have proved slow, maxminmin alone gets half of the work."""
+        search, tasks = self.search, [Task(self._split_all())]
+        self.report()
+        if self._weight and not (search.origin or search.finished) and ALONE.accepts():
+            if search.anytime:
+                steps = search.route.recorded(ALONE, self._widen_by_turns(widen))
+                tasks.append(Task(steps, due=INTERVAL_WORK))
+            else:
+                with search.route.running(ALONE), search.clock.share(0.5):
+                    self._widen(self._begun(widen), np.inf)
+        yield from interleave(search, tasks)
+
+    def _split_all(self) -> Steps[bool]:
+        while not self.search.finished:
+            self.search.clock.check()
+            if self._roams:
+                yield from self._split(max(self._open, key=lambda each: each.high - each.low))
+                self._roams = False
+            else:
+                yield from self._split(self._best)
+            yield
+            self.report()
+        return True
+
+    @property
+    def _best(self) -> Interval:
+        return max((*self._open, *self._in_hand), key=lambda each: (each.bound, -each.low))
+
+    def _is_in_doubt(self, separation: float) -> bool:
+        """Whether it is yet to be settled if sites can keep so far apart."""
+        return separation > self._alone.value and not self._alone.closed
+
+    def _begun(self, widen: Callable[[Search], Steps[None]]) -> Steps[None]:
+        if self.search.best is not None:
+            self._alone.offer(self.search.best, self.search.own_values)
+        return widen(self._alone)
+
+    def _widen_by_turns(self, widen: Callable[[Search], Steps[None]]) -> Steps[None]:
+        steps = None
+        while not self.search.closed:
+            if self._is_in_doubt(self._best.high):
+                steps = steps or self._begun(widen)
+                self._widen(steps, 3 * INTERVAL_WORK)
+            yield
+
+    def _widen(self, steps: Steps[None], work: float) -> None:
+        """Search on maxminmin alone, cap the intervals at its bound, and adapt its selection."""
+        search, alone = self.search, self._alone
+        before, until = alone.value, search.clock.work + work
+        try:
+            any(search.clock.work >= until for _ in steps)
+        finally:
+            if alone.best is not None:
+                search.offer(alone.best, alone.own_values)
+            uncut, self._open = self._open, []
+            for bound, low, high, finds in uncut:
+                self.add(low, high, bound, high, finds)
+            self.report()
+        if alone.best is not None and alone.value > before and not search.closed:
+            sub = Subproblem.of(search.branch(_at(search.instance, alone.value, alone.value)))
+            improve(sub, sub.instance.locate(alone.instance.positions[alone.best]), POLISH)
+            self.report()
+
+    def _settles(self, branch: Search, least: float, high: float) -> Steps[bool | None]:
+        """Solve a branch, unless it takes so long that its interval had better be halved.
+
+        A narrow one that surely holds selections gets longer, and all the time once it is the last.
+        """
+        slack = self._weight * (high - least) if self._weight and least < high else 0.0
+        clock = self.search.clock
+        began = clock.work
+
+        def enough() -> bool:
+            spent = clock.work - began
+            if spent < INTERVAL_WORK or not 0 < slack < np.inf or branch.closed:
+                return False
+            if slack > _NARROW * (branch.bound - self.search.cutoff) or self._is_in_doubt(least):
+                return spent >= _TRIAL_SHARE * began
+            return spent >= _NARROW_SHARE * began and bool(self._open)
+
+        return interleave(branch, [Task(self._prove(branch))], enough)
+
+    def _split(self, interval: Interval) -> Steps[None]:
+        self._in_hand = [interval]
+        self._open.remove(interval)
+        search, (bound, low, high, finds) = self.search, interval
+        if self._weight and np.isfinite(bound - search.cutoff):
+            # Below this, not even the best of the rest makes up for the separation.
+            lead = (bound - search.cutoff) / self._weight
+            edge = high - lead - ROUNDING * (abs(high) + lead + abs(bound) / self._weight)
+            rest_is_known = search.instance.goal.only
+            low = min(high, max(low, self._beyond_incumbent() if rest_is_known else edge))
+        leap = self._weight and finds >= _PATIENCE and low > -np.inf
+        least = (low + high) / 2 if leap else low
+        self.add(low, float(np.nextafter(least, -np.inf)), bound, high)
+        branch, before = search.branch(_at(search.instance, least, high)), search.value
+        branch.limit(bound)
+        if not (yield from self._settles(branch, least, high)):
+            middle = (least + high) / 2
+            self.add(least, middle, branch.bound, high)
+            self.add(float(np.nextafter(middle, np.inf)), high, branch.bound, high)
+            self._roams = True
+        elif branch.best is None or branch.value <= search.cutoff:
+            if branch.bound >= bound > search.cutoff and not search.closed:
+                search.give_up()  # the same question would only be asked again
+            self.add(least, high, branch.bound, high)
+        else:
+            reached = search.instance.check(branch.best).value_of(MAXMINMIN)
+            if reached >= high and not search.closed:
+                search.give_up()  # it should have been the new incumbent
+            self.add(least, min(reached, high), branch.bound, high)
+            self.add(float(np.nextafter(reached, np.inf)), high, branch.bound, high, finds + 1)
+        self._in_hand = []
+        self.report()
+        if search.value > before:
+            polish(Subproblem.of(search))
+            self.report()
+
+    def _beyond_incumbent(self) -> float:
+        """Where the goal is the separation alone, the least that beats the cutoff."""
+        search = self.search
+        edge = (search.cutoff - search.instance.goal.constant) / self._weight
+        return float(np.nextafter(edge, np.inf))
+
+
+def by_separation(
+    search: Search, prove: Prove, widen: Callable[[Search], Steps[None]]
+) -> Steps[None]:
+    """``prove`` solves what is left once the separation is a number; ``widen``, maxminmin alone."""
+    sub = Subproblem.of(search)
+    high = sub.finite_bound(MAXMINMIN)
+    at_most = replace(sub.instance, goal=sub.instance.goal.with_term_at(MAXMINMIN, high))
+    intervals = _Intervals(search, prove, high)
+    bound = at_most.bound(sub.incumbent, search.clock.check)
+    intervals.add(_least_separation(search.instance), high, bound, high)
+    yield from intervals.run(widen)

@@ -1,0 +1,1 @@
+"""The maxminsum proof: branch and bound on the number of sites in each region."""

@@ -1,0 +1,1 @@
+"""The maxsummin proof: relaxations of each site's nearest-neighbour level."""

@@ -1,0 +1,123 @@
+"""Pisinger's bounds for maxsumsum, and his search with O(n) nodes.
+
+A pair's distance may be split between its two sites in any way. Whatever the split, a chosen site
+collects at most its largest shares, which bounds the sum.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from farflung.core.arrays import Floats, Ints, largest
+from farflung.core.kernels.jit import kernel, layout
+from farflung.core.kernels.rules import FREE, Rules, settle
+from farflung.core.kernels.select import top_first
+from farflung.core.kernels.stack import Stack, branch, fix_by_weights, gather, hand_over
+from farflung.solvers.maxsumsum.exchange import follow_fixings
+
+
+def share_bound(shares: Floats, linear: Floats, p: int) -> tuple[float, Ints, Ints]:
+    """u1 where row ``j`` holds site ``j``'s shares, with the best sites and their partners."""
+    n = len(shares)
+    others = shares.copy()
+    np.fill_diagonal(others, -np.inf)
+    partners = np.argpartition(others, n - p, axis=1)[:, n - p + 1 :]
+    potentials = linear + np.take_along_axis(others, partners, axis=1).sum(axis=1)
+    chosen = largest(potentials, p)
+    return float(potentials[chosen].sum()), chosen, partners[chosen]
+
+
+def reformulated(
+    shares: Floats, linear: Floats, p: int, rounds: int, checkpoint: Callable[[], None]
+) -> tuple[float, Floats]:
+    """u2 and its split: a share that is counted on one side only moves to the other."""
+    best, kept = np.inf, shares
+    shares = shares.copy()
+    pairs = shares + shares.T
+    pairs -= min(0.0, pairs.min())
+    for number in range(1, rounds + 1):
+        checkpoint()
+        bound, chosen, partners = share_bound(shares, linear, p)
+        if bound < best:
+            best, kept = bound, shares.copy()
+        rows, columns = np.repeat(chosen, p - 1), partners.ravel()
+        move = pairs[rows, columns] / (2 * number)
+        shares[rows, columns] -= move
+        shares[columns, rows] += move
+    return best, kept
+
+
+class Shares(NamedTuple):
+    """Sites are numbered in the order of branching."""
+
+    pairs: Floats
+    linear: Floats
+    best_sums: Floats  # [first, k, j]: the k largest shares of j among the sites from first on
+    p: int
+
+
+def tabulated(
+    pairs: Floats, linear: Floats, shares: Floats, p: int, checkpoint: Callable[[], None]
+) -> Shares:
+    """The order of branching is fixed, so a table takes the place of Pisinger's linked lists."""
+    n = len(pairs)
+    best_sums = np.zeros((n, p, n))
+    tops = np.full((p, n), -np.inf)
+    for first in reversed(range(n)):
+        checkpoint()
+        tops[0] = shares[:, first]
+        tops[0, first] = -np.inf
+        tops.sort(axis=0)
+        best_sums[first, 1:] = np.cumsum(tops[:0:-1], axis=0)
+    return Shares(pairs, linear, best_sums, p)
+
+
+class Memo(NamedTuple):
+    counted: Floats  # 1 for the sites that have been counted in
+    pull: Floats  # each site's distance to those
+
+
+@layout
+def _memo_in(memo: Floats, n: int) -> Memo:
+    return Memo(counted=memo[:n], pull=memo[n:])
+
+
+@kernel
+def explore(data: Shares, rules: Rules, stack: Stack, cutoff: float, budget: int) -> bool:
+    n = len(data.linear)
+    potentials = np.zeros(n)
+    chosen, free = np.zeros(n, np.int64), np.zeros(n, np.int64)
+    has_rules = len(rules.limit) or len(rules.conflicts)
+    while stack.size[0] and budget > 0:
+        top = stack.size[0] - 1
+        state = stack.state[top]
+        counted, pull = _memo_in(stack.memo[top], n)
+        budget -= 6 * n + 8 * len(rules.row_site)
+        alive = not has_rules or settle(rules, state, data.p) >= 0
+        taken, count = gather(state, chosen, free)
+        left = data.p - taken
+        if not alive or not 0 <= left <= count:
+            stack.size[0] -= 1
+            continue
+        follow_fixings(data.pairs, state, counted, pull)
+        first = free[0]
+        bound = least = runner_up = 0.0
+        for site in chosen[:taken]:
+            bound += data.linear[site] + pull[site] / 2
+        if left:
+            best_sums = data.best_sums[first, left - 1]
+            for site in free[:count]:
+                potentials[site] = data.linear[site] + pull[site] + best_sums[site]
+            rest, least, runner_up = top_first(potentials, free, count, left)
+            bound += rest
+        if bound <= cutoff:
+            stack.size[0] -= 1
+        elif not left:
+            hand_over(stack)
+            return True
+        else:
+            fix_by_weights(state, potentials, free, count, least, runner_up, bound - cutoff)
+            if state[first] == FREE:
+                branch(stack, first, bound)
+    return False

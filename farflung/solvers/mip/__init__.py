@@ -1,0 +1,1 @@
+"""Proofs by a MIP solver: formulations, cut loops, and the HiGHS driver."""

@@ -1,0 +1,133 @@
+"""Writing a model as an LP or MPS file that HiGHS, SCIP, CBC and GLPK all read alike."""
+
+import re
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from farflung.errors import InputError
+from farflung.models.linear import LinearModel, Lowered
+from farflung.models.names import plain_names
+from farflung.report.atomic import replacing
+from farflung.solvers.mip.highs import load
+from farflung.solvers.mip.options import import_highspy
+
+_SMALLEST_COEFFICIENT = 1e-12  # HiGHS drops this and less, and cannot be set any lower
+_HOW_TO_MAXIMISE = b"""\
+* This model is maximised, which HiGHS and SCIP read below. The others must be told:
+* CBC: cbc FILE max solve
+* GLPK: delete the line OBJSENSE and the next, then glpsol --freemps FILE --max
+"""
+
+
+class Format(NamedTuple):
+    last_line: bytes
+    rewordings: dict[bytes, bytes]  # a pattern of what HiGHS writes, and what all four read
+
+
+_FORMATS = {
+    ".lp": Format(
+        b"end",
+        {
+            # CBC takes the short names of sections for variables, and so loses integrality.
+            rb"^bin$": rb"binaries",
+            rb"^gen$": rb"generals",
+            rb"^semi\n": rb"",
+            # GLPK needs a term in the objective.
+            rb"^ obj: *\nst\n( \w+: \S+ (\w+))": rb" obj: 0 \2\nst\n\1",
+        },
+    ),
+    ".mps": Format(
+        b"endata",
+        {
+            # Without FREE, CBC guesses for each line whether its fields have fixed places.
+            rb"\ANAME.*": rb"NAME farflung FREE",
+            rb"\A(?=NAME.*\nOBJSENSE)": _HOW_TO_MAXIMISE,
+            # GLPK caps an integer at 1 unless it is told that there is no upper bound.
+            rb"^ LI BOUND +(\w+) .*\n(?! UI)": rb"\g<0> PL BOUND     \1\n",
+        },
+    ),
+}
+
+
+def checked_path(path: str | PathLike[str]) -> Path:
+    if (target := Path(path)).suffix.lower() not in _FORMATS:
+        raise InputError(f"cannot tell the format of {target}; end the name in .lp or .mps")
+    return target
+
+
+def write_model(path: Path, model: Lowered) -> None:
+    suffix = path.suffix.lower()
+    model = _with_one_sided_rows(_without_constants(_with_plain_bounds(model)))
+    highs = import_highspy().Highs()
+    highs.silent()
+    highs.setOptionValue("small_matrix_value", _SMALLEST_COEFFICIENT)
+    highs.setOptionValue("large_matrix_value", 1e300)
+    load(highs, model.linear, plain_names(model.row_keys), plain_names(model.column_keys))
+    with replacing(path) as temporary:
+        written = temporary.with_suffix(suffix)  # HiGHS knows only lower-case endings
+        status = highs.writeModel(str(written))
+        if written.exists():
+            written.replace(temporary)
+        text = temporary.read_bytes().replace(b"\r\n", b"\n")
+        # HiGHS does not notice a full disk, so look for the file's last line.
+        ending = text[-20:].strip().lower()
+        if status.name == "kError" or not ending.endswith(_FORMATS[suffix].last_line):
+            raise InputError(f"{path} could not be written in full; check the free disk space")
+        for pattern, wording in _FORMATS[suffix].rewordings.items():
+            text = re.sub(pattern, wording, text, flags=re.MULTILINE)
+        temporary.write_bytes(text)
+
+
+def _with_plain_bounds(model: Lowered) -> Lowered:
+    """GLPK refuses fractional bounds on an integer, and bounds that cross: those become a row."""
+    linear = model.linear
+    lower = np.where(linear.integer, np.ceil(linear.lower), linear.lower) + 0.0  # never -0
+    upper = np.where(linear.integer, np.floor(linear.upper), linear.upper) + 0.0
+    crossed = np.flatnonzero(lower > upper)
+    rows = sparse.eye_array(linear.width, format="csr")[crossed]
+    linear = linear.with_rows(rows, -np.inf, upper[crossed])
+    keys = [("upper_bound", model.column_keys[column]) for column in crossed]
+    linear = replace(linear, lower=lower, upper=np.maximum(lower, upper))
+    return model._replace(linear=linear, row_keys=[*model.row_keys, *keys])
+
+
+def _without_constants(model: Lowered) -> Lowered:
+    """Carry the objective's constant, and rows with no terms, on a variable that is fixed at 1.
+
+    GLPK reads neither in an LP file, and gives the constant the other sign in an MPS file.
+    """
+    linear = model.linear
+    is_empty = (abs(linear.matrix) > _SMALLEST_COEFFICIENT).sum(axis=1) == 0
+    if not (linear.offset or is_empty.any()):
+        return model
+    one = LinearModel.of_columns(np.ones(1), np.ones(1), integer=False)
+    column = sparse.csr_array(is_empty[:, None], dtype=float)
+    linear = replace(
+        linear.joined(one),
+        matrix=sparse.hstack([linear.matrix, column], format="csr"),
+        row_lower=linear.row_lower + is_empty,
+        row_upper=linear.row_upper + is_empty,
+        cost=np.append(linear.cost, linear.offset),
+        offset=0.0,
+    )
+    return model._replace(linear=linear, column_keys=[*model.column_keys, ("constant", None)])
+
+
+def _with_one_sided_rows(model: Lowered) -> Lowered:
+    """A row for each finite side, as in PuLP: LP files have no ranges, and MPS files round them."""
+    lower, upper = model.linear.row_lower, model.linear.row_upper
+    is_equation = lower == upper
+    sides = np.column_stack([np.isfinite(lower), np.isfinite(upper) & ~is_equation])
+    rows, side = np.nonzero(sides)
+    is_upper = side == 1
+    linear = replace(
+        model.linear.only_rows(rows),
+        row_lower=np.where(is_upper, -np.inf, lower[rows]),
+        row_upper=np.where(is_upper | is_equation[rows], upper[rows], np.inf),
+    )
+    return model._replace(linear=linear, row_keys=[model.row_keys[row] for row in rows])

@@ -1,1 +1,0 @@
-"""Branch-and-bound searches that need no MIP solver."""

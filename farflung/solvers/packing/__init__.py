@@ -1,0 +1,1 @@
+"""Weighted set packing: a goal that is linear in the sites, under conflicts and rows."""

@@ -1,0 +1,189 @@
+"""Thinning: a linear goal under conflicts alone, as a heaviest independent set on sparse graphs.
+
+These components need no n × n matrix. They relax the count and the other rows, and leave the rest
+to the general search where those bind.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from itertools import count
+
+import numpy as np
+
+from farflung.core import limits
+from farflung.core.arrays import Ints
+from farflung.core.clock import Stop
+from farflung.core.component import Acceptance, Component, Role, Steps, only_if
+from farflung.core.instance import Instance
+from farflung.core.limits import Limit
+from farflung.core.memory import TooLarge
+from farflung.core.subproblem import Subproblem
+from farflung.graphs.clique_bound import TURN_PASSES
+from farflung.graphs.sparse import size_of
+from farflung.solvers.packing.components import Remainder
+from farflung.solvers.packing.independent_set import Packing
+from farflung.solvers.packing.relaxed_rules import thin_at_prices
+from farflung.solvers.packing.sampling import thin_crowded
+from farflung.solvers.scheduler import IN_ROTATION, Prove, Task
+
+# Sites beyond which no exact search is begun. Their matrix takes 0.75 GiB.
+_HOPELESS_SITES = 10_000
+# Sites of a connected component that an exact method is given at first. This grows each round.
+EXACT_COMPONENT_SITES: Limit[int] = 150
+_FIRST_SWEEPS = 32  # of the annealing; each round has twice those of the last
+_FIRST_TURNS, _MOST_TURNS = 2, 12  # of the bound in one round
+_PATIENCE = 3  # rounds without a gain
+_ROUNDS_UNDER_RULES = 3  # after which a rule that still binds gets a method that knows it
+
+
+def is_thinning(instance: Instance) -> Acceptance:
+    """A fixed count on few sites is left to the general search, whose bounds know the count."""
+    goal, rows = instance.goal, instance.rows
+    linear = goal.sites is not None and not instance.terms and goal.own is None and not rows.own
+    free = instance.most > instance.p or instance.n > limits.DENSE_SITES
+    return only_if(linear and instance.conflicts and free, "this is no thinning")
+
+
+GREEDY = Component("greedy independent set", Role.PRIMAL, is_thinning)
+ANNEALING = Component("independent set annealing", Role.PRIMAL, is_thinning)
+CLIQUE_BOUND = Component("clique cover LP", Role.BOUND, is_thinning)
+SMALL_COMPONENTS = Component("enumeration of small components", Role.BOUND, is_thinning)
+DECOMPOSITION = Component("decomposition into components", Role.PROOF, is_thinning)
+SAMPLING = Component("annealing on samples", Role.PRIMAL, is_thinning)
+RELAXED_RULES = Component("Lagrangian thinning", Role.BOUND, is_thinning)
+
+
+class Thinning:
+    """The state that those components share. The four on the reduced graph go round by round."""
+
+    def __init__(self, sub: Subproblem, prove: Prove | None) -> None:
+        self._sub, self._prove = sub, prove
+        self._packing = Packing(sub)
+        self._rounds_begun = self._last_gain = 0
+        self._value = -np.inf  # of the best independent set, as the last round began
+        self._work = 0.0
+        if self._packing.impossible:
+            sub.tighten()
+
+    @cached_property
+    def _sites(self) -> Ints:
+        return self._packing.conflicts.by_place(self._packing.useful)
+
+    @cached_property
+    def _remainder(self) -> Remainder | None:
+        """None if the conflicts are too many to list."""
+        check, most = self._sub.clock.check, limits.LISTED_CONFLICTS
+        graph = self._packing.conflicts.lists(self._sites, check, most)
+        return graph and Remainder(self._packing, self._sites, graph)
+
+    @property
+    def _is_small(self) -> bool:
+        return self._sub.instance.n <= (_HOPELESS_SITES if self._prove else limits.DENSE_SITES)
+
+    @property
+    def _is_tireless(self) -> bool:
+        """An exact method uses the time that it was given, even where it can prove nothing."""
+        return self._prove is not None and self._sub.clock.limit < np.inf
+
+    @property
+    def needs_sampling(self) -> bool:
+        return not self._sub.search.proved and self._remainder is None
+
+    @property
+    def needs_multipliers(self) -> bool:
+        large = self._sub.instance.n > limits.DENSE_SITES
+        unproved = not self._sub.search.proved
+        return unproved and large and self._packing.binding and self._remainder is not None
+
+    @property
+    def needs_general_search(self) -> bool:
+        search, binding = self._sub.search, self._packing.binding
+        if search.proved or search.best is None:
+            return not search.proved
+        if self._prove:
+            return self._is_small or (binding and _has_room(self._sub.instance))
+        return self._is_small and (binding or self._remainder is None)
+
+    def fill(self, first: Ints) -> None:
+        if not self._packing.impossible:
+            self._packing.fill(first)
+
+    def anneal(self) -> Task[None]:
+        return self._each_round(lambda remainder, lap: remainder.search(_FIRST_SWEEPS * 2**lap))
+
+    def bound(self) -> Task[None]:
+        return self._each_round(lambda remainder, lap: remainder.bound(_turns(lap)))
+
+    def enumerate_small(self) -> Task[None]:
+        """The second time, from better sets."""
+        return self._each_round(lambda remainder, lap: remainder.solve_small() if lap < 2 else None)
+
+    def solve_components(self) -> Task[None]:
+        def solve(remainder: Remainder, lap: int) -> None:
+            if self._prove and lap and not self._packing.binding:
+                # Beside a component that no search can close, the others' proofs are worth little.
+                growth = 1.5**lap if _is_provable(remainder) else 1
+                remainder.solve_up_to(EXACT_COMPONENT_SITES * growth, self._prove)
+
+        return self._each_round(solve)
+
+    def sample(self) -> None:
+        tireless = self._is_tireless and not self._is_small
+        thin_crowded(self._packing, self._sites, tireless=tireless)
+
+    def relax_rules(self) -> None:
+        thin_at_prices(self._packing)
+
+    def _each_round(self, action: Callable[["Remainder", int], object]) -> Task[None]:
+        def steps() -> Steps[None]:
+            for lap in count():
+                if self._sub.search.proved or (remainder := self._remainder) is None:
+                    return
+                if lap == self._rounds_begun and not self._begin_round(remainder):
+                    return
+                try:
+                    if len(remainder.sites):
+                        action(remainder, lap)
+                except Stop:  # unlike Ctrl-C, that comes only where the remainder is in order
+                    remainder.report()
+                    raise
+                remainder.retire()
+                remainder.report()
+                yield
+
+        return Task(steps(), IN_ROTATION)
+
+    def _begin_round(self, remainder: Remainder) -> bool:
+        """False once the rounds have stopped paying."""
+        lap = self._rounds_begun
+        if remainder.value > self._value:
+            self._value, self._last_gain = remainder.value, lap
+        tired = lap - self._last_gain >= _PATIENCE or self._work > limits.THINNING_WORK
+        if lap and not len(remainder.sites):
+            return False
+        if lap and self._packing.binding:
+            if tired or lap >= _ROUNDS_UNDER_RULES:
+                return False
+        elif tired and not (self._prove and _is_provable(remainder)) and not self._is_tireless:
+            return False
+        self._work += (_FIRST_SWEEPS * 2**lap + _turns(lap) * TURN_PASSES) * size_of(
+            remainder.graph
+        )
+        self._rounds_begun += 1
+        return True
+
+
+def _turns(lap: int) -> int:
+    return min(_FIRST_TURNS * (lap + 1), _MOST_TURNS)
+
+
+def _is_provable(remainder: Remainder) -> bool:
+    return bool(remainder.sizes.max() <= _HOPELESS_SITES)
+
+
+def _has_room(instance: Instance) -> bool:
+    try:
+        instance.distances.require_dense(copies=2)
+    except TooLarge:
+        return False
+    return True

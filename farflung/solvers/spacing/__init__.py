@@ -1,1 +1,0 @@
-"""Many sites to choose: local search and bounds that take turns with the proof."""

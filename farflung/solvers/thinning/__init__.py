@@ -1,1 +1,0 @@
-"""Thinning: the most sites, or the most weight, at a least distance."""
