@@ -75,6 +75,7 @@ CASES = [
     case("matrix", 50, 8, "maxsummin"),
     case("clumped", 300, 7, "maxsummin"),
     case("clumped", 600, 30, "maxsummin"),
+    case("uniform", 2000, 100, "maxsummin"),
     case("clumped", 40, (3, 6), ff.Spread("maxsummin") - 3 * COST),
     case("clumped", 200, 12, "maxminsum"),
     case("islands", 1000, 25, "maxminsum"),

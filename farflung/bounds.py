@@ -23,7 +23,7 @@ def u1(sites: Sites, p: int) -> float:
 def u2(sites: Sites, p: int) -> float:
     """The least ``u1`` over ``n`` rounds of moving each pair's distance between its two sites."""
     shares = Problem(sites, p)._instance.matrix.T / 2
-    return reformulated(shares, np.zeros(len(sites)), p, len(sites), lambda: None)[0]
+    return reformulated(shares, np.zeros(len(sites)), p, len(sites))[0]
 
 
 def u3(sites: Sites, p: int) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from farflung.core.checks import checked_finite, unknown_name
-from farflung.core.clock import Clock, no_checkpoint
+from farflung.core.clock import Clock
 from farflung.core.goal import Goal
 from farflung.core.instance import Instance
 from farflung.core.rows import Row, Rows
@@ -99,7 +99,7 @@ class Model:
         if kind not in ("pyomo", "pulp"):
             raise unknown_name("layer", layer, ("pyomo", "pulp"))
         name = formulation_named(problem._spread, formulation)
-        cliques = clique_rows(self._with_separation(problem._instance), no_checkpoint)
+        cliques = clique_rows(self._with_separation(problem._instance))
         several = problem._counts[0] > 1 and not problem.existing
         fewest = 2 if several or self._widest_first(problem._instance) else problem._fewest
         draft = Draft.built(_data(problem), problem._spread, name, cliques, fewest, kind)
@@ -243,7 +243,7 @@ class Model:
             Row("", "near_existing", self._draft.sites[i], np.array([i]), np.ones(1), 0, 0)
             for i in np.flatnonzero(instance.near_existing < distance)
         ]
-        added = clique_rows(instance, no_checkpoint, "conflict"), Rows.collect(near, instance.n)
+        added = clique_rows(instance, "conflict"), Rows.collect(near, instance.n)
         if not in_pyomo:
             from farflung.models.pulp_layer import PulpLayer
 
@@ -346,9 +346,7 @@ class Model:
 
     def _cliques(self, edits: Edits) -> Rows:
         instance = edits.instance
-        return clique_rows(
-            self._with_separation(instance) if edits.keeps_separation else instance, no_checkpoint
-        )
+        return clique_rows(self._with_separation(instance) if edits.keeps_separation else instance)
 
     def _usable(self, edits: Edits) -> list[Declared]:
         """The formulations that another solver could take as they stand."""

@@ -19,13 +19,6 @@ class Stop(Exception):
         self.reason = reason
 
 
-Checkpoint = Callable[[], None]  # raises Stop when the time is up
-
-
-def no_checkpoint() -> None:
-    """For work that has no time limit."""
-
-
 _running: ContextVar[Clock | None] = ContextVar("running", default=None)
 # Asks whether the caller has left. If so, the clocks that were made in this context run out.
 abandoned: ContextVar[Callable[[], bool]] = ContextVar("abandoned", default=lambda: False)
@@ -80,7 +73,7 @@ def heeding(clock: Clock | None) -> Iterator[None]:
 
 
 def heed_clock() -> None:
-    """For slow work that any method may set off unawares, such as a costly metric."""
+    """Raise ``Stop`` if the running solve's time is up. For code that is not handed a clock."""
     if clock := _running.get():
         clock.check()
 

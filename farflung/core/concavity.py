@@ -5,14 +5,12 @@ is fixed, the latter is concave once ``D + diag(u)`` has no positive eigenvalue 
 Its maximum over fractional x falls as ``u`` rises.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import linalg
 
 from farflung.core import tolerances
 from farflung.core.arrays import Floats, in_blocks
-from farflung.core.clock import Checkpoint
+from farflung.core.clock import heed_clock
 from farflung.core.instance import Instance
 from farflung.core.kernels.threads import off_thread
 from farflung.core.limits import Limit
@@ -31,11 +29,11 @@ def concave_slack(instance: Instance) -> float:
     return 2 * metric.rounding * instance.p**2 if metric and metric.concave else np.inf
 
 
-def pull_of(instance: Instance, y: Floats, checkpoint: Checkpoint) -> Floats:
+def pull_of(instance: Instance, y: Floats) -> Floats:
     """``averaged @ y``, from the rows where ``y`` is not zero."""
     pull = np.zeros(instance.n)
     for rows in in_blocks(np.flatnonzero(y), instance.n):
-        checkpoint()
+        heed_clock()
         away, back = instance.distances.both_ways(rows)
         pull += y[rows] @ (away if away is back else (away + back) / 2)
     return pull
@@ -69,12 +67,12 @@ def _room(matrix: Floats) -> float:
     return float(least - tolerances.REORDERING * len(matrix) * np.abs(matrix).max())
 
 
-def uniform_diagonal(instance: Instance, checkpoint: Callable[[], None]) -> Floats:
+def uniform_diagonal(instance: Instance) -> Floats:
     """The largest ``u`` that is the same for all sites. Only a known metric is taken on trust."""
     if instance.n > EIGENVALUE_SITES and concave_slack(instance) == 0:
         return np.zeros(instance.n)
     instance.distances.require_dense(copies=4)
-    return np.full(instance.n, off_thread(lambda: _room(instance.averaged), checkpoint))
+    return np.full(instance.n, off_thread(lambda: _room(instance.averaged)))
 
 
 def nearly_concave(matrix: Floats, diagonal: Floats) -> bool:
@@ -82,9 +80,7 @@ def nearly_concave(matrix: Floats, diagonal: Floats) -> bool:
     return bool(diagonal.mean() > -0.3 * matrix.std())
 
 
-def fitted_diagonal(
-    matrix: Floats, linear: Floats, p: int, valid: Floats, checkpoint: Callable[[], None]
-) -> Floats:
+def fitted_diagonal(matrix: Floats, linear: Floats, p: int, valid: Floats) -> Floats:
     """The ``u`` for each site that about minimises the bound, starting from a ``valid`` one.
 
     This is the dual of the semidefinite relaxation, solved by Newton's method on a barrier.
@@ -99,7 +95,7 @@ def fitted_diagonal(
     pull = (matrix @ centre + linear) / size
     barrier = 0.5
     for _ in range(60):
-        checkpoint()
+        heed_clock()
         try:
             factor = linalg.cho_factor(-flat - basis.T @ (u[:, None] * basis))
             inverse = basis @ linalg.cho_solve(factor, basis.T)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from farflung.core.arrays import Floats, Ints, in_blocks
-from farflung.core.clock import Checkpoint, heeding, no_checkpoint
+from farflung.core.clock import heeding
 from farflung.core.distances import Distances, MatrixDistances
 from farflung.core.goal import Goal
 from farflung.core.neighbours import nearest
@@ -82,13 +82,13 @@ class Instance:
         falling = np.sort(values)[::-1]
         return float(falling[: self.p].sum() + falling[self.p : self.most].clip(0).sum())
 
-    def bound(self, chosen: Ints | None = None, checkpoint: Checkpoint = no_checkpoint) -> float:
+    def bound(self, chosen: Ints | None = None) -> float:
         """The sum of a bound on each part of the goal. With any selection, it is sharper."""
         goal, own = self.goal, self.rows.own
         bound = goal.constant
         for term, weight in goal.terms.items():
             bound += weight * (
-                term.bound(self) if chosen is None else term.sharper_bound(self, chosen, checkpoint)
+                term.bound(self) if chosen is None else term.sharper_bound(self, chosen)
             )
         if goal.sites is not None:
             bound += self.best_total(goal.sites)

@@ -108,8 +108,8 @@ class Subproblem:
 
     def finite_bound(self, term: Term) -> float:
         """A bound on one term, for which every distance is read if no quicker one is finite."""
-        bound = term.sharper_bound(self.instance, self.incumbent, self.clock.check)
-        return bound if bound < math.inf else term.finite_bound(self.instance, self.clock.check)
+        bound = term.sharper_bound(self.instance, self.incumbent)
+        return bound if bound < math.inf else term.finite_bound(self.instance)
 
     def focused_on(self, term: Term) -> Subproblem:
         """The view in which the goal is one term plus a linear part, with the rest at its bound."""

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from farflung.core.arrays import Floats, Ints
-from farflung.core.clock import Checkpoint
 
 if TYPE_CHECKING:
     from farflung.core.instance import Instance, Selection
@@ -39,11 +38,11 @@ class Term(ABC):
     def formulations(self) -> Formulations:
         """By name: the default first, and last a single MIP that holds for any count."""
 
-    def sharper_bound(self, instance: Instance, chosen: Ints, checkpoint: Checkpoint) -> float:
+    def sharper_bound(self, instance: Instance, chosen: Ints) -> float:
         """One that may take more than linear time, and may start from the selection ``chosen``."""
         return self.bound(instance)
 
-    def finite_bound(self, instance: Instance, checkpoint: Checkpoint) -> float:
+    def finite_bound(self, instance: Instance) -> float:
         """A last resort at any cost, for where the other two are infinite."""
         return self.bound(instance)
 

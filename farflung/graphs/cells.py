@@ -1,12 +1,12 @@
 """Splitting points into cells of mutual conflicts, with no list of the conflicts."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from farflung.core import limits
 from farflung.core.arrays import Floats, Ints
+from farflung.core.clock import heed_clock
 from farflung.core.kernels.jit import kernel, step
 from farflung.graphs.conflicts import ConflictGraph
 
@@ -98,12 +98,12 @@ def _advance(sweep: Sweep, first: int, work: int) -> int:
     return len(sweep.cell)
 
 
-def cells_of(conflicts: ConflictGraph, sites: Ints, checkpoint: Callable[[], None]) -> Ints:
+def cells_of(conflicts: ConflictGraph, sites: Ints) -> Ints:
     """A number for each site, such that any two with the same number conflict."""
     n = len(sites)
     if not (chart := conflicts.chart):
         return np.arange(n)
-    checkpoint()
+    heed_clock()
     along = chart.along(sites)
     order = np.argsort(along, kind="stable")
     sweep = Sweep(
@@ -120,7 +120,7 @@ def cells_of(conflicts: ConflictGraph, sites: Ints, checkpoint: Callable[[], Non
     )
     done = 0
     while done < n:
-        checkpoint()
+        heed_clock()
         done = _advance(sweep, done, limits.FULL_ROUND)
     cell = np.empty(n, dtype=np.int64)
     cell[order] = sweep.cell

@@ -1,11 +1,10 @@
 """A bound on the weight of an independent set, from prices on cliques."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import sparse
 
 from farflung.core.arrays import Floats, Ints
+from farflung.core.clock import heed_clock
 from farflung.core.tolerances import ROUNDING
 from farflung.graphs.sparse import Graph, induced
 from farflung.graphs.sparse_cliques import overfull_cliques
@@ -43,12 +42,10 @@ class CliqueBound:
         """The weights, less the prices of what each vertex uses up in the rules."""
         return np.asarray(self.weights - self._prices[: self._rules] @ self._rows[: self._rules])
 
-    def improve(
-        self, rng: np.random.Generator, checkpoint: Callable[[], None], steps: int = _STEPS
-    ) -> None:
+    def improve(self, rng: np.random.Generator, steps: int = _STEPS) -> None:
         """Add cliques that the shares overfill, and take some steps."""
-        self._renew(overfull_cliques(self.graph, self.shares, rng, checkpoint), rng)
-        self._descend(steps, checkpoint)
+        self._renew(overfull_cliques(self.graph, self.shares, rng), rng)
+        self._descend(steps)
 
     def total(self) -> float:
         summed = np.abs(self.weights).sum() + self._prices @ abs(self._rows).sum(axis=1)
@@ -88,7 +85,7 @@ class CliqueBound:
         self._limit = np.append(self._limit, np.ones(new.shape[0]))
         self._prices = np.append(self._prices, np.zeros(new.shape[0]))
 
-    def _descend(self, steps: int, checkpoint: Callable[[], None]) -> None:
+    def _descend(self, steps: int) -> None:
         """Primal-dual steps with a diagonal scaling, reflected and anchored as Halpern's are."""
         rows, columns, weights = self._rows, self._rows.T, self.weights
         entries = abs(rows) if self._rules else rows
@@ -100,7 +97,7 @@ class CliqueBound:
         x = shares = self.shares
         y = prices = self._prices
         for count in range(1, steps + 1):
-            checkpoint()
+            heed_clock()
             shares = np.clip(x + share_step * (weights - columns @ y), 0, 1)
             ahead = 2 * shares - x
             prices = np.maximum(y + price_step * (rows @ ahead - self._limit), 0)

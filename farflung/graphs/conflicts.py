@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from scipy import sparse
 from farflung.core import limits
 from farflung.core.arrays import Ints, Mask, in_blocks
 from farflung.core.charts import Chart, chart_of
-from farflung.core.clock import Checkpoint, heed_clock
+from farflung.core.clock import heed_clock
 from farflung.core.distances import Distances
 from farflung.core.instance import Selection
 from farflung.core.kernels.bits import Bits, packed
@@ -108,11 +108,11 @@ class ConflictGraph:
             graph[rows] = packed(close)
         return graph
 
-    def cliques(self, checkpoint: Checkpoint) -> sparse.csr_array:
+    def cliques(self) -> sparse.csr_array:
         """A row for each of some cliques that together hold every conflict."""
         if not self:
             return sparse.csr_array((0, len(self.distances)))
-        return covering_cliques(self.bits(), checkpoint)
+        return covering_cliques(self.bits())
 
     def targets(self, sites: Ints) -> Targets:
         return Targets(sites, self.chart.tree(sites) if self.chart and len(sites) else None)
@@ -122,19 +122,17 @@ class ConflictGraph:
         tree = self.targets(sites).tree
         return sites if tree is None else np.asarray(sites[tree.indices])
 
-    def lists(
-        self, sites: Ints, checkpoint: Callable[[], None], most: float = np.inf
-    ) -> Graph | None:
+    def lists(self, sites: Ints, most: float = np.inf) -> Graph | None:
         """Adjacency lists, with ``sites[k]`` as vertex k. None for over about ``most`` entries."""
-        checkpoint()
+        heed_clock()
         targets = self.targets(sites)
-        checkpoint()
+        heed_clock()
         if most < len(sites) ** 2 and self._estimate(sites, targets) > most:
             return None
         degrees, ends = [np.zeros(1, np.int64)], [np.empty(0, np.int32)]
         count = 0
         for block in self._blocks(sites, targets):
-            checkpoint()
+            heed_clock()
             if (count := count + block.nnz) > 1.25 * most:
                 return None
             block.sort_indices()
@@ -142,18 +140,16 @@ class ConflictGraph:
             ends.append(block.indices.astype(np.int32, copy=False))
         return Graph(np.concatenate(degrees).cumsum(), np.concatenate(ends))
 
-    def struck(
-        self, sites: Ints, targets: Targets, checkpoint: Callable[[], None]
-    ) -> Iterator[Ints]:
+    def struck(self, sites: Ints, targets: Targets) -> Iterator[Ints]:
         """The places in ``targets`` of those that conflict with ``sites``, once for each."""
         for block in self._blocks(sites, targets):
-            checkpoint()
+            heed_clock()
             yield block.indices
 
-    def clear_of(self, sites: Ints, others: Ints, checkpoint: Callable[[], None]) -> Mask:
+    def clear_of(self, sites: Ints, others: Ints) -> Mask:
         """Which of ``others`` conflict with none of ``sites``."""
         clear = np.ones(len(others), dtype=bool)
-        for places in self.struck(sites, self.targets(others), checkpoint) if len(sites) else ():
+        for places in self.struck(sites, self.targets(others)) if len(sites) else ():
             clear[places] = False
         return clear
 

@@ -1,11 +1,10 @@
 """Reductions and covers of a conflict graph, whose sets hold each site and its neighbours."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import sparse
 
 from farflung.core.arrays import Ints
+from farflung.core.clock import heed_clock
 from farflung.core.kernels.bits import (
     Bits,
     after,
@@ -78,13 +77,13 @@ def members(bits: Bits, count: int) -> Ints:
     return np.flatnonzero(flags)
 
 
-def undominated(graph: Bits, rules: Rules, alive: Ints, checkpoint: Callable[[], None]) -> Ints:
+def undominated(graph: Bits, rules: Rules, alive: Ints) -> Ints:
     """The sites among ``alive`` that dominance cannot drop."""
     flags = np.zeros((1, len(graph)), dtype=bool)
     flags[0, alive] = True
     bits = packed(flags)[0]
     while _dominance_pass(graph, rules, bits, np.zeros_like(bits)):
-        checkpoint()
+        heed_clock()
     return members(bits, len(graph))
 
 
@@ -127,7 +126,7 @@ def _grow_cliques(graph: Bits, uncovered: Bits, u: int, cliques: Bits, joinable:
     return count
 
 
-def covering_cliques(graph: Bits, checkpoint: Callable[[], None]) -> sparse.csr_array:
+def covering_cliques(graph: Bits) -> sparse.csr_array:
     """Maximal cliques that between them hold every edge, one a row."""
     n = len(graph)
     uncovered = graph.copy()
@@ -138,7 +137,7 @@ def covering_cliques(graph: Bits, checkpoint: Callable[[], None]) -> sparse.csr_
     rows = [sites[:0]]
     for u in np.argsort(np.bitwise_count(graph).sum(axis=1), kind="stable").tolist():
         while count := _grow_cliques(graph, uncovered, u, cliques, joinable):
-            checkpoint()
+            heed_clock()
             rows += [members(clique, n) for clique in cliques[:count]]
     starts = np.cumsum([len(row) for row in rows])
     columns = np.concatenate(rows)

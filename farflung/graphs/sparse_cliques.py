@@ -1,6 +1,5 @@
 """Cliques that a fractional selection overfills."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ from scipy import sparse
 
 from farflung.core import limits
 from farflung.core.arrays import Floats, Ints, Mask
+from farflung.core.clock import heed_clock
 from farflung.core.kernels.jit import kernel, step
 from farflung.graphs.sparse import Graph
 
@@ -75,9 +75,7 @@ def _grow(
     return len(seeds), cliques
 
 
-def overfull_cliques(
-    graph: Graph, shares: Floats, rng: np.random.Generator, checkpoint: Callable[[], None]
-) -> sparse.csr_array:
+def overfull_cliques(graph: Graph, shares: Floats, rng: np.random.Generator) -> sparse.csr_array:
     """Maximal cliques whose ``shares`` add up to more than 1, one in each row, grown greedily."""
     n = len(shares)
     appeal = (shares + 0.05) * rng.uniform(0.3, 1, n)
@@ -90,7 +88,7 @@ def overfull_cliques(
     )
     members, sizes = [np.empty(0, np.int32)], [np.zeros(1, np.int64)]
     while len(seeds):
-        checkpoint()
+        heed_clock()
         used, count = _grow(graph, shares, appeal, seeds, found, limits.FULL_ROUND)
         seeds = seeds[used:]
         sizes.append(np.diff(found.stops[:count], prepend=0))

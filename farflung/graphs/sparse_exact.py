@@ -1,12 +1,12 @@
 """The heaviest independent sets of components so small that a set of vertices is one word."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from farflung.core.arrays import Floats, Ints, Mask
+from farflung.core.clock import heed_clock
 from farflung.core.kernels.bits import lowest, ones
 from farflung.core.kernels.jit import kernel, step
 from farflung.core.limits import Limit
@@ -134,9 +134,7 @@ def _solve_each(
     return len(wanted)
 
 
-def solve_small(
-    graph: Graph, weights: Floats, component: Ints, chosen: Mask, checkpoint: Callable[[], None]
-) -> Mask:
+def solve_small(graph: Graph, weights: Floats, component: Ints, chosen: Mask) -> Mask:
     """Improve the independent set ``chosen`` in place. Says in which components it is now best."""
     sizes = np.bincount(component)
     members = np.argsort(component, kind="stable")
@@ -156,7 +154,7 @@ def solve_small(
     wanted = np.flatnonzero(sizes <= WORD)
     nodes = SMALL_COMPONENT_NODES
     while len(wanted):
-        checkpoint()
+        heed_clock()
         tried = _solve_each(graph, weights, listing, wanted, chosen, solved, small, nodes)
         wanted = wanted[tried:]
     return solved

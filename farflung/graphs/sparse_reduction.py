@@ -1,12 +1,12 @@
 """Vertices that some heaviest independent set is sure to hold, or to do without."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from farflung.core import limits
 from farflung.core.arrays import Floats, Ints, Mask
+from farflung.core.clock import heed_clock
 from farflung.core.component import Component, Role
 from farflung.core.kernels.jit import kernel, step
 from farflung.graphs.sparse import Graph
@@ -81,7 +81,7 @@ def _peel(graph: Graph, weights: Floats, state: Peeling, work: int) -> None:
 KERNELISATION = Component("kernelisation", Role.BOUND)
 
 
-def reduced(graph: Graph, weights: Floats, checkpoint: Callable[[], None]) -> tuple[Ints, Ints]:
+def reduced(graph: Graph, weights: Floats) -> tuple[Ints, Ints]:
     """The vertices to take, and those left to decide, for positive weights.
 
     A vertex is dropped when a neighbour is as heavy and has no other conflicts than it has, as that
@@ -102,6 +102,6 @@ def reduced(graph: Graph, weights: Floats, checkpoint: Callable[[], None]) -> tu
         joined=np.array([n]),
     )
     while state.served[0] < state.joined[0]:
-        checkpoint()
+        heed_clock()
         _peel(graph, weights, state, limits.FULL_ROUND)
     return np.flatnonzero(state.taken), np.flatnonzero(state.alive)

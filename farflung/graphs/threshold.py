@@ -54,7 +54,7 @@ def close_pairs(
     """The sites in a new order, and their conflicts unless those are more than about ``most``."""
     conflicts = ConflictGraph(distances, top)
     sites = conflicts.by_place(sites)
-    graph = conflicts.lists(sites, clock.check, most)
+    graph = conflicts.lists(sites, most)
     if conflicts.chart:
         clock.count(_LISTING * (3 * len(sites) + (len(graph.ends) if graph else 0)))
     else:
@@ -92,10 +92,10 @@ def essential(
     clock.count(_DOMINANCE * size_of(graph))
     if 0 < n <= limits.BITSET_SITES:
         clock.count(n * n)
-        return undominated(_as_bits(graph), compile_rules(*rules), alive, clock.check)
+        return undominated(_as_bits(graph), compile_rules(*rules), alive)
     if len(rules[1]) or not len(alive):
         return alive
-    return alive[np.union1d(*reduced(induced(graph, alive), np.ones(len(alive)), clock.check))]
+    return alive[np.union1d(*reduced(induced(graph, alive), np.ones(len(alive))))]
 
 
 def _as_bits(graph: Graph) -> Bits:

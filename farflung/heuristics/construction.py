@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from farflung.core.arrays import Ints, in_blocks
-from farflung.core.clock import Stop
+from farflung.core.clock import Stop, heed_clock
 from farflung.core.concavity import pull_of
 from farflung.core.instance import Instance
 from farflung.terms.spread import NearestSpread
@@ -20,10 +20,7 @@ def filled_up(instance: Instance, chosen: list[int]) -> Ints:
 
 
 def greedy_add(
-    instance: Instance,
-    begun: Ints,
-    checkpoint: Callable[[], None],
-    salvage: Callable[[Ints], object] = lambda _: None,
+    instance: Instance, begun: Ints, salvage: Callable[[Ints], object] = lambda _: None
 ) -> Ints:
     """Extend ``begun`` to ``p`` sites, each time by the one farthest from those before it.
 
@@ -39,7 +36,7 @@ def greedy_add(
         chosen = [int((instance.distances.row(0) if alone else merit).argmax())]
     try:
         for count in range(instance.p - 1):
-            checkpoint()
+            heed_clock()
             away, back = instance.distances.both_ways(np.array([chosen[count]]))
             if by_nearest:
                 np.minimum(merit, away[0] if away is back else np.minimum(away, back)[0], out=merit)
@@ -59,11 +56,11 @@ def greedy_add(
     return np.array(chosen, dtype=np.int64)
 
 
-def greedy_drop(instance: Instance, checkpoint: Callable[[], None]) -> Ints:
+def greedy_drop(instance: Instance) -> Ints:
     """Pisinger's start: from all sites, drop the one whose total distance is least."""
-    total = instance.sum_existing + pull_of(instance, np.ones(instance.n), checkpoint)
+    total = instance.sum_existing + pull_of(instance, np.ones(instance.n))
     for _ in range(instance.n - instance.p):
-        checkpoint()
+        heed_clock()
         weakest = int(total.argmin())
         away, back = instance.distances.both_ways(np.array([weakest]))
         total -= (away + back)[0] / 2
@@ -71,10 +68,10 @@ def greedy_drop(instance: Instance, checkpoint: Callable[[], None]) -> Ints:
     return np.flatnonzero(total < np.inf)
 
 
-def farthest_pair(instance: Instance, checkpoint: Callable[[], None]) -> Ints:
+def farthest_pair(instance: Instance) -> Ints:
     best, pair = -np.inf, (0, 1)
     for rows in in_blocks(np.arange(instance.n), instance.n):
-        checkpoint()
+        heed_clock()
         block = np.minimum(*instance.distances.both_ways(rows))
         block[np.arange(len(rows)), rows] = -np.inf
         row, column = divmod(int(block.argmax()), instance.n)

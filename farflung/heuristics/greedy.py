@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from farflung.core.arrays import Floats, Ints, Mask, in_blocks
-from farflung.core.clock import Stop
+from farflung.core.clock import Stop, heed_clock
 from farflung.core.instance import Instance
 from farflung.core.term import Term
 from farflung.heuristics.construction import filled_up
@@ -18,8 +18,8 @@ from farflung.terms.spreads import spreads_in
 class _Gains:
     """What each site would add to a service."""
 
-    def __init__(self, service: Service, positions: Ints, checkpoint: Callable[[], None]) -> None:
-        self._service, self._positions, self._checkpoint = service, positions, checkpoint
+    def __init__(self, service: Service, positions: Ints) -> None:
+        self._service, self._positions = service, positions
         self._served = np.maximum(service.base, service.merit.min(axis=0))
         self.gains = self._above(np.arange(len(self._served)), np.full(len(self._served), np.inf))
 
@@ -27,7 +27,7 @@ class _Gains:
         """What each site offers some points beyond what they have, up to a ceiling."""
         total = np.zeros(len(self._positions))
         for part in in_blocks(points, len(total)):
-            self._checkpoint()
+            heed_clock()
             merit = self._service.merit[np.ix_(self._positions, part)]
             lead = merit.clip(self._served[part], ceiling[part]) - self._served[part]
             total += lead @ self._service.weights[part]
@@ -47,7 +47,7 @@ def _marginals(term: Term, instance: Instance, chosen: Ints) -> Floats:
 
 
 class _Growth:
-    def __init__(self, instance: Instance, checkpoint: Callable[[], None]) -> None:
+    def __init__(self, instance: Instance) -> None:
         self._instance, self._weights = instance, instance.goal.terms
         self._free = np.ones(instance.n, dtype=bool)
         self._clear = self._free.copy()  # of conflicts with the chosen sites
@@ -56,7 +56,7 @@ class _Growth:
         self._minmin = np.inf
         self._spreads = spreads_in(self._weights)
         self._services = {
-            term: _Gains(term, instance.positions, checkpoint)
+            term: _Gains(term, instance.positions)
             for term in self._weights
             if isinstance(term, Service)
         }
@@ -114,21 +114,16 @@ class _Growth:
         return int(tied[self._apart[tied].argmin()])  # a tight packing leaves the most room
 
 
-def greedy_by_goal(
-    instance: Instance,
-    begun: Ints,
-    checkpoint: Callable[[], None],
-    salvage: Callable[[Ints], object],
-) -> Ints:
+def greedy_by_goal(instance: Instance, begun: Ints, salvage: Callable[[Ints], object]) -> Ints:
     """Extend ``begun`` to ``p`` sites, and on while the goal gains or a row falls short.
 
     Rows with terms are left to tabu search. ``salvage`` is as for ``greedy_add``.
     """
     chosen = list(dict.fromkeys(begun.tolist()))[: instance.most]
     try:
-        growth = _Growth(instance, checkpoint)
+        growth = _Growth(instance)
         for count in range(instance.most):
-            checkpoint()
+            heed_clock()
             if count == len(chosen):
                 if (site := growth.next_site(needed=count < max(instance.p, 1))) is None:
                     break

@@ -42,22 +42,17 @@ def moves_from(instance: Instance, chosen: Ints, floor: Callable[[], float]) -> 
             yield np.append(rest, site)
 
 
-def greedy(instance: Instance, checkpoint: Callable[[], None]) -> Ints:
+def greedy(instance: Instance) -> Ints:
     """From the farthest pair, add whichever site gives the best objective."""
     alone = np.isfinite(instance.near_existing[0])
-    chosen = NO_SITES if alone else farthest_pair(instance, checkpoint)
+    chosen = NO_SITES if alone else farthest_pair(instance)
     while len(chosen) < instance.p:
-        checkpoint()
+        heed_clock()
         chosen = np.append(chosen, values_after_adding(instance, chosen).argmax())
     return chosen
 
 
-def interchange(
-    instance: Instance,
-    chosen: Ints,
-    checkpoint: Callable[[], None],
-    report: Callable[[Ints], object],
-) -> Ints:
+def interchange(instance: Instance, chosen: Ints, report: Callable[[Ints], object]) -> Ints:
     """Make the best move that obeys the rules until none improves, and report each selection."""
 
     def floor() -> float:
@@ -69,7 +64,7 @@ def interchange(
         now = instance.check(chosen)
         best = -np.inf if now.broken else now.value
         for moved in moves_from(instance, now.chosen, floor):
-            checkpoint()
+            heed_clock()
             if (tried := instance.check(moved)).value >= floor() and not tried.broken:
                 best, chosen = tried.value, moved
         if chosen is now.chosen:

@@ -1,12 +1,13 @@
 """One greedy pass under a separation and rows. It lists conflicts for one batch at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from farflung.core.arrays import Floats, Ints, Mask
+from farflung.core.clock import heed_clock, heeding
 from farflung.core.kernels.jit import kernel
 from farflung.core.limits import Limit
 from farflung.graphs.conflicts import ConflictGraph
@@ -53,7 +54,7 @@ class Greedy:
         self._usage = sparse.csr_array(matrix.T)
         self._limit = limit
 
-    def picks(self, order: Ints, wanted: Mask, checkpoint: Callable[[], None]) -> Iterator[Ints]:
+    def picks(self, order: Ints, wanted: Mask) -> Iterator[Ints]:
         """Places among the sites, a few at a time: those that the rows need, then those wanted."""
         room = self._limit.copy()
         clear = np.ones(len(wanted), dtype=bool)
@@ -61,23 +62,22 @@ class Greedy:
         for batch in _batches(order[helpful[order]], clear):
             if (room >= 0).all():
                 break
-            yield from self._pick(batch, np.zeros_like(wanted[batch]), room, clear, checkpoint)
+            yield from self._pick(batch, np.zeros_like(wanted[batch]), room, clear)
         for batch in _batches(order[wanted[order]], clear):
-            yield from self._pick(batch, wanted[batch], room, clear, checkpoint)
+            yield from self._pick(batch, wanted[batch], room, clear)
 
-    def _pick(
-        self, batch: Ints, wanted: Mask, room: Floats, clear: Mask, checkpoint: Callable[[], None]
-    ) -> Iterator[Ints]:
+    def _pick(self, batch: Ints, wanted: Mask, room: Floats, clear: Mask) -> Iterator[Ints]:
         sites, rows = self._targets.sites[batch], self._usage[batch]
-        graph = self._conflicts.lists(sites, lambda: None)
+        with heeding(None):  # so that even no time leaves a first batch
+            graph = self._conflicts.lists(sites)
         assert graph is not None
         usage = Usage(rows.indptr.astype(np.int64), rows.indices.astype(np.int64), rows.data)
         taken = np.zeros(len(batch), dtype=bool)
         _take(graph, usage, room, wanted, clear[batch], taken)
         yield batch[taken]
-        checkpoint()
+        heed_clock()
         clear[batch[taken]] = False
-        for places in self._conflicts.struck(sites[taken], self._targets, checkpoint):
+        for places in self._conflicts.struck(sites[taken], self._targets):
             clear[places] = False
 
 

@@ -1,12 +1,11 @@
 """The best of two independent sets, place by place."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from farflung.core.arrays import Floats, Ints, Mask, in_blocks
+from farflung.core.clock import heed_clock
 from farflung.core.limits import Limit
 from farflung.graphs.sparse import Graph, as_matrix
 
@@ -15,16 +14,14 @@ MERGED_SITES: Limit[int] = 10_000
 _HEAVIEST = 2**29  # SciPy's flows take 32-bit whole numbers
 
 
-def merged(
-    graph: Graph, weights: Floats, best: Mask, other: Mask, checkpoint: Callable[[], None]
-) -> Mask:
+def merged(graph: Graph, weights: Floats, best: Mask, other: Mask) -> Mask:
     """``best``, with those vertices of ``other`` that outweigh the ones that they push out.
 
     On a large graph, any new set is better in some places and worse in others.
     """
     matrix, best = as_matrix(graph), best.copy()
     for entering in in_blocks(np.flatnonzero(other & ~best), 1, MERGED_SITES):
-        checkpoint()
+        heed_clock()
         around = matrix[entering]
         leaving = np.unique(around.indices[best[around.indices]])
         worthwhile = _closure(around[:, leaving], weights[entering], weights[leaving])

@@ -1,12 +1,13 @@
 """A heavy independent set of a sparse graph, by annealing. A move costs only its neighbourhood."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from farflung.core import limits
 from farflung.core.arrays import Floats, Ints, Mask, in_blocks
+from farflung.core.clock import heed_clock
 from farflung.core.component import Component, Role
 from farflung.core.kernels.jit import kernel, step
 from farflung.graphs.sparse import Graph, as_matrix, size_of
@@ -61,7 +62,6 @@ def anneal(
     best: Mask,
     sweeps: int,
     rng: np.random.Generator,
-    checkpoint: Callable[[], None],
     shares: Floats | float = 0.0,
 ) -> Iterator[Mask]:
     """Warm the independent set ``best`` and cool it again. Yields ever heavier ones.
@@ -78,11 +78,11 @@ def anneal(
     for leg in np.array_split(np.arange(len(heats)), 1 + sweeps // LEG):
         noise = rng.logistic(size=_NOISE)
         for turns in in_blocks(leg, size_of(graph), limits.FULL_ROUND):
-            checkpoint()
+            heed_clock()
             _sweep(graph, appeal, walk, heats[turns], noise, rng.integers(_NOISE, size=len(turns)))
         before = best
         if RECOMBINATION.accepts():
-            best = merged(graph, weights, best, walk.chosen, checkpoint)
+            best = merged(graph, weights, best, walk.chosen)
         elif weights @ walk.chosen > weights @ best:
             best = walk.chosen.copy()
         if (best != before).any():

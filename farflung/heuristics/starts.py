@@ -50,14 +50,13 @@ def explore_from_greedy(sub: Subproblem, effort: Effort) -> None:
 def construct(sub: Subproblem, name: str) -> Ints:
     """Run a classical heuristic as published. These know nothing of the side constraints."""
     instance = sub.instance.aiming_at(first_spread(guided(sub.instance).goal.terms) or MAXMINMIN)
-    check = sub.clock.check
     if name not in ("interchange", "greedy-drop"):
-        chosen, sub.search.guarantee = approximation.approximate(name, instance, check)
+        chosen, sub.search.guarantee = approximation.approximate(name, instance)
         sub.offer(chosen)
         return chosen
-    first = greedy(instance, check) if name == "interchange" else greedy_drop(instance, check)
+    first = greedy(instance) if name == "interchange" else greedy_drop(instance)
     bare = replace(instance.separated_by(-np.inf), rows=Rows.collect([], instance.n), extra=0)
-    return interchange(bare, first, check, sub.offer)
+    return interchange(bare, first, sub.offer)
 
 
 class WarmStarter:

@@ -10,7 +10,6 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from farflung.core.arrays import Floats
-from farflung.core.clock import Checkpoint, no_checkpoint
 from farflung.core.instance import Instance
 from farflung.core.rows import Rows
 from farflung.core.term import Term
@@ -31,7 +30,6 @@ class Data:
 
     instance: Instance
     sites: list[Site]
-    checkpoint: Checkpoint = no_checkpoint
     term: Any = None  # the one that is being declared, whose kind its formulation knows
 
     @property

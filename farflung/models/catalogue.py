@@ -7,7 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from farflung.core.checks import unknown_name
-from farflung.core.clock import Clock, Stop
+from farflung.core.clock import Clock, Stop, heed_clock
 from farflung.core.instance import Instance
 from farflung.core.memory import require_memory
 from farflung.core.status import StopReason
@@ -50,20 +50,20 @@ def lowered_term(term: Term, name: str, instance: Instance, clock: Clock) -> Low
     objects = term.formulations[name].objects_per_pair * instance.n**2
     if objects * _LEAST_SECONDS_PER_OBJECT > clock.remaining:
         raise Stop(StopReason.TIME_LIMIT)
-    m, data = _watched_model(clock.check), Data(instance, list(range(instance.n)), clock.check)
+    m, data = _watched_model(), Data(instance, list(range(instance.n)))
     declare_choice(m, data)
     m.dispersion = pyo.Objective(expr=declare_term(m, term, name, data), sense=pyo.maximize)
-    return lower_pyomo(m, list(m.component_data_objects(pyo.Var)), clock.check)
+    return lower_pyomo(m, list(m.component_data_objects(pyo.Var)))
 
 
-def _watched_model(checkpoint: Callable[[], None]) -> pyo.ConcreteModel:
-    """An empty model that calls ``checkpoint`` for each row, so that building can be cut short."""
+def _watched_model() -> pyo.ConcreteModel:
+    """An empty model that heeds the clock at each row, so that building can be cut short."""
 
     class Watched(pyo.ConcreteModel):  # type: ignore[misc]
         def Constraint(self, *index: Any) -> Any:
             def add(rule: Callable[..., Any]) -> None:
                 def watched(*arguments: Any) -> Any:
-                    checkpoint()
+                    heed_clock()
                     return rule(*arguments)
 
                 self.add_component(rule.__name__, pyo.Constraint(*index, rule=watched))

@@ -1,7 +1,7 @@
 """A Pyomo model, as it stands, as one sparse matrix."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.component import ActiveComponent
 from pyomo.repn import generate_standard_repn
 
+from farflung.core.clock import heed_clock
 from farflung.core.tolerances import WHOLE_WITHIN
 from farflung.errors import InputError
 from farflung.models.guard import DECOMPOSED, Guard, foreign_term
@@ -30,7 +31,6 @@ _UNEVALUABLE = (ArithmeticError, TypeError, ValueError)  # such as a Param with 
 def lower_pyomo(
     m: pyo.ConcreteModel,
     leading: Sequence[Any] = (),
-    checkpoint: Callable[[], None] = lambda: None,
     *,
     also: Any = None,
     part: tuple[Any, Any] | None = None,
@@ -84,7 +84,7 @@ def lower_pyomo(
         for family in block.component_objects(pyo.Constraint, active=True):
             name = family.name
             for index, row in family.items():
-                checkpoint()
+                heed_clock()
                 if row.active:
                     columns, values, constant = terms(row.body, "constraint", (name, index))
                     try:

@@ -34,7 +34,7 @@ def levels(m: pyo.ConcreteModel, data: Data) -> Any:
     above_diagonal = np.triu(np.ones_like(shorter, dtype=bool), 1)
     distances = np.unique(np.concatenate([shorter[above_diagonal], existing[existing < np.inf]]))
     # One level is always kept, by which the expression is recognised under another count.
-    most = max(data.term.potential_bound(data.instance, data.checkpoint), distances[:2].max())
+    most = max(data.term.potential_bound(data.instance), distances[:2].max())
     distances = np.unique(np.minimum(distances, most))
     next_level = {distance: k + 1 for k, distance in enumerate(distances.tolist())}
     d, e = data.by_pair(shorter), data.by_site(existing)

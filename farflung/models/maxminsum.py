@@ -39,7 +39,7 @@ def tight(m: pyo.ConcreteModel, data: Data) -> Any:
         return textbook(m, data)
     existing, ascending = data.instance.sum_existing, np.sort(data.apart, axis=1)
     least = float(np.min(existing + ascending[:, : data.p - 1].sum(axis=1)))
-    most = data.term.potential_bound(data.instance, data.checkpoint)
+    most = data.term.potential_bound(data.instance)
     least_total = _least_total(m, data, least, most, existing + ascending[:, : data.p].sum(axis=1))
     m.below_mean = pyo.Constraint(expr=m.least_total <= central_tangent(m, data))
     return least_total

@@ -71,11 +71,11 @@ def central_tangent(m: pyo.ConcreteModel, data: Data) -> Any:
     if instance.n > limits.DENSE_SITES and (slack := concave_slack(instance)) < np.inf:
         diagonal = np.zeros(instance.n)
     else:
-        diagonal, slack = uniform_diagonal(instance, data.checkpoint), 0.0
+        diagonal, slack = uniform_diagonal(instance), 0.0
     y = np.zeros(instance.n)
     y[:: max(1, instance.n // max(500, data.p))] = 1
     y *= data.p / y.sum()
-    pull = pull_of(instance, y, data.checkpoint) + diagonal * y
+    pull = pull_of(instance, y) + diagonal * y
     gradient = factor * (pull + linear - diagonal / 2)
     return weighted_sum(gradient, m.x.values()) + factor * float(slack - pull @ y / 2)
 

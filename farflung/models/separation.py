@@ -1,6 +1,5 @@
 """Separation as clique rows, and the rules as a matrix model."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,21 +14,17 @@ from farflung.models.linear import LinearModel
 SEPARATION = "min_separation"
 
 
-def clique_rows(
-    instance: Instance, checkpoint: Callable[[], None], family: str = SEPARATION
-) -> Rows:
+def clique_rows(instance: Instance, family: str = SEPARATION) -> Rows:
     """Σ x <= 1 over cliques that hold every pair closer than the instance's separation."""
-    cliques = instance.conflicts.cliques(checkpoint)
+    cliques = instance.conflicts.cliques()
     count = cliques.shape[0]
     keys = tuple((family, number) for number in range(count))
     rules = (instance.conflicts.rule,) * count
     return Rows(cliques, np.full(count, -np.inf), np.ones(count), rules, keys)
 
 
-def with_separation(
-    linear: LinearModel, instance: Instance, checkpoint: Callable[[], None]
-) -> LinearModel:
-    return linear.with_rows(instance.conflicts.cliques(checkpoint), -np.inf, 1.0)
+def with_separation(linear: LinearModel, instance: Instance) -> LinearModel:
+    return linear.with_rows(instance.conflicts.cliques(), -np.inf, 1.0)
 
 
 def rules_model(rows: Rows, p: int, extra: int = 0) -> LinearModel:

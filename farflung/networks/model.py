@@ -121,7 +121,7 @@ class NetworkModel:
 
         def run() -> None:
             nonlocal lowered, outcome
-            lowered = self._lowered(clock)
+            lowered = self._lowered()
             # HiGHS's presolve loses optima when one row holds distances of very different sizes.
             tuning: dict[str, str | float] = {
                 "presolve": "off" if self._uneven else "choose",
@@ -130,7 +130,7 @@ class NetworkModel:
             outcome = Runner(lowered.linear, clock, settings, tuning=tuning).run()
             outcome.raise_if_stopped()
 
-        unproved = attempt(run) or StopReason.NUMERICAL
+        unproved = attempt(run, clock) or StopReason.NUMERICAL
         if outcome.state == "unbounded":
             raise InputError("the edited model is unbounded or infeasible; bound your variables")
         if lowered is None:
@@ -169,10 +169,10 @@ class NetworkModel:
         in_use = objective.active and objective.model() is self.pyomo
         return bool(in_use and objective.expr is self._built_expression)
 
-    def _lowered(self, clock: Clock) -> Lowered:
+    def _lowered(self) -> Lowered:
         from farflung.models.lower_pyomo import lower_pyomo
 
-        lowered = lower_pyomo(self.pyomo, list(self.x.values()), clock.check)
+        lowered = lower_pyomo(self.pyomo, list(self.x.values()))
         is_distance = np.array([family in _DISTANCE_VARIABLES for family, _ in lowered.column_keys])
         rescale = is_distance & ~lowered.linear.integer
         return lowered._replace(linear=replace(lowered.linear, rescale=rescale))

@@ -7,6 +7,7 @@ import numpy as np
 
 from farflung.core.arrays import Ints, in_blocks
 from farflung.core.checks import unknown_name
+from farflung.core.clock import heed_clock
 from farflung.core.instance import Instance
 from farflung.errors import InputError
 from farflung.heuristics.approximation.greedy import gmm
@@ -16,15 +17,15 @@ from farflung.terms.spreads import ALIASES
 
 _LISTING_WORK = 100  # array operations that take as long as listing one selection
 
-Algorithm = Callable[[Instance, Callable[[], None]], Ints]
+Algorithm = Callable[[Instance], Ints]
 
 
-def _best_star(instance: Instance, checkpoint: Callable[[], None], measure: np.ufunc) -> Ints:
+def _best_star(instance: Instance, measure: np.ufunc) -> Ints:
     """The site and its ``p - 1`` nearest whose spokes have the least sum or maximum."""
     least = np.inf
     star = np.arange(instance.p)
     for rows in in_blocks(np.arange(instance.n), instance.n):
-        checkpoint()
+        heed_clock()
         block = instance.distances.block(rows)
         block[np.arange(len(rows)), rows] = np.inf
         tips = np.argpartition(block, instance.p - 2, axis=1)[:, : instance.p - 1]
@@ -39,8 +40,8 @@ def _best_star(instance: Instance, checkpoint: Callable[[], None], measure: np.u
 _ALGORITHMS: dict[str, Algorithm] = {
     "gmm": gmm,
     "prefix": prefix,
-    "lightest-star": lambda instance, checkpoint: _best_star(instance, checkpoint, np.add),
-    "narrowest-star": lambda instance, checkpoint: _best_star(instance, checkpoint, np.maximum),
+    "lightest-star": lambda instance: _best_star(instance, np.add),
+    "narrowest-star": lambda instance: _best_star(instance, np.maximum),
 }
 
 
@@ -56,8 +57,8 @@ class Objective:
         """Every objective maximises the lightest subgraph of ``sign`` times the distances."""
         return 1 if self.name.startswith("remote") else -1
 
-    def approximate(self, instance: Instance, checkpoint: Callable[[], None]) -> Ints:
-        return _ALGORITHMS[self.algorithm](instance, checkpoint)
+    def approximate(self, instance: Instance) -> Ints:
+        return _ALGORITHMS[self.algorithm](instance)
 
     def work(self, p: int) -> float:
         """Roughly, the array operations that listing and weighing one selection take."""

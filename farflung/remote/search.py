@@ -49,9 +49,9 @@ class RemoteSearch:
 
     def approximate(self) -> None:
         """Run the objective's algorithm. Where its factor holds, that gives a bound."""
-        merit = self.offer(self.objective.approximate(self.instance, self.clock.check)).merit
+        merit = self.offer(self.objective.approximate(self.instance)).merit
         factor = self.objective.factor(self.instance)
-        if factor and is_metric(self.instance, self.clock.check):
+        if factor and is_metric(self.instance):
             self.bound = merit * factor**self.objective.sign
             self.guarantee = factor
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from farflung.core.arrays import Floats, Ints
-from farflung.core.clock import Clock
+from farflung.core.clock import Clock, heeding
 from farflung.core.limits import Limit
 from farflung.core.tolerances import SUBGRAPH_DIGITS
 from farflung.heuristics.approximation.blossom import heaviest_matching
@@ -106,14 +106,13 @@ class Pseudoforest(Subgraph):
 
 class Matching(Subgraph):
     def edges(self, d: Floats, clock: Clock) -> Ints:
-        # A small matching is too quick to cut short, and a start is then kept with no time at all.
-        checkpoint = clock.check if len(d) > MATCHING_TABLE_SITES else lambda: None
-
         def by_blossoms(d: Floats) -> Ints:
             negated = {(a, b): -float(d[a, b]) for a, b in combinations(range(len(d)), 2)}
-            return np.array(sorted(heaviest_matching(negated, len(d) // 2, checkpoint)))
+            return np.array(sorted(heaviest_matching(negated, len(d) // 2)))
 
-        return _without_outliers(by_blossoms, d)
+        # A small matching is too quick to cut short, and a start is then kept with no time at all.
+        with heeding(clock if len(d) > MATCHING_TABLE_SITES else None):
+            return _without_outliers(by_blossoms, d)
 
     def size(self, p: int) -> int:
         return p // 2

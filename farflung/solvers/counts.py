@@ -10,15 +10,13 @@ from farflung.core.subproblem import Subproblem
 from farflung.heuristics.starts import explore_from_greedy
 from farflung.heuristics.tabu.search import POLISH
 from farflung.solvers.feasibility import any_selection
+from farflung.solvers.native import has_workable_count
 from farflung.solvers.scheduler import Prove
 
 COMPONENT = Component(
     "count enumeration",
     Role.PROOF,
-    lambda instance: (
-        only_if(instance.most > instance.p, "the count is fixed")
-        and only_if(any(t.needs_fixed_count for t in instance.terms), "every term takes a range")
-    ),
+    lambda instance: only_if(not has_workable_count(instance), "no term needs its count fixed"),
 )
 
 
@@ -73,5 +71,5 @@ def by_count(search: Search, prove: Prove) -> Steps[None]:
         else:
             sub = Subproblem.of(branch)
             explore_from_greedy(sub, POLISH)
-            branch.limit(sub.instance.bound(sub.incumbent, search.clock.check))
+            branch.limit(sub.instance.bound(sub.incumbent))
             sharpened.add(branch)

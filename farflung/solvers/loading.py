@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
+from farflung.core.clock import heeding
 from farflung.core.kernels.assistant import compiling_beside
 from farflung.core.kernels.bits import packed
 from farflung.core.kernels.levels import Levels
@@ -30,7 +31,7 @@ from farflung.terms.spread import SpreadTerm
 
 @cache
 def load_kernels(spread: SpreadTerm) -> None:
-    with compiling_beside(load_tabu):
+    with compiling_beside(load_tabu), heeding(None):
         _load_search(spread)
 
 
@@ -43,8 +44,8 @@ def _load_search(spread: SpreadTerm) -> None:
     idle = rules, new_stack(state, zeros, 1), 0.0, 0
     if spread is MAXMINMIN:
         graph = packed(d < 2)
-        undominated(graph, rules, np.arange(2), lambda: None)
-        covering_cliques(graph, lambda: None)
+        undominated(graph, rules, np.arange(2))
+        covering_cliques(graph)
         clique_cover.explore(graph, *idle)
     elif spread is MAXSUMMIN:
         ranks = np.zeros((2, 2), dtype=np.int16)

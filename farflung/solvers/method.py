@@ -137,7 +137,7 @@ class Method:
         if search.closed:
             return True
         if not tree:  # nothing could take over, so a failure is raised
-            tasks = [MIP.task(job)] if self.mip and MIP.component.accepts() else []
+            tasks = [MIP.task(job)] if self.mip and MIP.component.accepts(job.subject) else []
         else:
             tasks = [Task(_answering(tree.task(job).steps))]
             if (due := mip.due_beside_native(job.subject)) < math.inf and any(admitted(job, [MIP])):
@@ -173,7 +173,7 @@ def _answering(steps: Steps[Any]) -> Steps[bool]:
 
 
 def _if_promising(job: Job) -> Steps[bool | None]:
-    if not mip.is_promising(job.subject, job.search.clock.check):
+    if not mip.is_promising(job.subject):
         return None
     return (yield from _unless_failing(job.search, MIP.task(job).steps))
 

@@ -38,10 +38,16 @@ def honours(instance: Instance) -> Acceptance:
     )
 
 
+def has_workable_count(instance: Instance) -> Acceptance:
+    ranged = instance.most > instance.p and any(t.needs_fixed_count for t in instance.terms)
+    return only_if(not ranged, "a term needs a fixed count")
+
+
 def guided_by(spread: SpreadTerm | None, instance: Instance) -> Acceptance:
     """Whether the goal's first spread is this one; None for a goal without any."""
     wrong = f"the goal's first spread is not {spread.name}" if spread else "the goal has a spread"
-    return only_if(first_spread(instance.goal.terms) is spread, wrong) and honours(instance)
+    first = only_if(first_spread(instance.goal.terms) is spread, wrong)
+    return first and has_workable_count(instance) and honours(instance)
 
 
 def focused(sub: Subproblem) -> Subproblem:

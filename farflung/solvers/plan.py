@@ -128,7 +128,7 @@ def _tabu_effort(job: Job) -> Effort:
 
 
 def _sharpen(sub: Subproblem) -> None:
-    sub.search.limit(sub.instance.bound(sub.incumbent, sub.clock.check))
+    sub.search.limit(sub.instance.bound(sub.incumbent))
 
 
 SIMPLE_BOUND = Component("simple bound", Role.BOUND)

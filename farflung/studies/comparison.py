@@ -188,7 +188,7 @@ def _solve_jointly(problems: list[Problem], series: Series) -> list[tuple[Search
                     Subproblem(search, usable).offer(chosen)
                 search.tighten(bound)
 
-    if reason := attempt(steps):
+    if reason := attempt(steps, series.clock):
         series.fall_short(reason)
     return [
         (search, conclude(Statement.of(each), search, Method("joint"), reason, unsettled))

@@ -10,7 +10,7 @@ import numpy as np
 
 from farflung.core import limits, tolerances
 from farflung.core.arrays import Floats, Ints, in_blocks, largest
-from farflung.core.clock import Checkpoint, no_checkpoint
+from farflung.core.clock import heed_clock
 from farflung.core.concavity import concave_slack, pull_of
 from farflung.core.instance import Instance, Selection
 from farflung.core.term import Term
@@ -38,7 +38,7 @@ class SpreadTerm(Term):
         """The contributions of sites whose distances to the others are the rows of ``farthest``."""
 
     @abstractmethod
-    def _geometric_bound(self, instance: Instance, chosen: Ints, checkpoint: Checkpoint) -> float:
+    def _geometric_bound(self, instance: Instance, chosen: Ints) -> float:
         """From the properties of the metric; inf where it lacks them."""
 
     def pair_distances(self, away: Floats, back: Floats) -> Floats:
@@ -60,26 +60,26 @@ class SpreadTerm(Term):
     def bound(self, instance: Instance) -> float:
         return self._best(self._potentials_at_diameter(instance), instance)
 
-    def sharper_bound(self, instance: Instance, chosen: Ints, checkpoint: Checkpoint) -> float:
+    def sharper_bound(self, instance: Instance, chosen: Ints) -> float:
         if self.needs_fixed_count and instance.most > instance.p:
             return self.bound(instance)
-        bound = self._geometric_bound(instance, chosen, checkpoint)
+        bound = self._geometric_bound(instance, chosen)
         lacking = bound == np.inf
         if instance.n <= 5 * limits.DENSE_SITES if lacking else self._potentials_pay(instance):
-            bound = min(bound, self.potential_bound(instance, checkpoint))
+            bound = min(bound, self.potential_bound(instance))
         return min(bound, self.bound(instance))
 
-    def finite_bound(self, instance: Instance, checkpoint: Checkpoint) -> float:
+    def finite_bound(self, instance: Instance) -> float:
         if self.needs_fixed_count and instance.most > instance.p:
             return self.bound(instance)
-        return self.potential_bound(instance, checkpoint)
+        return self.potential_bound(instance)
 
-    def potential_bound(self, instance: Instance, checkpoint: Checkpoint = no_checkpoint) -> float:
+    def potential_bound(self, instance: Instance) -> float:
         """Erkut and Neuman's root bound for ``p`` sites: each gets its ``p - 1`` farthest."""
         n, others = instance.n, instance.p - 1
         potentials = self.to_existing(instance).copy()
         for rows in in_blocks(np.arange(n), n) if others else ():
-            checkpoint()
+            heed_clock()
             pairs = self.pair_distances(*instance.distances.both_ways(rows))
             pairs[np.arange(len(rows)), rows] = -np.inf
             farthest = np.partition(pairs, n - others, axis=1)[:, n - others :]
@@ -133,7 +133,7 @@ class NearestSpread(SpreadTerm):
         many = instance.p >= limits.SPACED_COUNT
         return instance.n <= (limits.SPACED_SITES if many else limits.DENSE_SITES)
 
-    def _geometric_bound(self, instance: Instance, chosen: Ints, checkpoint: Checkpoint) -> float:
+    def _geometric_bound(self, instance: Instance, chosen: Ints) -> float:
         """A covering bound, under the triangle inequality.
 
         If ``k - 1`` balls of radius ``r`` cover all sites, two of any ``k`` share a ball, so the
@@ -145,7 +145,7 @@ class NearestSpread(SpreadTerm):
         gap = np.full(instance.n, np.inf)
         centre, spans = 0, []
         for _ in range(instance.p - 1):
-            checkpoint()
+            heed_clock()
             np.minimum(gap, instance.distances.row(centre), out=gap)
             centre = int(gap.argmax())
             spans.append(2 * gap[centre] * (1 + tolerances.TRIANGLE) + 3 * metric.rounding)
@@ -175,13 +175,13 @@ class TotalSpread(SpreadTerm):
     def _potentials(self, farthest: Floats, alone: Floats) -> Floats:
         return np.asarray(self.pair_share * farthest.sum(axis=1) + alone)
 
-    def _geometric_bound(self, instance: Instance, chosen: Ints, checkpoint: Checkpoint) -> float:
+    def _geometric_bound(self, instance: Instance, chosen: Ints) -> float:
         """On a concave metric, the sum over pairs lies below its tangent at any selection."""
         if (slack := concave_slack(instance)) == np.inf:
             return np.inf
         y = np.zeros(instance.n)
         # The tangent is a bound only at a point whose sum is p.
         y[chosen if len(chosen) == instance.p else np.arange(instance.p)] = 1
-        pull, (linear, factor) = pull_of(instance, y, checkpoint), self.as_pair_sum(instance)
+        pull, (linear, factor) = pull_of(instance, y), self.as_pair_sum(instance)
         gradient = pull + linear
         return factor * float(gradient[largest(gradient, instance.p)].sum() - pull @ y / 2 + slack)

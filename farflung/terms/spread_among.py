@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from farflung.core.arrays import Floats, Ints, Mask
-from farflung.core.clock import Checkpoint
 from farflung.core.distances import Distances
 from farflung.core.goal import Goal
 from farflung.core.instance import Instance, Selection
@@ -50,9 +49,9 @@ class SpreadAmong(Term):
         view = self.view(instance.positions, instance.p, instance.most)
         return view.bound() if view else -np.inf
 
-    def finite_bound(self, instance: Instance, checkpoint: Checkpoint) -> float:
+    def finite_bound(self, instance: Instance) -> float:
         view = self.view(instance.positions, instance.p, instance.most)
-        return self.spread.finite_bound(view, checkpoint) if view else -np.inf
+        return self.spread.finite_bound(view) if view else -np.inf
 
     def summands(self, instance: Instance) -> Floats:
         view = self.view(instance.positions, 0, instance.n)

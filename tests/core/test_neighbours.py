@@ -56,9 +56,9 @@ def test_conflicts_are_the_pairs_under_the_separation(metric):
         for separation in (0.0, low, np.nextafter(low, np.inf), high, 1e200):
             conflicts = ConflictGraph(distances, separation)
             assert (conflicts.chart is not None) == (metric in CHARTED)
-            graph = conflicts.lists(np.arange(N), never)
+            graph = conflicts.lists(np.arange(N))
             assert np.array_equal(as_matrix(graph).toarray(), d < separation)
-            cell = cells_of(conflicts, np.arange(N), never)
+            cell = cells_of(conflicts, np.arange(N))
             assert (d < separation)[(cell[:, None] == cell) & np.isfinite(d)].all()
 
 
@@ -73,8 +73,8 @@ def test_nearest_distances_agree_to_the_last_bit(metric):
 
 def test_too_many_conflicts_are_not_listed():
     conflicts = ConflictGraph(next(awkward("euclidean")), 100.0)
-    assert conflicts.lists(np.arange(N), never, most=1000) is None
-    assert len(conflicts.lists(np.arange(N), never, most=N * N).ends) == N * (N - 1)
+    assert conflicts.lists(np.arange(N), most=1000) is None
+    assert len(conflicts.lists(np.arange(N), most=N * N).ends) == N * (N - 1)
 
 
 def test_slow_sums_are_scored_only_when_in_use(monkeypatch):

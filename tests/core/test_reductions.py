@@ -41,8 +41,8 @@ def test_dominance_would_be_wrong_under_a_budget():
     graph, everyone = conflict_graph(sites.matrix(), 7), np.arange(4)
     no_rows = compile_rules(sparse.csr_array((0, 4)), np.empty(0))
     with_budget = compile_rules(*problem._instance.rows.one_sided[:2])
-    assert 1 not in undominated(graph, no_rows, everyone, never)
-    assert 1 in undominated(graph, with_budget, everyone, never)
+    assert 1 not in undominated(graph, no_rows, everyone)
+    assert 1 in undominated(graph, with_budget, everyone)
     for method in ("native", "mip"):
         assert ff.solve(problem, method=method, start="none").selected == (1, 2)
 
@@ -67,7 +67,7 @@ def test_cliques_hold_exactly_the_conflicts(seed):
     d = matrix(KINDS[seed % 8], 70, seed)
     d = np.minimum(d, d.T)
     least = np.quantile(d, 0.05 + seed / 25)
-    cliques = covering_cliques(conflict_graph(d, least), never)
+    cliques = covering_cliques(conflict_graph(d, least))
     together, off_diagonal = (cliques.T @ cliques).toarray() > 0, ~np.eye(70, dtype=bool)
     assert np.array_equal(together & off_diagonal, (d < least) & off_diagonal)
 
@@ -124,9 +124,9 @@ def test_no_selection_reaches_two_levels_of_a_chain(kind):
 def test_diagonals_make_any_matrix_concave(kind):
     instance = ff.Problem(ff.Sites.from_matrix(matrix(kind, 15)), 4, "maxsumsum")._instance
     pairs, centring = instance.averaged, np.eye(15) - 1 / 15
-    uniform = uniform_diagonal(instance, never)
+    uniform = uniform_diagonal(instance)
     size = np.abs(pairs).max()
-    for diagonal in (uniform, fitted_diagonal(pairs, np.zeros(15), 4, uniform, never)):
+    for diagonal in (uniform, fitted_diagonal(pairs, np.zeros(15), 4, uniform)):
         assert (
             np.linalg.eigvalsh(centring @ (pairs + np.diag(diagonal)) @ centring)[-1] < 1e-13 * size
         )
@@ -158,7 +158,7 @@ def test_cheap_bounds_hold_for_each_metric(objective, metric):
         instance, best = problem._instance, max(selections(problem).values())
         spread = problem._spread
         for bound in (
-            spread._geometric_bound(instance, np.arange(problem.p), never),
+            spread._geometric_bound(instance, np.arange(problem.p)),
             spread.potential_bound(instance),
             spread.bound(instance),
         ):

@@ -48,7 +48,7 @@ def _short_rounds(monkeypatch):
 def test_the_reductions_keep_a_heaviest_set():
     decided = 0
     for graph, weights, sets, _ in cases(300):
-        taken, left = reduced(graph, weights, never)
+        taken, left = reduced(graph, weights)
         dropped = np.delete(np.arange(N), np.append(taken, left))
         kept = sets[sets[:, taken].all(axis=1) & ~sets[:, dropped].any(axis=1)]
         assert (kept @ weights).max() == pytest.approx((sets @ weights).max(), rel=1e-14)
@@ -63,7 +63,7 @@ def test_the_clique_bound_holds_at_every_turn_and_comes_close():
         bound, group = CliqueBound(graph, weights), components(graph)
         best = [(sets @ (weights * (group == each))).max() for each in range(group.max() + 1)]
         for _ in range(5):
-            bound.improve(rng, never)
+            bound.improve(rng)
             assert (bound.by_group(group, len(best)) >= best).all()
         gaps.append(bound.total() / sum(best) - 1)
         bound.restrict(np.arange(4, N))
@@ -79,7 +79,7 @@ def test_the_clique_bound_prices_rules_and_weights_of_any_sign():
         best = (sets[(sets @ rows.T <= limit).all(axis=1)] @ weights).max()
         bound = CliqueBound(graph, weights, (sparse.csr_array(rows), limit))
         for _ in range(5):
-            bound.improve(rng, never)
+            bound.improve(rng)
             assert bound.total() >= best
         gaps.append(bound.total() - best)
     assert np.median(gaps) < 1.5
@@ -90,7 +90,7 @@ def test_small_components_are_called_solved_only_when_they_are(monkeypatch, node
     monkeypatch.setattr(limits, "SMALL_COMPONENT_NODES", nodes)
     for graph, weights, sets, rng in cases(150):
         group, chosen = components(graph), sets[rng.integers(len(sets))].copy()
-        solved = solve_small(graph, weights, group, chosen, never)
+        solved = solve_small(graph, weights, group, chosen)
         assert holds(sets, chosen)
         assert solved.all() or nodes == 3
         counted = weights * solved[group]
@@ -101,14 +101,14 @@ def test_small_components_are_called_solved_only_when_they_are(monkeypatch, node
 def test_a_component_may_fill_a_word(size, best):
     ring = np.roll(np.eye(size, dtype=bool), 1, axis=1)
     chosen, one = np.zeros(size, dtype=bool), np.zeros(size, dtype=np.int64)
-    solved = solve_small(as_graph(ring | ring.T), np.ones(size), one, chosen, never)
+    solved = solve_small(as_graph(ring | ring.T), np.ones(size), one, chosen)
     assert (solved[0], chosen.sum()) == (best > 0, best)
 
 
 def test_a_merge_is_the_best_set_within_the_two():
     for graph, weights, sets, rng in cases(80):
         one, other = sets[rng.integers(len(sets), size=2)]
-        found = merged(graph, weights, one, other, never)
+        found = merged(graph, weights, one, other)
         best = (sets[~sets[:, ~(one | other)].any(axis=1)] @ weights).max()
         assert holds(sets, found)
         assert weights @ found == pytest.approx(best, rel=1e-7)
@@ -116,7 +116,7 @@ def test_a_merge_is_the_best_set_within_the_two():
 
 def test_annealing_yields_ever_heavier_independent_sets():
     for graph, weights, sets, rng in cases(20):
-        found = [sets[0], *anneal(graph, weights, sets[0], 600, rng, never)]
+        found = [sets[0], *anneal(graph, weights, sets[0], 600, rng)]
         assert all(holds(sets, chosen) for chosen in found)
         assert (np.diff(np.array(found) @ weights) > 0).all()
         assert weights @ found[-1] >= 0.7 * (sets @ weights).max()

@@ -24,7 +24,7 @@ CLAIMS = [
 
 def run(name, problem):
     """The selection, its value and its guarantee."""
-    chosen, guarantee = approximate(name, problem._instance, lambda: None)
+    chosen, guarantee = approximate(name, problem._instance)
     assert len(set(chosen.tolist())) == len(chosen) == problem.p
     return chosen, problem._instance.check(chosen).value, guarantee
 

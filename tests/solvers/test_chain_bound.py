@@ -33,7 +33,7 @@ def test_no_selection_reaches_two_grades_of_a_chain():
         sites = pick(rng, [any_sites, clumped_sites])(rng, 8)
         d, instance = sites.matrix(), ff.Problem(sites, 2, "maxsummin")._instance
         floor = (np.abs(d).max() or 1) * pick(rng, [1e-6, 0.01, 0.3])
-        grades = grades_of(instance, floor, lambda: None)
+        grades = grades_of(instance, floor)
         share = np.sort(rng.random((8, GRADES)))[:, ::-1] * (np.arange(GRADES) < rng.integers(255))
         chains, manners = np.empty((8, 8), np.uint8), rng.integers(MANNERS, size=8)
         found = overfull_chains(
@@ -55,7 +55,7 @@ def test_a_lone_huge_distance_is_worth_nothing_to_three_sites():
     longest, d[0, 1], d[1, 0] = d.max(), 1e30, 1e30
     for p, most in ((2, 1e30), (3, longest)):
         instance = ff.Problem(ff.Sites.from_matrix(d), p, "maxsummin")._instance
-        assert most / 2 < grades_of(instance, 1.0, lambda: None).worth.max() <= most
+        assert most / 2 < grades_of(instance, 1.0).worth.max() <= most
 
 
 def ceiling_of(problem, typical):

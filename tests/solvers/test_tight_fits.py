@@ -112,7 +112,7 @@ def test_islands_keep_an_answer_under_any_rows():
         rows = Rows.collect([Row("", "", None, np.arange(12), weights, *ends)], 12)
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(limits, "ISLAND_SITES", pick(rng, [2, 3, 64]))
-            spare = spare_sites(Question(packed(close), rows, p), lambda: None)
+            spare = spare_sites(Question(packed(close), rows, p))
         answers = candidates(rows, close, p, p)
         assert (~answers[:, spare].any(axis=1)).any() == (len(answers) > 0)
         spared += len(spare) > 0
@@ -126,7 +126,7 @@ def test_a_bridge_to_a_crowded_site_makes_no_island(monkeypatch):
         close = np.eye(7, dtype=bool)
         for a, b in ((near, far), (near, 2), (2, 3), (2, 4), (2, 5), (5, 6)):
             close[a, b] = close[b, a] = True
-        spare = spare_sites(Question(packed(close), Rows.collect([], 7), 4), lambda: None)
+        spare = spare_sites(Question(packed(close), Rows.collect([], 7), 4))
         assert not len(spare)
 
 

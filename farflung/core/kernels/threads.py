@@ -7,6 +7,8 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import TypeVar
 
+from farflung.core.clock import heed_clock
+
 T = TypeVar("T")
 
 
@@ -24,11 +26,11 @@ def side_by_side(threads: int | None) -> Iterator[Callable[[Sequence[Callable[[]
         yield run
 
 
-def off_thread(work: Callable[[], T], checkpoint: Callable[[], None]) -> T:
+def off_thread(work: Callable[[], T]) -> T:
     """Wait for one long library call while heeding the clock and Ctrl-C."""
     pool = ThreadPoolExecutor(1, "farflung")
     future = pool.submit(work)
     pool.shutdown(wait=False)
     while not wait([future], timeout=0.05).done:
-        checkpoint()
+        heed_clock()
     return future.result()

@@ -1,6 +1,5 @@
 """The algorithms with a proved worst case, by name."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,26 +29,26 @@ def is_name(text: str) -> bool:
     return text in NAMES or text.startswith("projection:")
 
 
-def approximate(name: str, instance: Instance, checkpoint: Callable[[], None]) -> Approximation:
+def approximate(name: str, instance: Instance) -> Approximation:
     """Run one algorithm. It pays no heed to side rules, and then promises nothing."""
     if not is_name(name):
         raise unknown_name("approximation algorithm", name, NAMES)
     factors: dict[Term | str, float]
     if name == "gmm":
-        chosen, factors = gmm(instance, checkpoint), {MAXMINMIN: 2.0}
+        chosen, factors = gmm(instance), {MAXMINMIN: 2.0}
     elif name == "gma":
-        chosen, factors = gma(instance, checkpoint), {MAXSUMSUM: 4.0}
+        chosen, factors = gma(instance), {MAXSUMSUM: 4.0}
     elif name == "prefix":
-        chosen, factors = prefix(instance, checkpoint), prefix_factors(instance)
+        chosen, factors = prefix(instance), prefix_factors(instance)
     elif name == "matching":
-        chosen, factors = matched_sites(instance, checkpoint), matching_factors(instance.p)
+        chosen, factors = matched_sites(instance), matching_factors(instance.p)
     else:
         axes = axes_in(name)
-        chosen, factors = project(instance, axes, checkpoint), projection_factors(instance, axes)
+        chosen, factors = project(instance, axes), projection_factors(instance, axes)
     proved = (
         instance.goal.only in factors
         and not instance.has_rules
         and not np.isfinite(instance.near_existing).any()
-        and is_metric(instance, checkpoint)
+        and is_metric(instance)
     )
     return Approximation(chosen, factors[instance.goal.only or ""] if proved else None)

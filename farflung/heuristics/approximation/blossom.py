@@ -1,14 +1,14 @@
 """The heaviest matching with a given number of pairs, by NetworkX's blossom algorithm."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
+
+from farflung.core.clock import heed_clock
 
 Pair = tuple[int, int]  # ascending
 
 
-def heaviest_matching(
-    weights: Mapping[Pair, float], size: int, checkpoint: Callable[[], None]
-) -> set[Pair]:
+def heaviest_matching(weights: Mapping[Pair, float], size: int) -> set[Pair]:
     """The heaviest ``size`` disjoint pairs; there must be that many.
 
     The best weight is concave in the number of pairs, so some toll on every pair makes ``size`` the
@@ -18,27 +18,25 @@ def heaviest_matching(
     span = max(weights.values()) - least or 1.0
     whole = {pair: 1 + round((weight - least) / span * 2**52) for pair, weight in weights.items()}
     few: set[Pair] = set()
-    many = _blossom(whole, checkpoint, most_pairs=True)
+    many = _blossom(whole, most_pairs=True)
     while size not in (len(few), len(many)):
         toll = sum(map(whole.__getitem__, many)) - sum(map(whole.__getitem__, few))
         net = {pair: weight * (len(many) - len(few)) - toll for pair, weight in whole.items()}
-        found = _blossom({pair: gain for pair, gain in net.items() if gain > 0}, checkpoint)
+        found = _blossom({pair: gain for pair, gain in net.items() if gain > 0})
         if sum(map(net.__getitem__, found)) <= sum(map(net.__getitem__, few)):
             return _between(few, many, size)
         few, many = (found, many) if len(found) < size else (few, found)
     return few if len(few) == size else many
 
 
-def _blossom(
-    weights: Mapping[Pair, int], checkpoint: Callable[[], None], *, most_pairs: bool = False
-) -> set[Pair]:
+def _blossom(weights: Mapping[Pair, int], *, most_pairs: bool = False) -> set[Pair]:
     import networkx as nx
 
     class Watched(nx.Graph):  # type: ignore[misc]
         """The algorithm takes no callback, but it asks for neighbours all the time."""
 
         def neighbors(self, node: int) -> Any:
-            checkpoint()
+            heed_clock()
             return super().neighbors(node)
 
     graph = Watched()

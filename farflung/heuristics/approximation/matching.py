@@ -1,11 +1,11 @@
 """Hassin, Rubinstein and Tamir's algorithm: the ends of a heaviest matching on ``p`` sites."""
 
 from collections import Counter
-from collections.abc import Callable
 
 import numpy as np
 
 from farflung.core.arrays import Floats, Ints, in_blocks
+from farflung.core.clock import heed_clock
 from farflung.core.instance import NO_SITES, Instance
 from farflung.core.memory import require_memory
 from farflung.core.term import Term
@@ -15,13 +15,13 @@ from farflung.terms.maxminsum import MAXMINSUM
 from farflung.terms.maxsumsum import MAXSUMSUM
 
 
-def matched_sites(instance: Instance, checkpoint: Callable[[], None]) -> Ints:
+def matched_sites(instance: Instance) -> Ints:
     """For odd ``p``, the last site is added greedily."""
     ends = NO_SITES
     if size := instance.p // 2:
-        pairs = heaviest_matching(_useful_pairs(instance, size, checkpoint), size, checkpoint)
+        pairs = heaviest_matching(_useful_pairs(instance, size), size)
         ends = np.array(sorted(pairs)).ravel()
-    return greedy_add(instance, ends, checkpoint)
+    return greedy_add(instance, ends)
 
 
 def matching_factors(p: int) -> dict[Term | str, float]:
@@ -32,21 +32,19 @@ def matching_factors(p: int) -> dict[Term | str, float]:
     return {MAXMINSUM: 2 if p % 2 else 2 - 2 / p, MAXSUMSUM: 2 - 2 / (p + p % 2)}
 
 
-def _useful_pairs(
-    instance: Instance, size: int, checkpoint: Callable[[], None]
-) -> dict[Pair, float]:
+def _useful_pairs(instance: Instance, size: int) -> dict[Pair, float]:
     """O(size²) pairs among which some heaviest matching of ``size`` pairs lies.
 
     A matching's other pairs touch ``2 size - 2`` sites. So a pair can be traded for a heavier one
     once ``2 size - 1`` of those share one of its ends, or are disjoint from each other.
     """
     enough = 2 * size - 1
-    partners, weights = _farthest_partners(instance, enough, checkpoint)
+    partners, weights = _farthest_partners(instance, enough)
     kept: dict[Pair, float] = {}
     degree: Counter[int] = Counter()
     matched: set[int] = set()
     for entry in np.argsort(-weights, axis=None, kind="stable"):
-        checkpoint()
+        heed_clock()
         a, b = sorted((int(entry) // enough, int(partners.flat[entry])))
         if (a, b) in kept or max(degree[a], degree[b]) >= enough:
             continue
@@ -59,14 +57,12 @@ def _useful_pairs(
     return kept
 
 
-def _farthest_partners(
-    instance: Instance, count: int, checkpoint: Callable[[], None]
-) -> tuple[Ints, Floats]:
+def _farthest_partners(instance: Instance, count: int) -> tuple[Ints, Floats]:
     n = instance.n
     require_memory(32.0 * n * count, f"matching {instance.p:,} of {n:,} sites", "use 'gma'")
     partners, weights = np.empty((n, count), dtype=np.int64), np.empty((n, count))
     for rows in in_blocks(np.arange(n), n):
-        checkpoint()
+        heed_clock()
         block = np.add(*instance.distances.both_ways(rows))
         block[np.arange(len(rows)), rows] = -np.inf
         partners[rows] = np.argpartition(block, n - count, axis=1)[:, n - count :]

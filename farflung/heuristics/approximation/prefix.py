@@ -1,10 +1,9 @@
 """Chandra and Halldórsson's PREFIX: keep the best prefix of GMM, and hide the other sites."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from farflung.core.arrays import Ints
+from farflung.core.clock import heed_clock
 from farflung.core.instance import Instance
 from farflung.core.term import Term
 from farflung.heuristics.approximation.greedy import gmm
@@ -13,29 +12,27 @@ from farflung.terms.maxminmin import MAXMINMIN
 from farflung.terms.maxsummin import MAXSUMMIN
 
 
-def prefix(instance: Instance, checkpoint: Callable[[], None]) -> Ints:
-    order = gmm(instance, checkpoint)
+def prefix(instance: Instance) -> Ints:
+    order = gmm(instance)
     if instance.p <= 2:
         return order
     radii = np.empty(instance.p - 1)
     for q in range(1, instance.p):
-        checkpoint()
+        heed_clock()
         radii[q - 1] = instance.distances.block(order[q : q + 1], order[:q]).min()
     q = int((np.arange(1, instance.p) * radii).argmax()) + 1
     centres = order[: q + 1]
-    room = _room_beside(instance, centres, radii[q - 1] / 2, checkpoint)
+    room = _room_beside(instance, centres, radii[q - 1] / 2)
     part = instance.restricted(room).aiming_at(MAXMINMIN)
-    return room[greedy_add(part, np.searchsorted(room, centres), checkpoint)]
+    return room[greedy_add(part, np.searchsorted(room, centres))]
 
 
-def _room_beside(
-    instance: Instance, centres: Ints, radius: float, checkpoint: Callable[[], None]
-) -> Ints:
+def _room_beside(instance: Instance, centres: Ints, radius: float) -> Ints:
     """The centres, all sites outside their open balls, and as few balls as make up ``p`` sites."""
     outside = len(centres)
     ball = np.full(instance.n, outside)
     for number, centre in enumerate(centres):
-        checkpoint()
+        heed_clock()
         ball[instance.distances.row(centre) < radius] = number
     ball[centres] = outside
     sizes = np.bincount(ball, minlength=outside + 1)

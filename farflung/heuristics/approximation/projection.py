@@ -1,11 +1,11 @@
 """Ravi, Rosenkrantz and Tayi's heuristic for the plane: the best of the optima on several axes."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from farflung.core.arrays import Floats, Ints
+from farflung.core.clock import heed_clock
 from farflung.core.distances import PointDistances
 from farflung.core.instance import Instance
 from farflung.core.term import Term
@@ -35,7 +35,7 @@ def both_ends(x: Floats, p: int) -> Ints:
     return np.concatenate([order[:left], order[first_right:]])
 
 
-def project(instance: Instance, axes: int, checkpoint: Callable[[], None]) -> Ints:
+def project(instance: Instance, axes: int) -> Ints:
     source = instance.distances
     if not (
         isinstance(source, PointDistances)
@@ -48,7 +48,7 @@ def project(instance: Instance, axes: int, checkpoint: Callable[[], None]) -> In
         )
 
     def optimum_on(axis: int) -> Ints:
-        checkpoint()
+        heed_clock()
         angle = math.pi * axis / axes
         return both_ends(source.embedded @ [math.cos(angle), math.sin(angle)], instance.p)
 

@@ -1,8 +1,7 @@
 """The assumption behind every guarantee."""
 
-from collections.abc import Callable
-
 from farflung.core import tolerances
+from farflung.core.clock import heed_clock
 from farflung.core.instance import Instance
 from farflung.core.limits import Limit
 
@@ -10,7 +9,7 @@ from farflung.core.limits import Limit
 VERIFIED_SITES: Limit[int] = 1000
 
 
-def is_metric(instance: Instance, checkpoint: Callable[[], None]) -> bool:
+def is_metric(instance: Instance) -> bool:
     """Whether distances are sure to be symmetric, non-negative and obey the triangle inequality."""
     metric = instance.distances.known_metric
     if metric and metric.triangle and not metric.rounding:
@@ -19,7 +18,7 @@ def is_metric(instance: Instance, checkpoint: Callable[[], None]) -> bool:
         return False
     d = instance.matrix
     for site in range(instance.n - 1):
-        checkpoint()
+        heed_clock()
         shortest_detour = (d[site + 1 :] + d[site]).min(axis=1)
         if (shortest_detour < d[site, site + 1 :] * (1 - tolerances.ROUNDING)).any():
             return False

@@ -125,7 +125,7 @@ def _remembered_demand(sub: Subproblem, services: list[Service]) -> Demand:
     sites = sub.instance.positions.tobytes(), sub.settled.tobytes()
     known_for, demand = sub.search.memory.get(key, (None, None))
     if known_for != sites:
-        demand = demand_of(services, sub.instance.positions, sub.settled, sub.clock.check)
+        demand = demand_of(services, sub.instance.positions, sub.settled)
         sub.search.memory[key] = sites, demand
     assert isinstance(demand, Demand)
     return demand

@@ -23,7 +23,7 @@ def pool_around(search: Search, instance: Instance, chosen: Ints) -> tuple[Ints,
     if len(held) <= POOL_SITES:  # held sites would blur the values that rows ask for
         return np.union1d(pool, held), NO_SITES
     if instance.conflicts:
-        clear = instance.conflicts.clear_of(held, pool, search.clock.check)
+        clear = instance.conflicts.clear_of(held, pool)
         pool = pool[clear | np.isin(pool, chosen)]
     return pool, held
 
@@ -54,10 +54,7 @@ def _promising(search: Search, instance: Instance, chosen: Ints) -> tuple[Ints, 
     movers = movers[:POOL_MOVERS]
     settled = np.delete(chosen, movers)
     merit[chosen] = -np.inf
-    extra = [
-        largest(merit, POOL_SITES // 6),
-        rng.integers(instance.n, size=POOL_SITES // 6),
-    ]
+    extra = [largest(merit, POOL_SITES // 6), rng.integers(instance.n, size=POOL_SITES // 6)]
     if (worth := instance.goal.sites) is not None:
         shuffled = rng.permutation(instance.n)
         extra.append(shuffled[largest(worth[shuffled], POOL_SITES // 6)])

@@ -92,7 +92,7 @@ def greedy_selection(sub: Subproblem, begun: Ints) -> Ints:
     begun = np.concatenate([np.flatnonzero(instance.rows.forced[0]), begun])
     plain = instance.goal.only in SPREADS and instance.most == instance.p
     grow = greedy_add if plain else greedy_by_goal
-    return grow(instance, begun, sub.clock.check, sub.offer)
+    return grow(instance, begun, sub.offer)
 
 
 def improve(sub: Subproblem, chosen: Ints, effort: Effort) -> None:
@@ -115,9 +115,9 @@ def _interchange(sub: Subproblem, chosen: Ints) -> None:
     instance, rows = guided(sub.instance), sub.instance.rows
     for row in (row for row in rows.scoutable if sub.search.best is None):
         by_row = replace(instance, goal=rows.as_goal(row)[0], rows=rows.linear)
-        chosen = interchange(by_row, chosen, sub.clock.check, sub.offer)
+        chosen = interchange(by_row, chosen, sub.offer)
     begun = sub.incumbent if len(sub.incumbent) >= instance.p else chosen
-    interchange(instance, begun, sub.clock.check, sub.offer)
+    interchange(instance, begun, sub.offer)
 
 
 def _walk_in_pools(sub: Subproblem, chosen: Ints, effort: Effort) -> None:
@@ -149,7 +149,7 @@ def _walk(sub: Subproblem, chosen: Ints, effort: Effort) -> None:
     elif GENERAL_KERNEL.accepts():
         walkers = priced_walkers(replace(sub, instance=part), chosen, effort.patience)
     else:
-        interchange(part, chosen, sub.clock.check, sub.offer)
+        interchange(part, chosen, sub.offer)
         return
     work = 1 + int(effort.share * (limits.FULL_ROUND - 1))
     tasks = [partial(walker.advance, work) for walker in walkers]

@@ -3,13 +3,14 @@
 A point lists its sites from the best down, so a swap reads only those that beat its second best.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from farflung.core.arrays import Floats, Ints, Mask, in_blocks
+from farflung.core.clock import heed_clock
 from farflung.core.kernels.jit import step
 from farflung.heuristics.tabu.spreads import NOBODY
 from farflung.terms.service import Service
@@ -38,9 +39,7 @@ class Served(NamedTuple):
     loss: Floats  # [term, member], from dropping it
 
 
-def demand_of(
-    services: Sequence[Service], positions: Ints, settled: Ints, checkpoint: Callable[[], None]
-) -> Demand:
+def demand_of(services: Sequence[Service], positions: Ints, settled: Ints) -> Demand:
     """The demand on the sites at ``positions``, where those at ``settled`` serve it already."""
     sizes = [len(service.weights) for service in services]
     merit = np.empty((len(positions), sum(sizes)))
@@ -48,7 +47,7 @@ def demand_of(
     lengths, sites, merits = [np.zeros(1, np.int64)], [np.empty(0, np.int32)], [np.empty(0)]
     for service, first in zip(services, np.cumsum([0, *sizes]), strict=False):
         for points in in_blocks(np.arange(len(service.weights)), len(positions) + len(settled)):
-            checkpoint()
+            heed_clock()
             offers = service.merit[:, points[0] : points[-1] + 1]
             block = offers[positions]
             base = np.maximum(service.base[points], offers[settled].max(axis=0, initial=-np.inf))

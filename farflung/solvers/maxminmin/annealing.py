@@ -121,9 +121,7 @@ class Annealing:
         best = _without_conflicts(graph, np.isin(sites, self._chosen))
         weights = self._prices.weights(sites)
         sweep_work = _sweep_work(graph, best)
-        for better in anneal(
-            graph, weights, best, self._sweeps, residual.rng, residual.clock.check
-        ):
+        for better in anneal(graph, weights, best, self._sweeps, residual.rng):
             best = better
             if best.sum() >= residual.instance.p and not len(residual.instance.rows):
                 break

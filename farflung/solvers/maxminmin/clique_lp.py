@@ -121,7 +121,7 @@ class CliqueLp:
             yield
             if threshold <= residual.sub.value:
                 break
-            bound.improve(residual.rng, clock.check, SPACED_STEPS)
+            bound.improve(residual.rng, SPACED_STEPS)
             clock.count(_TURN_WORK + TURN_PASSES * size_of(bound.graph))
             excess.append(min(excess[-1], bound.total() - residual.instance.p))
             if excess[-1] < 0:

@@ -4,14 +4,12 @@ Two boxes conflict only if all their points do, and a box weighs in each row wha
 does. So when no boxes answer the question, no points do.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import sparse
 
 from farflung.core import limits
 from farflung.core.arrays import Floats, Ints, in_blocks
-from farflung.core.clock import Clock
+from farflung.core.clock import Clock, heed_clock
 from farflung.core.component import Acceptance, Component, Role, Steps, only_if
 from farflung.core.distances import PointDistances
 from farflung.core.instance import Instance
@@ -93,12 +91,12 @@ class Boxes:
         lightest = np.array([self._lightest[box] for box in among.tolist()])
         return sparse.csr_array(lightest.T), self._limit
 
-    def question(self, among: Ints, least: float, checkpoint: Callable[[], None]) -> Question:
+    def question(self, among: Ints, least: float) -> Question:
         what = f"a proof on {len(among):,} clusters"
         require_memory(len(among) ** 2 / 2, what, "use method='heuristic' or a gap")
         parts = []
         for block in in_blocks(among, len(among) * self._low.shape[1], CACHED_CELLS):
-            checkpoint()
+            heed_clock()
             parts.append(packed(self.reach(block, among) < least))
         matrix, limit = self.rules(among)
         count = len(limit)
@@ -260,7 +258,7 @@ def _refine(
             polish(sub)
         return better or any(len(boxes.members[box]) > 1 for box in in_use)
 
-    question = boxes.question(among, least, sub.clock.check)
+    question = boxes.question(among, least)
     question = question._replace(work=work, overtaken=lambda: is_overtaken(sub, threshold))
     found, undominated = yield from ask(sub.search, probe, question, np.arange(len(among)), accept)
     if found is None:

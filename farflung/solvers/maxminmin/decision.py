@@ -84,7 +84,7 @@ def ask(
     """
     graph, rows, p = question.graph, question.rows, question.p
     if len(graph):
-        alive = undominated(graph, compile_rules(*rows.one_sided[:2]), alive, search.clock.check)
+        alive = undominated(graph, compile_rules(*rows.one_sided[:2]), alive)
     if len(alive) < p:
         return False, alive
     if len(graph):

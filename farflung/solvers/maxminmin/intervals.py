@@ -222,6 +222,6 @@ def by_separation(
     high = sub.finite_bound(MAXMINMIN)
     at_most = replace(sub.instance, goal=sub.instance.goal.with_term_at(MAXMINMIN, high))
     intervals = _Intervals(search, prove, high)
-    bound = at_most.bound(sub.incumbent, search.clock.check)
+    bound = at_most.bound(sub.incumbent)
     intervals.add(_least_separation(search.instance), high, bound, high)
     yield from intervals.run(widen)

@@ -5,8 +5,6 @@ A fixed count is asked as whether the most sites that fit are ``p`` or more. Wit
 larger sets are let in, and cut down when they are found.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import sparse
 
@@ -60,7 +58,7 @@ def task(search: Search, question: Question, accept: Accept) -> Task[bool]:
         return chosen is None or accept(chosen, None)
 
     def steps() -> Steps[bool]:
-        spare = spare_sites(question, search.clock.check) if ISLANDS.accepts() else NO_SITES
+        spare = spare_sites(question) if ISLANDS.accepts() else NO_SITES
         for extra in (n, 0):
             rows, goal = question.rows.with_count(p, p + extra), Goal(sites=np.ones(n))
             packing = PackingSearch(search, question.graph, *rows, goal, p, extra, walks=False)
@@ -104,7 +102,7 @@ def _cut_down(chosen: Ints, p: int, matrix: sparse.csr_array, limit: Floats) -> 
     return chosen
 
 
-def spare_sites(question: Question, checkpoint: Callable[[], None]) -> Ints:
+def spare_sites(question: Question) -> Ints:
     """In each small component whose sites weigh alike in the rows, all but one largest set.
 
     As many sites of that set can stand in for those that any answer has in the component. An island
@@ -124,6 +122,6 @@ def spare_sites(question: Question, checkpoint: Callable[[], None]) -> Ints:
     unlike = (matrix[:, sites] != matrix[:, first]).sum(axis=0) > 0
     leaky = np.diff(graph.starts) + 1 < crowd[sites]
     chosen = np.zeros(len(sites), dtype=bool)
-    solved = solve_small(graph, np.ones(len(sites)), component, chosen, checkpoint)
+    solved = solve_small(graph, np.ones(len(sites)), component, chosen)
     solved[component[unlike | leaky]] = False
     return np.asarray(sites[solved[component] & ~chosen])

@@ -121,7 +121,7 @@ class ChainCeiling:
         self._sub = sub = sub.focused_on(MAXSUMMIN)
         instance = sub.instance
         self._unit = typical
-        self._grades = grades_of(instance, _FLOOR * typical, sub.clock.check)
+        self._grades = grades_of(instance, _FLOOR * typical)
         sub.clock.count(_GRADE_WORK * instance.n**2)
         linear = 0.0 if instance.goal.sites is None else instance.goal.sites[:, None]
         earned = self._grades.worth + linear

@@ -5,13 +5,13 @@ each site a grade such that, of any two, one at its grade or beyond has the othe
 chosen. So at most one site reaches its grade in the chain.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from farflung.core.arrays import Floats, Ints, in_blocks
+from farflung.core.clock import heed_clock
 from farflung.core.instance import Instance
 from farflung.core.kernels.jit import kernel, step
 
@@ -42,12 +42,12 @@ def grade_of(distances: Floats, floor: float) -> Ints:
     return np.asarray(np.minimum((bits - np.float64(floor).view(np.int64)) >> _SHIFT, GRADES - 2))
 
 
-def grades_of(instance: Instance, floor: float, checkpoint: Callable[[], None]) -> Grades:
+def grades_of(instance: Instance, floor: float) -> Grades:
     """For two or more chosen sites. Distances up to the positive ``floor`` share a grade."""
     n = instance.n
     beyond, worth = np.empty((n, n), dtype=np.uint8), np.full(n * GRADES, -np.inf)
     for rows in in_blocks(np.arange(n), n):
-        checkpoint()
+        heed_clock()
         away, back = instance.distances.both_ways(rows)
         grades = grade_of(away, floor)
         beyond[rows] = 1 + (grades if back is away else np.maximum(grades, grade_of(back, floor)))

@@ -102,14 +102,13 @@ def screen_by_rows(sub: Subproblem) -> Subproblem:
     if part.n <= max(3 * BAND_SITES, part.p) or slack == np.inf:
         return sub
     linear = part.sum_existing
-    check = sub.clock.check
     matrix, limit, _ = part.rows.one_sided
     y = _incumbent_point(sub)
     # The tangent is a bound only at a point whose sum is p.
     y[largest(np.where(y > 0, -np.inf, linear), part.p - int(y.sum()))] = 1
     prices = np.zeros(len(limit))
     state = np.zeros(part.n, np.int8)
-    pull = pull_of(part, y, check)
+    pull = pull_of(part, y)
     gaps = [np.inf] * 3
     while True:
         gradient = linear + pull - prices @ matrix
@@ -140,7 +139,7 @@ def screen_by_rows(sub: Subproblem) -> Subproblem:
         if abs(change.sum()) > tolerances.ROW_MISS_SHARE:
             return narrowed(sub, state)  # the band ran out of sites to move
         y += change
-        pull += pull_of(part, change, check)
+        pull += pull_of(part, change)
         prices = point.prices
         _offer_rounded(sub, y)
 
@@ -192,13 +191,12 @@ def screen(sub: Subproblem, *, to_branch: bool = False) -> Root | None:
 def _screened(sub: Subproblem, to_branch: bool) -> Root | None:
     while not sub.closed:
         part = sub.instance
-        check = sub.clock.check
         if part.n < part.p:
             sub.tighten()
             break
         linear = part.sum_existing
         rules = rules_of(part)
-        uniform = uniform_diagonal(part, check)
+        uniform = uniform_diagonal(part)
         state = np.zeros(part.n, dtype=np.int8)
         form = quadratic(part.averaged, linear, uniform, part.p)
         prices = np.zeros(len(rules.limit))
@@ -207,7 +205,7 @@ def _screened(sub: Subproblem, to_branch: bool) -> Root | None:
         unfitted = not FITTING.accepts() or (to_branch and nearly_concave(part.averaged, uniform))
         for fitted in (False,) if unfitted else (False, True):
             if fitted:
-                diagonal = fitted_diagonal(part.averaged, linear - tolls, part.p, uniform, check)
+                diagonal = fitted_diagonal(part.averaged, linear - tolls, part.p, uniform)
                 form = quadratic(part.averaged, linear, diagonal, part.p)
                 point.pull[:] = form.curvature @ point.y
             bound, tolls = _relaxed(sub.clock, form, rules, state, point, sub.cutoff)

@@ -4,12 +4,12 @@ A pair's distance may be split between its two sites in any way. Whatever the sp
 collects at most its largest shares, which bounds the sum.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from farflung.core.arrays import Floats, Ints, largest
+from farflung.core.clock import heed_clock
 from farflung.core.kernels.jit import kernel, layout
 from farflung.core.kernels.rules import FREE, Rules, settle
 from farflung.core.kernels.select import top_first
@@ -28,16 +28,14 @@ def share_bound(shares: Floats, linear: Floats, p: int) -> tuple[float, Ints, In
     return float(potentials[chosen].sum()), chosen, partners[chosen]
 
 
-def reformulated(
-    shares: Floats, linear: Floats, p: int, rounds: int, checkpoint: Callable[[], None]
-) -> tuple[float, Floats]:
+def reformulated(shares: Floats, linear: Floats, p: int, rounds: int) -> tuple[float, Floats]:
     """u2 and its split: a share that is counted on one side only moves to the other."""
     best, kept = np.inf, shares
     shares = shares.copy()
     pairs = shares + shares.T
     pairs -= min(0.0, pairs.min())
     for number in range(1, rounds + 1):
-        checkpoint()
+        heed_clock()
         bound, chosen, partners = share_bound(shares, linear, p)
         if bound < best:
             best, kept = bound, shares.copy()
@@ -57,15 +55,13 @@ class Shares(NamedTuple):
     p: int
 
 
-def tabulated(
-    pairs: Floats, linear: Floats, shares: Floats, p: int, checkpoint: Callable[[], None]
-) -> Shares:
+def tabulated(pairs: Floats, linear: Floats, shares: Floats, p: int) -> Shares:
     """The order of branching is fixed, so a table takes the place of Pisinger's linked lists."""
     n = len(pairs)
     best_sums = np.zeros((n, p, n))
     tops = np.full((p, n), -np.inf)
     for first in reversed(range(n)):
-        checkpoint()
+        heed_clock()
         tops[0] = shares[:, first]
         tops[0, first] = -np.inf
         tops.sort(axis=0)

@@ -57,13 +57,12 @@ def _concave_tree(root: Root) -> Tree:
 
 def _pisinger_tree(root: Root) -> tuple[Tree, Ints]:
     part = root.sub.instance
-    check = root.sub.clock.check
     pairs, linear = part.averaged, part.sum_existing
-    _, shares = pisinger.reformulated(pairs / 2, linear, part.p, min(4 * part.n, 300), check)
+    _, shares = pisinger.reformulated(pairs / 2, linear, part.p, min(4 * part.n, 300))
     potentials = linear + np.sort(pairs, axis=1)[:, part.n - part.p + 1 :].sum(axis=1)
     order = np.argsort(-potentials, kind="stable")
     square = np.ix_(order, order)
-    data = pisinger.tabulated(pairs[square], linear[order], shares[square], part.p, check)
+    data = pisinger.tabulated(pairs[square], linear[order], shares[square], part.p)
     rows = part.rows.restricted(order, NO_SITES)
     rules = compile_rules(*rows.one_sided[:2], part.conflicts.take(order).bits())
     stack = new_stack(root.state[order], np.zeros(2 * part.n), part.p)

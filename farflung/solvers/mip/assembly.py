@@ -61,7 +61,7 @@ class Assembly:
             self.columns[term] = np.concatenate([np.arange(instance.n), added])
             self.first_row[term] = len(linear.row_lower)
             linear = with_term(linear, instance, term, piece.linear)
-        self.linear = with_separation(linear, instance, sub.clock.check)
+        self.linear = with_separation(linear, instance)
 
     @property
     def complete(self) -> bool:

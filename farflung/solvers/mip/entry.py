@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING
 
 from farflung.core import limits
 from farflung.core.arrays import Ints
-from farflung.core.clock import Checkpoint
 from farflung.core.component import Component, Role, Steps
 from farflung.core.concavity import nearly_concave, uniform_diagonal
 from farflung.core.instance import Instance
@@ -19,13 +18,14 @@ from farflung.core.limits import Limit
 from farflung.core.search import Search
 from farflung.core.term import Term
 from farflung.solvers.maxminmin.decision import Accept, Question
+from farflung.solvers.native import has_workable_count
 from farflung.solvers.scheduler import Task
 from farflung.terms.maxsumsum import MAXSUMSUM
 
 if TYPE_CHECKING:
     from farflung.solvers.mip.prove import Declare
 
-PROOF = Component("MIP", Role.PROOF)
+PROOF = Component("MIP", Role.PROOF, has_workable_count)
 PROBE = Component("clique MIP", Role.PROOF)
 NEIGHBOURHOODS = Component("large neighbourhood search", Role.PRIMAL)
 
@@ -54,13 +54,13 @@ def due_beside_native(instance: Instance) -> float:
     return turns * limits.NATIVE_TURN if turns < math.inf else math.inf
 
 
-def is_promising(instance: Instance, checkpoint: Checkpoint) -> bool:
+def is_promising(instance: Instance) -> bool:
     """The tangents of maxsumsum alone are, only where the distances are nearly concave."""
     if instance.terms != [MAXSUMSUM] or instance.rows.terms:
         return True
     if metric := instance.distances.known_metric:
         return metric.concave
-    return nearly_concave(instance.averaged, uniform_diagonal(instance, checkpoint))
+    return nearly_concave(instance.averaged, uniform_diagonal(instance))
 
 
 def may_win(question: Question) -> bool:

@@ -109,7 +109,7 @@ class _Rounds:
     def _model(self, pool: Ints, threshold: float) -> LinearModel:
         search, instance = self._search, self._search.instance
         part = _linearised(instance, pool, self._centre, threshold)
-        linear = with_separation(goal_model(part), part, search.clock.check)
+        linear = with_separation(goal_model(part), part)
         kept = np.isin(pool, self._centre)
         if search.best is None and not linear.cost.any():
             linear.cost[: part.n] = kept

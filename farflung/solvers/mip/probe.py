@@ -24,7 +24,7 @@ def highs_probe(
     nodes = int(min(nodes, 1 + limits.HIGHS_TURN * work / max(limits.NATIVE_TURN, 1)))
     n, linear = rows.matrix.shape[1], rules_model(rows if extra else rows.centred(p), p, extra)
     if len(graph):
-        linear = linear.with_rows(covering_cliques(graph, search.clock.check), -np.inf, 1.0)
+        linear = linear.with_rows(covering_cliques(graph), -np.inf, 1.0)
     exact, tuning = replace(search.settings, gap=0.0), {**PROVING, "mip_max_nodes": nodes}
     for _ in range(limits.MOST_REFUSALS):
         outcome = Runner(linear, search.clock, exact, tuning=tuning, checked=True).run()

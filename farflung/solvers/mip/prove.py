@@ -116,7 +116,7 @@ def _screened(sub: Subproblem, names: Mapping[Term, str]) -> tuple[Subproblem, d
         diagonal = root.form.curvature.diagonal()
         if len(instance.terms) > 1 or instance.rows.own:
             # It was fitted to the optimum of what screening could see, and is poor far from there.
-            diagonal = uniform_diagonal(part, sub.clock.check)
+            diagonal = uniform_diagonal(part)
         centre = Centre(part.positions, root.sub.settled, diagonal, root.y, gap)
         kept = np.union1d(part.positions, root.sub.settled)
         return sub.within(instance.locate(kept)), {spread: centre}
@@ -124,10 +124,7 @@ def _screened(sub: Subproblem, names: Mapping[Term, str]) -> tuple[Subproblem, d
 
 
 def _piece(
-    sub: Subproblem,
-    term: Term,
-    cores: Mapping[Term, Lowered],
-    centres: Mapping[Term, Centre],
+    sub: Subproblem, term: Term, cores: Mapping[Term, Lowered], centres: Mapping[Term, Centre]
 ) -> Piece:
     if isinstance(term, Service):
         return ServicePiece(sub, term)

@@ -48,7 +48,7 @@ class Centre(NamedTuple):
         y = np.full(instance.n, instance.p / instance.n)
         if len(sub.incumbent) == instance.p:
             y = indicator(sub.incumbent, instance.n)
-        return cls(instance.positions, NO_SITES, uniform_diagonal(instance, sub.clock.check), y)
+        return cls(instance.positions, NO_SITES, uniform_diagonal(instance), y)
 
 
 class Outer(Piece):
@@ -71,9 +71,7 @@ class Outer(Piece):
             pairs = pairs.within(self._sites)
         part, y = pairs.instance, centre.y
         form = quadratic(part.averaged, part.sum_existing, centre.diagonal, part.p)
-        bends, axes = off_thread(
-            lambda: np.linalg.eigh(-on_hyperplane(form.curvature)), sub.clock.check
-        )
+        bends, axes = off_thread(lambda: np.linalg.eigh(-on_hyperplane(form.curvature)))
         bends = bends.clip(min=0) * pairs.factor
         at_y = pairs.in_search(float(form.linear @ y + y @ form.curvature @ y / 2))
         gap = bends.sum() / part.n if centre.gap is None else centre.gap

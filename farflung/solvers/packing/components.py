@@ -3,6 +3,7 @@
 import numpy as np
 
 from farflung.core.arrays import Floats, Ints, Mask
+from farflung.core.clock import heed_clock
 from farflung.core.goal import Goal
 from farflung.core.instance import Instance
 from farflung.core.rows import Rows
@@ -25,8 +26,7 @@ class Remainder:
     def __init__(self, packing: Packing, sites: Ints, graph: Graph) -> None:
         self._packing = packing
         self._rng = packing.sub.search.rng
-        self._check = packing.sub.clock.check
-        taken, left = reduced(graph, packing.weights[sites], self._check)
+        taken, left = reduced(graph, packing.weights[sites])
         self._settled = sites[taken]
         self._residue = 0.0  # by how much the settled components may fall short, within tolerance
         self.sites = sites[left]
@@ -34,7 +34,7 @@ class Remainder:
         self._integrality = Integrality.of(self._weights)
         self._chosen: Mask = np.isin(self.sites, packing.sub.incumbent)
         self._cliques = CliqueBound(induced(graph, left), self._weights)
-        self._check()
+        heed_clock()
         self._component = components(self.graph)
         self._ceilings = self._sums(self._weights)
         self._done = np.zeros(len(self._ceilings), dtype=bool)
@@ -59,7 +59,7 @@ class Remainder:
         """Each offer is checked whole, so where most is settled, gains are saved up."""
         saved_up = 1 + _CHECK_WORK * len(self._settled) // (LEG * size_of(self.graph))
         graph, weights, shares = self.graph, self._weights, self._cliques.shares
-        gains = anneal(graph, weights, self._chosen, sweeps, self._rng, self._check, shares)
+        gains = anneal(graph, weights, self._chosen, sweeps, self._rng, shares)
         for number, best in enumerate(gains):
             self._chosen = best
             if number % saved_up == 0:
@@ -71,13 +71,13 @@ class Remainder:
         for _ in range(turns):
             if self._packing.sub.search.proved or not self._slack().any():
                 return
-            self._cliques.improve(self._rng, self._check)
+            self._cliques.improve(self._rng)
             found = self._cliques.by_group(self._component, len(self._ceilings))
             self._ceilings = np.minimum(self._ceilings, found)
             self._limit()
 
     def solve_small(self) -> None:
-        solved = solve_small(self.graph, self._weights, self._component, self._chosen, self._check)
+        solved = solve_small(self.graph, self._weights, self._component, self._chosen)
         self._ceilings[solved] = self._sums(self._weights * self._chosen)[solved]
 
     def solve_up_to(self, most: float, prove: Prove) -> None:
@@ -87,7 +87,7 @@ class Remainder:
         order = np.argsort(sizes, kind="stable")
         try:
             for number in order[sizes[order] <= most]:
-                self._check()
+                heed_clock()
                 with sub.clock.share(0.9 if number == order[-1] else 0.5):
                     self._solve(int(number), members[number], prove)
         finally:

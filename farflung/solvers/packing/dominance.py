@@ -20,4 +20,4 @@ def without_dominated(sub: Subproblem) -> Subproblem:
     weights = sparse.vstack([instance.rows.one_sided[0], *map(sparse.csr_array, losses)], "csr")
     rules = compile_rules(weights, np.zeros(weights.shape[0]))
     graph = instance.conflicts.bits()
-    return sub.within(undominated(graph, rules, np.arange(instance.n), sub.clock.check))
+    return sub.within(undominated(graph, rules, np.arange(instance.n)))

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from farflung.core.arrays import Floats, Ints
+from farflung.core.clock import heeding
 from farflung.core.instance import NO_SITES
 from farflung.core.subproblem import Subproblem
 from farflung.core.tolerances import PROOF_TOLERANCE
@@ -27,7 +28,8 @@ class Packing:
         self.conflicts = instance.conflicts
         self.required = np.flatnonzero(instance.rows.forced[0])
         every = np.arange(instance.n)
-        clear = self.conflicts.clear_of(self.required, every, lambda: None)
+        with heeding(None):  # a first selection depends on it
+            clear = self.conflicts.clear_of(self.required, every)
         matrix, limit, _ = instance.rows.one_sided
         unmet = (np.diff(matrix.indptr) == 0) & (limit < 0)  # no site can help such a row
         self.impossible = bool(unmet.any() or not clear[self.required].all())
@@ -60,9 +62,7 @@ class Packing:
         order = np.concatenate([self._order[preferred], self._order[~preferred]])
         picks = [NO_SITES]
         try:
-            for some in self._greedy.picks(
-                order, self.weights[self.free] > 0, self.sub.clock.check
-            ):
+            for some in self._greedy.picks(order, self.weights[self.free] > 0):
                 picks.append(self.free[some])
         finally:
             chosen = np.concatenate(picks)

@@ -16,9 +16,9 @@ _TURNS, _SWEEPS = 5, 400  # of the bound and of the local search, in each round
 
 def thin_at_prices(packing: Packing) -> None:
     """No reduction is used, as a site that another dominates may be the one that a rule needs."""
-    search, check = packing.sub.search, packing.sub.clock.check
+    search = packing.sub.search
     sites = packing.conflicts.by_place(packing.free)
-    graph = packing.conflicts.lists(sites, check, limits.LISTED_CONFLICTS)
+    graph = packing.conflicts.lists(sites, limits.LISTED_CONFLICTS)
     if not graph or not len(sites):
         return
     weights = packing.weights[sites]
@@ -29,7 +29,7 @@ def thin_at_prices(packing: Packing) -> None:
     cost = (_TURNS * TURN_PASSES + _SWEEPS) * size_of(graph)
     for _ in range(min(_ROUNDS, 1 + int(limits.THINNING_WORK // cost))):
         for _ in range(_TURNS):
-            bound.improve(search.rng, check)
+            bound.improve(search.rng)
             packing.limit(NO_SITES, float(integrality.at_most(bound.total())))
             if search.proved:
                 return
@@ -37,6 +37,6 @@ def thin_at_prices(packing: Packing) -> None:
         chosen &= net > 0
         worth = np.flatnonzero(net > 0)
         part = induced(graph, worth)
-        for better in anneal(part, net[worth], chosen[worth], _SWEEPS, search.rng, check):
+        for better in anneal(part, net[worth], chosen[worth], _SWEEPS, search.rng):
             chosen[worth] = better
         packing.fill(sites[chosen])

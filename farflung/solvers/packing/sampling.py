@@ -23,7 +23,7 @@ _PATIENCE = 3  # samples without a gain
 def thin_crowded(packing: Packing, sites: Ints, *, tireless: bool) -> None:
     """Search until the gains or the work run out, or if ``tireless`` until the time does."""
     sub, weights = packing.sub, packing.weights
-    cell = cells_of(packing.conflicts, sites, sub.clock.check)
+    cell = cells_of(packing.conflicts, sites)
     heaviest = np.zeros(len(sites))
     np.maximum.at(heaviest, cell, weights[sites])
     packing.limit(NO_SITES, float(heaviest.sum()))  # a selection holds at most one site of a cell
@@ -36,7 +36,7 @@ def thin_crowded(packing: Packing, sites: Ints, *, tireless: bool) -> None:
             return
         pool, graph = _sample(packing, targets, cell, chosen)
         best = np.isin(pool, chosen)
-        for better in anneal(graph, weights[pool], best, _SWEEPS, sub.search.rng, sub.clock.check):
+        for better in anneal(graph, weights[pool], best, _SWEEPS, sub.search.rng):
             chosen, gained = pool[better], turn + 1
         packing.offer(chosen)
         work += (_SWEEPS + _LISTING_SWEEPS) * size_of(graph) + _DRAWING_WORK * len(sites)
@@ -47,7 +47,7 @@ def _sample(packing: Packing, targets: Targets, cell: Ints, chosen: Ints) -> tup
     conflicts, search = packing.conflicts, packing.sub.search
     sites = targets.sites
     crowd = np.zeros(len(sites))
-    for places in conflicts.struck(chosen, targets, search.clock.check):
+    for places in conflicts.struck(chosen, targets):
         crowd += np.bincount(places, minlength=len(sites))
     promise = packing.weights[sites] / (crowd + search.rng.uniform(0.01, 1.5, len(sites)))
     order = np.argsort(-promise)
@@ -61,6 +61,6 @@ def _sample(packing: Packing, targets: Targets, cell: Ints, chosen: Ints) -> tup
         drawn[others] = True
         pool = sites[drawn]
         most = limits.LISTED_CONFLICTS if len(others) else np.inf
-        if graph := conflicts.lists(pool, search.clock.check, most):
+        if graph := conflicts.lists(pool, most):
             return pool, graph
         others = search.rng.choice(others, len(others) // 2, replace=False)

@@ -72,8 +72,7 @@ class Thinning:
     @cached_property
     def _remainder(self) -> Remainder | None:
         """None if the conflicts are too many to list."""
-        check, most = self._sub.clock.check, limits.LISTED_CONFLICTS
-        graph = self._packing.conflicts.lists(self._sites, check, most)
+        graph = self._packing.conflicts.lists(self._sites, limits.LISTED_CONFLICTS)
         return graph and Remainder(self._packing, self._sites, graph)
 
     @property
