@@ -17,12 +17,6 @@ REPORTED_DISTANCES = 25_000_000
 BLOCK_CELLS: Limit[int] = 2_000_000
 # Sites up to which the heuristics and the first bounds may use the n × n matrix.
 DENSE_SITES: Limit[int] = 4000
-# Sites from which heuristics try a conflict graph beside the exact search.
-GUESS_SITES: Limit[int] = 65
-# Rows up to which a walk with a free count is tried, as each of its moves weighs them all.
-WALKED_ROWS: Limit[int] = 16
-# Units of work for a brief trial of one threshold, where the count is free.
-TRIAL_WORK: Limit[float] = 2e7
 # Sites to choose from which maxminmin gets sparse graphs too, as its probes are seldom quick.
 SPACED_COUNT: Limit[int] = 20
 # Candidates from which it gets them at once.

@@ -56,7 +56,7 @@ def _load_search(spread: SpreadTerm) -> None:
         concave.relax(form, rules, state, point, concave.new_scratch(point, 0), 0.0, 1.0)
         if spread is MAXMINSUM:
             farthest = np.zeros((2, 2), dtype=np.int32)
-            regions.explore(regions.Totals(d, d, farthest, zeros, 0.0, 1, 0), *idle)
+            regions.explore(regions.Totals(d, d, farthest, zeros, 0.0, 1), *idle)
         else:
             plan = concave.Plan(form, clusters_of(d), 0, 0)
             concave.explore(plan, rules, new_stack(state, point.memo, 1), 0.0, 0)

@@ -94,10 +94,6 @@ class Method:
         if self.mip and not search.closed and not (yield from proof.steps):
             yield from interleave(search, tasks, lambda: search.closed)
 
-    def widen(self, search: Search) -> Steps[None]:
-        """For maxminmin alone beside its intervals: a proof that cannot pause has no part."""
-        return (self if self.native else Method(self.name)).portfolio(search)
-
     def _prove_or_step_aside(self, search: Search) -> Steps[bool | None]:
         """None where the proof cannot be had in the memory or the time, but a better gap can."""
         try:

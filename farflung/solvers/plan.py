@@ -146,7 +146,6 @@ THINNING: list[list[Row[Job]]] = [
     [
         Row(thinning.ANNEALING, _always, lambda job: job.thinning.anneal()),
         Row(thinning.CLIQUE_BOUND, _always, lambda job: job.thinning.bound()),
-        Row(thinning.SMALL_COMPONENTS, _always, lambda job: job.thinning.enumerate_small()),
         Row(thinning.DECOMPOSITION, _exact, lambda job: job.thinning.solve_components()),
     ],
     [Row(thinning.SAMPLING, lambda job: job.thinning.needs_sampling,
@@ -182,7 +181,7 @@ DECOMPOSITIONS: list[Row[Job]] = [
     Row(clustering.THRESHOLD_SEARCH, _decomposes,
         lambda job: clustering.prove(job.sub, job.method.decide, native=job.method.native)),
     Row(intervals.COMPONENT, _decomposes,
-        lambda job: intervals.by_separation(job.search, job.method.prove, job.method.widen)),
+        lambda job: intervals.by_separation(job.search, job.method.prove)),
     Row(feasibility.COMPONENT, _decomposes,
         lambda job: feasibility.satisfy(job.sub, job.method.decide, job.method.finish)),
 ]

@@ -72,6 +72,7 @@ class Tree:
     root: Stack
     stride: int = 1  # lengthens the rounds of a kernel that is slow to resume
     node_work: int = 0  # no round is shorter, as a kernel finishes the node that it is at
+    deepens: bool = False  # for a kernel that pauses when its stack is full
 
     def __post_init__(self) -> None:
         self._stacks, self._rules = [self.root], [self.rules]
@@ -82,10 +83,6 @@ class Tree:
     def bound(self) -> float:
         """The best bound of any open node."""
         return max(float(s.bound[: s.size[0]].max(initial=-np.inf)) for s in self._stacks)
-
-    @property
-    def round_work(self) -> int:
-        return max(self.stride * self._round, self.node_work)
 
     def copy(self) -> "Tree":
         """Another search of the nodes that are open now, with no work done yet."""
@@ -100,9 +97,11 @@ class Tree:
         with side_by_side(self.search.settings.threads) as run:
             while not self.finished:
                 self.search.clock.check()
+                if self.deepens:
+                    self._deepen()
                 self._share()
                 busy = [at for at, stack in enumerate(self._stacks) if stack.size[0]]
-                budget = self.round_work
+                budget = max(self.stride * self._round, self.node_work)
                 hits = run([partial(self._explore, at, cutoff(), budget) for at in busy])
                 self.work += budget
                 self.search.clock.count(budget)
@@ -121,8 +120,8 @@ class Tree:
     def finished(self) -> bool:
         return not self.open_nodes
 
-    def deepen(self) -> None:
-        """Double the room on the stacks if one is full, for a kernel that pauses there."""
+    def _deepen(self) -> None:
+        """Double the room on the stacks if one is full."""
         if any(stack.size[0] == len(stack.state) for stack in self._stacks):
             for at, stack in enumerate(self._stacks):
                 self._stacks[at] = stack._replace(

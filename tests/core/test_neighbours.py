@@ -19,10 +19,6 @@ CHARTED = (
 N = 60
 
 
-def never():
-    pass
-
-
 @pytest.fixture(autouse=True)
 def _small_limits(monkeypatch):
     monkeypatch.setattr(limits, "TREE_SITES", 1)

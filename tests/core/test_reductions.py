@@ -28,10 +28,6 @@ def conflict_graph(d, least):
     return ConflictGraph(MatrixDistances(d), least).bits()
 
 
-def never():
-    pass
-
-
 def test_dominance_would_be_wrong_under_a_budget():
     """The end of a line dominates its neighbour, but here the end is too dear."""
     sites = ff.Sites.from_points(

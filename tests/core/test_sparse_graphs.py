@@ -7,17 +7,12 @@ from seams import limits
 
 from farflung.graphs.clique_bound import CliqueBound
 from farflung.graphs.sparse import Graph, components
-from farflung.graphs.sparse_exact import solve_small
 from farflung.graphs.sparse_reduction import reduced
 from farflung.heuristics.sparse_merge import merged
 from farflung.heuristics.sparse_search import anneal
 
 N = 11
 SUBSETS = (np.arange(2**N)[:, None] >> np.arange(N)) & 1 > 0
-
-
-def never():
-    pass
 
 
 def as_graph(edges):
@@ -83,26 +78,6 @@ def test_the_clique_bound_prices_rules_and_weights_of_any_sign():
             assert bound.total() >= best
         gaps.append(bound.total() - best)
     assert np.median(gaps) < 1.5
-
-
-@pytest.mark.parametrize("nodes", [3, 10_000])
-def test_small_components_are_called_solved_only_when_they_are(monkeypatch, nodes):
-    monkeypatch.setattr(limits, "SMALL_COMPONENT_NODES", nodes)
-    for graph, weights, sets, rng in cases(150):
-        group, chosen = components(graph), sets[rng.integers(len(sets))].copy()
-        solved = solve_small(graph, weights, group, chosen)
-        assert holds(sets, chosen)
-        assert solved.all() or nodes == 3
-        counted = weights * solved[group]
-        assert counted @ chosen == pytest.approx((sets @ counted).max(), rel=1e-14)
-
-
-@pytest.mark.parametrize(("size", "best"), [(63, 31), (64, 32), (65, 0)])
-def test_a_component_may_fill_a_word(size, best):
-    ring = np.roll(np.eye(size, dtype=bool), 1, axis=1)
-    chosen, one = np.zeros(size, dtype=bool), np.zeros(size, dtype=np.int64)
-    solved = solve_small(as_graph(ring | ring.T), np.ones(size), one, chosen)
-    assert (solved[0], chosen.sum()) == (best > 0, best)
 
 
 def test_a_merge_is_the_best_set_within_the_two():

@@ -275,8 +275,8 @@ class Audit:
         check(tree, [])
         return (yield from self._watched(maximise(sub, tree, order, above), check))
 
-    def _maximise_total(self, maximise_total, sub, packing):
-        return self._maximise(lambda *_: maximise_total(sub, packing), sub, packing.tree)
+    def _maximise_total(self, maximise_total, sub, tree):
+        return self._maximise(lambda *_: maximise_total(sub, tree), sub, tree)
 
     def _ask(self, ask, search, probe, question, alive, accept):
         if (conflicts := conflicts_of(question.graph)) is not None:

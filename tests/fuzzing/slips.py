@@ -43,9 +43,6 @@ IN_DRIVERS = {
     "sites are fixed too early": Slip(
         "bands", "solvers.maxsumsum.fixing", "gradient >= slack", "gradient >= slack / 2"
     ),
-    "a great circle parts too few": Slip(
-        "clumps", "solvers.maxsumsum.globe", "instance.p**2 // 4", "(instance.p**2 - 1) // 4"
-    ),
     "a row rules out too much": Slip(
         "native", "core.rows", "> room[entries.row]", "> 0.9 * room[entries.row]"
     ),
@@ -91,15 +88,6 @@ IN_DRIVERS = {
         "solvers.maxminmin.intervals",
         "self.add(least, middle, branch.bound, high)",
         "pass",
-    ),
-    "intervals end at the widest selection so far": Slip(
-        "halvings",
-        "solvers.maxminmin.intervals",
-        "min(high, self._alone.bound)",
-        "min(high, max(self._alone.value, low))",
-    ),
-    "the interval in hand is forgotten": Slip(
-        "halvings", "solvers.maxminmin.intervals", "self._in_hand = [interval]", "pass"
     ),
     "a box has its lightest weight": Slip(
         "boxes", "solvers.maxminmin.clustering", "weights[members].max()", "weights[members].min()"

@@ -1,4 +1,4 @@
-"""maxsumsum on clumped places, under a separation or a budget, and all over the globe."""
+"""maxsumsum on clumped places, under a separation or a budget."""
 
 from itertools import combinations
 
@@ -13,7 +13,6 @@ from farflung.core.search import Search, Settings
 from farflung.core.subproblem import Subproblem
 from farflung.heuristics.starts import explore_from_greedy
 from farflung.heuristics.tabu.search import WARM_START
-from farflung.solvers.maxsumsum import globe
 from farflung.solvers.maxsumsum import search as maxsumsum
 from farflung.solvers.maxsumsum.clusters import clusters_of
 from farflung.solvers.scheduler import drain
@@ -24,12 +23,6 @@ def clumps(n, seed=0):
     centres = rng.uniform(0, 100, (12, 2))
     points = centres[rng.integers(12, size=n)] + rng.normal(0, 1.5, (n, 2))
     return ff.Sites.from_points(points, attributes={"cost": rng.integers(10, 100, n)})
-
-
-def on_globe(n, seed=0):
-    rng = np.random.default_rng(seed)
-    latitudes = np.degrees(np.arcsin(rng.uniform(-1, 1, n)))
-    return np.column_stack([latitudes, rng.uniform(-180, 180, n)])
 
 
 def searched(problem, work):
@@ -74,17 +67,6 @@ def test_the_bound_falls_long_before_the_proof():
     problem = ff.Problem(ff.Sites.from_matrix(d + d.T), 20, "maxsumsum")
     root, later = searched(problem, 0), searched(problem, 2e7)
     assert 0 < later.bound - later.value < 0.9 * (root.bound - root.value)
-
-
-@pytest.mark.parametrize("p", [6, 7])
-def test_antipodes_are_found_and_meet_the_bound(p):
-    places = on_globe(300)
-    places[:3] = places[3:6] * (-1, 1) + (0, 180)
-    sites = ff.Sites.from_points(places, metric="haversine")
-    search = Search(ff.Problem(sites, p, "maxsumsum")._instance, Clock(), Settings())
-    globe.offer_antipodes(Subproblem.of(search))
-    bound = globe.hemisphere_bound(search.instance)
-    assert bound * (1 - 1e-6) < search.value <= bound
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -84,7 +84,7 @@ def assert_honest(result, values):
 
 
 PRIMAL = ("independent set annealing", "greedy independent set")
-BOUNDS = ("enumeration of small components", "clique cover LP")
+BOUNDS = ("clique cover LP",)
 
 
 @pytest.mark.parametrize(

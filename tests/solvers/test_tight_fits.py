@@ -15,17 +15,14 @@ from farflung.core.charts import chart_of
 from farflung.core.clock import Clock
 from farflung.core.distances import Distances
 from farflung.core.kernels.bits import packed
-from farflung.core.kernels.rules import IN, OUT
 from farflung.core.rows import Row, Rows
 from farflung.core.search import Search, Settings
 from farflung.core.subproblem import Subproblem
 from farflung.graphs.conflicts import ConflictGraph
 from farflung.solvers.maxminmin import lagrangian
 from farflung.solvers.maxminmin.decision import Question
-from farflung.solvers.maxminmin.lagrangian import spare_sites
 from farflung.solvers.maxminmin.threshold_search import threshold_search
 from farflung.solvers.method import NATIVE
-from farflung.solvers.packing import search as packing
 from farflung.solvers.scheduler import drain
 
 
@@ -55,11 +52,8 @@ def rings(rng):
     return close | noise | noise.T
 
 
-@pytest.mark.parametrize("islands", [0, 64])
-def test_the_priced_probe_finds_the_largest_set_and_refutes_one_more(islands, monkeypatch):
-    monkeypatch.setattr(limits, "ISLAND_SITES", islands)
-    monkeypatch.setattr(limits, "GUESS_SITES", 1000)
-    rng = np.random.default_rng(islands)
+def test_the_lagrangian_probe_finds_the_largest_set_and_refutes_one_more():
+    rng = np.random.default_rng(0)
     for _ in range(40):
         close = pick(rng, [rings(rng), close_points(rng, 45, rng.uniform(0.15, 0.4))])
         most = largest_set(close)
@@ -73,16 +67,11 @@ def test_the_priced_probe_finds_the_largest_set_and_refutes_one_more(islands, mo
             assert drain(lagrangian.task(new_search(), question, accept).steps) is (p <= most)
 
 
-def test_bicliques_lose_no_selection(monkeypatch):
+def test_branching_loses_no_selection(monkeypatch):
     """Slack rows that tell all sites apart rule out dominance, so every set must come up."""
     monkeypatch.setattr(limits, "FIRST_ROUND", 1)
     monkeypatch.setattr(limits, "FULL_ROUND", 1)
-    monkeypatch.setattr(limits, "CHOOSY_SITES", 1000)
-    new_tree, trees = packing._new_tree, []
-    monkeypatch.setattr(
-        packing, "_new_tree", lambda *args: trees.append(new_tree(*args)) or trees[-1]
-    )
-    rng, bicliques = np.random.default_rng(0), 0
+    rng = np.random.default_rng(0)
     for _ in range(25):
         close = rings(rng)[:17, :17]
         n, p = len(close), largest_set(close)
@@ -93,41 +82,8 @@ def test_bicliques_lose_no_selection(monkeypatch):
         probe = lagrangian.task(
             new_search(), question, lambda chosen, _, s=seen: s.add(tuple(chosen))
         )
-        for _ in probe.steps:
-            stack = trees[-1].root
-            if (size := stack.size[0]) > 1:
-                parent, child = stack.state[size - 2 : size]
-                bicliques += ((parent == OUT) & (child != OUT) & (child != IN)).sum() > 1
+        assert drain(probe.steps) is False
         assert seen == {tuple(np.flatnonzero(mask)) for mask in candidates(rows, close, p, p)}
-    assert bicliques > 10
-
-
-def test_islands_keep_an_answer_under_any_rows():
-    rng, spared = np.random.default_rng(0), 0
-    for _ in range(150):
-        close, p = close_points(rng, 12, rng.uniform(0.15, 0.35)), int(rng.integers(2, 7))
-        weights = pick(rng, [np.ones(12), 1.0 * (rng.random(12) < 0.2), rng.random(12)])
-        edge = float(weights[:p].sum())
-        ends = pick(rng, [(-np.inf, edge), (edge, np.inf), (edge, edge)])
-        rows = Rows.collect([Row("", "", None, np.arange(12), weights, *ends)], 12)
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(limits, "ISLAND_SITES", pick(rng, [2, 3, 64]))
-            spare = spare_sites(Question(packed(close), rows, p))
-        answers = candidates(rows, close, p, p)
-        assert (~answers[:, spare].any(axis=1)).any() == (len(answers) > 0)
-        spared += len(spare) > 0
-    assert spared > 50
-
-
-def test_a_bridge_to_a_crowded_site_makes_no_island(monkeypatch):
-    """Of the two ends of an island's only conflict, the one at the bridge must not be kept."""
-    monkeypatch.setattr(limits, "ISLAND_SITES", 3)
-    for near, far in ((0, 1), (1, 0)):
-        close = np.eye(7, dtype=bool)
-        for a, b in ((near, far), (near, 2), (2, 3), (2, 4), (2, 5), (5, 6)):
-            close[a, b] = close[b, a] = True
-        spare = spare_sites(Question(packed(close), Rows.collect([], 7), 4))
-        assert not len(spare)
 
 
 def test_a_graph_from_the_points_is_the_one_from_the_matrix(monkeypatch):
@@ -169,7 +125,7 @@ def test_the_bound_falls_in_steps_before_the_proof_ends(dense_sites, monkeypatch
 
 @pytest.mark.parametrize("share", [0.0, 0.8])
 def test_a_pass_that_is_left_open_is_not_asked_again_as_it_was(share):
-    """A walk and HiGHS spend a probe's allowance where the clock does not count it."""
+    """HiGHS spends a probe's allowance where the clock does not count it."""
     d = matrix("plane", 12)
     instance = ff.Problem(ff.Sites.from_matrix(d), 5)._instance
     search = Search(instance, Clock(), Settings(threads=1))

@@ -19,7 +19,6 @@ from farflung.core.rows import Row, Rows
 from farflung.core.search import Search, Settings
 from farflung.core.subproblem import Subproblem
 from farflung.graphs.conflicts import ConflictGraph
-from farflung.heuristics.pushing import new_walk
 from farflung.solvers.integrality import Integrality
 from farflung.solvers.maxminmin.decision import _fewest_first, question_at
 from farflung.solvers.method import NATIVE
@@ -95,14 +94,14 @@ def decide(search, question, accept):
     return drain(_fewest_first(search, NATIVE.decide, question, accept))
 
 
-@pytest.fixture(params=["tree alone", "with guesses"])
+@pytest.fixture(params=["tree alone", "with rounding"])
 def node_by_node(request, monkeypatch):
     """One node a round, so that the audit sees each, on stacks that soon have to be deepened."""
     monkeypatch.setattr(limits, "FIRST_ROUND", 1)
     monkeypatch.setattr(limits, "FULL_ROUND", 1)
     monkeypatch.setattr(packing, "_FIRST_DEPTH", 0)
-    if request.param == "with guesses":
-        monkeypatch.setattr(limits, "GUESS_SITES", 1)
+    if request.param == "with rounding":
+        monkeypatch.setattr(limits, "ROUNDED_SITES", 1)
     return np.random.default_rng(len(request.param))
 
 
@@ -158,7 +157,7 @@ def test_larger_selections_are_tried_when_the_smallest_are_refused():
 @pytest.mark.parametrize("seed", range(6))
 def test_deeper_trees_agree_with_highs(seed, monkeypatch):
     """More than one word of sites, where the cliques are handed down many levels."""
-    monkeypatch.setattr(limits, "GUESS_SITES", 1000)
+    monkeypatch.setattr(limits, "ROUNDED_SITES", 1000)
     rng = np.random.default_rng(seed)
     worth, cost = rng.uniform(-10, 100, (2, 70))
     sites = ff.Sites.from_matrix(random_distances(rng, 70), attributes={"w": worth, "c": cost})
@@ -222,16 +221,6 @@ def test_a_row_that_the_count_rules_out_needs_little_work(separation):
     run_for(1, search, packing.prove(Subproblem.of(search)))
     assert search.closed
     assert search.best is None
-
-
-@pytest.mark.parametrize("separation", [-np.inf, 0.075])
-def test_the_walk_finds_a_selection_that_fits(separation):
-    problem = capacitated(np.random.default_rng(0), 100, 0.25, budget=0.15)
-    instance = problem._instance.separated_by(separation)
-    question = question_at(instance, -np.inf)
-    matrix, limit = question.counted_rows()
-    chosen = new_walk(new_search(instance), question.graph, matrix, limit).find(limit, 1e7)
-    assert not instance.check(chosen).broken
 
 
 @pytest.mark.parametrize(

@@ -46,7 +46,6 @@ class Effort(NamedTuple):
 NUDGE = Effort(0.05, 1, 1, 0.1)
 POLISH = Effort(0.05, 2, 1)
 WARM_START = Effort(0.5, 8, 2)
-ON_A_GRAPH = Effort(2, 20, 0)
 THOROUGH = Effort(15, 300, 4)
 IDLE = Effort(0, 0, 0)
 _POOLING_WORK = 10  # for each distance from a chosen site

@@ -23,7 +23,7 @@ from farflung.core.kernels.rules import (
 from farflung.core.kernels.stack import Stack, branch, hand_over
 from farflung.core.search import Search
 from farflung.graphs.dense import drop_dominated
-from farflung.solvers.maxminmin.decision import Accept, Question
+from farflung.solvers.maxminmin.decision import Accept, Question, find_in
 from farflung.solvers.tree import Tree, new_stack
 
 _UNSPENT, _FORCED, _SPENT = range(3)
@@ -222,9 +222,4 @@ def probe(search: Search, question: Question, accept: Accept) -> Steps[bool]:
     rules = compile_rules(matrix, limit, question.graph)
     root = new_stack(np.zeros(matrix.shape[1], dtype=np.int8), np.empty(0), question.p)
     tree = Tree(search, explore, question.graph, rules, root, node_work=question.graph.size * 20)
-    for selections in tree.rounds(lambda: 0.0):
-        if any(accept(chosen, None) for chosen in selections):
-            return True
-        if not tree.finished:
-            yield
-    return False
+    return find_in(tree, 0.0, accept)

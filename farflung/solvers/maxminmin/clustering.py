@@ -191,7 +191,7 @@ def prove(sub: Subproblem, probe: Probe, *, native: bool) -> Steps[None]:
     """
     sub = sub.focused_on(MAXMINMIN)
     instance = sub.instance
-    if clustered := bool(CLUSTERING.accepts(instance)):
+    if CLUSTERING.accepts(instance):
         if sub.cutoff == -np.inf and not instance.conflicts:
             first = sub.search.aside(instance, any_will_do=True)
             drain(threshold_search(Subproblem(first, instance), probe))
@@ -205,8 +205,7 @@ def prove(sub: Subproblem, probe: Probe, *, native: bool) -> Steps[None]:
             if work == np.inf or not is_large(instance):
                 steps = box_search(sub, Boxes(instance), probe, work)
                 yield from sub.search.route.recorded(CLUSTERING, steps)
-    # Among so many near-duplicates, Lagrangian probes find answers sooner than tabu search.
-    yield from threshold_search(sub, probe, guesses=not (native and clustered))
+    yield from threshold_search(sub, probe)
 
 
 def box_search(sub: Subproblem, boxes: Boxes, probe: Probe, work: float = np.inf) -> Steps[None]:

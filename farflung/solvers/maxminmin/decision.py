@@ -1,7 +1,7 @@
 """maxminmin's decision problem: do ``p`` sites fit in the conflict graph at some threshold?
 
-``ask`` reduces the graph by dominance and tries tabu search. Then a *probe*, which is an exact
-search, finds such sites or proves that there are none. plan.py lists the probes.
+``ask`` reduces the graph by dominance. Then a *probe*, which is an exact search, finds such sites
+or proves that there are none. plan.py lists the probes.
 """
 
 from collections.abc import Callable
@@ -12,27 +12,17 @@ from scipy import sparse
 
 from farflung.core import limits
 from farflung.core.arrays import Floats, Ints, in_blocks
-from farflung.core.component import Component, Role, Steps
-from farflung.core.distances import MatrixDistances
-from farflung.core.goal import Goal
+from farflung.core.component import Steps
 from farflung.core.instance import NO_SITES, Instance
 from farflung.core.kernels.bits import Bits, flags_of, packed
 from farflung.core.kernels.rules import compile_rules
-from farflung.core.limits import Limit
 from farflung.core.rows import Rows
 from farflung.core.search import Search
 from farflung.core.subproblem import Subproblem
-from farflung.graphs.conflicts import ConflictGraph
 from farflung.graphs.dense import undominated
-from farflung.heuristics.pushing import new_walk
-from farflung.heuristics.starts import explore_from_greedy
-from farflung.heuristics.tabu.search import ON_A_GRAPH, POLISH, improve
+from farflung.heuristics.tabu.search import POLISH, improve
 from farflung.solvers.scheduler import Task, interleave
-from farflung.terms.maxminmin import MAXMINMIN
-
-# Sites to choose from which tabu search tries a graph before the exact search does.
-GUESS_COUNT: Limit[int] = 12
-GUESS = Component("tabu search on the conflict graph", Role.PRIMAL)
+from farflung.solvers.tree import Tree
 
 
 class Question(NamedTuple):
@@ -44,10 +34,6 @@ class Question(NamedTuple):
     extra: int = 0  # how many more may be chosen
     work: float = np.inf  # after which a probe may leave it open
     overtaken: Callable[[], bool] = lambda: False  # whether the answer no longer matters
-    hopeful: bool = True  # whether an answer is likely enough to guess for one first
-
-    def counted_rows(self) -> tuple[sparse.csr_array, Floats]:
-        return self.rows.with_count(self.p, self.p + self.extra)
 
 
 # Takes a selection, with values for the analyst's variables if known; says whether it will do.
@@ -93,9 +79,6 @@ def ask(
     reduced = question._replace(
         graph=graph, rows=rows.restricted(alive, NO_SITES).without_slack_rows()
     )
-    guess = _guess(search, reduced) if question.hopeful and GUESS.accepts() else None
-    if guess is not None and accept(alive[guess], None):
-        return True, alive
     steps = _fewest_first(search, probe, reduced, lambda chosen, own: accept(alive[chosen], own))
     until = search.clock.work + question.work
     found = yield from interleave(
@@ -125,6 +108,16 @@ def _fewest_first(
     return found
 
 
+def find_in(tree: Tree, need: float, accept: Accept) -> Steps[bool]:
+    """Run a probe's tree until it finds a selection that is accepted, or has no open node."""
+    for selections in tree.rounds(lambda: need):
+        if any(accept(chosen, None) for chosen in selections):
+            return True
+        if not tree.finished:
+            yield
+    return False
+
+
 def is_overtaken(sub: Subproblem, least: float) -> bool:
     """Whether a question at the threshold ``least`` no longer matters.
 
@@ -140,29 +133,6 @@ def wait_for_turn(sub: Subproblem, work: float) -> Steps[bool]:
     sub.clock.count(work)
     yield
     return not sub.closed
-
-
-def _guess(search: Search, question: Question) -> Ints | None:
-    """Tabu search does far better on the undominated sites than on all of them."""
-    if needs_more(question):
-        return _guess_any_count(search, question)
-    n = len(question.graph)
-    if not limits.GUESS_SITES <= n <= limits.DENSE_SITES or question.p < GUESS_COUNT:
-        return None
-    apart = MatrixDistances(np.where(flags_of(question.graph, np.arange(n)), 0.0, 1.0))
-    ones = np.ones(n)
-    goal, conflicts = Goal.of(MAXMINMIN), ConflictGraph(apart, 1.0)
-    instance = Instance(apart, np.arange(n), question.p, goal, ones, ones, conflicts, question.rows)
-    first = search.aside(instance, any_will_do=True)
-    with search.route.running(GUESS):
-        explore_from_greedy(Subproblem(first, instance), ON_A_GRAPH)
-    return first.best
-
-
-def _guess_any_count(search: Search, question: Question) -> Ints | None:
-    matrix, limit = question.counted_rows()
-    walk = new_walk(search, question.graph, matrix, limit)
-    return walk.find(limit, limits.TRIAL_WORK / 4) if walk else None
 
 
 def _induced(graph: Bits, sites: Ints) -> Bits:

@@ -2,11 +2,9 @@
 
 The best that the rest of the goal can reach never rises as the sites must keep farther apart. So
 on an interval, the rest at its low end and the separation at its high end make a bound. Rows that
-the separation helps get the high end too. A search for maxminmin alone runs beside the intervals:
-it caps them far sooner than they cap themselves, and finds the selections at the wide end.
+the separation helps get the high end too.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,7 +16,6 @@ from farflung.core.limits import Limit
 from farflung.core.search import Search
 from farflung.core.subproblem import Subproblem
 from farflung.core.tolerances import ROUNDING
-from farflung.heuristics.tabu.search import POLISH, improve
 from farflung.solvers.maxminmin.decision import polish
 from farflung.solvers.scheduler import Prove, Task, interleave
 from farflung.terms.maxminmin import MAXMINMIN
@@ -28,7 +25,6 @@ COMPONENT = Component(
     Role.PROOF,
     lambda instance: only_if(MAXMINMIN in instance.terms, "maxminmin is not in use"),
 )
-ALONE = Component("maxminmin alone", Role.BOUND)
 
 # Units of work that an interval gets, at least, before it is halved instead.
 INTERVAL_WORK: Limit[float] = 1e8
@@ -65,97 +61,45 @@ def _at(instance: Instance, least: float, most: float) -> Instance:
 
 
 class _Intervals:
-    def __init__(self, search: Search, prove: Prove, high: float) -> None:
+    def __init__(self, search: Search, prove: Prove) -> None:
         self.search, self._prove = search, prove
         self._weight = search.instance.goal.terms.get(MAXMINMIN, 0.0)
         self._open: list[Interval] = []
-        self._in_hand: list[Interval] = []  # the one that is being split
+        self._began = search.clock.work
         self._roams = False  # whether the next interval is the widest, for the incumbent's sake
-        # Without the rows on terms, so that its bound holds for every allowed selection.
-        alone = replace(search.instance.aiming_at(MAXMINMIN), rows=search.instance.rows.linear)
-        self._alone = search.aside(alone)
-        self._alone.limit(high)
 
     def add(self, low: float, high: float, bound: float, counted_as: float, finds: int = 0) -> None:
         """Open an interval, given a bound in which the separation was ``counted_as``."""
-        high = min(high, self._alone.bound)
         bound -= self._weight * (counted_as - high)
         if low <= high and bound > self.search.cutoff:
             self._open.append(Interval(bound, low, high, finds))
 
     def report(self) -> None:
         self._open = [each for each in self._open if each.bound > self.search.cutoff]
-        bounds = (each.bound for each in (*self._open, *self._in_hand))
-        self.search.tighten(max(bounds, default=-np.inf))
+        self.search.tighten(max((each.bound for each in self._open), default=-np.inf))
 
-    def run(self, widen: Callable[[Search], Steps[None]]) -> Steps[None]:
-        """Once the intervals have proved slow, maxminmin alone gets half of the work."""
-        search, tasks = self.search, [Task(self._split_all())]
+    def run(self) -> Steps[None]:
         self.report()
-        if self._weight and not (search.origin or search.finished) and ALONE.accepts():
-            if search.anytime:
-                steps = search.route.recorded(ALONE, self._widen_by_turns(widen))
-                tasks.append(Task(steps, due=INTERVAL_WORK))
-            else:
-                with search.route.running(ALONE), search.clock.share(0.5):
-                    self._widen(self._begun(widen), np.inf)
-        yield from interleave(search, tasks)
-
-    def _split_all(self) -> Steps[bool]:
         while not self.search.finished:
             self.search.clock.check()
             if self._roams:
                 yield from self._split(max(self._open, key=lambda each: each.high - each.low))
                 self._roams = False
             else:
-                yield from self._split(self._best)
+                yield from self._split(max(self._open, key=lambda each: (each.bound, -each.low)))
             yield
             self.report()
-        return True
 
     @property
-    def _best(self) -> Interval:
-        return max((*self._open, *self._in_hand), key=lambda each: (each.bound, -each.low))
-
-    def _is_in_doubt(self, separation: float) -> bool:
-        """Whether it is yet to be settled if sites can keep so far apart."""
-        return separation > self._alone.value and not self._alone.closed
-
-    def _begun(self, widen: Callable[[Search], Steps[None]]) -> Steps[None]:
-        if self.search.best is not None:
-            self._alone.offer(self.search.best, self.search.own_values)
-        return widen(self._alone)
-
-    def _widen_by_turns(self, widen: Callable[[Search], Steps[None]]) -> Steps[None]:
-        steps = None
-        while not self.search.closed:
-            if self._is_in_doubt(self._best.high):
-                steps = steps or self._begun(widen)
-                self._widen(steps, 3 * INTERVAL_WORK)
-            yield
-
-    def _widen(self, steps: Steps[None], work: float) -> None:
-        """Search on maxminmin alone, cap the intervals at its bound, and adapt its selection."""
-        search, alone = self.search, self._alone
-        before, until = alone.value, search.clock.work + work
-        try:
-            any(search.clock.work >= until for _ in steps)
-        finally:
-            if alone.best is not None:
-                search.offer(alone.best, alone.own_values)
-            uncut, self._open = self._open, []
-            for bound, low, high, finds in uncut:
-                self.add(low, high, bound, high, finds)
-            self.report()
-        if alone.best is not None and alone.value > before and not search.closed:
-            sub = Subproblem.of(search.branch(_at(search.instance, alone.value, alone.value)))
-            improve(sub, sub.instance.locate(alone.instance.positions[alone.best]), POLISH)
-            self.report()
+    def _reached(self) -> float:
+        """The incumbent's separation."""
+        best = self.search.best
+        return -np.inf if best is None else self.search.instance.check(best).value_of(MAXMINMIN)
 
     def _settles(self, branch: Search, least: float, high: float) -> Steps[bool | None]:
         """Solve a branch, unless it takes so long that its interval had better be halved.
 
-        A narrow one that surely holds selections gets longer, and all the time once it is the last.
+        A narrow one below the incumbent gets longer, and all the time once it is the last.
         """
         slack = self._weight * (high - least) if self._weight and least < high else 0.0
         clock = self.search.clock
@@ -165,14 +109,13 @@ class _Intervals:
             spent = clock.work - began
             if spent < INTERVAL_WORK or not 0 < slack < np.inf or branch.closed:
                 return False
-            if slack > _NARROW * (branch.bound - self.search.cutoff) or self._is_in_doubt(least):
-                return spent >= _TRIAL_SHARE * began
-            return spent >= _NARROW_SHARE * began and bool(self._open)
+            if slack > _NARROW * (branch.bound - self.search.cutoff) or least > self._reached:
+                return spent >= _TRIAL_SHARE * (began - self._began)
+            return spent >= _NARROW_SHARE * (began - self._began) and bool(self._open)
 
         return interleave(branch, [Task(self._prove(branch))], enough)
 
     def _split(self, interval: Interval) -> Steps[None]:
-        self._in_hand = [interval]
         self._open.remove(interval)
         search, (bound, low, high, finds) = self.search, interval
         if self._weight and np.isfinite(bound - search.cutoff):
@@ -201,7 +144,6 @@ class _Intervals:
                 search.give_up()  # it should have been the new incumbent
             self.add(least, min(reached, high), branch.bound, high)
             self.add(float(np.nextafter(reached, np.inf)), high, branch.bound, high, finds + 1)
-        self._in_hand = []
         self.report()
         if search.value > before:
             polish(Subproblem.of(search))
@@ -214,14 +156,12 @@ class _Intervals:
         return float(np.nextafter(edge, np.inf))
 
 
-def by_separation(
-    search: Search, prove: Prove, widen: Callable[[Search], Steps[None]]
-) -> Steps[None]:
-    """``prove`` solves what is left once the separation is a number; ``widen``, maxminmin alone."""
+def by_separation(search: Search, prove: Prove) -> Steps[None]:
+    """``prove`` solves what is left once the separation is a number."""
     sub = Subproblem.of(search)
     high = sub.finite_bound(MAXMINMIN)
     at_most = replace(sub.instance, goal=sub.instance.goal.with_term_at(MAXMINMIN, high))
-    intervals = _Intervals(search, prove, high)
+    intervals = _Intervals(search, prove)
     bound = at_most.bound(sub.incumbent)
     intervals.add(_least_separation(search.instance), high, bound, high)
-    yield from intervals.run(widen)
+    yield from intervals.run()

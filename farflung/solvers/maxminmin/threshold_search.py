@@ -26,8 +26,9 @@ from farflung.solvers.maxminmin.decision import (
 )
 from farflung.solvers.maxminmin.residual import is_large
 
-# Distances that are sampled as thresholds, where the count is free.
+# Distances sampled as thresholds where the count is free, and the work for each trial.
 TRIAL_LEVELS: Limit[int] = 4000
+TRIAL_WORK: Limit[float] = 2e7
 _LONGEST_DROP = 0.5  # of the gap
 _OVERRUN = 8  # times the last pass's work, after which the next is tried higher up
 _FIRST_LEAD = 0.12  # over the incumbent: the first bounds are far looser than any probe's
@@ -40,13 +41,11 @@ BISECTION = Component("bisection by brief trials", Role.BOUND)
 
 
 def _ask_at(
-    sub: Subproblem, probe: Probe, least: float, work: float = np.inf, *, hopeful: bool = True
+    sub: Subproblem, probe: Probe, least: float, work: float = np.inf
 ) -> Steps[bool | None]:
     alive = np.flatnonzero(sub.instance.near_existing >= least)
     question = question_at(sub.instance, least)
-    question = question._replace(
-        work=work, overtaken=lambda: is_overtaken(sub, least), hopeful=hopeful
-    )
+    question = question._replace(work=work, overtaken=lambda: is_overtaken(sub, least))
     return (yield from ask(sub.search, probe, question, alive, sub.offer))[0]
 
 
@@ -94,14 +93,14 @@ def _bisect(sub: Subproblem, probe: Probe) -> Steps[None]:
             return
         least = float(untried[len(untried) // 2])
         levels = levels[levels != least]
-        answer = yield from _ask_at(sub, probe, least, limits.TRIAL_WORK)
+        answer = yield from _ask_at(sub, probe, least, TRIAL_WORK)
         if answer is None:
             left_open.append(least)
         elif not answer:
             sub.tighten(_value_below(sub, least))
 
 
-def _ascend(sub: Subproblem, probe: Probe, work: float, hopeful: bool) -> Steps[None]:
+def _ascend(sub: Subproblem, probe: Probe, work: float) -> Steps[None]:
     """Probe just above the incumbent, until a question outlasts ``work``.
 
     After a run of small gains, leap ahead.
@@ -112,7 +111,7 @@ def _ascend(sub: Subproblem, probe: Probe, work: float, hopeful: bool) -> Steps[
         if streak > 2 and np.isfinite(began):
             least = max(least, min(2 * sub.value - began, (sub.value + sub.bound) / 2))
         gapped = np.isfinite(sub.bound - sub.cutoff)
-        found = yield from _ask_at(sub, probe, least, work if gapped else np.inf, hopeful=hopeful)
+        found = yield from _ask_at(sub, probe, least, work if gapped else np.inf)
         if found is None:
             if gapped and work < np.inf:
                 return
@@ -127,7 +126,7 @@ def _ascend(sub: Subproblem, probe: Probe, work: float, hopeful: bool) -> Steps[
             began = sub.value
 
 
-def _descend(sub: Subproblem, probe: Probe, hopeful: bool) -> Steps[None]:
+def _descend(sub: Subproblem, probe: Probe) -> Steps[None]:
     """Refute ever lower thresholds, each in a few times the work of the last.
 
     The work rises so steeply that these passes add little to the last one, while the bound falls
@@ -142,9 +141,7 @@ def _descend(sub: Subproblem, probe: Probe, hopeful: bool) -> Steps[None]:
         last = gap <= _NARROW * unit or _value_below(sub, least) < lowest
         least = lowest if last else least
         began = sub.clock.work
-        found = yield from _ask_at(
-            sub, probe, least, np.inf if last else allowance, hopeful=hopeful and last
-        )
+        found = yield from _ask_at(sub, probe, least, np.inf if last else allowance)
         work = sub.clock.work - began
         if found:
             polish(sub)
@@ -158,12 +155,12 @@ def _descend(sub: Subproblem, probe: Probe, hopeful: bool) -> Steps[None]:
             allowance *= 2
 
 
-def threshold_search(sub: Subproblem, probe: Probe, *, guesses: bool = True) -> Steps[None]:
+def threshold_search(sub: Subproblem, probe: Probe) -> Steps[None]:
     """Ascend from the incumbent. Where that is slow and the bound is watched, descend instead."""
     if needs_more(sub.instance) and not sub.closed and BISECTION.accepts():
         yield from _bisect(sub, probe)
     descends = sub.search.anytime and ASPIRATION.accepts()
     if not (descends and is_large(sub.instance) and np.isfinite(sub.bound - sub.cutoff)):
-        yield from _ascend(sub, probe, limits.WORK_BEFORE_PASSES if descends else np.inf, guesses)
+        yield from _ascend(sub, probe, limits.WORK_BEFORE_PASSES if descends else np.inf)
     if not sub.closed:
-        yield from _descend(sub, probe, guesses)
+        yield from _descend(sub, probe)

@@ -20,18 +20,13 @@ from farflung.core.component import Component, Role, Steps
 from farflung.core.kernels.jit import kernel, layout, step
 from farflung.core.kernels.rules import IN, OUT, Rules, States, settle
 from farflung.core.kernels.stack import Stack, hand_over, split
-from farflung.core.limits import Limit
 from farflung.core.subproblem import Subproblem
 from farflung.solvers.aspiration import maximise_with_aspiration
-from farflung.solvers.maxminsum.candidate_lists import Rosters, new_rosters, tier_for
 from farflung.solvers.maxminsum.outliers import OUTLIERS, screen_by_outliers
 from farflung.solvers.maxsumsum.fixing import as_pair_sum, screen
 from farflung.solvers.native import focused, guided_by
 from farflung.solvers.tree import Tree, new_stack, rules_of
 from farflung.terms.maxminsum import MAXMINSUM
-
-# Live sites up to which its search lists each one's live others. That takes 20 MB at most.
-ROSTER_SITES: Limit[int] = 1000
 
 
 class Totals(NamedTuple):
@@ -41,7 +36,6 @@ class Totals(NamedTuple):
     alone: Floats  # each site's total before any other is chosen
     separation: float
     p: int
-    listed: int  # the most live sites that get short lists
 
 
 class Memo(NamedTuple):
@@ -104,9 +98,7 @@ def _open_rooms(node: Node) -> None:
 
 
 @step
-def _drop_hopeless(
-    data: Totals, node: Node, rosters: Rosters, tier: int, cutoff: float
-) -> tuple[int, float]:
+def _drop_hopeless(data: Totals, node: Node, cutoff: float) -> tuple[int, float]:
     """One pass over the live sites. Returns how many went (-1 if the node is dead) and a bound."""
     home, room = node.home, node.room
     p = data.p
@@ -120,24 +112,14 @@ def _drop_hopeless(
         room[home[site]] -= 1
         total = data.alone[site]
         left = p - 1
-        if tier:
-            for at in range(rosters.begin[tier, site], rosters.end[tier, site]):
-                theirs = np.uint64(home[np.uint32(rosters.other[np.uint64(at)])])
-                if room[theirs]:
-                    room[theirs] -= 1
-                    total += rosters.gift[at]
-                    left -= 1
-                    if not left:
-                        break
-        else:
-            distance, gift = data.d[site], data.gives[site]
-            for other in data.farthest[site]:
-                if room[home[other]] and distance[other] >= data.separation:
-                    room[home[other]] -= 1
-                    total += gift[other]
-                    left -= 1
-                    if not left:
-                        break
+        distance, gift = data.d[site], data.gives[site]
+        for other in data.farthest[site]:
+            if room[home[other]] and distance[other] >= data.separation:
+                room[home[other]] -= 1
+                total += gift[other]
+                left -= 1
+                if not left:
+                    break
         if left or total <= cutoff:
             dropped += 1
             if not _drop(node, site):
@@ -247,7 +229,6 @@ def explore(data: Totals, rules: Rules, stack: Stack, cutoff: float, budget: int
     room = np.zeros(p + 1, np.int64)
     omitted = np.zeros(p + 1, np.int64)
     edge = np.zeros(p + 1)
-    rosters = new_rosters(n, data.listed)
     has_rules = len(rules.limit) + len(rules.conflicts) > 0
     while stack.size[0] and budget > 0:
         top = stack.size[0] - 1
@@ -266,15 +247,10 @@ def explore(data: Totals, rules: Rules, stack: Stack, cutoff: float, budget: int
             if not dropped:
                 dropped = _drop_heavy(rules, node, row)
         if not dropped:
-            count = 0
             for region in range(p):
-                count += node.size[region]
-            tier, work = tier_for(
-                rosters, data.farthest, data.gives, data.d, data.separation, state, count
-            )
-            dropped, bound = _drop_hopeless(data, node, rosters, tier, cutoff)
+                budget -= 2 * n * node.size[region]
+            dropped, bound = _drop_hopeless(data, node, cutoff)
             stack.bound[top] = min(stack.bound[top], bound)
-            budget -= work + count * (rosters.room[tier] + 4 * p if tier else 2 * n)
         if dropped < 0:
             stack.size[0] -= 1
         elif not dropped and not _plan_split(data.d, node, memo, live):
@@ -286,7 +262,6 @@ def explore(data: Totals, rules: Rules, stack: Stack, cutoff: float, budget: int
 
 
 COMPONENT = Component("branching on regions", Role.PROOF, partial(guided_by, MAXMINSUM))
-CANDIDATE_LISTS = Component("candidate lists", Role.BOUND)
 
 
 def _totals(sub: Subproblem) -> Totals:
@@ -301,8 +276,7 @@ def _totals(sub: Subproblem) -> Totals:
         block = -gives[rows]
         block[np.arange(len(rows)), rows] = np.inf
         farthest[rows] = np.argsort(block, axis=1, kind="stable")[:, :-1]
-    listed = ROSTER_SITES if CANDIDATE_LISTS.accepts() else 0
-    return Totals(part.matrix, gives, farthest, alone, part.conflicts.separation, part.p, listed)
+    return Totals(part.matrix, gives, farthest, alone, part.conflicts.separation, part.p)
 
 
 def prove(sub: Subproblem) -> Steps[None]:

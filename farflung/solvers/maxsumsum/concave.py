@@ -56,7 +56,6 @@ CLIQUE_ROWS: Limit[int] = 300
 _NODE_CARE = 3.0
 
 CLUSTER_BRANCHING = Component("branching on clusters", Role.PROOF)
-CLIQUE_CUTS = Component("local clique cuts", Role.BOUND)
 
 
 class Quadratic(NamedTuple):
@@ -91,7 +90,7 @@ def point_in(memo: Floats, n: int, rules: int) -> Point:
 
 def new_point(form: Quadratic, y: Floats, prices: Floats, *, separated: bool = False) -> Point:
     slots = limits.COUNT_ROWS if CLUSTER_BRANCHING.accepts() else 0
-    slots += min(CLIQUE_ROWS, 8 * form.p) if separated and CLIQUE_CUTS.accepts() else 0
+    slots += min(CLIQUE_ROWS, 8 * form.p) if separated else 0
     memo = np.concatenate([y, form.curvature @ y, prices, no_tallies(len(y), slots)])
     return point_in(memo, len(y), len(prices))
 

@@ -12,7 +12,7 @@ from farflung.core.instance import NO_SITES
 from farflung.core.kernels.rules import compile_rules
 from farflung.core.limits import Limit
 from farflung.core.subproblem import Subproblem
-from farflung.solvers.maxsumsum import concave, globe, pisinger
+from farflung.solvers.maxsumsum import concave, pisinger
 from farflung.solvers.maxsumsum.clusters import clusters_of
 from farflung.solvers.maxsumsum.fixing import Root, as_pair_sum, screen
 from farflung.solvers.native import focused, guided_by
@@ -30,19 +30,10 @@ PISINGER = Component("Pisinger's branch and bound", Role.PROOF)
 
 
 def prove(sub: Subproblem) -> Steps[None]:
-    sub, route = as_pair_sum(focused(sub)), sub.search.route
-    if globe.HEMISPHERE.accepts(sub.instance):
-        with route.running(globe.HEMISPHERE):
-            sub.tighten(globe.hemisphere_bound(sub.instance))
-    if (root := screen(sub, to_branch=True)) is None:
-        return
-    if globe.ANTIPODES.accepts(root.sub.instance):
-        with route.running(globe.ANTIPODES):
-            globe.offer_antipodes(root.sub)
-    if sub.search.proved:
+    if (root := screen(as_pair_sum(focused(sub)), to_branch=True)) is None or sub.search.proved:
         return
     if PISINGER.accepts() and _suits_pisinger(root):
-        yield from route.recorded(PISINGER, maximise(root.sub, *_pisinger_tree(root)))
+        yield from sub.search.route.recorded(PISINGER, maximise(root.sub, *_pisinger_tree(root)))
     else:
         yield from maximise(root.sub, _concave_tree(root))
 

@@ -33,8 +33,9 @@ NEIGHBOURHOODS = Component("large neighbourhood search", Role.PRIMAL)
 CLIQUE_MIP_SITES: Limit[int] = 1500
 # Rows up to which Lagrange multipliers settle so fast that HiGHS is only a last resort.
 FEW_ROWS: Limit[int] = 60
-# Native turns for each of HiGHS's, at a decision problem with few rows to relax.
+# Native turns for each of HiGHS's, at a decision problem with at most so many rows to relax.
 RELAXED_TURNS: Limit[int] = 15
+RELAXED_ROWS: Limit[int] = 16
 _NODE_WORK = 5  # of HiGHS at a decision problem, for each pair of sites
 
 
@@ -70,7 +71,7 @@ def may_win(question: Question) -> bool:
 
 def probe_task(search: Search, question: Question, accept: Accept, *, alone: bool) -> Task[bool]:
     """Either engine may be far the better, so they take turns, each four times the last."""
-    relaxed = (question.extra or len(question.graph)) and len(question.rows) <= limits.WALKED_ROWS
+    relaxed = (question.extra or len(question.graph)) and len(question.rows) <= RELAXED_ROWS
     native_turn = (RELAXED_TURNS if relaxed else 1) * limits.NATIVE_TURN
     own_turn = 1 + limits.HIGHS_TURN * _NODE_WORK * len(question.graph) ** 2
 

@@ -10,7 +10,6 @@ from farflung.core.rows import Rows
 from farflung.core.tolerances import PROOF_TOLERANCE
 from farflung.graphs.clique_bound import CliqueBound
 from farflung.graphs.sparse import Graph, components, induced, size_of
-from farflung.graphs.sparse_exact import solve_small
 from farflung.graphs.sparse_reduction import reduced
 from farflung.heuristics.sparse_search import LEG, anneal
 from farflung.solvers.integrality import Integrality
@@ -75,10 +74,6 @@ class Remainder:
             found = self._cliques.by_group(self._component, len(self._ceilings))
             self._ceilings = np.minimum(self._ceilings, found)
             self._limit()
-
-    def solve_small(self) -> None:
-        solved = solve_small(self.graph, self._weights, self._component, self._chosen)
-        self._ceilings[solved] = self._sums(self._weights * self._chosen)[solved]
 
     def solve_up_to(self, most: float, prove: Prove) -> None:
         """Hand each component of at most so many sites to an exact method, the smallest first."""

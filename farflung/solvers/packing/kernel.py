@@ -7,15 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farflung.core.arrays import Floats, Ints
+from farflung.core.arrays import Floats
 from farflung.core.kernels.bits import Bits, after, drop, holds, intersect, put, shared, subtract
 from farflung.core.kernels.jit import kernel, step
 from farflung.core.kernels.rules import FREE, IN, OUT, Rules, States, take_clique, tally
-from farflung.core.kernels.select import top_first
 from farflung.core.kernels.stack import Stack, branch, hand_over
 from farflung.core.tolerances import ROUNDING
 from farflung.graphs.dense import drop_dominated
-from farflung.solvers.packing.bicliques import Camps, best_camp, branch_on_camps, new_camps
 from farflung.solvers.packing.lagrangian import (
     Memo,
     Priced,
@@ -37,7 +35,6 @@ _PULL = 4.0  # how far a gain as large as the typical stake moves x in one step
 _PASSES, _STEPS = 2, 16  # searches for cliques in one visit to a node, and steps of x before each
 _PROGRESS = 0.45  # the share of the remaining gap that a visit must close to earn another
 _NEARLY_WHOLE = 0.01
-_CAMPS_TRIED = 8
 
 
 class Packing(NamedTuple):
@@ -48,7 +45,6 @@ class Packing(NamedTuple):
     fewest: int
     extra: int  # how many more may be chosen
     rounds_off: bool  # whether the shadow selection is tried as an answer
-    reach: float  # the unlikeness up to which sites may share a camp
 
 
 @step
@@ -240,52 +236,24 @@ def _round_off(
 
 
 @step
-def _list_contested(graph: Bits, state: States, x: Floats, shadow: Shadow, sites: Ints) -> int:
-    """List the free sites, first some whose two branches both take much from ``x``.
-
-    Returns how many come first. Only free sites stay in ``shadow.alive``.
-    """
-    score = shadow.pull
-    count = 0
+def _site_to_branch_on(graph: Bits, state: States, x: Floats, stake: Floats) -> int:
+    """The free site whose two branches both take most from ``x``, or -1."""
+    best, most = -1, -np.inf
     for site in range(len(state)):
         if state[site] != FREE:
-            drop(shadow.alive, site)
             continue
-        sites[count] = site
-        count += 1
-        score[site] = 1e-9 * x[site] * shadow.stake[site]  # decides only where x is whole
+        score = 1e-9 * x[site] * stake[site]  # decides only where x is whole
         if _NEARLY_WHOLE < x[site] < 1 - _NEARLY_WHOLE:
-            rivals = shadow.stake[site]
+            rivals = stake[site]
             other = after(graph[site], -1) if len(graph) else -1
             while other >= 0:
                 if state[other] == FREE:
-                    rivals += x[other] * shadow.stake[other]
+                    rivals += x[other] * stake[other]
                 other = after(graph[site], other)
-            score[site] += x[site] * (1 - x[site]) * rivals
-    tried = min(count, _CAMPS_TRIED)
-    top_first(score, sites, count, tried)
-    top_first(score, sites, tried, min(tried, 1))
-    return tried
-
-
-@step
-def _branch(
-    graph: Bits, stack: Stack, x: Floats, free: Bits, sites: Ints, reach: float, camps: Camps
-) -> int:
-    """On the best camps around these sites, or else on the first of them. Returns the work."""
-    best, most, best_size = sites[0], 0.0, 0
-    work = 0
-    for site in sites[: len(sites) if len(graph) else 0]:
-        if _NEARLY_WHOLE < x[site] < 1 - _NEARLY_WHOLE:
-            score, size = best_camp(graph, free, x, site, reach, camps)
-            work += shared(graph[site], free) * (10 + len(free))
-            if size > 1 and score > most:
-                best, most, best_size = site, score, size
-    if best_size:
-        branch_on_camps(graph, free, stack, best, reach, best_size, camps)
-    else:
-        branch(stack, best, np.inf)
-    return work
+            score += x[site] * (1 - x[site]) * rivals
+        if best < 0 or score > most:
+            best, most = site, score
+    return best
 
 
 @kernel
@@ -294,8 +262,6 @@ def explore(packing: Packing, rules: Rules, stack: Stack, need: float, budget: i
     n = len(packing.worth)
     priced = new_priced(rules, n, stack.memo.shape[1])
     shadow = new_shadow(n)
-    camps = new_camps(n)
-    contested = np.zeros(n, np.int64)
     while 0 < stack.size[0] < len(stack.state) and budget > 0:
         top = stack.size[0] - 1
         state = stack.state[top]
@@ -322,14 +288,13 @@ def explore(packing: Packing, rules: Rules, stack: Stack, need: float, budget: i
         closing_in = before - stack.bound[top] > _PROGRESS * (bound - need)
         if closing_in or memo.visits_owed[0] > 0:
             continue
-        count = _list_contested(rules.conflicts, state, memo.x, shadow, contested)
-        if not count:
+        site = _site_to_branch_on(rules.conflicts, state, memo.x, shadow.stake)
+        if site < 0:
             continue
         answered = packing.rounds_off and (
             _round_off(packing.worth, rules, state, memo.x, stack.found, shadow.joinable) >= need
         )
-        sites = contested[:count]
-        budget -= _branch(rules.conflicts, stack, memo.x, shadow.alive, sites, packing.reach, camps)
+        branch(stack, site, np.inf)
         budget -= 40 * n + 3 * len(rules.row_site)
         if answered:
             return True

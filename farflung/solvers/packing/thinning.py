@@ -47,14 +47,13 @@ def is_thinning(instance: Instance) -> Acceptance:
 GREEDY = Component("greedy independent set", Role.PRIMAL, is_thinning)
 ANNEALING = Component("independent set annealing", Role.PRIMAL, is_thinning)
 CLIQUE_BOUND = Component("clique cover LP", Role.BOUND, is_thinning)
-SMALL_COMPONENTS = Component("enumeration of small components", Role.BOUND, is_thinning)
 DECOMPOSITION = Component("decomposition into components", Role.PROOF, is_thinning)
 SAMPLING = Component("annealing on samples", Role.PRIMAL, is_thinning)
 RELAXED_RULES = Component("Lagrangian thinning", Role.BOUND, is_thinning)
 
 
 class Thinning:
-    """The state that those components share. The four on the reduced graph go round by round."""
+    """The state that those components share. The three on the reduced graph go round by round."""
 
     def __init__(self, sub: Subproblem, prove: Prove | None) -> None:
         self._sub, self._prove = sub, prove
@@ -112,10 +111,6 @@ class Thinning:
 
     def bound(self) -> Task[None]:
         return self._each_round(lambda remainder, lap: remainder.bound(_turns(lap)))
-
-    def enumerate_small(self) -> Task[None]:
-        """The second time, from better sets."""
-        return self._each_round(lambda remainder, lap: remainder.solve_small() if lap < 2 else None)
 
     def solve_components(self) -> Task[None]:
         def solve(remainder: Remainder, lap: int) -> None:
