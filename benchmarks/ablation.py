@@ -100,7 +100,9 @@ def main():
         print(f"{case.name}: {full}{'' if full.met else ', short of its target'}", flush=True)
         if kept:
             kept.write_text(json.dumps(baseline))
-    print("\n| Without | The case that needs it | With | Without |\n| --- | --- | --- | --- |")
+    print(
+        "\n| Component | The case that needs it | With it | Without it |\n| --- | --- | --- | --- |"
+    )
     for name in arguments.components or list(COMPONENTS):
         print(f"| `{name}` | {case_that_needs(name, cases, baseline)} |", flush=True)
 

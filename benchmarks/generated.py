@@ -27,8 +27,8 @@ def sites(kind, n):
     if kind == "globe":
         places = np.c_[np.degrees(np.arcsin(rng.uniform(-1, 1, n))), rng.uniform(-180, 180, n)]
         return ff.Sites.from_points(places, metric="haversine", attributes=columns)
-    points = 1000 * rng.random((n, 2))
-    if kind != "uniform":
+    points = 1000 * rng.random((n, 1 if kind == "collinear" else 2))
+    if kind in ("clumped", "islands"):
         points = points[rng.integers(30, size=n)] + rng.normal(0, 20, (n, 2))
     if kind == "islands":
         points[:6] = 2500 * rng.normal(size=(6, 2))
@@ -38,6 +38,7 @@ def sites(kind, n):
 def case(kind, n, p, goal, seconds=4, method="auto", **rules):
     words = [f"{goal}, {p or 'any'} of {n:,} {kind}", *([method] * (method != "auto"))]
     words += [f"separation {rules['min_separation']}"] if "min_separation" in rules else []
+    words += ["no time"] * (not seconds) + ["beside existing sites"] * ("existing" in rules)
     words += [str(rule) for rule in rules.get("constraints", [])]
 
     def solve(limit):
@@ -69,6 +70,8 @@ CASES = [
     case("uniform", 50_000, 30, "maxminmin"),
     case("uniform", 5000, 400, "maxminmin"),
     case("uniform", 300, None, "maxminmin", constraints=[COST >= 4000]),
+    case("matrix", 300, None, "maxminmin", constraints=[COST >= 3500]),
+    case("collinear", 100_000, 1000, "maxminmin"),
     case("uniform", 1500, 30, ff.Spread() - 0.05 * COST),
     case("uniform", 30, 8, "maxsummin"),
     case("uniform", 80, 30, "maxsummin"),
@@ -86,9 +89,13 @@ CASES = [
     case("matrix", 50, 18, "maxsumsum"),
     case("globe", 500, 15, "maxsumsum"),
     case("uniform", 30_000, 50, "maxsumsum"),
+    case("clumped", 40_000, 4000, "maxsumsum", seconds=10),
+    case("uniform", 100, 10, "maxsumsum", seconds=0),
+    case("uniform", 100, 1, ff.Spread("maxsummin") - COST, method="native", existing=[0, 1]),
+    case("uniform", 40, 5, 0 * COST, constraints=[ff.Spread("maxminsum") >= 9000]),
     case("matrix", 300, 30, ff.Spread("maxsumsum") - 20 * COST, method="heuristic"),
     case("uniform", 300, 20, "maxsummin", method="heuristic"),
-    case("uniform", 60, 5, -COST, constraints=[ff.Spread("maxsumsum") >= 7000]),
+    case("uniform", 60, 5, -COST, method="native", constraints=[ff.Spread("maxsumsum") >= 7000]),
     case("uniform", 400, 30, COST, min_separation=120),
     case("uniform", 20_000, None, ff.Count(), min_separation=7),
     case("uniform", 3000, None, COST, min_separation=25),
