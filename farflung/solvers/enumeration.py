@@ -13,7 +13,7 @@ from farflung.core import limits
 from farflung.core.arrays import Floats, Ints
 from farflung.core.instance import Instance
 from farflung.core.kernels.jit import kernel, step
-from farflung.core.kernels.rules import FREE, OUT, Rules, States, settle
+from farflung.core.kernels.rules import FREE, OUT, Rules, States, propagate
 from farflung.core.kernels.select import top_first
 from farflung.core.kernels.stack import Stack, branch, gather
 from farflung.solvers.tree import new_stack, rules_of
@@ -158,7 +158,7 @@ def explore(
         top = stack.size[0] - 1
         state, bounds = stack.state[top], stack.memo[top]
         budget -= 6 * n + 8 * len(rules.row_site)
-        left = settle(rules, state, data.p)
+        left = propagate(rules, state, data.p)
         if left < 0:
             stack.size[0] -= 1
             continue

@@ -12,7 +12,7 @@ import farflung as ff
 from farflung.core.concavity import fitted_diagonal, uniform_diagonal
 from farflung.core.distances import MatrixDistances
 from farflung.core.kernels.levels import grow_chain, levels_of
-from farflung.core.kernels.rules import IN, OUT, compile_rules, settle
+from farflung.core.kernels.rules import IN, OUT, compile_rules, propagate
 from farflung.graphs.conflicts import ConflictGraph
 from farflung.graphs.dense import covering_cliques, undominated
 
@@ -21,7 +21,7 @@ every_kind = pytest.mark.parametrize("kind", KINDS)
 
 @njit
 def settled(rules, state, p):
-    return settle(rules, state, p)
+    return propagate(rules, state, p)
 
 
 def conflict_graph(d, least):

@@ -42,9 +42,9 @@ def compile_rules(matrix: sparse.csr_array, limit: Floats, conflicts: Bits | Non
     entries, columns = matrix.tocoo(copy=True), matrix.tocsc()  # abs() may sort matrix in place
     order = np.lexsort((entries.data, entries.row))
     # Sums are taken in another order here than in the checker, and must never be the stricter.
-    play = REORDERING * (abs(matrix).sum(axis=1) + np.abs(limit))
+    tolerance = REORDERING * (abs(matrix).sum(axis=1) + np.abs(limit))
     return Rules(
-        limit=limit + play,
+        limit=limit + tolerance,
         row_start=matrix.indptr.astype(np.int64),
         row_site=entries.col[order].astype(np.int64),
         row_value=entries.data[order],
@@ -59,7 +59,7 @@ def compile_rules(matrix: sparse.csr_array, limit: Floats, conflicts: Bits | Non
 
 
 @step
-def tally(state: States, p: int) -> tuple[int, int]:
+def count_states(state: States, p: int) -> tuple[int, int]:
     """How many sites are left to choose, and how many are free."""
     free = 0
     for site in range(len(state)):
@@ -69,13 +69,13 @@ def tally(state: States, p: int) -> tuple[int, int]:
 
 
 @step
-def settle(rules: Rules, state: States, p: int) -> int:
+def propagate(rules: Rules, state: States, p: int) -> int:
     """Fix whatever the count and the rules force. Returns the sites left to choose, or -1."""
     while True:
         for site in range(len(rules.conflicts)):
-            if state[site] == IN and not _clear_around(rules.conflicts[site], state, site):
+            if state[site] == IN and not _exclude_neighbours(rules.conflicts[site], state, site):
                 return -1
-        left, free = tally(state, p)
+        left, free = count_states(state, p)
         if left < 0 or free < left:
             return -1
         if free and (left == 0 or free == left):
@@ -85,7 +85,7 @@ def settle(rules: Rules, state: States, p: int) -> int:
             continue
         changed = 0
         for row in range(len(rules.limit)):
-            changed = _settle_row(rules, row, state, left, free)
+            changed = _propagate_row(rules, row, state, left, free)
             if changed:
                 break
         if changed < 0:
@@ -96,7 +96,7 @@ def settle(rules: Rules, state: States, p: int) -> int:
 
 
 @step
-def _clear_around(neighbours: Bits, state: States, site: int) -> bool:
+def _exclude_neighbours(neighbours: Bits, state: States, site: int) -> bool:
     other = after(neighbours, -1)
     while other >= 0:
         if other != site:
@@ -108,13 +108,13 @@ def _clear_around(neighbours: Bits, state: States, site: int) -> bool:
 
 
 @step
-def _settle_row(rules: Rules, row: int, state: States, left: int, free: int) -> int:
-    """Compare each site with the lightest completion of one row. Returns fixings made, or -1."""
+def _propagate_row(rules: Rules, row: int, state: States, left: int, free: int) -> int:
+    """Fix sites by the row's least activity with ``left`` more. Returns how many, or -1."""
     first, end = rules.row_start[row], rules.row_start[row + 1]
-    room = rules.limit[row]
+    slack = rules.limit[row]
     zeros = free
     for at in range(first, end):
-        room -= rules.row_value[at] * (state[rules.row_site[at]] == IN)
+        slack -= rules.row_value[at] * (state[rules.row_site[at]] == IN)
         zeros -= state[rules.row_site[at]] == FREE
     # Walk the free coefficients upwards; the sites that the row omits come where zero would.
     taken, waiting = 0, zeros
@@ -134,15 +134,15 @@ def _settle_row(rules: Rules, row: int, state: States, left: int, free: int) -> 
                 break
             taken += 1
             last = value
-            room -= value
-    if room < 0:
+            slack -= value
+    if slack < 0:
         return -1
     fixed = 0
-    omitted = OUT if zeros and room + last < 0 else IN if zeros and room < following else FREE
+    omitted = OUT if zeros and slack + last < 0 else IN if zeros and slack < following else FREE
     for at in range(first, end):
         site, value = rules.row_site[at], rules.row_value[at]
-        if state[site] == FREE and (value - last > room or following - value > room):
-            state[site] = OUT if value - last > room else IN
+        if state[site] == FREE and (value - last > slack or following - value > slack):
+            state[site] = OUT if value - last > slack else IN
             fixed += 1
     if omitted != FREE and not fixed:
         for site in range(len(state)):
@@ -158,7 +158,7 @@ def _settle_row(rules: Rules, row: int, state: States, left: int, free: int) -> 
 
 @step
 def _groups_fit(rules: Rules, state: States, left: int, free: int) -> bool:
-    """Counting rows on disjoint free sites add up: their needs, and their room, must suit p."""
+    """Cardinality rows on disjoint free sites add up: their summed bounds must admit p."""
     for sign in (-1.0, 1.0):
         if not len(rules.limit):
             break
@@ -170,15 +170,15 @@ def _groups_fit(rules: Rules, state: States, left: int, free: int) -> bool:
             if first == end or rules.row_value[first] != rules.row_value[end - 1]:
                 continue
             size = sign * rules.row_value[first]
-            room = np.floor(rules.limit[row] / size + COUNT_ROOM)
+            slack = np.floor(rules.limit[row] / size + COUNT_ROOM)
             members = 0
             disjoint = size > 0
             for at in range(first, end if disjoint else first):
                 site = rules.row_site[at]
-                room -= sign * (state[site] == IN)
+                slack -= sign * (state[site] == IN)
                 members += state[site] == FREE
                 disjoint &= not rules.used[site]
-            cost = -room if sign < 0 else members - room
+            cost = -slack if sign < 0 else members - slack
             if disjoint and cost > 0:
                 spare -= cost
                 for at in range(first, end):
@@ -216,40 +216,41 @@ def take_clique(conflicts: Bits, uncovered: Bits, clique: Bits) -> None:
 
 
 @step
-def charge(rules: Rules, prices: Floats, tolls: Floats) -> float:
-    """Set each site's toll ``prices @ a`` and return ``prices @ limit``.
+def dualise_rows(rules: Rules, multipliers: Floats, penalties: Floats) -> float:
+    """Set the sites' ``penalties`` to ``multipliers @ a``, and return ``multipliers @ limit``.
 
-    For any prices that are not negative, adding ``prices @ limit - tolls @ x`` to an objective
-    never lowers it for a selection that obeys the rows.
+    For Lagrange multipliers that are not negative, adding ``multipliers @ limit - penalties @ x``
+    to an objective never lowers it for a selection that obeys the rows.
     """
-    credit = 0.0
-    for site in range(len(tolls)):
-        tolls[site] = 0.0
+    constant = 0.0
+    for site in range(len(penalties)):
+        penalties[site] = 0.0
     for row in range(len(rules.limit)):
-        if prices[row] > 0:
-            credit += prices[row] * rules.limit[row]
+        if multipliers[row] > 0:
+            constant += multipliers[row] * rules.limit[row]
             for at in range(rules.row_start[row], rules.row_start[row + 1]):
-                tolls[rules.row_site[at]] += prices[row] * rules.row_value[at]
-    return credit
+                penalties[rules.row_site[at]] += multipliers[row] * rules.row_value[at]
+    return constant
 
 
 @step
-def reprice(rules: Rules, prices: Floats, x: Floats, excess: float) -> bool:
-    """Move the prices a Polyak step against the overuse by ``x``. False if none needs to move."""
+def subgradient_step(rules: Rules, multipliers: Floats, x: Floats, excess: float) -> bool:
+    """One Polyak step on the multipliers, for the violations by ``x``. False if none moves."""
     norm = 0.0
     for moving in (False, True):
         for row in range(len(rules.limit)):
             first, end = rules.row_start[row], rules.row_start[row + 1]
             if first == end:
                 continue
-            overuse = -rules.limit[row]
+            violation = -rules.limit[row]
             for at in range(first, end):
-                overuse += rules.row_value[at] * x[rules.row_site[at]]
+                violation += rules.row_value[at] * x[rules.row_site[at]]
             size = max(-rules.row_value[first], rules.row_value[end - 1])
             if moving:
-                prices[row] = max(0.0, prices[row] + excess / norm * overuse / size**2)
-            elif overuse > 0 or prices[row] > 0:
-                norm += (overuse / size) ** 2
+                move = excess / norm * violation / size**2
+                multipliers[row] = max(0.0, multipliers[row] + move)
+            elif violation > 0 or multipliers[row] > 0:
+                norm += (violation / size) ** 2
         if norm < 1e-4:
             return False
         norm = max(norm, 0.25)
@@ -258,17 +259,17 @@ def reprice(rules: Rules, prices: Floats, x: Floats, excess: float) -> bool:
 
 @step
 def needed_site(rules: Rules, state: States) -> int:
-    """The most helpful free site of the unmet row that has the fewest; -1 if all are met."""
+    """A site to branch on, from the violated row that the fewest can mend; -1 if none is."""
     best, fewest = -1, len(state) + 1
     for row in range(len(rules.limit)):
-        room = rules.limit[row]
+        slack = rules.limit[row]
         helpers, first = 0, -1
         for at in range(rules.row_start[row], rules.row_start[row + 1]):
             site = rules.row_site[at]
-            room -= rules.row_value[at] * (state[site] == IN)
+            slack -= rules.row_value[at] * (state[site] == IN)
             if state[site] == FREE and rules.row_value[at] < 0:
                 first = site if first < 0 else first
                 helpers += 1
-        if room < 0 and 0 < helpers < fewest:
+        if slack < 0 and 0 < helpers < fewest:
             best, fewest = first, helpers
     return best

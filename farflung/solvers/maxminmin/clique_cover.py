@@ -15,10 +15,10 @@ from farflung.core.kernels.rules import (
     Rules,
     States,
     compile_rules,
+    count_states,
     needed_site,
-    settle,
+    propagate,
     take_clique,
-    tally,
 )
 from farflung.core.kernels.stack import Stack, branch, hand_over
 from farflung.core.search import Search
@@ -172,7 +172,11 @@ def explore(graph: Bits, rules: Rules, stack: Stack, cutoff: float, budget: int)
     while stack.size[0] and budget > 0:
         state = stack.state[stack.size[0] - 1]
         budget -= 4 * len(state) + 8 * len(rules.row_site)
-        left = settle(rules, state, p) if len(rules.limit) or not len(graph) else tally(state, p)[0]
+        left = (
+            propagate(rules, state, p)
+            if len(rules.limit) or not len(graph)
+            else count_states(state, p)[0]
+        )
         site = -1
         if left > 0 and len(graph):
             for word in range(len(alive)):

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.component import Component, Role, Steps
 from farflung.core.kernels.jit import kernel, layout, step
-from farflung.core.kernels.rules import IN, OUT, Rules, States, settle
+from farflung.core.kernels.rules import IN, OUT, Rules, States, propagate
 from farflung.core.kernels.stack import Stack, hand_over, split
 from farflung.core.subproblem import Subproblem
 from farflung.solvers.aspiration import maximise_with_aspiration
@@ -241,7 +241,7 @@ def explore(data: Totals, rules: Rules, stack: Stack, cutoff: float, budget: int
             if not _divide(data.d, stack.state[child], _memo_in(stack.memo[child], n)):
                 stack.bound[child] = -np.inf
             continue
-        alive = stack.bound[top] > cutoff and (not has_rules or settle(rules, state, p) >= 0)
+        alive = stack.bound[top] > cutoff and (not has_rules or propagate(rules, state, p) >= 0)
         dropped = 0 if alive and _take_census(node) else -1
         for row in range(len(rules.limit)):
             if not dropped:

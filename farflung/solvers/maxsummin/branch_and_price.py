@@ -37,7 +37,13 @@ from farflung.solvers.maxsummin.level_lp import (
     save,
     thin_out,
 )
-from farflung.solvers.maxsummin.level_node import Earnings, Memo, begin_rounds, memo_in, propagate
+from farflung.solvers.maxsummin.level_node import (
+    Earnings,
+    Memo,
+    begin_rounds,
+    memo_in,
+    propagate_levels,
+)
 from farflung.solvers.maxsummin.simplex import Tableau, new_tableau, optimise
 from farflung.solvers.native import focused, guided_by
 from farflung.solvers.tree import Tree, new_stack, rules_of
@@ -122,7 +128,7 @@ def explore(data: Earnings, rules: Rules, stack: Stack, cutoff: float, budget: i
         memo = memo_in(stack.memo[top], n, data.rows)
         left = -1
         if stack.bound[top] > cutoff:
-            left = propagate(data, rules, state, memo, cutter.passed)
+            left = propagate_levels(data, rules, state, memo, cutter.passed)
         budget -= 40 * n + 8 * len(rules.row_site)
         if left == 0:
             hand_over(stack)

@@ -12,7 +12,7 @@ import numpy as np
 from farflung.core.arrays import Floats, Ints
 from farflung.core.kernels.jit import layout, step
 from farflung.core.kernels.levels import Ranks
-from farflung.core.kernels.rules import FREE, IN, OUT, Rules, States, charge
+from farflung.core.kernels.rules import FREE, IN, OUT, Rules, States, dualise_rows
 from farflung.core.kernels.select import top_first
 from farflung.core.kernels.stack import gather
 from farflung.core.tolerances import REORDERING
@@ -99,7 +99,7 @@ def _read_prices(
             for at in range(ball % n + 1):
                 rebate[member(data.levels.neighbour, ball // n, at)] += price
             credit -= price
-    credit += charge(rules, prices.of_rules, prices.tolls)
+    credit += dualise_rows(rules, prices.of_rules, prices.tolls)
     for site in range(n):
         prices.tolls[site] -= rebate[site]
     return credit + REORDERING * model.p * turnover, entry

@@ -11,7 +11,7 @@ import numpy as np
 from farflung.core.arrays import Floats
 from farflung.core.kernels.jit import layout, step
 from farflung.core.kernels.levels import Levels, Ranks
-from farflung.core.kernels.rules import FREE, IN, OUT, Rules, States, settle
+from farflung.core.kernels.rules import FREE, IN, OUT, Rules, States, propagate
 
 
 class Earnings(NamedTuple):
@@ -117,10 +117,12 @@ def _fill_ball(data: Earnings, state: States, memo: Memo, centre: int, farthest:
 
 
 @step
-def propagate(data: Earnings, rules: Rules, state: States, memo: Memo, scratch: Ranks) -> int:
+def propagate_levels(
+    data: Earnings, rules: Rules, state: States, memo: Memo, scratch: Ranks
+) -> int:
     """Fix what the rules, balls and levels force. Returns the sites left to choose, or -1."""
     while True:
-        left = settle(rules, state, data.levels.p)
+        left = propagate(rules, state, data.levels.p)
         if left <= 0:
             return left
         fixed = 0

@@ -19,7 +19,16 @@ from farflung.core.component import Component, Role, Steps
 from farflung.core.instance import Instance
 from farflung.core.kernels.jit import kernel, layout, step
 from farflung.core.kernels.levels import Levels, Ranks, grow_chain, levels_of, lowest_levels
-from farflung.core.kernels.rules import FREE, IN, OUT, Rules, States, charge, reprice, settle
+from farflung.core.kernels.rules import (
+    FREE,
+    IN,
+    OUT,
+    Rules,
+    States,
+    dualise_rows,
+    propagate,
+    subgradient_step,
+)
 from farflung.core.kernels.select import top_first
 from farflung.core.kernels.stack import Stack, branch, gather, hand_over
 from farflung.core.search import Search
@@ -321,7 +330,7 @@ def explore(data: Earnings, rules: Rules, stack: Stack, cutoff: float, budget: i
         left = 0 if stack.bound[top] > cutoff else -1
         fixed = 1
         while left >= 0 and fixed > 0:
-            left = settle(rules, state, levels.p)
+            left = propagate(rules, state, levels.p)
             ranked = levels.rank.T
             fixed = narrow(levels.neighbour, ranked, state, memo.low, memo.high) if left > 0 else 0
         budget -= 20 * n + 8 * len(rules.row_site)
@@ -337,7 +346,7 @@ def explore(data: Earnings, rules: Rules, stack: Stack, cutoff: float, budget: i
         sites = listed[: taken + count]
         slots, entries = _lay_out(levels, node, sites, state, memo, stack.pool)
         live = Live(sites, taken, left, slots)
-        credit = charge(rules, memo.row_prices, node.tolls)
+        credit = dualise_rows(rules, memo.row_prices, node.tolls)
         for site in sites:
             node.tolls[site] -= data.linear[site]
         most = _ITERATIONS if top or taken else _ITERATIONS_AT_ROOT
@@ -358,7 +367,7 @@ def explore(data: Earnings, rules: Rules, stack: Stack, cutoff: float, budget: i
             shares[site] = 0.0
         for site in sites:
             shares[site] = node.average[node.first_slot[site]]
-        reprice(rules, memo.row_prices, shares, (bound - cutoff) / 2)
+        subgradient_step(rules, memo.row_prices, shares, (bound - cutoff) / 2)
         # While the gap shrinks fast, another pass is cheaper than two children.
         enough = _GAIN_PER_PASS if top or taken else _GAIN_AT_ROOT
         site = _site_to_branch_on(node, live, state)

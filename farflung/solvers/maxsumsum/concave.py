@@ -12,7 +12,7 @@ from farflung.core import limits
 from farflung.core.arrays import Floats, Ints
 from farflung.core.component import Component, Role
 from farflung.core.kernels.jit import kernel, layout, step
-from farflung.core.kernels.rules import FREE, Rules, States, settle
+from farflung.core.kernels.rules import FREE, Rules, States, propagate
 from farflung.core.kernels.select import top_first
 from farflung.core.kernels.stack import Stack, branch, fix_by_weights, gather, hand_over, split
 from farflung.core.limits import Limit
@@ -205,7 +205,7 @@ def relax(
     work = rows.size[0] * n
     effort = 0.0
     while effort < 2 * care:
-        left = settle(rules, state, form.p)
+        left = propagate(rules, state, form.p)
         if left < 0:
             return -np.inf, work
         _, count = gather(state, scratch.chosen, scratch.free)
@@ -296,7 +296,7 @@ def explore(plan: Plan, rules: Rules, stack: Stack, cutoff: float, budget: int) 
         if bound > cutoff:
             bound, work = relax(form, rules, state, point, scratch, cutoff, _NODE_CARE)
             budget -= work + n + 3 * len(counts)
-        left = settle(rules, state, form.p) if bound > cutoff else -1
+        left = propagate(rules, state, form.p) if bound > cutoff else -1
         if left < 0:
             stack.size[0] -= 1
             diving = False

@@ -11,7 +11,7 @@ import numpy as np
 from farflung.core.arrays import Floats, Ints, largest
 from farflung.core.clock import heed_clock
 from farflung.core.kernels.jit import kernel, layout
-from farflung.core.kernels.rules import FREE, Rules, settle
+from farflung.core.kernels.rules import FREE, Rules, propagate
 from farflung.core.kernels.select import top_first
 from farflung.core.kernels.stack import Stack, branch, fix_by_weights, gather, hand_over
 from farflung.solvers.maxsumsum.exchange import follow_fixings
@@ -90,7 +90,7 @@ def explore(data: Shares, rules: Rules, stack: Stack, cutoff: float, budget: int
         state = stack.state[top]
         counted, pull = _memo_in(stack.memo[top], n)
         budget -= 6 * n + 8 * len(rules.row_site)
-        alive = not has_rules or settle(rules, state, data.p) >= 0
+        alive = not has_rules or propagate(rules, state, data.p) >= 0
         taken, count = gather(state, chosen, free)
         left = data.p - taken
         if not alive or not 0 <= left <= count:

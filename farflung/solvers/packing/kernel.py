@@ -10,7 +10,7 @@ import numpy as np
 from farflung.core.arrays import Floats
 from farflung.core.kernels.bits import Bits, after, drop, holds, intersect, put, shared, subtract
 from farflung.core.kernels.jit import kernel, step
-from farflung.core.kernels.rules import FREE, IN, OUT, Rules, States, take_clique, tally
+from farflung.core.kernels.rules import FREE, IN, OUT, Rules, States, count_states, take_clique
 from farflung.core.kernels.stack import Stack, branch, hand_over
 from farflung.core.tolerances import ROUNDING
 from farflung.graphs.dense import drop_dominated
@@ -134,7 +134,7 @@ def _fix_by_count(
 @step
 def _fix_by_counts(packing: Packing, rules: Rules, state: States, need: float) -> int:
     """The same until some row fixes a site. The last is the worth, which must reach ``need``."""
-    fewest, free = tally(state, packing.fewest)
+    fewest, free = count_states(state, packing.fewest)
     most = fewest + packing.extra
     for row in range(len(rules.limit)):
         room = rules.limit[row] if row + 1 < len(rules.limit) else -need
@@ -147,7 +147,7 @@ def _fix_by_counts(packing: Packing, rules: Rules, state: States, need: float) -
 @step
 def _enough_cliques(rules: Rules, state: States, alive: Bits, fewest: int) -> bool:
     """A clique gives one site at most, so a cover needs as many as are still to be chosen."""
-    left = tally(state, fewest)[0]
+    left = count_states(state, fewest)[0]
     intersect(rules.uncovered, alive, alive)
     for _ in range(left - 1):
         take_clique(rules.conflicts, rules.uncovered, rules.clique)
