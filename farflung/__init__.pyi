@@ -1,0 +1,44 @@
+# The public interface. Type checkers read this file, and so does __init__.py.
+from farflung import bounds as bounds
+from farflung import networks as networks
+from farflung import remote as remote
+from farflung import studies as studies
+from farflung.constraints import Budget as Budget
+from farflung.constraints import Constraint as Constraint
+from farflung.constraints import Coverage as Coverage
+from farflung.constraints import Linear as Linear
+from farflung.constraints import Quota as Quota
+from farflung.criteria import Count as Count
+from farflung.criteria import Covered as Covered
+from farflung.criteria import Criterion as Criterion
+from farflung.criteria import Spread as Spread
+from farflung.criteria import Total as Total
+from farflung.criteria import Travel as Travel
+from farflung.errors import FallbackWarning as FallbackWarning
+from farflung.errors import InputError as InputError
+from farflung.errors import ReadWarning as ReadWarning
+from farflung.errors import SolverError as SolverError
+from farflung.model import Model as Model
+from farflung.model import attach as attach
+from farflung.model import build as build
+from farflung.problem import Problem as Problem
+from farflung.read.demand import read_demand as read_demand
+from farflung.read.files import read_sites as read_sites
+from farflung.read.selection import read_selection as read_selection
+from farflung.result import Progress as Progress
+from farflung.result import Result as Result
+from farflung.result import Status as Status
+from farflung.result import Step as Step
+from farflung.result import StopReason as StopReason
+from farflung.result import WarmStart as WarmStart
+from farflung.sites import Sites as Sites
+from farflung.solvers.evaluation import evaluate as evaluate
+from farflung.solvers.solve import solve as solve
+from farflung.studies import alternatives as alternatives
+from farflung.studies import compare as compare
+from farflung.studies import generate as generate
+from farflung.studies import sweep as sweep
+from farflung.studies import tradeoff as tradeoff
+from farflung.terms.spreads import formulations as formulations
+
+__version__: str
