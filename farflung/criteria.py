@@ -1,9 +1,9 @@
-"""Numbers that a selection earns: to maximise, to weigh, or to keep within limits."""
+"""Functions of a selection: to maximise, to combine with weights, or to constrain."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from hashlib import sha256
 from numbers import Real
@@ -84,14 +84,18 @@ class Criterion(ABC):
         parts = self._as_sum().parts
         return bool(parts) and all(measure._is_distance for _, measure in parts)
 
+    def _pushed_wrongly(self) -> Measure | None:
+        """The first measure that maximising this would push in a direction that it refuses."""
+        parts = self._as_sum().parts
+        return next((measure for weight, measure in parts if weight * measure._push < 0), None)
+
     def _require_pushed_up(self, where: str) -> None:
-        for weight, measure in self._as_sum().parts:
-            if weight * measure._push < 0:
-                wrong, right = ("down", "up") if measure._push == UP else ("up", "down")
-                raise InputError(
-                    f"{where} pushes {measure} {wrong}, and it may only be pushed {right}; "
-                    "objectives are always maximised"
-                )
+        if measure := self._pushed_wrongly():
+            wrong, right = ("down", "up") if measure._push == UP else ("up", "down")
+            raise InputError(
+                f"{where} pushes {measure} {wrong}, and it may only be pushed {right}; "
+                "objectives are always maximised"
+            )
 
 
 class Measure(Criterion):
@@ -201,9 +205,8 @@ class Covered(Measure):
         object.__setattr__(self, "radius", checked_finite(self.radius, "the radius of Covered"))
 
     def _form(self, problem: Problem) -> Term:
-        distances, weights, labels = demand_distances(problem, self.demand, self.weight, str(self))
-        within = distances <= self.radius + problem.sites._distances.slack(self.radius)
-        return _service(Covering, problem, within.astype(float), weights, labels)
+        reach = self.radius + problem.sites._distances.slack(self.radius)
+        return _service(Covering, self, problem, lambda away: (away <= reach).astype(float))
 
     def __str__(self) -> str:
         return _call("covered", f"{self.radius:.12g}", _named(self.weight))
@@ -225,8 +228,7 @@ class Travel(Measure):
         return self.weight is None
 
     def _form(self, problem: Problem) -> Term:
-        distances, weights, labels = demand_distances(problem, self.demand, self.weight, str(self))
-        return _service(Median, problem, -distances, weights, labels)
+        return _service(Median, self, problem, np.negative)
 
     def __str__(self) -> str:
         return _call("travel", _named(self.weight))
@@ -308,7 +310,7 @@ def _content(given: Any) -> Hashable:
 
 
 def _named(amounts: Amounts | None) -> str | None:
-    if isinstance(amounts, Mapping) or hasattr(amounts, "items"):
+    if hasattr(amounts, "items"):
         return str(getattr(amounts, "name", None) or "given")
     if not isinstance(amounts, Hashable):
         return "given"
@@ -321,11 +323,10 @@ def _call(name: str, *arguments: Any) -> str:
 
 
 def _service(
-    kind: type[Service],
-    problem: Problem,
-    merit: Floats,
-    weights: Floats,
-    labels: Sequence[Hashable],
+    kind: type[Service], of: Covered | Travel, problem: Problem, score: Callable[[Floats], Floats]
 ) -> Service:
-    base = merit[problem._positions("existing")].max(axis=0, initial=-np.inf)
-    return kind(merit, base, weights, labels)
+    """``score`` turns the distance from a demand point to a site into a utility."""
+    distances, weights, labels = demand_distances(problem, of.demand, of.weight, str(of))
+    utility = score(distances)
+    base = utility[problem._positions("existing")].max(axis=0, initial=-np.inf)
+    return kind(utility, base, weights, labels)

@@ -5,7 +5,7 @@ import warnings
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file, row, column, label or argument, and the mend."""
+    """Bad input. The message names the file, row, column, label or argument, and the fix."""
 
 
 class SolverError(RuntimeError):
@@ -17,7 +17,7 @@ class FallbackWarning(UserWarning):
 
 
 class ReadWarning(UserWarning):
-    """The input was read, but perhaps not as it was meant. The message names the mend."""
+    """The input was read, but perhaps not as it was meant. The message names the fix."""
 
 
 def warned(text: str) -> str:

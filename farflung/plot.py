@@ -5,8 +5,7 @@ from farflung.report.chosen import axis_names, neighbours
 from farflung.report.figures import CHOSEN_COLOUR, axes_or_new, picture
 from farflung.report.maps import draw_map
 from farflung.report.progress import draw_progress
-from farflung.report.summary import headline, printable
-from farflung.report.wording import amount
+from farflung.report.summary import amount, headline, printable
 
 __all__ = [
     "CHOSEN_COLOUR", "Floats", "Ints", "amount", "axes_or_new", "axis_names", "draw_map",

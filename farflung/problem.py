@@ -66,10 +66,7 @@ class Problem:
         self._check_separations()
         self._check_count()
         self._check_roles()
-        _ = (
-            self._instance,
-            self._goals,
-        )  # so that a bad constraint fails here, and not in a later solve
+        _ = self._instance, self._goals  # so that a bad constraint fails here, not in a solve
 
     def __getstate__(self) -> dict[str, Any]:
         return {
@@ -194,10 +191,8 @@ class Problem:
         elif self.min_separation is not None:
             self._set("min_separation", checked_finite(self.min_separation, "min_separation"))
         if self.existing_separation is not None:
-            self._set(
-                "existing_separation",
-                checked_finite(self.existing_separation, "existing_separation"),
-            )
+            distance = checked_finite(self.existing_separation, "existing_separation")
+            self._set("existing_separation", distance)
             if not self.existing:
                 raise InputError("existing_separation needs existing sites; name them in existing")
 
@@ -214,10 +209,8 @@ class Problem:
             for rows in in_blocks(unbuilt, len(existing)):
                 block = source.block(rows, existing)
                 near[rows], total[rows] = block.min(axis=1), block.sum(axis=1)
-        too_close = unbuilt[:0]
-        if self.existing_separation is not None:
-            too_close = np.flatnonzero(near < self._at_least(self.existing_separation))
-        rules = Rows.collect([*self._site_rows(too_close), *self._side_rows()], len(source))
+        too_close = np.flatnonzero(near < self._at_least(self.existing_separation))
+        rules = Rows.collect([*self._site_rows(too_close), *self._side_rows(unbuilt)], len(source))
         distances = source.take(unbuilt) if len(existing) else source
         return Instance(
             distances=distances,
@@ -254,9 +247,8 @@ class Problem:
                     rule = f"existing_separation={self.existing_separation:g}"
                 yield Row(rule, family, label, np.array([at]), np.ones(1), x, x)
 
-    def _side_rows(self) -> Iterator[Row]:
+    def _side_rows(self, unbuilt: Ints) -> Iterator[Row]:
         taken: set[tuple[str, str]] = set()
-        unbuilt = np.delete(np.arange(len(self.sites)), self._positions("existing"))
         names = {id(constraint): repr(constraint) for constraint in self.constraints}
         for constraint, row in self._rules:
             rule = names[id(constraint)]

@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 
-from farflung.cli.lists import split
+from farflung.cli.rules import split
 from farflung.errors import InputError
 
 Count = int | tuple[int | None, int | None]  # an end that is None is left open

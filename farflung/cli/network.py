@@ -1,34 +1,21 @@
 """``network``: facilities anywhere on the edges of an edge list."""
 
-import csv
-import io
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from farflung.cli.lists import Labels
-from farflung.cli.options import AsJson, FileOptions, option, with_groups
-from farflung.cli.output import deliver
+import farflung as ff
+from farflung.cli.options import FileOptions, TimeLimit, option
+from farflung.cli.output import TableOutput
 from farflung.cli.process import NO_SOLUTION
+from farflung.cli.root import command
+from farflung.cli.rules import Labels, labels_in
 from farflung.core.checks import unknown_name
 from farflung.errors import InputError
-from farflung.report.atomic import refuse_overwrite, replacing, require_writable
-
-if TYPE_CHECKING:
-    from farflung.networks import NetworkResult
-
-_EXAMPLES = """Examples:
-
-farflung network valleys.csv -p 4 --alpha Mill=0.5 -o sites.csv -o map.png
-
-farflung network valleys.csv -p 3 --objective maxisum --distinct
-
-farflung network valleys.csv --objective anticover --separation 10 --clearance 1,Mill=4"""
 
 # The first option of each objective is required.
 _OPTIONS = {
@@ -39,7 +26,7 @@ _OPTIONS = {
 
 
 @dataclass(frozen=True)
-class Question:
+class NetworkOptions:
     objective: Annotated[str, option(None, "NAME", "maximin, maxisum or anticover.")] = "maximin"
     p: Annotated[int | None, option(None, "N", "How many facilities.", "-p", "--p")] = None
     alpha: Annotated[
@@ -55,13 +42,9 @@ class Question:
     clearance: Annotated[
         Labels, option(None, "VALUES", "anticover: the least distance from the nodes.")
     ] = None
-    time_limit: Annotated[
-        float | None, option(None, "SECONDS", "Then stop with the best so far.")
-    ] = None
+    time_limit: TimeLimit = None
 
-    def answer(self, graph: Any) -> "NetworkResult":
-        from farflung import networks
-
+    def answer(self, graph: Any) -> "ff.networks.NetworkResult":
         given = {name: value for name, value in vars(self).items() if value not in (None, [])}
         if (objective := given.pop("objective").strip().lower()) not in _OPTIONS:
             raise unknown_name("objective", self.objective, _OPTIONS)
@@ -72,38 +55,26 @@ class Question:
                 raise InputError(f"--{name} does not apply to {objective}; leave it out")
             if name in ("alpha", "clearance"):
                 given[name] = _node_values(given[name], graph, f"--{name}")
-        result: NetworkResult = getattr(networks, objective)(graph, **given)
+        result: ff.networks.NetworkResult = getattr(ff.networks, objective)(graph, **given)
         return result
 
 
-def register(app: typer.Typer) -> None:
-    app.command(epilog=_EXAMPLES)(with_groups(network))
-
-
-def network(
-    *,
-    file: FileOptions,
-    question: Question,
-    output: Annotated[
-        list[Path] | None,
-        option(
-            None, "FILE", "Save as .csv or .json; draw as .png, .svg or .pdf.", "-o", "--output"
-        ),
-    ] = None,
-    as_json: AsJson = False,
-) -> None:
+@command(
+    "valleys.csv -p 4 --alpha Mill=0.5 -o sites.csv -o map.png",
+    "valleys.csv -p 3 --objective maxisum --distinct",
+    "valleys.csv --objective anticover --separation 10 --clearance 1,Mill=4",
+)
+def network(*, file: FileOptions, options: NetworkOptions, out: TableOutput) -> None:
     """Place facilities anywhere on the edges of a network, which FILE lists.
 
     Ctrl-C stops the search and keeps the best so far.
     """
     graph = _two_way_graph(file)
-    values = [*(question.alpha or ()), *(question.clearance or ())]
+    values = [*(options.alpha or ()), *(options.clearance or ())]
     inputs = [file.file, *(Path(text[1:]) for text in values if text.startswith("@"))]
-    for path in output or ():
-        _check_output(path, inputs)
-    result = question.answer(graph)
-    writes = [partial(_write, result, path) for path in output or ()]
-    deliver(result.to_json() if as_json else str(result), writes, result.to_json)
+    out.check_paths([path.expanduser() for path in inputs])
+    result = options.answer(graph)
+    out.deliver(result, partial(_write, result))
     if not result.facilities:
         raise typer.Exit(NO_SOLUTION)
 
@@ -125,8 +96,6 @@ def _two_way_graph(file: FileOptions) -> Any:
 
 def _node_values(texts: list[str], graph: Any, name: str) -> dict[Hashable, float]:
     """``NODE=NUMBER`` items. A bare number holds for the nodes that are not named."""
-    from farflung.cli.rules import labels_in
-
     spelled = {str(node): node for node in graph}
     everywhere: dict[Hashable, float] = {}
     named: dict[Hashable, float] = {}
@@ -143,28 +112,8 @@ def _node_values(texts: list[str], graph: Any, name: str) -> dict[Hashable, floa
     return everywhere | named
 
 
-def _check_output(path: Path, inputs: list[Path]) -> None:
-    from farflung.report.write import PICTURES
+def _write(result: "ff.networks.NetworkResult", path: Path) -> None:
+    from farflung.report.write import write_table
 
-    refuse_overwrite(path, [source.expanduser() for source in inputs])
-    if (suffix := path.suffix.lower()) not in (suffixes := (".csv", ".json", *PICTURES)):
-        raise unknown_name(f"suffix of {path}:", suffix, suffixes)
-    if suffix in PICTURES and not find_spec("matplotlib"):
-        raise InputError(f"{path}: plots need matplotlib: pip install 'farflung[plot]'")
-    require_writable(path)
-
-
-def _write(result: "NetworkResult", path: Path) -> None:
-    from farflung.plot import picture
-    from farflung.report.write import inert
-
-    if (suffix := path.suffix.lower()) == ".json":
-        content = f"{result.to_json()}\n".encode()
-    elif suffix == ".csv":
-        frame, text = result.to_frame(), io.StringIO()
-        csv.writer(text).writerows(map(inert, row) for row in [frame.columns, *frame.to_numpy()])
-        content = text.getvalue().encode("utf-8-sig", "replace")
-    else:
-        content = picture(result.plot, suffix)
-    with replacing(path) as draft:
-        draft.write_bytes(content)
+    frame = result.to_frame()
+    write_table(path, [frame.columns, *frame.to_numpy()], result.to_json, result.plot)

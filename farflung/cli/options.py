@@ -1,58 +1,20 @@
-"""Options that commands share, each declared once.
+"""Options that commands share, each declared once, alone or in a group."""
 
-A group is a dataclass. Under ``@with_groups``, a command's parameter of that type stands for all
-of the group's options::
-
-    @app.command()
-    @with_groups
-    def solve(file: FileOptions, rules: RuleOptions, p: P = None) -> None:
-        problem = Question(file, rules).problem(p, "maxminmin")
-"""
-
-import inspect
-from collections.abc import Callable
-from dataclasses import dataclass, is_dataclass
-from functools import wraps
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from farflung.cli.lists import Labels, split
+import farflung as ff
+from farflung.cli.rules import Labels, gap_in, highs_options_in, labels_in, protect, split, start_in
 
 if TYPE_CHECKING:
     from farflung.read.options import Options
-    from farflung.sites import Sites
 
 _FILE = "Reading the file"
 _RULES = "Rules"
 _SEARCH = "Search"
-
-
-def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Spread each dataclass parameter of ``command`` into one option for each of its fields."""
-    parameters: list[inspect.Parameter] = []
-    groups: dict[str, tuple[Any, list[str]]] = {}
-    for name, parameter in inspect.signature(command, eval_str=True).parameters.items():
-        if isinstance(group := parameter.annotation, type) and is_dataclass(group):
-            fields = inspect.signature(group).parameters
-            groups[name] = group, list(fields)
-            parameters += fields.values()
-        else:
-            parameters.append(parameter)
-
-    @wraps(command)
-    def spread(**values: Any) -> None:
-        filled = {
-            name: group(**{field: values.pop(field) for field in fields})
-            for name, (group, fields) in groups.items()
-        }
-        command(**filled, **values)
-
-    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
-    vars(spread)["__signature__"] = inspect.Signature(keywords)
-    spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return spread
 
 
 def option(panel: str | None, metavar: str | None, help: str, *names: str) -> Any:
@@ -79,7 +41,10 @@ Then = Annotated[
 Formulation = Annotated[
     str | None, option(None, "NAME", "A MIP formulation, such as textbook.", "--formulation")
 ]
-AsJson = Annotated[bool, option(None, None, "Print JSON instead of the summary.", "--json")]
+Method = Annotated[
+    str, option(_SEARCH, "NAME", "auto, mip, native, heuristic or an algorithm's name.")
+]
+TimeLimit = Annotated[float | None, option(_SEARCH, "SECONDS", "Then stop with the best so far.")]
 
 
 @dataclass(frozen=True)
@@ -128,7 +93,6 @@ class FileOptions:
     ] = None
 
     def options(self) -> "Options":
-        from farflung.cli.rules import labels_in
         from farflung.read.options import Options
 
         given = {name: value for name, value in vars(self).items() if name != "file"}
@@ -137,11 +101,8 @@ class FileOptions:
         given["candidates"] = labels_in(self.candidates, None, "--candidates") or None
         return Options(**given)
 
-    def sites(self) -> "Sites":
-        from farflung.cli.rules import protect
-        from farflung.read.files import read_sites
-
-        return protect(read_sites(self.file, **vars(self.options())), self.candidates)
+    def sites(self) -> "ff.Sites":
+        return protect(ff.read_sites(self.file, **vars(self.options())), self.candidates)
 
 
 @dataclass(frozen=True)
@@ -182,25 +143,23 @@ class RuleOptions:
 
 
 @dataclass(frozen=True)
-class SearchOptions:
-    time_limit: Annotated[
-        float | None, option(_SEARCH, "SECONDS", "Then stop with the best so far.")
-    ] = None
-    gap: Annotated[str, option(_SEARCH, "SHARE", "Stop at this gap: 0.01 or 1%.")] = "0"
+class RunOptions:
+    time_limit: TimeLimit = None
     seed: Annotated[int, option(_SEARCH, "N", "For the heuristics and HiGHS.")] = 0
     threads: Annotated[int | None, option(_SEARCH, "N", "The most threads to use.")] = None
 
-    def keywords(self) -> dict[str, Any]:
-        from farflung.cli.rules import gap_in
 
+@dataclass(frozen=True)
+class SearchOptions(RunOptions):
+    gap: Annotated[str, option(_SEARCH, "SHARE", "Stop at this gap: 0.01 or 1%.")] = "0"
+
+    def keywords(self) -> dict[str, Any]:
         return vars(self) | {"gap": gap_in(self.gap)}
 
 
 @dataclass(frozen=True)
 class SolverOptions:
-    method: Annotated[
-        str, option(_SEARCH, "NAME", "auto, mip, native, heuristic or an algorithm's name.")
-    ] = "auto"
+    method: Method = "auto"
     formulation: Formulation = None
     start: Annotated[
         Labels, option(_SEARCH, "START", "A saved result, SITES, a heuristic's name, or none.")
@@ -210,9 +169,7 @@ class SolverOptions:
         list[str] | None, option(_SEARCH, "NAME=VALUE", "Passed on to HiGHS.")
     ] = None
 
-    def keywords(self, sites: "Sites") -> dict[str, Any]:
-        from farflung.cli.rules import highs_options_in, start_in
-
+    def keywords(self, sites: "ff.Sites") -> dict[str, Any]:
         return {
             "method": self.method,
             "formulation": self.formulation,

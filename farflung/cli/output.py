@@ -1,17 +1,18 @@
 """Where a result goes: the screen and files, checked before the solve and never lost after it."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 from urllib.parse import urlsplit
 
 import typer
 
-from farflung.cli.options import AsJson, option
+import farflung as ff
+from farflung.cli.options import option
 from farflung.cli.process import BAD_INPUT, complain
 from farflung.core.extras import require_geo
 from farflung.errors import InputError
@@ -20,16 +21,59 @@ from farflung.report.atomic import refuse_overwrite, replacing, require_writable
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
-    from farflung.core.status import Progress
-    from farflung.problem import Problem
-    from farflung.result import Result
-    from farflung.sites import Sites
-
 _ADVICE_SECONDS = 5
 
 
 @dataclass(frozen=True)
-class OutputOptions:
+class TableOutput:
+    output: Annotated[
+        list[Path] | None,
+        option(None, "FILE", "Save as .csv or .json, or .png, .svg or .pdf.", "-o", "--output"),
+    ] = None
+    as_json: Annotated[bool, option(None, None, "Print JSON instead of the summary.", "--json")] = (
+        False
+    )
+
+    def check_paths(self, inputs: list[Path]) -> None:
+        from farflung.report.write import known_suffix
+
+        for path in self.output or ():
+            known_suffix(path, inputs)
+            require_writable(path)
+
+    def deliver(
+        self, result: Any, write: Callable[[Path], None], *more: Callable[[], None]
+    ) -> None:
+        """Print and save. If one write fails, the rest go on and the full JSON is shown."""
+        text = result.to_json() if self.as_json else str(result)
+        faults = []
+        stream = sys.stdout
+        try:
+            print(text, flush=True)
+        except BrokenPipeError:
+            stream = sys.stderr  # the reader has seen enough, as with `| head`
+        except OSError as error:
+            faults.append(f"cannot write to standard output: {error.strerror}")
+            stream = sys.stderr
+        saves: list[Callable[[], None]] = [partial(write, path) for path in self.output or ()]
+        for save in [*saves, *more]:
+            try:
+                save()
+            except Exception as error:  # the other copies must still be made
+                faults.append(
+                    str(error) if isinstance(error, InputError) else f"cannot save: {error}"
+                )
+        if faults:
+            for fault in faults:
+                complain(fault)
+            if (everything := result.to_json()) != text or stream is sys.stderr:
+                with suppress(OSError):
+                    print(everything, file=stream, flush=True)
+            raise typer.Exit(BAD_INPUT)
+
+
+@dataclass(frozen=True)
+class OutputOptions(TableOutput):
     output: Annotated[
         list[Path] | None,
         option(
@@ -47,9 +91,8 @@ class OutputOptions:
         str | None,
         option(None, "NAME", "The map's background: none, an xyzservices name or a URL."),
     ] = None
-    as_json: AsJson = False
 
-    def check(self, sites: "Sites") -> None:
+    def check(self, sites: "ff.Sites") -> None:
         from farflung.report.write import checked_suffix
 
         for path in self.output or ():
@@ -61,40 +104,13 @@ class OutputOptions:
         elif self.tiles is not None:
             raise InputError("--tiles is only for --explore; add that, or leave it out")
 
-    def deliver(self, result: "Result", *more: Callable[[], None]) -> None:
-        writes: list[Callable[[], None]] = [partial(result.write, p) for p in self.output or ()]
+    def deliver_result(self, result: "ff.Result", *more: Callable[[], None]) -> None:
         if self.explore is not None:
-            writes.append(partial(_save_explore, result, self.explore, self.tiles))
-        writes += more
-        deliver(result.to_json() if self.as_json else str(result), writes, result.to_json)
+            more = partial(_save_explore, result, self.explore, self.tiles), *more
+        self.deliver(result, result.write, *more)
 
 
-def deliver(text: str, writes: Iterable[Callable[[], None]], in_full: Callable[[], str]) -> None:
-    """Print ``text`` and run ``writes``. If one fails, the rest go on and ``in_full`` is shown."""
-    faults = []
-    stream = sys.stdout
-    try:
-        print(text, flush=True)
-    except BrokenPipeError:
-        stream = sys.stderr  # the reader has seen enough, as with `| head`
-    except OSError as error:
-        faults.append(f"cannot write to standard output: {error.strerror}")
-        stream = sys.stderr
-    for write in writes:
-        try:
-            write()
-        except Exception as error:  # whatever went wrong, the other copies must still be made
-            faults.append(str(error) if isinstance(error, InputError) else f"cannot save: {error}")
-    if faults:
-        for fault in faults:
-            complain(fault)
-        if (everything := in_full()) != text or stream is sys.stderr:
-            with suppress(OSError):
-                print(everything, file=stream, flush=True)
-        raise typer.Exit(BAD_INPUT)
-
-
-def check_picture(path: Path, sites: "Sites") -> None:
+def check_picture(path: Path, sites: "ff.Sites") -> None:
     from farflung.report.write import PICTURES, checked_suffix
 
     if checked_suffix(path, sites) not in PICTURES:
@@ -102,14 +118,14 @@ def check_picture(path: Path, sites: "Sites") -> None:
     require_writable(path)
 
 
-def save_progress(result: "Result", path: Path) -> None:
+def save_progress(result: "ff.Result", path: Path) -> None:
     from farflung.report.figures import picture
 
     with replacing(path) as draft:
         draft.write_bytes(picture(result.plot_progress, path.suffix.lower()))
 
 
-def _check_explore(path: Path, others: list[Path], sites: "Sites") -> None:
+def _check_explore(path: Path, others: list[Path], sites: "ff.Sites") -> None:
     refuse_overwrite(path, sites._source.paths)
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: an interactive map is saved as .html")
@@ -138,7 +154,7 @@ def _map_options(tiles: str | None) -> dict[str, str | None]:
     return {"tiles": tiles}
 
 
-def _save_explore(result: "Result", path: Path, tiles: str | None) -> None:
+def _save_explore(result: "ff.Result", path: Path, tiles: str | None) -> None:
     with replacing(path) as draft:
         result.explore(**_map_options(tiles)).save(draft)
 
@@ -150,8 +166,8 @@ def advice(seconds: float, time_limit: float | None) -> str:
 
 @contextmanager
 def live_progress(
-    problem: "Problem", wanted: bool, time_limit: float | None
-) -> Iterator[Callable[["Progress"], None] | None]:
+    problem: "ff.Problem", wanted: bool, time_limit: float | None
+) -> Iterator[Callable[["ff.Progress"], None] | None]:
     """On a terminal, a line with the incumbent, bound and gap that is gone when the run ends.
 
     A run with no time limit may never end, so after a while the line says how to stop it.
@@ -163,7 +179,7 @@ def live_progress(
     from rich.console import Console
     from rich.text import Text
 
-    from farflung.report.wording import amount, unit_of
+    from farflung.report.summary import amount, unit_of
 
     class Advised(progress.Progress):
         def get_renderables(self) -> Iterator["RenderableType"]:
@@ -177,7 +193,7 @@ def live_progress(
     with Advised(*columns, console=console, transient=True, redirect_stdout=False) as line:
         task = line.add_task("starting", total=None)
 
-        def show(now: "Progress") -> None:
+        def show(now: "ff.Progress") -> None:
             value, bound = ("-" if x is None else amount(x, unit) for x in (now.value, now.bound))
             gap = "-" if now.gap is None else f"{now.gap:.2%}"
             text = f"best {value}  bound {bound}  gap {gap}"

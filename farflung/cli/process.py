@@ -80,7 +80,7 @@ def _warn(message: object) -> None:
 
 
 def _as_option(setting: re.Match[str]) -> str:
-    """The library names a mend as ``coords=['x', 'y']``; here that is ``--coords x,y``."""
+    """The library names a fix as ``coords=['x', 'y']``; here that is ``--coords x,y``."""
     name = setting[1].replace("_", "-")
     value = setting[2]
     if value in ("True", "False"):

@@ -8,6 +8,7 @@ from dataclasses import replace
 import farflung as ff
 from farflung.cli.counts import Count, count_in
 from farflung.cli.options import FileOptions, RuleOptions
+from farflung.cli.rules import budget_in, labels_in, linear_in, protect, quota_in, separation_in
 from farflung.errors import InputError
 
 
@@ -15,8 +16,7 @@ class Question:
     """The files are read once, and any number of problems may then be stated on them."""
 
     def __init__(self, file: FileOptions, rules: RuleOptions) -> None:
-        from farflung.cli.rules import labels_in, protect
-        from farflung.cli.spelling import Spelling
+        from farflung.cli.spelling import CriterionParser
 
         try:
             sites = file.sites()
@@ -37,19 +37,17 @@ class Question:
         self.rules = rules
         self.sites = protect(sites, rules.required, rules.forbidden, rules.existing)
         self.existing = [*labels_in(rules.existing, self.sites, "--existing"), *built]
-        self.spelling = Spelling(self.sites, demand)
+        self.parser = CriterionParser(self.sites, demand)
 
     def problem(self, p: str | None, objective: str, then: list[str] | None = None) -> ff.Problem:
-        first = self.spelling.objective(objective, "--objective")
+        first = self.parser.objective(objective, "--objective")
         return self.problem_of(None if p is None else count_in(p), [first, *self.tie_breaks(then)])
 
     def tie_breaks(self, then: list[str] | None) -> list[ff.Criterion]:
-        return [self.spelling.objective(text, "--then") for text in then or ()]
+        return [self.parser.objective(text, "--then") for text in then or ()]
 
     def problem_of(self, count: Count | None, stages: Sequence[ff.Criterion]) -> ff.Problem:
         """Without a count, a benchmark file's header may give one."""
-        from farflung.cli.rules import budget_in, labels_in, linear_in, quota_in, separation_in
-
         rules = self.rules
         if count is None and (count := self.sites._source.p) is None:
             raise InputError("say how many sites to choose, as in -p 5, -p 5..20 or -p any")
@@ -58,9 +56,9 @@ class Question:
             *(budget_in(rule, self.sites) for rule in rules.budget or ()),
             *(linear_in(rule, self.sites) for rule in rules.linear or ()),
             *([] if rules.coverage is None else [ff.Coverage(rules.coverage)]),
-            *(limit for rule in rules.rule or () for limit in self.spelling.rules(rule, "--rule")),
+            *(limit for rule in rules.rule or () for limit in self.parser.rules(rule, "--rule")),
         ]
-        if rules.demand is not None and not self.spelling.serves_demand:
+        if rules.demand is not None and not self.parser.serves_demand:
             raise InputError(
                 "--demand is only for covered(...) and travel, and neither is in use; name one in "
                 "--objective or --rule, or leave it out"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import os
 import re
 import sys
@@ -9,50 +10,66 @@ from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from farflung.cli.lists import Labels, split
+import farflung as ff
 from farflung.cli.process import complain
-from farflung.cli.spelling import column_named
-from farflung.constraints import Budget, Linear, Quota
 from farflung.errors import InputError
-from farflung.heuristics.starts import is_heuristic
-from farflung.read.selection import Spellings, read_selection
-from farflung.sites import Sites
+
+if TYPE_CHECKING:
+    from farflung.read.selection import Spellings
+
+Labels = list[str] | None
 
 _SIDES = {"<=": ["at_most"], ">=": ["at_least"], "=": ["at_least", "at_most"]}
 
 
-def labels_in(texts: Labels, sites: Sites | None, option: str) -> list[Hashable]:
+def split(text: str) -> list[str]:
+    """The items between commas. Double quotes protect an item that holds one."""
+    try:
+        return [item.strip() for item in next(csv.reader([text], skipinitialspace=True), [])]
+    except csv.Error as error:
+        raise InputError(f"cannot split {text[:60]!r} at its commas: {error}") from None
+
+
+def _spellings(sites: ff.Sites) -> Spellings:
+    from farflung.read.selection import Spellings
+
+    return Spellings(sites)
+
+
+def labels_in(texts: Labels, sites: ff.Sites | None, option: str) -> list[Hashable]:
     """Each text is a label, labels between commas, or @ and the name of a file of labels."""
     labels: list[Hashable] = []
-    spellings = Spellings(sites) if texts and sites else None
+    spellings = _spellings(sites) if texts and sites else None
     for text in texts or ():
         whole = spellings is not None and text in spellings
         if text.startswith("@") and not whole:
-            labels += read_selection(text[1:], sites)
+            labels += ff.read_selection(text[1:], sites)
         else:
             items = [text] if whole else list(filter(None, split(text)))
             labels += items if spellings is None else spellings.find(items, option)
     return labels
 
 
-def selection_in(texts: list[str], sites: Sites, option: str) -> list[Hashable]:
+def selection_in(texts: list[str], sites: ff.Sites, option: str) -> list[Hashable]:
     """As ``labels_in``, but a saved result needs no @."""
-    spellings = Spellings(sites)
+    spellings = _spellings(sites)
     saved = (".json", ".geojson", ".csv", ".txt")
     files = [t not in spellings and t[:1] != "@" and t.lower().endswith(saved) for t in texts]
     return labels_in(["@" * file + t for file, t in zip(files, texts, strict=True)], sites, option)
 
 
-def protect(sites: Sites, *options: Labels) -> Sites:
+def protect(sites: ff.Sites, *options: Labels) -> ff.Sites:
     """Note the files of labels that options name, so that no output replaces one."""
     names = (text.removeprefix("@") for texts in options for text in texts or ())
     paths = (*sites._source.other_paths, *(Path(name) for name in names if os.path.isfile(name)))
     return sites._from(replace(sites._source, other_paths=paths))
 
 
-def start_in(texts: Labels, sites: Sites) -> str | list[Hashable] | None:
+def start_in(texts: Labels, sites: ff.Sites) -> str | list[Hashable] | None:
+    from farflung.heuristics.starts import is_heuristic
+
     if not texts:
         return None
     if len(texts) == 1 and (is_heuristic(name := texts[0].lower()) or name == "none"):
@@ -109,31 +126,33 @@ def _rule(text: str, option: str, example: str) -> tuple[str, dict[str, Any]]:
     return match[1].strip(), dict.fromkeys(sides, _number(match[3], option))
 
 
-def _column(name: str, sites: Sites, option: str) -> Hashable:
+def column_in(name: str, sites: ff.Sites, option: str) -> Hashable:
+    from farflung.cli.spelling import column_named
+
     return column_named(name, list(sites.attributes.columns), option)
 
 
-def quota_in(text: str, sites: Sites) -> Quota:
+def quota_in(text: str, sites: ff.Sites) -> ff.Quota:
     subject, limits = _rule(text, "--quota", "region<=2")
     if ":" not in subject or subject in sites.attributes.columns:
-        return Quota(_column(subject, sites, "--quota"), **limits)
+        return ff.Quota(column_in(subject, sites, "--quota"), **limits)
     name, written = map(str.strip, subject.split(":", 1))
-    column = _column(name, sites, "--quota")
+    column = column_in(name, sites, "--quota")
     group = written if written in set(sites.attributes[column].tolist()) else _typed(written)
-    return Quota(column, **{side: {group: limit} for side, limit in limits.items()})
+    return ff.Quota(column, **{side: {group: limit} for side, limit in limits.items()})
 
 
-def budget_in(text: str, sites: Sites) -> Budget:
+def budget_in(text: str, sites: ff.Sites) -> ff.Budget:
     subject, limits = _rule(text, "--budget", "cost<=300")
-    return Budget(_column(subject, sites, "--budget"), **limits)
+    return ff.Budget(column_in(subject, sites, "--budget"), **limits)
 
 
-def linear_in(text: str, sites: Sites) -> Linear:
+def linear_in(text: str, sites: ff.Sites) -> ff.Linear:
     subject, limits = _rule(text, "--linear", "A,B,2*C<=2")
-    spellings = Spellings(sites)
+    spellings = _spellings(sites)
     coefficients = dict[Hashable, float]()
     for term in split(subject):
         factor, name = term.split("*", 1) if "*" in term and term not in spellings else ("1", term)
         (label,) = spellings.find([name], "--linear")
         coefficients[label] = coefficients.get(label, 0) + _number(factor, "--linear")
-    return Linear(coefficients, name=text.strip(), **limits)
+    return ff.Linear(coefficients, name=text.strip(), **limits)

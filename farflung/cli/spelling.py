@@ -13,7 +13,6 @@
 import math
 import re
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NoReturn
 
@@ -53,50 +52,27 @@ def column_named(name: str, columns: Sequence[Hashable], option: str) -> Hashabl
     return name if name in columns else alike[0]
 
 
-@dataclass
-class Spelling:
-    """Reads criteria on ``sites``. ``covered`` and ``travel`` serve ``demand``, if there is one."""
+class CriterionParser:
+    """Recursive descent, for criteria on ``sites``. A plain number is a sum without parts."""
 
-    sites: Sites
-    demand: Any = None
-    serves_demand: bool = False  # whether anything read so far does
+    def __init__(self, sites: Sites, demand: Any = None) -> None:
+        self.sites = sites
+        self.demand = demand  # whom ``covered`` and ``travel`` serve
+        self.serves_demand = False  # whether anything read so far does
 
     def objective(self, text: str, option: str) -> Criterion:
-        reader = _Reader(self, text, option)
-        criterion = reader.objective()
-        reader.finish()
-        return criterion
+        return self.objectives(text, option, several=False)[0]
 
-    def objectives(self, text: str, option: str) -> list[Criterion]:
-        """Several, between commas."""
-        reader = _Reader(self, text, option)
-        criteria = [reader.objective()]
-        while reader.take(","):
-            criteria.append(reader.objective())
-        reader.finish()
+    def objectives(self, text: str, option: str, several: bool = True) -> list[Criterion]:
+        """Several stand between commas."""
+        self.begin(text, option)
+        criteria = [self.maximised_sum()]
+        while several and self.take(","):
+            criteria.append(self.maximised_sum())
+        self.finish()
         return criteria
 
-    def rules(self, text: str, option: str) -> list[Limit]:
-        """One rule, or two for an equation or a range."""
-        return _Reader(self, text, option).rules()
-
-    def site_columns(self) -> list[Hashable]:
-        return list(self.sites.attributes.columns)
-
-    def demand_columns(self) -> list[Hashable]:
-        if self.demand is None:
-            return self.site_columns()
-        if isinstance(self.demand, Sites):
-            return list(self.demand.attributes.columns)
-        distances = set(map(str, self.sites.labels))
-        return [name for name in self.demand.columns if name not in distances]
-
-
-class _Reader:
-    """Recursive descent through one text. A plain number is a sum without parts."""
-
-    def __init__(self, spelling: Spelling, text: str, option: str) -> None:
-        self.spelling = spelling
+    def begin(self, text: str, option: str) -> None:
         self.text = text
         self.option = option
         self.at = 0
@@ -135,20 +111,22 @@ class _Reader:
             if re.match(pattern, self.text[place:]):
                 self.fail(fault)
 
-    def objective(self) -> Criterion:
+    def maximised_sum(self) -> Criterion:
         start = self.place()
         whole = self.sum()
         if not whole.parts:
             if not re.match(r"\s*,(?!\d)", self.text[self.at :]):
                 self.finish()
             self.fail("a number alone is no objective; name a criterion, such as maxminmin", start)
-        if measure := _pushed_wrongly(whole):
-            mend = f"subtract it, as in '-{measure}'" if measure._push == DOWN else "drop its minus"
-            self.refuse_push(measure, f"and an objective is maximised; {mend}")
+        if measure := whole._pushed_wrongly():
+            fix = f"subtract it, as in '-{measure}'" if measure._push == DOWN else "drop its minus"
+            self.refuse_push(measure, f"and an objective is maximised; {fix}")
         weight, first = whole.parts[0]
         return first if (len(whole.parts), weight, whole.constant) == (1, 1, 0) else whole
 
-    def rules(self) -> list[Limit]:
+    def rules(self, text: str, option: str) -> list[Limit]:
+        """One rule, or two for an equation or a range."""
+        self.begin(text, option)
         sides = [self.sum()]
         signs = []
         while sign := self.take("<=|>=|==?(?![<>])"):
@@ -171,14 +149,14 @@ class _Reader:
             if not right.parts:
                 self.fail("this compares two numbers; name a criterion, as in 'count <= 5'", 0)
             return self.limit(right, -way, left)
-        if measure := _pushed_wrongly((way * (left - right))._as_sum()):
+        if measure := (way * (left - right))._pushed_wrongly():
             sign = "<=" if measure._push == DOWN else ">="
             self.refuse_push(measure, f"so limit it from the other side: '{measure} {sign} ...'")
         return left >= right if way == UP else left <= right
 
-    def refuse_push(self, measure: Measure, mend: str) -> NoReturn:
+    def refuse_push(self, measure: Measure, fix: str) -> NoReturn:
         way = "down" if measure._push == DOWN else "up"
-        self.fail(f"{measure} may only be pushed {way}, {mend}", self.places[measure._key])
+        self.fail(f"{measure} may only be pushed {way}, {fix}", self.places[measure._key])
 
     def sum(self) -> WeightedSum:
         whole = self.product()
@@ -231,28 +209,28 @@ class _Reader:
         name = self.take(_NAME).lower()
         if not name:
             self.refuse_name()
+        self.serves_demand |= name in ("covered", "travel")
         if name == "total":
             self.open("total(cost)")
-            return Total(self.column(self.spelling.site_columns(), "the sites"))
+            return Total(self.column(list(self.sites.attributes), "the sites"))
         if name == "covered":
             self.open("covered(300) or covered(300, population)")
             if (radius := self.number()) is None:
                 self.fail("covered needs a radius first, as in covered(300, population)")
             if self.take(","):
-                return Covered(radius, self.weight(), self.demand())
+                return Covered(radius, self.weight(), self.demand)
             self.close()
-            return Covered(radius, None, self.demand())
+            return Covered(radius, None, self.demand)
         self.take(r"\(\s*\)")
         if name == "travel":
-            weight = self.weight() if self.take(r"\(") else None
-            return Travel(weight, self.demand())
+            return Travel(self.weight() if self.take(r"\(") else None, self.demand)
         return Count() if name == "count" else Spread(name)
 
     def refuse_name(self) -> NoReturn:
         place = self.place()
         if not (word := self.take(r"\w+(?:-\w+(?![\w(]))*")):
             self.fail("expected a number or a criterion, such as maxminmin or total(cost)")
-        if headers.key(word) in (headers.key(str(name)) for name in self.spelling.site_columns()):
+        if headers.key(word) in (headers.key(str(name)) for name in list(self.sites.attributes)):
             self.fail(f"{word!r} is a column; for its sum, write total({word})", place)
         self.fail(str(unknown_name("criterion", word, _NAMES)), place)
 
@@ -264,13 +242,13 @@ class _Reader:
         if not self.take(r"\)"):
             self.fail("expected ')' to close the bracket")
 
-    def demand(self) -> Any:
-        self.spelling.serves_demand = True
-        return self.spelling.demand
-
     def weight(self) -> Hashable:
-        owner = "the sites" if self.spelling.demand is None else "--demand"
-        return self.column(self.spelling.demand_columns(), owner)
+        if self.demand is None:
+            return self.column(list(self.sites.attributes), "the sites")
+        if isinstance(self.demand, Sites):
+            return self.column(list(self.demand.attributes), "--demand")
+        distances = set(map(str, self.sites.labels))
+        return self.column([name for name in self.demand if name not in distances], "--demand")
 
     def column(self, columns: list[Hashable], owner: str) -> Hashable:
         """A column and the closing bracket. Its exact name needs no quotes, whatever it holds."""
@@ -296,7 +274,3 @@ class _Reader:
             depth += {"(": 1, ")": -1}.get(self.text[self.at], 0)
             self.at += 1
         return self.text[start : self.at].strip()
-
-
-def _pushed_wrongly(whole: WeightedSum) -> Measure | None:
-    return next((measure for weight, measure in whole.parts if weight * measure._push < 0), None)

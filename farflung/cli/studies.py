@@ -1,105 +1,64 @@
 """``compare``, ``alternatives``, ``histogram``, ``tradeoff``, ``sweep`` and ``generate``."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
 import farflung as ff
 from farflung.cli.counts import counts_in
-from farflung.cli.lists import split
 from farflung.cli.options import (
-    AsJson,
     FileOptions,
+    Method,
     Objective,
     P,
     RuleOptions,
+    RunOptions,
     SearchOptions,
     Then,
+    TimeLimit,
     option,
-    with_groups,
 )
-from farflung.cli.output import deliver
+from farflung.cli.output import TableOutput
 from farflung.cli.process import INTERRUPTED, NO_SOLUTION
 from farflung.cli.question import Question
+from farflung.cli.root import command
+from farflung.cli.rules import split
 from farflung.core.checks import unknown_name
 from farflung.errors import InputError
-from farflung.report.atomic import replacing, require_writable
+from farflung.report.atomic import replacing
 
-if TYPE_CHECKING:
-    from farflung.sites import Sites
-    from farflung.studies import Study
-
-_EXAMPLES = {
-    "compare": "towns.csv -p 6 -o objectives.png",
-    "alternatives": "towns.csv -p 6 --within 0.02 --limit 50 -o choices.csv",
-    "histogram": "towns.csv -p 3 -o values.png",
-    "tradeoff": "towns.csv -p 6 --against '-total(cost)' -o frontier.csv -o frontier.png",
-    "sweep": "towns.csv -p 4-8,12 --objective maxminmin,maxsumsum -o runs.jsonl -o runs.csv",
-    "generate": "GEO 100 --seed 3 -o points.csv",
-}
-
-TimeLimit = Annotated[float | None, option(None, "SECONDS", "Then stop with what is known.")]
-Method = Annotated[str, option(None, "NAME", "auto, mip, native, heuristic or an algorithm.")]
-Seed = Annotated[int, option(None, "N", "For the random choices.")]
+_study = partial(command, rich_help_panel="Studies")
 
 
-@dataclass(frozen=True)
-class _Effort:
-    time_limit: TimeLimit = None
-    seed: Seed = 0
-    threads: Annotated[int | None, option(None, "N", "The most threads to use.")] = None
+def _deliver(out: TableOutput, study: "ff.studies.Study") -> None:
+    out.deliver(study, study.write)
+    if not len(study.table):
+        raise typer.Exit(NO_SOLUTION)
 
 
-@dataclass(frozen=True)
-class _Output:
-    output: Annotated[
-        list[Path] | None,
-        option(None, "FILE", "Save as .csv or .json, or .png, .svg or .pdf.", "-o", "--output"),
-    ] = None
-    as_json: AsJson = False
-
-    def check(self, sites: "Sites") -> None:
-        from farflung.studies.study import study_suffix
-
-        for path in self.output or ():
-            study_suffix(path, (sites,))
-            require_writable(path)
-
-    def deliver(self, study: "Study") -> None:
-        writes = [partial(study.write, path) for path in self.output or ()]
-        deliver(study.to_json() if self.as_json else str(study), writes, study.to_json)
-        if not len(study.table):
-            raise typer.Exit(NO_SOLUTION)
-
-
-def register(app: typer.Typer) -> None:
-    for command in (compare, alternatives, histogram, tradeoff, sweep, generate):
-        example = f"Example:\n\nfarflung {command.__name__} {_EXAMPLES[command.__name__]}"
-        app.command(epilog=example, rich_help_panel="Studies")(with_groups(command))
-
-
+@_study("towns.csv -p 6 -o objectives.png")
 def compare(
     *,
     file: FileOptions,
     p: P = None,
     method: Annotated[str, option(None, "NAME", "As for solve; or joint, one search.")] = "auto",
     ties: Annotated[bool, option(None, None, "Average over all tied optima.", "--ties")] = False,
-    out: _Output,
-    effort: _Effort,
+    out: TableOutput,
+    run: RunOptions,
     rules: RuleOptions,
 ) -> None:
     """Solve for all four objectives, and score each solution by the others."""
     problem = Question(file, rules).problem(p, "maxminmin")
-    out.check(problem.sites)
-    out.deliver(ff.compare(problem, method=method, ties=ties, **vars(effort)))
+    out.check_paths(problem.sites._source.paths)
+    _deliver(out, ff.compare(problem, method=method, ties=ties, **vars(run)))
 
 
+@_study("towns.csv -p 6 --within 0.02 --limit 50 -o choices.csv")
 def alternatives(
     *,
     file: FileOptions,
@@ -108,16 +67,17 @@ def alternatives(
     then: Then = None,
     within: Annotated[float, option(None, "SHARE", "Of the optimum; 0.02 is 2%.")] = 0.0,
     limit: Annotated[int, option(None, "N", "The most selections to list.")] = 1000,
-    out: _Output,
-    effort: _Effort,
+    out: TableOutput,
+    run: RunOptions,
     rules: RuleOptions,
 ) -> None:
     """List all optimal selections, or all that come close."""
     problem = Question(file, rules).problem(p, objective, then)
-    out.check(problem.sites)
-    out.deliver(ff.alternatives(problem, limit=limit, within=within, **vars(effort)))
+    out.check_paths(problem.sites._source.paths)
+    _deliver(out, ff.alternatives(problem, limit=limit, within=within, **vars(run)))
 
 
+@_study("towns.csv -p 3 -o values.png")
 def histogram(
     *,
     file: FileOptions,
@@ -125,15 +85,16 @@ def histogram(
     objective: Objective = "maxminmin",
     bins: Annotated[int, option(None, "N", "How many bins.")] = 20,
     time_limit: TimeLimit = None,
-    out: _Output,
+    out: TableOutput,
     rules: RuleOptions,
 ) -> None:
     """Count the values of all selections of a small problem."""
     problem = Question(file, rules).problem(p, objective)
-    out.check(problem.sites)
-    out.deliver(ff.studies.histogram(problem, bins=bins, time_limit=time_limit))
+    out.check_paths(problem.sites._source.paths)
+    _deliver(out, ff.studies.histogram(problem, bins=bins, time_limit=time_limit))
 
 
+@_study("towns.csv -p 6 --against '-total(cost)' -o frontier.csv -o frontier.png")
 def tradeoff(
     *,
     file: FileOptions,
@@ -150,20 +111,21 @@ def tradeoff(
         float, option(None, "R", "The least rise per point, in separation or --against.")
     ] = 0.0,
     method: Method = "auto",
-    out: _Output,
-    effort: _Effort,
+    out: TableOutput,
+    run: RunOptions,
     rules: RuleOptions,
 ) -> None:
     """Trace an objective against a second one, or else against the minimum separation."""
     question = Question(file, rules)
-    second = None if against is None else question.spelling.objective(against, "--against")
+    second = None if against is None else question.parser.objective(against, "--against")
     if objective is None:
         objective = "maxsumsum" if second is None else "maxminmin"
     problem = question.problem(p, objective, then)
-    out.check(problem.sites)
-    out.deliver(ff.tradeoff(problem, against=second, step=step, method=method, **vars(effort)))
+    out.check_paths(problem.sites._source.paths)
+    _deliver(out, ff.tradeoff(problem, against=second, step=step, method=method, **vars(run)))
 
 
+@_study("towns.csv -p 4-8,12 --objective maxminmin,maxsumsum -o runs.jsonl -o runs.csv")
 def sweep(
     *,
     file: FileOptions,
@@ -177,20 +139,22 @@ def sweep(
     start: Annotated[str | None, option(None, "LIST", "Heuristics' names, or none.")] = None,
     workers: Annotated[int | None, option(None, "N", "Local processes; one a core.")] = None,
     dask: Annotated[str | None, option(None, "ADDRESS", "Run on this Dask scheduler.")] = None,
-    out: _Output,
+    out: TableOutput,
     search: SearchOptions,
     rules: RuleOptions,
 ) -> None:
     """Solve every combination of the lists. With -o FILE.jsonl, a second run resumes the first."""
     counts: list[Any] = [None] if p is None else counts_in(p)
     question = Question(file, rules)
-    firsts = question.spelling.objectives(_unquoted(objective), "--objective")
+    if "(" not in objective:  # bare names may have quotes around each, as in every list
+        objective = objective.replace('"', "")
+    firsts = question.parser.objectives(objective, "--objective")
     later = question.tie_breaks(then)
     journals = [path for path in out.output or () if path.suffix.lower() == ".jsonl"]
     if len(journals) > 1:
         raise InputError("a sweep resumes from one .jsonl file; drop the others")
     out = replace(out, output=[path for path in out.output or () if path not in journals])
-    out.check(question.sites)
+    out.check_paths(question.sites._source.paths)
     problems = [
         question.problem_of(count, [first, *later]) for first, count in product(firsts, counts)
     ]
@@ -206,7 +170,7 @@ def sweep(
     with _cluster(dask) as client:
         journal = journals[0] if journals else None
         study = ff.sweep(scenarios, executor=client, workers=workers, output=journal, **keywords)
-    out.deliver(study)
+    _deliver(out, study)
     if study.stop_reason == "interrupted":
         raise typer.Exit(INTERRUPTED)
     if (study.table["status"] == "failed").any() or not any(study.table["selected"]):
@@ -230,34 +194,26 @@ def _check_names(problems: "list[ff.Problem]", lists: dict[str, list[str]]) -> N
             raise unknown_name("formulation", name, known)
 
 
-def _unquoted(objectives: str) -> str:
-    """A list of bare names may have quotes around each, as every list may."""
-    return objectives if "(" in objectives else objectives.replace('"', "")
-
-
-@contextmanager
-def _cluster(address: str | None) -> Iterator[Any]:
+def _cluster(address: str | None) -> AbstractContextManager[Any]:
     if address is None:
-        yield None
-        return
+        return nullcontext()
     try:
         from distributed import Client
 
-        client = Client(address)
+        return cast("AbstractContextManager[Any]", Client(address))
     except ImportError:
         raise InputError("--dask needs Dask: pip install 'farflung[dask]'") from None
     except (OSError, ValueError) as error:
         raise InputError(f"--dask {address}: {error}; give a running scheduler's address") from None
-    with client:
-        yield client
 
 
+@_study("GEO 100 --seed 3 -o points.csv")
 def generate(
     *,
     kind: Annotated[str, typer.Argument(help="GEO, WGEO, EXP, AEXP, RAN or DSUB.")],
     n: Annotated[int, typer.Argument(help="How many sites.")],
     output: Annotated[Path, option(None, "FILE", "A .csv file.", "-o", "--output")],
-    seed: Seed = 0,
+    seed: Annotated[int, option(None, "N", "For the random choices.")] = 0,
 ) -> None:
     """Write a random instance of one of Pisinger's classes: GEO as points, the rest as a matrix."""
     import pandas as pd

@@ -4,12 +4,12 @@ import json
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, is_dataclass
 from textwrap import fill
+from typing import Any
 
 import numpy as np
 
 from farflung.core.status import Status, StopReason, relative_gap
-from farflung.report.summary import bound_facts, fact_lines, method_fact, printable
-from farflung.report.wording import amount
+from farflung.report.summary import amount, bound_facts, fact_lines, method_fact, printable
 
 _LISTED = 20
 _LINE_WIDTH = 100
@@ -34,7 +34,7 @@ class Answer(ABC):
 
     def to_json(self) -> str:
         """Everything as JSON text. Labels that JSON has no type for become text."""
-        return json.dumps({**_plain_fields(self), "gap": self.gap}, indent=2, default=_plain)
+        return json.dumps({**_plain(self), "gap": self.gap}, indent=2, default=_plain)
 
     @property
     def _edited_value(self) -> float | None:
@@ -51,7 +51,9 @@ class Answer(ABC):
             lines = [f"{self.status}: no {heading} for {self.objective}", ""]
         else:
             lines = [f"{self.status}: {self.objective} = {amount(self.value)}", ""]
-        facts = bound_facts(self.bound, self.gap, self._edited_value)
+        edited = self._edited_value
+        facts = [] if edited is None else [("edited objective", amount(edited))]
+        facts += bound_facts(self.bound, self.gap, None)
         if self.guarantee is not None:
             facts.append(("guarantee", f"within a factor of {self.guarantee:.4g} of the optimum"))
         facts.append(method_fact(self.method, self.seconds, self.stop_reason))
@@ -62,13 +64,8 @@ class Answer(ABC):
         return "\n".join(lines + fact_lines(facts))
 
 
-def _plain_fields(record: object) -> dict[str, object]:
-    assert is_dataclass(record)
-    names = [field.name for field in fields(record) if not field.name.startswith("_")]
-    return {name: getattr(record, name) for name in names}
-
-
-def _plain(thing: object) -> object:
+def _plain(thing: object) -> Any:
     if is_dataclass(thing):
-        return _plain_fields(thing)
+        names = [field.name for field in fields(thing) if not field.name.startswith("_")]
+        return {name: getattr(thing, name) for name in names}
     return thing.item() if isinstance(thing, np.generic) else str(thing)

@@ -10,11 +10,10 @@ import numpy as np
 
 from farflung.core.arrays import Floats, Ints
 from farflung.core.extras import require_geo
-from farflung.report.chosen import chosen_frame, neighbours
+from farflung.report.chosen import chosen_frame
 from farflung.report.figures import CHOSEN_COLOUR, CONTRAST_COLOUR, DEMAND_COLOUR, EXISTING_COLOUR
-from farflung.report.layout import Layout, demand_places, layout_of, path_between
+from farflung.report.layout import Layout, closest_pair, demand_places, layout_of, roles_of
 from farflung.report.summary import headline, printable
-from farflung.report.wording import amount
 
 if TYPE_CHECKING:
     import folium
@@ -46,33 +45,24 @@ class _Dots(NamedTuple):
 def interactive_map(result: Result, options: dict[str, Any]) -> folium.Map:
     require_geo("an interactive map", "folium", error=ImportError)
     import folium
-    from branca.element import MacroElement, Template
+    from branca.element import MacroElement
 
     layout = layout_of(result, unproject=True)
     view = _View(layout)
     caption = [headline(result)]
-    defaults: dict[str, Any]
     if layout.west is None:
         caption.append(printable(", ".join(filter(None, layout.axes))))
-        defaults = {"tiles": None, "crs": "Simple"}
-    else:
-        defaults = {"tiles": None, "control_scale": True}
-    chart = folium.Map(**{"prefer_canvas": True, "zoom_snap": 0.5, **defaults, **options})
+    defaults: dict[str, Any] = {"prefer_canvas": True, "zoom_snap": 0.5, "tiles": None}
+    defaults |= {"crs": "Simple"} if layout.west is None else {"control_scale": True}
+    chart = folium.Map(**defaults | options)
     if layout.west is not None and "tiles" not in options:
         chart.add_child(_base_map(options))
     data = [caption, _all_dots(result, view), _closest_pair(result, view)]
-    drawing = MacroElement()
-    drawing._template = Template(
-        "{% macro script(this, kwargs) %}"
-        "({{ this.code }})({{ this._parent.get_name() }}, ...{{ this.data }});"
-        "{% endmacro %}"
-    )
-    drawing.code = files(__package__).joinpath("explore.js").read_text(encoding="utf-8")
-    drawing.data = json.dumps(data, separators=(",", ":")).translate(_ESCAPES)
+    escaped = json.dumps(data, separators=(",", ":")).translate(_ESCAPES)
     if "location" not in options:
         corners = np.array([layout.xy.min(axis=0), layout.xy.max(axis=0)])
         chart.fit_bounds(view.places(corners), padding=(30, 30), max_zoom=17)
-    chart.add_child(drawing)
+    chart.add_child(_scripted(MacroElement(), "explore.js", f"...{escaped}"))
     return chart
 
 
@@ -81,7 +71,6 @@ def _base_map(options: dict[str, Any]) -> Any:
 
     A page that is opened from disk sends no Referer, which OpenStreetMap's own servers demand.
     """
-    from branca.element import Template
     from folium.elements import JSCSSMixin
 
     layer = JSCSSMixin()
@@ -91,14 +80,22 @@ def _base_map(options: dict[str, Any]) -> Any:
     ]
     layer.default_css = [("maplibre_css", f"{_MAPLIBRE}.css")]
     # MapLibre's zoom is one less than Leaflet's, and at least 0.
-    layer.zooms = [options.get("min_zoom") or 1, options.get("max_zoom") or 19]
-    layer.code = files(__package__).joinpath("base_map.js").read_text(encoding="utf-8")
-    layer._template = Template(
+    zooms = f"{options.get('min_zoom') or 1}, {options.get('max_zoom') or 19}"
+    return _scripted(layer, "base_map.js", zooms)
+
+
+def _scripted(element: Any, script: str, arguments: str) -> Any:
+    """Have a folium element call the function in the file ``script``, with its map first."""
+    from branca.element import Template
+
+    element.code = files(__package__).joinpath(script).read_text(encoding="utf-8")
+    element.arguments = arguments
+    element._template = Template(
         "{% macro script(this, kwargs) %}"
-        "({{ this.code }})({{ this._parent.get_name() }}, {{ this.zooms | join(', ') }});"
+        "({{ this.code }})({{ this._parent.get_name() }}, {{ this.arguments }});"
         "{% endmacro %}"
     )
-    return layer
+    return element
 
 
 class _View:
@@ -121,13 +118,9 @@ class _View:
 
 def _all_dots(result: Result, view: _View) -> list[_Dots]:
     """From the bottom of the map to its top."""
-    problem = result.problem
     xy = view.layout.xy
-    chosen = problem.sites._positions(result.selected, "selected")
-    existing = problem._positions("existing")
-    forbidden = problem._positions("forbidden")
-    others = np.delete(np.arange(len(xy)), np.concatenate([chosen, existing, forbidden]))
-    attributes = problem.sites.attributes
+    others, forbidden, existing, chosen = roles_of(result)
+    attributes = result.problem.sites.attributes
     demand = demand_places(result, view.layout)
     shown = _thinned(demand)
     title = _title("demand", len(shown), len(demand))
@@ -150,14 +143,11 @@ def _all_dots(result: Result, view: _View) -> list[_Dots]:
 
 def _closest_pair(result: Result, view: _View) -> list[Any] | None:
     """Its title, its colour and the pieces of the line, which may leave the map on one side."""
-    chosen, nearest, distance = neighbours(result)
-    if not len(chosen) or np.isnan(distance).any():
+    if not (pair := closest_pair(result, view.layout)):
         return None
-    closest = int(distance.argmin())
-    path = path_between(view.layout, [chosen[closest], nearest[closest]])
+    title, path = pair
     pieces = np.split(path, np.flatnonzero(np.isnan(path[:, 0])))
     lines = [view.places(piece[~np.isnan(piece[:, 0])]) for piece in pieces]
-    title = f"closest pair, {amount(distance[closest], result.problem.sites.unit)}"
     return [title, CONTRAST_COLOUR, lines]
 
 

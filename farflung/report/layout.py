@@ -8,7 +8,8 @@ import numpy as np
 
 from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.projection import to_degrees
-from farflung.report.chosen import axis_names
+from farflung.report.chosen import axis_names, neighbours
+from farflung.report.summary import amount
 from farflung.sites import Sites
 
 if TYPE_CHECKING:
@@ -55,10 +56,10 @@ def layout_of(result: Result, unproject: bool = False) -> Layout:
     """With ``unproject``, sites in a known projection are laid out in degrees too."""
     sites = result.problem.sites
     if (degrees := degrees_of(sites) if unproject else sites._degrees) is not None:
-        west = _cut(degrees[:, 1])
+        west = _seam_longitude(degrees[:, 1])
         return Layout(_on_the_map(degrees, west), ("longitude", "latitude"), west)
     if sites.points is None or sites.points.shape[1] > 2:
-        return Layout(_scaled_down(sites), ("MDS 1 (distances are approximate)", "MDS 2"))
+        return Layout(_landmark_mds(sites), ("MDS 1 (distances are approximate)", "MDS 2"))
     names = sites._source.columns
     names = names if len(names) == sites.points.shape[1] else tuple(axis_names(result))
     if len(names) == 1:
@@ -66,7 +67,7 @@ def layout_of(result: Result, unproject: bool = False) -> Layout:
     return Layout(sites.points, (names[0], names[1]))
 
 
-def _cut(longitudes: Floats) -> float:
+def _seam_longitude(longitudes: Floats) -> float:
     """The middle of the widest empty band; the date line if the sites circle the globe."""
     around = np.sort((longitudes + 180) % 360 - 180)
     gaps = np.diff(around, prepend=around[-1] - 360)
@@ -74,7 +75,7 @@ def _cut(longitudes: Floats) -> float:
     return float(around[widest] - gaps[widest] / 2) if gaps[widest] > 30 else -180.0
 
 
-def _scaled_down(sites: Sites) -> Floats:
+def _landmark_mds(sites: Sites) -> Floats:
     """Classical MDS on some landmarks, with the other sites placed by their distances to those."""
     everyone = np.arange(len(sites))
     landmarks = np.sort(np.random.default_rng(0).permutation(everyone)[:_LANDMARKS])
@@ -97,7 +98,25 @@ def _scaled_down(sites: Sites) -> Floats:
     return np.asarray(scale * np.vstack(parts))
 
 
-def path_between(layout: Layout, ends: list[int]) -> Floats:
+def roles_of(result: Result) -> tuple[Ints, Ints, Ints, Ints]:
+    """The positions of the unchosen candidates, and of the forbidden, existing and chosen sites."""
+    problem = result.problem
+    chosen = problem.sites._positions(result.selected, "selected")
+    marked = problem._positions("forbidden"), problem._positions("existing"), chosen
+    return np.delete(np.arange(len(problem.sites)), np.concatenate(marked)), *marked
+
+
+def closest_pair(result: Result, layout: Layout) -> tuple[str, Floats] | None:
+    """Its entry in the legend, and the line between the two."""
+    chosen, nearest, distance = neighbours(result)
+    if not len(chosen) or np.isnan(distance).any():
+        return None
+    at = int(distance.argmin())
+    title = f"closest pair, {amount(distance[at], result.problem.sites.unit)}"
+    return title, _path_between(layout, [chosen[at], nearest[at]])
+
+
+def _path_between(layout: Layout, ends: list[int]) -> Floats:
     """A straight line, or a great circle that breaks where it leaves the map."""
     if layout.west is None:
         return layout.xy[ends]

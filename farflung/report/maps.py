@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from farflung.report.chosen import neighbours
 from farflung.report.figures import (
     CHOSEN_COLOUR,
     CONTRAST_COLOUR,
@@ -15,9 +14,8 @@ from farflung.report.figures import (
     axes_or_new,
     set_title,
 )
-from farflung.report.layout import Layout, demand_places, layout_of, path_between
+from farflung.report.layout import Layout, closest_pair, demand_places, layout_of, roles_of
 from farflung.report.summary import headline, printable
-from farflung.report.wording import amount
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,14 +28,9 @@ _NAMED_SITES = 30
 def draw_map(result: Result, ax: Axes | None) -> Axes:
     ax = axes_or_new(ax)
     layout = layout_of(result)
-    problem = result.problem
-    sites = problem.sites
     xy = layout.xy
-    chosen, nearest, distance = neighbours(result)
-    existing = problem._positions("existing")
-    forbidden = problem._positions("forbidden")
-    others = np.delete(np.arange(len(sites)), np.concatenate([chosen, existing, forbidden]))
-    small = np.clip(6000 / len(sites), 1, 16)
+    others, forbidden, existing, chosen = roles_of(result)
+    small = np.clip(6000 / len(xy), 1, 16)
     large = np.clip(3000 / max(len(result.selected), 1), 8, 60)
     for name, positions, marker, size, colour in (
         ("candidates", others, "o", small, "0.7"),
@@ -50,12 +43,14 @@ def draw_map(result: Result, ax: Axes | None) -> Axes:
             dots = ax.scatter(x, y, s=size, c=colour, marker=marker, lw=0, label=name)
             dots.set_rasterized(len(positions) > 5000)
             dots.set_zorder(3 if name in ("existing", "chosen") else 1)
-    _draw_demand(ax, result, layout)
-    if len(chosen) and not np.isnan(distance).any():
-        closest = int(distance.argmin())
-        path = path_between(layout, [chosen[closest], nearest[closest]])
-        label = f"closest pair, {amount(distance[closest], sites.unit)}"
-        ax.plot(*path.T, color=CONTRAST_COLOUR, lw=2, zorder=2, label=label)
+    if len(places := demand_places(result, layout)):
+        x, y = places.T
+        area = np.clip(6000 / len(x), 1, 20)
+        dots = ax.scatter(x, y, s=area, c=DEMAND_COLOUR, marker="+", lw=0.8, label="demand")
+        dots.set_rasterized(len(x) > 5000)
+    if pair := closest_pair(result, layout):
+        title, path = pair
+        ax.plot(*path.T, color=CONTRAST_COLOUR, lw=2, zorder=2, label=title)
     if len(chosen) <= _NAMED_SITES:
         from farflung.report.names import Names
 
@@ -71,14 +66,6 @@ def draw_map(result: Result, ax: Axes | None) -> Axes:
         if handle is not None and hasattr(handle, "set_sizes"):
             handle.set_sizes([30])
     return ax
-
-
-def _draw_demand(ax: Axes, result: Result, layout: Layout) -> None:
-    if len(places := demand_places(result, layout)):
-        x, y = places.T
-        size = np.clip(6000 / len(x), 1, 20)
-        dots = ax.scatter(x, y, s=size, c=DEMAND_COLOUR, marker="+", lw=0.8, label="demand")
-        dots.set_rasterized(len(x) > 5000)
 
 
 def _frame(ax: Axes, layout: Layout) -> None:

@@ -36,7 +36,9 @@ class Names(Artist):
         pixels = np.asarray(renderer.points_to_pixels(1.0))
         sizes = np.array([_size(label, renderer) for label in self._labels]) / pixels
         sites = self._ax.transData.transform(self._sites) / pixels
-        offsets, far = _apart(sites, sizes / 2 + _PADDING, self._ax.bbox.get_points() / pixels)
+        offsets, far = _place_labels(
+            sites, sizes / 2 + _PADDING, self._ax.bbox.get_points() / pixels
+        )
         for label, offset, joined in zip(self._labels, offsets, far, strict=True):
             label.xyann = tuple(offset)
             if label.arrow_patch is not None:
@@ -66,8 +68,8 @@ def _size(label: Annotation, renderer: RendererBase) -> tuple[float, float]:
     return width, max(height, line)
 
 
-def _apart(sites: Floats, halves: Floats, frame: Floats) -> tuple[Floats, list[bool]]:
-    """Each name's offset from its site, and whether it is far. They pick their spots in turn."""
+def _place_labels(sites: Floats, halves: Floats, frame: Floats) -> tuple[Floats, list[bool]]:
+    """Each name's offset from its site, and whether it is far. Greedy, one name at a time."""
     count = len(halves)
     ways = np.tile(np.column_stack([np.cos(_DIRECTIONS), np.sin(_DIRECTIONS)]), (len(_GAPS), 1))
     gaps = np.repeat(_GAPS, len(_DIRECTIONS))

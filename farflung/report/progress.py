@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from farflung.report.figures import CHOSEN_COLOUR, CONTRAST_COLOUR, axes_or_new, set_title
-from farflung.report.summary import headline, printable
-from farflung.report.wording import unit_of
+from farflung.report.summary import headline, printable, unit_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,17 +8,12 @@ from itertools import zip_longest
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from farflung.criteria import Count, Measure, Total
+from farflung.criteria import Count, Criterion, Measure, Total
 from farflung.report.chosen import chosen_columns
-from farflung.report.wording import amount, count_asked, unit_of
 
 if TYPE_CHECKING:
+    from farflung.problem import Problem
     from farflung.result import Result
-
-__all__ = [
-    "amount", "as_html", "as_text", "bound_facts", "fact_lines", "facts", "headline", "method_fact",
-    "printable",
-]  # fmt: skip
 
 _ROWS = 50
 _COLUMNS = 12
@@ -62,7 +57,7 @@ def facts(result: Result) -> list[tuple[str, str]]:
     if not isinstance(problem.p, int) and result.model_objective is None and not _kept(result):
         lines.append(("count", f"free, {count_asked(problem)}"))
     bound_unit = unit_of(problem) if result.model_objective is None else None
-    lines += bound_facts(result.bound, result.gap, None, bound_unit)
+    lines += bound_facts(result.bound, result.gap, bound_unit)
     if result.guarantee is not None:
         lines.append(("guarantee", f"the optimum is at most {result.guarantee:.4g} times this"))
     if result.method == "evaluate":
@@ -83,14 +78,10 @@ def facts(result: Result) -> list[tuple[str, str]]:
     return lines + [("note", note) for note in sites._source.notes]
 
 
-def bound_facts(
-    bound: float | None, gap: float | None, edited: float | None, unit: str | None = None
-) -> list[tuple[str, str]]:
-    lines = [] if edited is None else [("edited objective", amount(edited))]
-    if bound is not None:
-        text = amount(bound, unit if edited is None else None)
-        lines.append(("bound", text + ("" if gap is None else f", gap {gap:.2%}")))
-    return lines
+def bound_facts(bound: float | None, gap: float | None, unit: str | None) -> list[tuple[str, str]]:
+    if bound is None:
+        return []
+    return [("bound", amount(bound, unit) + ("" if gap is None else f", gap {gap:.2%}"))]
 
 
 def method_fact(method: str, seconds: float, stop_reason: str) -> tuple[str, str]:
@@ -128,6 +119,25 @@ def as_html(result: Result) -> str:
         parts += [f"<p>{more}</p>" for more in _left_out(result)]
     listed = (_html_row(fact, '<td style="text-align:left">', "</td>") for fact in facts(result))
     return "\n".join([*parts, "<table>", *listed, "</table>", "</div>"])
+
+
+def amount(value: float, unit: str | None = None) -> str:
+    """Six digits, and more where that keeps a large number whole."""
+    text = f"{value:.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.6g}"
+    return f"{text} {unit}" if unit else text
+
+
+def unit_of(problem: Problem, criterion: Criterion | None = None) -> str | None:
+    """The unit of a sum of nothing but distances; by default, of the first objective."""
+    return problem.sites.unit if (criterion or problem._stages[0])._in_distance_units else None
+
+
+def count_asked(problem: Problem) -> str:
+    """Such as ``5``, ``5 to 20`` or ``5 or more``."""
+    least, most = problem._counts
+    if problem.p is None or (isinstance(problem.p, tuple) and problem.p[1] is None):
+        return f"{least:,} or more"
+    return f"{least:,}" if least == most else f"{least:,} to {most:,}"
 
 
 def printable(text: str) -> str:
@@ -193,9 +203,9 @@ def _rules(result: Result) -> list[str]:
     unit = problem.sites.unit
     rules = []
     if result.min_separation is not None:
-        widest = " (the largest possible)" if problem.min_separation == "max" else ""
-        proved = widest if result.status == "optimal" else ""
-        rules.append(f"separation {amount(result.min_separation, unit)}{proved}")
+        largest = problem.min_separation == "max" and result.status == "optimal"
+        remark = " (the largest possible)" if largest else ""
+        rules.append(f"separation {amount(result.min_separation, unit)}{remark}")
     for role in ("required", "forbidden", "existing"):
         if count := len(getattr(problem, role)):
             rules.append(f"{count:,} {role}")

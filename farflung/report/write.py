@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from farflung.sites import Sites
 
 PICTURES = (".png", ".svg", ".pdf")
+_TABLE_SUFFIXES = (".csv", ".json", *PICTURES)
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _SIGNED_NUMBER = re.compile(r"[-+][.,]?\d+([.,]\d+)*([eE][-+]?\d+)?", re.ASCII)
 
@@ -44,9 +45,7 @@ def write_result(result: Result, path: PathLike) -> None:
 
 def checked_suffix(path: PathLike, sites: Sites) -> str:
     """Refuse a path to which no result on these sites could go."""
-    refuse_overwrite(path, sites._source.paths)
-    if (suffix := Path(path).suffix.lower()) not in _RENDERERS:
-        raise unknown_name(f"suffix of {path}:", suffix, _RENDERERS)
+    suffix = known_suffix(path, sites._source.paths, _RENDERERS)
     if suffix == ".geojson" and degrees_of(sites) is None:
         raise InputError(f"{path}: GeoJSON needs latitude and longitude; write .csv or .json")
     if suffix == ".gpkg":
@@ -54,9 +53,32 @@ def checked_suffix(path: PathLike, sites: Sites) -> str:
         require_geo(f"{path}: a GeoPackage", "geopandas", "pyogrio")
     if suffix == ".xlsx" and not find_spec("openpyxl"):
         raise InputError(f"{path}: xlsx needs openpyxl: pip install 'farflung[excel]'")
+    return suffix
+
+
+def known_suffix(path: PathLike, inputs: list[Path], known: Iterable[str] = _TABLE_SUFFIXES) -> str:
+    """Refuse a path that is among ``inputs``, or of a kind that cannot be written."""
+    refuse_overwrite(path, inputs)
+    if (suffix := Path(path).suffix.lower()) not in known:
+        raise unknown_name(f"suffix of {path}:", suffix, known)
     if suffix in PICTURES and not find_spec("matplotlib"):
         raise InputError(f"{path}: plots need matplotlib: pip install 'farflung[plot]'")
     return suffix
+
+
+def write_table(
+    path: PathLike,
+    rows: Iterable[Iterable[Any]],
+    to_json: Callable[[], str],
+    plot: Callable[[Any], object],
+) -> None:
+    """Save a study or a network's result, to a path that ``known_suffix`` has passed."""
+    if (suffix := Path(path).suffix.lower()) in PICTURES:
+        content = picture(plot, suffix)
+    else:
+        content = _csv(rows) if suffix == ".csv" else f"{to_json()}\n".encode()
+    with replacing(path) as draft:
+        draft.write_bytes(content)
 
 
 def _rows(result: Result) -> list[list[Any]]:
@@ -78,13 +100,13 @@ def _whole(cells: list[Any]) -> list[Any]:
     return [None if cell is None else int(cell) for cell in cells] if whole else cells
 
 
-def _csv(result: Result) -> bytes:
+def _csv(rows: Iterable[Iterable[Any]]) -> bytes:
     text = io.StringIO()
-    csv.writer(text).writerows(map(inert, row) for row in _rows(result))
+    csv.writer(text).writerows(map(_escape_formula, row) for row in rows)
     return text.getvalue().encode("utf-8-sig", "replace")  # without the mark Excel garbles accents
 
 
-def inert(cell: Any) -> Any:
+def _escape_formula(cell: Any) -> Any:
     """A leading apostrophe stops a spreadsheet from running text as a formula."""
     risky = isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS)
     return f"'{cell}" if risky and not _SIGNED_NUMBER.fullmatch(cell) else cell
@@ -120,7 +142,7 @@ def _map(suffix: str, result: Result) -> bytes:
 
 
 _RENDERERS: dict[str, Callable[[Result], bytes]] = {
-    ".csv": _csv,
+    ".csv": lambda result: _csv(_rows(result)),
     ".json": lambda result: f"{as_json(result)}\n".encode(),
     ".geojson": lambda result: f"{as_geojson(result)}\n".encode(),
     ".gpkg": as_geopackage,

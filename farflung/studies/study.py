@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-import csv
 import html
-import io
 import json
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from farflung.core.checks import unknown_name
 from farflung.core.status import StopReason
-from farflung.plot import axes_or_new, picture
-from farflung.report.atomic import PathLike, refuse_overwrite, replacing
+from farflung.plot import axes_or_new
+from farflung.report.atomic import PathLike
 from farflung.report.document import plain
-from farflung.report.write import PICTURES, checked_suffix, inert
+from farflung.report.write import known_suffix, write_table
 from farflung.sites import Sites
 
 if TYPE_CHECKING:
@@ -62,19 +58,12 @@ class Study(ABC):
 
     def write(self, path: PathLike) -> None:
         """Save the table as .csv or .json, or the plot as .png, .svg or .pdf."""
-        if (suffix := study_suffix(path, self._sites)) in PICTURES:
-            content = picture(self.plot, suffix)
-        elif suffix == ".json":
-            content = f"{self.to_json()}\n".encode()
-        else:
-            text = io.StringIO()
-            csv.writer(text).writerows(
-                [inert(json.dumps(c, ensure_ascii=False) if type(c) is list else c) for c in row]
-                for row in [list(self.table), *self._cells()]
-            )
-            content = text.getvalue().encode("utf-8-sig", "replace")
-        with replacing(path) as draft:
-            draft.write_bytes(content)
+        known_suffix(path, [source for sites in self._sites for source in sites._source.paths])
+        rows = (
+            [json.dumps(cell, ensure_ascii=False) if type(cell) is list else cell for cell in row]
+            for row in [list(self.table), *self._cells()]
+        )
+        write_table(path, rows, self.to_json, self.plot)
 
     def _remarks(self) -> dict[str, Any]:
         """What the JSON holds beside the rows."""
@@ -109,14 +98,6 @@ class Study(ABC):
     def _repr_html_(self) -> str:
         table = self._shown().to_html(index=False, max_rows=_SHOWN_ROWS, na_rep="-")
         return f"<p><b>{html.escape(self._headline())}</b></p>{table}"
-
-
-def study_suffix(path: PathLike, sites: tuple[Sites, ...]) -> str:
-    """Refuse a path to which no study of these sites could go."""
-    refuse_overwrite(path, [source for each in sites for source in each._source.paths])
-    if (suffix := Path(path).suffix.lower()) not in (known := (".csv", ".json", *PICTURES)):
-        raise unknown_name(f"suffix of {path}:", suffix, known)
-    return checked_suffix(path, sites[0])
 
 
 def frame(rows: list[dict[str, Any]], columns: list[str]) -> pd.DataFrame:

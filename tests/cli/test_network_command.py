@@ -3,9 +3,8 @@
 import json
 
 import pytest
-import typer
 
-from farflung.cli import network
+from farflung.cli import app
 from farflung.cli.process import status_of
 
 
@@ -15,9 +14,7 @@ def run(tmp_path, monkeypatch, capsys):
     (tmp_path / "star.csv").write_text("from,to,km\nhub,far,6\nhub,=near,2\nhub,stub,1\n")
     (tmp_path / "ring.csv").write_text("from,to,km\na,b,1\nb,a,2\nb,c,1\nc,b,1\n")
     (tmp_path / "alpha.txt").write_text("1\nfar=2\n")
-    app = typer.Typer()
-    network.register(app)
-    return lambda line: (status_of(app, line.split()), *capsys.readouterr())
+    return lambda line: (status_of(app, ["network", *line.split()]), *capsys.readouterr())
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,11 @@ import pytest
 
 import farflung as ff
 from farflung.cli.counts import count_in, counts_in
-from farflung.cli.spelling import Spelling
+from farflung.cli.spelling import CriterionParser
 
 ODD = ["Cost (EUR)", "a-b", "x, y", "smile :)", "(open", 'say "so"', "it's", "2020", 7, "count"]
 SITES = ff.Sites.from_points([0, 1, 5], attributes={name: [1, 2, 3] for name in [*ODD, "people"]})
-SPELLING = Spelling(SITES)
+PARSER = CriterionParser(SITES)
 SPREAD, COST, COUNT = ff.Spread(), ff.Total("Cost (EUR)"), ff.Count()
 
 
@@ -31,7 +31,7 @@ SPREAD, COST, COUNT = ff.Spread(), ff.Total("Cost (EUR)"), ff.Count()
     ],
 )  # fmt: skip
 def test_a_text_is_the_criterion_of_python(text, expected):
-    assert SPELLING.objective(text, "--objective") == expected
+    assert PARSER.objective(text, "--objective") == expected
 
 
 @pytest.mark.parametrize("column", ODD)
@@ -39,15 +39,15 @@ def test_what_is_printed_parses_back(column):
     whole = (
         1e-7 * SPREAD - ff.Total(column) + 2.5 * ff.Covered(7e20, column) - ff.Travel(column) - 3
     )
-    assert SPELLING.objective(str(whole), "--objective") == whole
+    assert PARSER.objective(str(whole), "--objective") == whole
     for rule in (whole >= -7e7, ff.Total(column) <= SPREAD + 1):
-        assert SPELLING.rules(str(rule), "--rule") == [rule]
+        assert PARSER.rules(str(rule), "--rule") == [rule]
 
 
 def test_equations_ranges_and_lists():
-    assert SPELLING.rules("count = 2", "") == [COUNT >= 2, COUNT <= 2]
-    assert SPELLING.rules("1<=total(cost)<=3", "") == [COST >= 1, COST <= 3]
-    assert SPELLING.objectives("covered(3, x, y),maxmin", "") == [ff.Covered(3, "x, y"), SPREAD]
+    assert PARSER.rules("count = 2", "") == [COUNT >= 2, COUNT <= 2]
+    assert PARSER.rules("1<=total(cost)<=3", "") == [COST >= 1, COST <= 3]
+    assert PARSER.objectives("covered(3, x, y),maxmin", "") == [ff.Covered(3, "x, y"), SPREAD]
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_equations_ranges_and_lists():
 )
 def test_a_fault_in_an_objective_has_a_place_and_a_mend(text, place, mend):
     with pytest.raises(ff.InputError, match=f"^--then .*, at {place}.*{re.escape(mend)}"):
-        SPELLING.objective(text, "--then")
+        PARSER.objective(text, "--then")
 
 
 @pytest.mark.parametrize(
@@ -98,7 +98,7 @@ def test_a_fault_in_an_objective_has_a_place_and_a_mend(text, place, mend):
 )
 def test_a_fault_in_a_rule_has_a_mend(text, mend):
     with pytest.raises(ff.InputError, match=re.escape(mend)):
-        SPELLING.rules(text, "--rule")
+        PARSER.rules(text, "--rule")
 
 
 def test_counts():

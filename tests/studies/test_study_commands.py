@@ -5,14 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import typer
 
 import farflung as ff
-from farflung.cli import studies
+from farflung.cli import app
 from farflung.cli.process import status_of
-
-app = typer.Typer()
-studies.register(app)
 
 
 @pytest.fixture
