@@ -173,6 +173,8 @@ class Search:
         """Make a checked selection that is at least tied with the incumbent the incumbent."""
         cost, value = self.instance.goal.own, self.instance.check(chosen).value
         value += 0.0 if cost is None or own_values is None else float(cost @ own_values)
+        if self.proved:  # a tie that is lower by rounding must not reopen the gap
+            self.bound -= max(0.0, self.value - value)
         self.best, self.value, self.own_values = chosen, value, own_values
         self.bound = max(self.bound, value)
 

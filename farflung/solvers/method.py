@@ -97,12 +97,13 @@ class Method:
     def _prove_or_step_aside(self, search: Search) -> Steps[bool | None]:
         """None where the proof cannot be had in the memory or the time, but a better gap can."""
         try:
-            native.require_room(search.instance)
+            if self.name != "line":
+                native.require_room(search.instance)
             return (yield from self.prove(search))
         except TooLarge as error:
             if self.name != "auto":
                 raise
-            search.route.remark = f"No proof was tried, as {str(error).partition('; ')[0]}."
+            search.route.remark = f"The proof is incomplete, as {str(error).partition('; ')[0]}."
             improve(sub := Subproblem.of(search), sub.incumbent, THOROUGH)
         except Stop as stop:
             if stop.reason == StopReason.NUMERICAL and not self.native:

@@ -115,9 +115,11 @@ def run(statement: Statement, search: Search, method: Method, start: Start) -> R
 def _greedy_in_haste(statement: Statement, search: Search, start: Start) -> None:
     """After Ctrl-C with no selection yet, as while compiling. This needs no kernel."""
     search.clock.limit = min(search.clock.limit, search.clock.elapsed + 1)
+    if (sub := Subproblem.of(search)).instance.n < sub.instance.p:
+        return
     if statement.widest_first and search.instance.most > 1:
         _settle_separation(search, Method("greedy", effort=IDLE, searches=False), start)
-    elif (sub := Subproblem.of(search)).instance.n >= sub.instance.p:
+    else:
         given = NO_SITES if start.positions is None else sub.instance.locate(start.positions)
         first_selection(sub, given)
     search.limit(search.instance.usable.bound())

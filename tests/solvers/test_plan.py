@@ -120,9 +120,36 @@ def test_auto_answers_where_no_proof_fits_the_memory(objective, monkeypatch):
     result = ff.solve(problem)
     assert (result.status, result.stop_reason) == ("feasible", "finished")
     assert result.value <= result.bound < np.inf
-    assert result.explanation.startswith("No proof was tried, as working on the full distance")
+    assert result.explanation.startswith("The proof is incomplete, as working on the full distance")
     with pytest.raises(ff.InputError, match="GiB"):
         ff.solve(problem, method="native")
+
+
+@pytest.mark.parametrize(("p", "objective"), [(300, "maxminmin"), (4, "maxsumsum")])
+def test_the_line_algorithm_needs_no_room_for_a_matrix(p, objective, monkeypatch):
+    monkeypatch.setattr("farflung.core.memory.memory_limit", lambda: 2**28)
+    sites = ff.Sites.from_points(np.random.default_rng(0).random((5000, 1)), metric="chebyshev")
+    result = ff.solve(ff.Problem(sites, p, objective))
+    assert (result.status, result.method) == ("optimal", "line")
+
+
+@pytest.mark.parametrize("method", ["auto", "mip"])
+def test_a_tie_that_is_lower_by_rounding_leaves_the_proof_whole(method):
+    sites = ff.Sites.from_points([[0, 0], [1, 0], [0, 1], [9, 9], [5, 0], [0, 5]])
+    total = ff.Total(dict(enumerate([0.1, 0.2, -0.3, -0.1, -0.2, 0.3])))
+    problem = ff.Problem(sites, 3, [total, "maxminmin"], constraints=[total <= 0])
+    result = ff.solve(problem, method=method)
+    assert (result.status, result.gap, result.selected) == ("optimal", 0, (3, 4, 5))
+
+
+def test_ctrl_c_before_any_selection_is_possible(monkeypatch):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("farflung.solvers.pipeline.load_kernels", interrupt)
+    nothing = ff.Linear(dict.fromkeys(SITES.labels, 1), at_most=0)
+    result = ff.solve(ff.Problem(SITES, 3, constraints=[nothing]))
+    assert (result.status, result.stop_reason) == ("unknown", "interrupted")
 
 
 def test_a_named_heuristic_runs_as_published_on_a_large_map():
