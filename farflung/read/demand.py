@@ -1,7 +1,6 @@
 """A demand from a second file: other points, or a table of their distances to the sites."""
 
-from contextlib import suppress
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -9,9 +8,9 @@ import pandas as pd
 from farflung.errors import InputError
 from farflung.read.existing import further_points
 from farflung.read.files import read_table
+from farflung.read.hints import with_notes
 from farflung.read.options import Options
 from farflung.read.tables.demand import demand_frame
-from farflung.read.tables.table import Table
 from farflung.read.text import reading
 from farflung.report.atomic import PathLike
 from farflung.sites import Sites
@@ -35,12 +34,8 @@ def read_demand(
     if not isinstance(sites, Sites):
         raise InputError(f"sites must be Sites, not a {type(sites).__name__}")
     with reading(path) as data:
-        table = read_table(data, options)
-        if (distances := demand_frame(table, sites.labels, options.missing)) is None:
-            raise InputError(
-                f"neither its header nor a column names the sites, such as {sites.labels[0]!r}; "
-                "for demand points with coordinates, use read_sites"
-            )
+        distances, notes = with_notes(partial(_distances, data, sites), options)
+    distances.attrs["notes"] = notes
     return distances
 
 
@@ -50,23 +45,34 @@ def with_demand(sites: Sites, path: Path, options: Options) -> tuple[Sites, Site
     A table holds distances if its header or a column names most of the sites.
     """
     with reading(path) as data:
-        table = _table_in(data, options)
-        frame = None if table is None else demand_frame(table, sites.labels, options.missing)
+        frame, notes = with_notes(partial(_distances_if_any, data, sites), options)
     if frame is not None:
         role = f"demand: distances from {len(frame):,} points, in {path.name}"
-        return sites._from(sites._source.with_file(path, role, frame.attrs["notes"])), frame
+        return sites._from(sites._source.with_file(path, role, notes)), frame
     points = _points(sites, path, options)
     _, measure = points._source.describe(points.metric, sites.unit)
     role = f"demand: {len(points):,} points from {path.name}: {measure}"
     return sites._from(sites._source.with_file(path, role, points._source.notes)), points
 
 
-def _table_in(data: bytes, options: Options) -> Table | None:
+def _distances(data: bytes, sites: Sites, options: Options) -> pd.DataFrame:
+    if (frame := demand_frame(read_table(data, options), sites.labels, options.missing)) is None:
+        raise InputError(
+            f"neither its header nor a column names the sites, such as {sites.labels[0]!r}; "
+            "for demand points with coordinates, use read_sites"
+        )
+    return frame
+
+
+def _distances_if_any(data: bytes, sites: Sites, options: Options) -> pd.DataFrame | None:
     """What is unreadable is left to ``_points``."""
-    plain = Options(header=True, decimal=options.decimal)
     for encoding in dict.fromkeys([options.encoding, None]):
-        with suppress(InputError):
-            return read_table(data, replace(plain, encoding=encoding))
+        plain = Options(header=True, decimal=options.decimal, encoding=encoding)
+        try:
+            table = read_table(data, plain)
+        except InputError:
+            continue
+        return demand_frame(table, sites.labels, options.missing)
     return None
 
 

@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING
 
 from farflung.core.metrics import Measure, reading_metric
 from farflung.core.source import Matrix, Network, Points
-from farflung.errors import InputError, warned
+from farflung.errors import InputError
 from farflung.read.benchmarks.libraries import READERS, benchmark_format
 from farflung.read.benchmarks.tsplib import looks_like_tsplib
-from farflung.read.foreign import foreign_markup, markup_root, refuse_foreign
+from farflung.read.foreign import markup_root, refuse_foreign
 from farflung.read.gis.dispatch import meaning_of_layer, read_gis
 from farflung.read.gis.geojson import read_features
 from farflung.read.gis.layer import Layer
 from farflung.read.gis.wkt import read_wkt_lines
 from farflung.read.graphml import read_graphml
 from farflung.read.graphs import shortest_paths
-from farflung.read.hints import with_tried_hints
+from farflung.read.hints import Hint, note, warn, with_notes
 from farflung.read.options import Options
 from farflung.read.tables.cells import Number
 from farflung.read.tables.delimited import read_delimited, read_tntp
@@ -86,9 +86,9 @@ def read_sites(
     given["metric"] = reading_metric(metric)
     options = Options(**given)
     with reading(path) as data:
-        found = with_tried_hints(partial(_sites_in, data, path), options)
-        sites = Sites._of(found, metric)
-    return sites._from(replace(sites._source, path=Path(path).expanduser().absolute()))
+        found, notes = with_notes(partial(_sites_in, data, path), options)
+        source = replace(found.source, path=Path(path).expanduser().absolute(), notes=notes)
+        return Sites._of(found._replace(source=source), metric)
 
 
 def read_graph(path: PathLike, options: Options | None = None) -> nx.Graph:
@@ -101,14 +101,15 @@ def read_graph(path: PathLike, options: Options | None = None) -> nx.Graph:
 def read_as(format: str, path: PathLike, options: Options) -> Points | Matrix | Network:
     """What the file holds, where a table is expected to be of this ``format``."""
     with reading(path) as data:
-        return with_tried_hints(partial(_parse, data, path, expected=format), options)
+        found, notes = with_notes(partial(_parse, data, path, expected=format), options)
+    return found._replace(source=replace(found.source, notes=notes))
 
 
 def read_table(data: bytes, options: Options) -> Table:
     """A workbook or delimited text, whatever it means."""
     if data.startswith(WORKBOOK_MARKS):
         return read_workbook(data, options)
-    return read_delimited(decode(data, options.encoding)[0], options)
+    return read_delimited(decode(data, options.encoding), options)
 
 
 def _parse(
@@ -123,11 +124,9 @@ def _parse(
         raise InputError("it is not a workbook, so the option sheet does not apply")
     if data.startswith(NPY_SIGNATURE):
         return meaning_of(read_npy(data), options, expected)
-    text, notes = decode(data, options.encoding)
-    if (root := markup_root(data)) == "graphml":
+    text = decode(data, options.encoding)
+    if markup_root(data) == "graphml":
         return read_graphml(text, options)
-    if root is not None:
-        raise foreign_markup(root)
     if looks_like_json(text):
         document = unwrapped(parse(text, Number))
         if features := read_features(document, options):
@@ -139,7 +138,7 @@ def _parse(
         return found
     else:
         table = read_wkt_lines(text) or read_phylip(text, options) or read_delimited(text, options)
-    return meaning_of_layer(Layer(replace(table, notes=notes + table.notes)), options, expected)
+    return meaning_of_layer(Layer(table), options, expected)
 
 
 def _as_benchmark(text: str, options: Options) -> Points | Matrix | Network | None:
@@ -162,11 +161,12 @@ def _sites_in(data: bytes, path: PathLike, options: Options) -> Points | Matrix:
     named = options.candidates
     candidates = None if named is None else [spelled.get(str(node), node) for node in named]
     paths = shortest_paths(network.graph, "weight", candidates)
-    notes = network.source.notes + paths.source.notes + _replaced_lengths(network, paths)
-    return paths._replace(source=replace(network.source, notes=notes))
+    note(*paths.source.notes)
+    _note_replaced_lengths(network, paths)
+    return paths._replace(source=network.source)
 
 
-def _replaced_lengths(network: Network, paths: Matrix) -> tuple[str, ...]:
+def _note_replaced_lengths(network: Network, paths: Matrix) -> None:
     """A note on the edges that a path undercuts. If they may be trips, it is a warning too."""
     at = {label: position for position, label in enumerate(paths.labels or ())}
     longer = [
@@ -175,8 +175,11 @@ def _replaced_lengths(network: Network, paths: Matrix) -> tuple[str, ...]:
         if u != v and u in at and v in at and paths.distances[at[u], at[v]] < length * (1 - 1e-9)
     ]
     if not longer:
-        return ()
+        return
     u, v = longer[0]
-    note = f"shorter paths replace listed distances ({len(longer):,}), as from {u!r} to {v!r}"
-    mend = "say format='edges' if the rows are roads, or missing=NUMBER if they are trips"
-    return (warned(f"{note}; {mend}") if network.assumed else note,)
+    text = f"shorter paths replace listed distances ({len(longer):,}), as from {u!r} to {v!r}"
+    if network.assumed:
+        as_trips = Hint({"missing": 1}, "if they are trips")
+        warn(f"{text}; say format='edges' if the rows are roads", as_trips)
+    else:
+        note(text)

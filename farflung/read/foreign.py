@@ -35,6 +35,9 @@ def refuse_foreign(data: bytes) -> None:
         if re.match(signature, data, re.DOTALL):
             mend = "unpack it" if name.endswith("archive") else "save it as CSV, xlsx or GeoJSON"
             raise InputError(f"it is {name}, which Farflung does not read; {mend}")
+    if (root := markup_root(data)) and root != "graphml":
+        name = _MARKUP.get(root, f"XML of the kind <{root[:40]}>")
+        raise InputError(f"it is {name}, which Farflung does not read; save it as CSV or GraphML")
 
 
 def markup_root(data: bytes) -> str | None:
@@ -44,8 +47,3 @@ def markup_root(data: bytes) -> str | None:
         return None
     root = re.search(rb"<(?:\w+:)?(\w+)", re.sub(rb"(?s)<!--.*?(-->|\Z)", b"", head))
     return root[1].decode().lower() if root else "xml"
-
-
-def foreign_markup(root: str) -> InputError:
-    name = _MARKUP.get(root, f"XML of the kind <{root[:40]}>")
-    return InputError(f"it is {name}, which Farflung does not read; save it as CSV or GraphML")

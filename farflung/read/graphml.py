@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from farflung.core.memory import require_memory
 from farflung.core.source import Network
 from farflung.errors import InputError
+from farflung.read.hints import note
 from farflung.read.options import Options
 from farflung.read.tables.cells import Number
 from farflung.read.tables.json_tables import records_table
@@ -58,5 +59,5 @@ def _edge_table(graph: nx.Graph, options: Options) -> Table:
     table = replace(table, rows=rows, decimal=options.decimal or ".")
     if len(table.names) > 2:
         return table
-    counted = table.extended({"length": [Number(1)] * len(table)})
-    return counted.noted("the edges have no lengths, so each counts 1")
+    note("the edges have no lengths, so each counts 1")
+    return table.extended({"length": [Number(1)] * len(table)})

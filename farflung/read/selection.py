@@ -29,7 +29,7 @@ def read_selection(path: PathLike, sites: Sites | None = None) -> tuple[Hashable
     with reading(path) as data:
         if data.startswith(WORKBOOK_MARKS):
             raise InputError("a workbook cannot be read as a selection; save the result as JSON")
-        text, _ = decode(data, None)
+        text = decode(data, None)
         labels = _from_json(parse(text)) if looks_like_json(text) else _from_lines(text)
         return tuple(labels) if sites is None else Spellings(sites).find(labels, "the selection")
 

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from farflung.errors import InputError
 from farflung.read.archives import unpacked, within_memory
+from farflung.read.hints import Hint, HintedError, note
 from farflung.report.atomic import PathLike
 
 ASSUMED_WESTERN = "not UTF-8, so read as Windows-1252; if names look wrong, set the encoding"
@@ -51,14 +52,13 @@ def library_errors(fault: str, mend: str = "export it again") -> Iterator[None]:
         raise InputError(f"{fault} ({reason}); {mend}") from None
 
 
-def decode(data: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
-    """Text with plain line ends, and a note if the encoding had to be assumed."""
-    notes: tuple[str, ...] = ()
+def decode(data: bytes, encoding: str | None) -> str:
+    """Text with plain line ends. An encoding that had to be assumed is noted."""
     if encoding is None and (encoding := _evident_encoding(data)) is None:
         if odd := _NOT_WESTERN.search(data):
             raise _undecodable(data, odd.start(), "UTF-8 or Windows-1252")
         encoding = "cp1252"
-        notes = (ASSUMED_WESTERN,)
+        note(ASSUMED_WESTERN)
     require_encoding(encoding)
     try:
         text = data.decode(encoding)
@@ -73,7 +73,7 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
         raise InputError("it is not text; save it as CSV, xlsx or GeoJSON")
     if not text or text.isspace():
         raise InputError("it is empty")
-    return unicodedata.normalize("NFC", text), notes
+    return unicodedata.normalize("NFC", text)
 
 
 def require_encoding(encoding: str) -> None:
@@ -112,7 +112,8 @@ def _evident_encoding(data: bytes) -> str | None:
 
 def _undecodable(data: bytes, offset: int, tried: str) -> InputError:
     line = data.count(b"\n", 0, offset) + 1
-    return InputError(
-        f"line {line} is not {tried} text; save the file as UTF-8, or name its encoding, such as "
-        "encoding='cp1251' or encoding='shift_jis'"
+    return HintedError(
+        f"line {line} is not {tried} text; save the file as UTF-8, or name its encoding",
+        Hint({"encoding": "cp1251"}, "if it is Cyrillic"),
+        Hint({"encoding": "shift_jis"}, "if it is Japanese"),
     )

@@ -199,6 +199,12 @@ ENDS = ["origin_id", "destination_id"]
         ("x,y\n1,2\n3,4\nNA,NA\nfar,1\n", []),
         ("x,y\n1,2\n3,4\nNA,NA\nNA,NA\nNA,NA\n", []),  # it would drop most
         ("lat,lon,x,y\n991,2,3,4\n5,6,7,8\n", [{"coords": ["x", "y"]}]),
+        ("lat,lon\n991,2\n995,6\n", [{"metric": "euclidean"}]),
+        ("lat,lon\n991,2\n995,far\n", []),
+        ("x;y\n1.000;0\n1.005;0\n", [{"decimal": "."}, {"decimal": ","}]),
+        ("x;y\n1.000;0\n1.005;far\n", []),
+        ("name,x,y\nЯлта,0,0\nТверь,3,4\n".encode("cp1251"), [{"encoding": "cp1251"}]),
+        ("name,x,y\nЯлта,0,0\nТверь,3,far\n".encode("cp1251"), []),
         (
             "u,v,km,time\na,b,1,2\nb,a,1,2\nb,c,3,x\n",
             [{"columns": ["u", "v", "km"], "directed": False}],
@@ -213,3 +219,28 @@ def test_only_hints_that_work_are_shown(read, content, hints):
     assert [{name: ast.literal_eval(value) for name, value in each} for each in settings] == hints
     for hint in hints:
         read(content, **hint)
+
+
+@pytest.mark.parametrize(
+    ("content", "advice"),
+    [
+        ('name,at\na,"60.5, 10.5"\nb,"61.5, 11.5"\n', "coords=['at.2', 'at.1']"),
+        ("from,to,length\na,b,1\nb,c,1\na,c,5\nc,d,1\n", "missing=NUMBER"),
+        ("from,to,length\na,b,1\nb,c,1\na,c,5\na,c,6\nc,d,1\n", ""),  # no trip has two lengths
+    ],
+)
+def test_a_warning_suggests_only_what_works(read, content, advice):
+    with pytest.warns(ff.ReadWarning) as caught:
+        sites = read(content)
+    (message,) = (str(warning.message) for warning in caught)
+    offered = message.partition("; try ")[2]
+    assert offered.startswith(advice)
+    assert bool(offered) == bool(advice)
+    assert str(sites.source).count(message) == 1
+
+
+def test_hints_are_tried_on_a_demand(tmp_path):
+    sites = ff.Sites.from_points([0, 1], labels=["Омск", "Тверь"])
+    (path := tmp_path / "demand.csv").write_text("who,Омск,Тверь\np,1,2\nq,3,4\n", "cp1251")
+    with pytest.raises(ff.InputError, match=r"try encoding='cp1251' if it is Cyrillic$"):
+        ff.read_demand(path, sites)

@@ -372,3 +372,11 @@ def test_damage_gives_sites_or_an_input_error(save, read, suffix):
         with suppress(ff.InputError), warnings.catch_warnings(action="ignore"):
             sites = read(zipped(parts | {name: content}) if suffix == "shp" else bytes(content))
             assert np.isfinite(sites.points).all()
+
+
+def test_shapes_without_columns_are_no_matrix(read):
+    area = {"type": "Polygon", "coordinates": [[[0.5, 0], [0, 9.5], [9, 9], [0.5, 0]]]}
+    content = json.dumps([{"type": "Feature", "geometry": area}] * 2)
+    assert len(read(content)) == 2
+    with pytest.raises(ff.InputError, match="2 rows and 0 columns"):
+        read(content, format="matrix")

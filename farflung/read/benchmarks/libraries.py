@@ -11,6 +11,7 @@ from farflung.core.source import Matrix, Network, Points, ReadColumns, Source
 from farflung.errors import InputError
 from farflung.read.benchmarks.stream import Stream
 from farflung.read.benchmarks.tsplib import numbered_points, read_tsplib
+from farflung.read.hints import note
 from farflung.read.options import Options
 from farflung.read.tables.matrix import require_matrix
 
@@ -57,8 +58,8 @@ def read_cdp(text: str, options: Options) -> Matrix:
     needed, *capacities = stream.take(1, 1 + count, "the capacity needed and those of the sites")[0]
     matrix = stream.take(count, count, f"the distances of {count:,} sites")
     stream.finish(f"the distances of {count:,} sites")
-    source = Source(format="cdp", notes=(_asks_for(f"capacity>={needed:.15g}"),))
-    return Matrix(matrix, None, source, ReadColumns(capacity=np.array(capacities)))
+    _note_rules(f"capacity>={needed:.15g}")
+    return Matrix(matrix, None, Source(format="cdp"), ReadColumns(capacity=np.array(capacities)))
 
 
 def read_gdp(text: str, options: Options) -> Matrix:
@@ -70,9 +71,9 @@ def read_gdp(text: str, options: Options) -> Matrix:
     table = table[stream.site_numbers(table, first=1).argsort()]
     budget, _, needed = stream.take(1, 3, "the two budgets and the capacity needed")[0]
     stream.finish("the budgets and the capacity needed")
-    note = _asks_for(f"capacity>={needed:.15g}", f"cost<={budget:.15g}")
+    _note_rules(f"capacity>={needed:.15g}", f"cost<={budget:.15g}")
     columns = ReadColumns(capacity=table[:, 3], cost=table[:, 1])
-    return Matrix(matrix, range(1, count + 1), Source(format="gdp", notes=(note,)), columns)
+    return Matrix(matrix, range(1, count + 1), Source(format="gdp"), columns)
 
 
 def read_geo(text: str, options: Options) -> Points:
@@ -125,9 +126,9 @@ def _listed_pairs(stream: Stream, count: int, first: int) -> Floats:
     return matrix
 
 
-def _asks_for(*rules: str) -> str:
+def _note_rules(*rules: str) -> None:
     options = " ".join(f"--budget '{rule}'" for rule in rules)
-    return f"the file asks for any number of sites with {options}; reading it sets no rule"
+    note(f"the file asks for any number of sites with {options}; reading it sets no rule")
 
 
 def _holds_capacities(text: str, count: int, second: str, width: int) -> bool:

@@ -10,6 +10,7 @@ from farflung.core.metrics import degrees_of_tsplib, metric_named
 from farflung.core.source import Matrix, Points, Source
 from farflung.errors import InputError
 from farflung.read.benchmarks.stream import Stream
+from farflung.read.hints import note
 from farflung.read.options import Options
 from farflung.read.tables.matrix import require_matrix
 
@@ -38,7 +39,8 @@ def read_tsplib(text: str, options: Options) -> Points | Matrix:
     entries = _Entries(text)
     count = entries.stream("DIMENSION").count("DIMENSION", at_least=1)
     kind = entries.word("EDGE_WEIGHT_TYPE")
-    source = Source(format="tsplib", notes=(f"weight type {kind}",))
+    note(f"weight type {kind}")
+    source = Source(format="tsplib")
     if kind == "EXPLICIT":
         if options.metric is not None:
             raise InputError("it lists its distances, so the option metric does not apply")

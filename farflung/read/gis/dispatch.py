@@ -1,25 +1,27 @@
 """GIS files: which reader takes one, and the sites that its layer stands for."""
 
+import io
+import zipfile
 from dataclasses import replace
 from itertools import compress
 from pathlib import Path
 
 from farflung.core.source import Matrix, Network, Points
 from farflung.errors import InputError
-from farflung.read.archives import ZIP_MARK
+from farflung.read.archives import ZIP_MARK, extracted, visible_files
 from farflung.read.foreign import markup_root
 from farflung.read.gis.geopackage import SQLITE_MARK, read_geopackage
-from farflung.read.gis.kml_gpx import read_gpx, read_kml
+from farflung.read.gis.kml_gpx import BYTES_PER_XML_BYTE, read_gpx, read_kml
 from farflung.read.gis.layer import Layer, read_companion
 from farflung.read.gis.parquet import PARQUET_MARK, read_parquet
 from farflung.read.gis.places import have_a_place, places_of
-from farflung.read.gis.shapefile import SHAPEFILE_MARK, companions_of, read_shapefile
+from farflung.read.gis.shapefile import SHAPEFILE_MARK, companions_of, read_shapefile, read_zipped
 from farflung.read.gis.wkt import wkt_column, wkt_layer
-from farflung.read.gis.zipped import read_archive
 from farflung.read.options import Options
 from farflung.read.tables.cells import cell_of
 from farflung.read.tables.meaning import meaning_of
 from farflung.read.tables.points import points_of, without_rows
+from farflung.read.text import library_errors
 
 
 def read_gis(data: bytes, path: Path, options: Options) -> Layer | None:
@@ -29,8 +31,13 @@ def read_gis(data: bytes, path: Path, options: Options) -> Layer | None:
     if data.startswith(SQLITE_MARK):
         log = read_companion(Path(f"{path.expanduser().resolve()}-wal"))
         return read_geopackage(data, options, log)
-    if data.startswith(ZIP_MARK) and (layer := read_archive(data, options)):
-        return layer
+    if data.startswith(ZIP_MARK):
+        with library_errors("it is not a readable zip file", "zip it again"):
+            archive = zipfile.ZipFile(io.BytesIO(data))
+            if names := visible_files(archive, ".shp"):
+                return read_zipped(archive, names, options)
+            if names := visible_files(archive, ".kml"):
+                return read_kml(extracted(archive, names, BYTES_PER_XML_BYTE), options)
     if (root := markup_root(data)) == "kml":
         return read_kml([data], options)
     if root == "gpx":
@@ -79,4 +86,4 @@ def _sites_of(layer: Layer, options: Options) -> Points:
     if points.source.label is None:
         points = points._replace(labels=numbers)
     found = places.source
-    return points.noted(*found.notes, unit=found.unit, crs=found.crs, shapes=found.shapes)
+    return points.noted(unit=found.unit, crs=found.crs, shapes=found.shapes)

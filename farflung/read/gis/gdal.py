@@ -15,8 +15,9 @@ from typing import Any
 
 from farflung.core.extras import require_geo
 from farflung.core.projection import require_self_contained
-from farflung.errors import InputError, warned
+from farflung.errors import InputError
 from farflung.read.gis.layer import Layer, arrow_values, require_room, table_from
+from farflung.read.hints import warn
 from farflung.read.options import Options
 from farflung.read.tables.cells import cell_of
 from farflung.read.text import library_errors
@@ -66,7 +67,7 @@ def read_layer(
     if not len(fields):
         raise InputError("it has no features")
     if len(fields) < about["features"] and path.suffix != ".shp":  # whose count has deleted rows
-        warned(f"it announces {about['features']:,} features, and only {len(fields):,} can be read")
+        warn(f"it announces {about['features']:,} features, and only {len(fields):,} can be read")
     shapes = None
     if meta["geometry_type"]:
         encoded = fields[meta["geometry_name"] or "wkb_geometry"].to_pylist()

@@ -11,12 +11,12 @@ import numpy as np
 from farflung.core.extras import installed, require_geo
 from farflung.core.metrics import metric_named
 from farflung.core.projection import WGS84, crs_of, require_self_contained
-from farflung.errors import InputError, warned
+from farflung.errors import InputError
 from farflung.read.gis.layer import Layer
-from farflung.read.hints import Hint, HintedError
+from farflung.read.hints import Hint, HintedError, warn
 from farflung.read.options import Options
-from farflung.read.tables.cells import Number, cell_of
-from farflung.read.tables.json_tables import records_table
+from farflung.read.tables.cells import cell_of
+from farflung.read.tables.json_tables import member, records_table
 from farflung.read.tables.table import Table
 from farflung.read.text import library_errors
 
@@ -30,20 +30,20 @@ _ESRI_KINDS = {"points": "MultiPoint", "paths": "MultiLineString", "rings": "rin
 
 def read_features(document: Any, options: Options) -> tuple[Layer, Options] | None:
     """The layer, and the options that the format adds. None for any other JSON."""
-    if isinstance(document, list) and document and _member(document[0], "type") == "Feature":
+    if isinstance(document, list) and document and member(document[0], "type") == "Feature":
         document = {"type": "FeatureCollection", "features": document}
-    is_esri = _member(document, "features") and document.keys() & {
+    is_esri = member(document, "features") and document.keys() & {
         "geometryType",
         "spatialReference",
     }
-    if not (is_esri or _member(document, "type") == "FeatureCollection"):
+    if not (is_esri or member(document, "type") == "FeatureCollection"):
         return None
     if not isinstance(features := document.get("features"), list) or not features:
         raise InputError("it has no features")
     table = records_table(list(map(_properties, features)), "feature", options)
-    if _member(document.get("properties", document), "exceededTransferLimit"):
-        table = table.noted(warned("the server sent only some of the features; ask for the rest"))
-    geometries = [_geometry(_member(feature, "geometry")) for feature in features]
+    if member(document.get("properties", document), "exceededTransferLimit"):
+        warn("the server sent only some of the features; ask for the rest")
+    geometries = [_geometry(member(feature, "geometry")) for feature in features]
     kinds = [each.get("type") for each in geometries]
     crs = _declared_crs(document)
     in_wgs84 = crs is None or bool(_WGS84_NAME.search(crs) and "PROJC" not in crs)
@@ -61,13 +61,9 @@ def read_features(document: Any, options: Options) -> tuple[Layer, Options] | No
     return Layer(table, shapes, None if planar else WGS84), options
 
 
-def _member(item: Any, name: str) -> Any:
-    return item.get(name) if isinstance(item, dict) else None
-
-
 def _properties(feature: Any) -> Any:
-    found = _member(feature, "properties") or _member(feature, "attributes") or {}
-    has_id = isinstance(found, dict) and _member(feature, "id") is not None
+    found = member(feature, "properties") or member(feature, "attributes") or {}
+    has_id = isinstance(found, dict) and member(feature, "id") is not None
     return {"id": feature["id"]} | found if has_id else found
 
 
@@ -75,8 +71,8 @@ def _geometry(geometry: Any) -> dict[str, Any]:
     """In GeoJSON's terms. Esri's rings do not say whose holes they are, so they stay ``rings``."""
     if not isinstance(geometry, dict):
         return {}
-    for member in geometry.keys() & _ESRI_KINDS:
-        geometry = {"type": _ESRI_KINDS[member], "coordinates": geometry.get(member)}
+    for key in geometry.keys() & _ESRI_KINDS:
+        geometry = {"type": _ESRI_KINDS[key], "coordinates": geometry.get(key)}
     if "x" in geometry:
         position = [geometry["x"], geometry.get("y")]
         return {} if position[0] in (None, "NaN") else {"type": "Point", "coordinates": position}
@@ -88,9 +84,9 @@ def _geometry(geometry: Any) -> dict[str, Any]:
 
 def _declared_crs(document: dict[str, Any]) -> str | None:
     reference = document.get("spatialReference")
-    if code := _member(reference, "latestWkid") or _member(reference, "wkid"):
+    if code := member(reference, "latestWkid") or member(reference, "wkid"):
         return f"{'ESRI' if len(str(code)) > 5 else 'EPSG'}:{code}"
-    if text := _member(reference, "wkt"):
+    if text := member(reference, "wkt"):
         return str(text)
     return json.dumps(document["crs"]) if document.get("crs") else None
 
@@ -141,16 +137,7 @@ def _shape(geometry: dict[str, Any], at: int) -> Any:
 
     fault = f"feature {at} has no valid geometry"
     with library_errors(fault, "correct it"), np.errstate(all="ignore"):
-        geometry = _with_floats(geometry)
         if geometry.get("type") == "rings":
             rings = [[corner[:2] for corner in ring] for ring in geometry["coordinates"]]
             return shapely.build_area(shapely.MultiLineString(rings))
         return shapely.geometry.shape(geometry) if geometry else None
-
-
-def _with_floats(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _with_floats(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_with_floats(item) for item in value]
-    return float(value) if isinstance(value, Number) else value

@@ -11,6 +11,7 @@ from farflung.core.projection import require_self_contained
 from farflung.errors import InputError
 from farflung.read.gis.gdal import private_copy, read_layer
 from farflung.read.gis.layer import Layer, chosen_layer, require_room
+from farflung.read.hints import note
 from farflung.read.options import Options
 
 SQLITE_MARK = b"SQLite format 3\0"
@@ -25,8 +26,9 @@ def read_geopackage(data: bytes, options: Options, log: bytes | None = None) -> 
             name = _checked_layer(database, options.layer)
             undefined = "SELECT table_name FROM gpkg_geometry_columns WHERE srs_id IN (0, -1)"
             has_crs = (name,) not in database.execute(undefined).fetchall()
-        table, shapes, crs = read_layer(path, options, name)
-    return Layer(table.noted(f"layer {name!r}"), shapes, crs if has_crs else None)
+        note(f"layer {name!r}")
+        layer = read_layer(path, options, name)
+    return layer if has_crs else layer._replace(crs=None)
 
 
 def _keep_stored_tables(database: sqlite3.Connection) -> None:

@@ -8,9 +8,10 @@ from xml.etree.ElementTree import Element, TreeBuilder, tostring
 from xml.parsers import expat
 
 from farflung.core.memory import require_memory
-from farflung.errors import InputError, warned
+from farflung.errors import InputError
 from farflung.read.gis.gdal import private_copy, read_layer
 from farflung.read.gis.layer import Layer, chosen_layer
+from farflung.read.hints import note, warn
 from farflung.read.options import Options
 from farflung.read.text import decode
 
@@ -43,7 +44,7 @@ def read_kml(documents: Sequence[bytes], options: Options) -> Layer:
     root = '<kml xmlns="http://www.opengis.net/kml/2.2">'
     layer = _read(".kml", root, f"<Document>{body}</Document></kml>", options)
     if links > 0:
-        layer = layer._replace(table=layer.table.noted(warned(unread)))
+        warn(unread)
     return _with_folders(layer, [folders[-1] if folders else "" for folders, _ in found])
 
 
@@ -57,8 +58,8 @@ def read_gpx(data: bytes, options: Options) -> Layer:
                 raise InputError(f"point {at} has the {axis} {cell[:40]!r}; write it as in 60.5")
     version = "1.0" if root.get("version") == "1.0" else "1.1"
     body = _text(root.findall(_GPX_LAYERS[name].partition("/")[0]))
-    layer = _read(".gpx", f'<gpx version="{version}">', f"{body}</gpx>", options, name)
-    return layer._replace(table=layer.table.noted(f"layer {name!r}"))
+    note(f"layer {name!r}")
+    return _read(".gpx", f'<gpx version="{version}">', f"{body}</gpx>", options, name)
 
 
 def _read(suffix: str, root: str, rest: str, options: Options, name: str | None = None) -> Layer:
@@ -106,9 +107,8 @@ def _with_folders(layer: Layer, folders: list[str]) -> Layer:
         raise InputError(f"only {len(table):,} of its {len(folders):,} placemarks can be read")
     if (count := len(set(folders))) == 1:
         return layer
-    table = table.extended({"folder": folders}, prefix="kml.")
-    note = f"the placemarks of {count:,} folders; the option layer picks one"
-    return layer._replace(table=table.noted(note))
+    note(f"the placemarks of {count:,} folders; the option layer picks one")
+    return layer._replace(table=table.extended({"folder": folders}, prefix="kml."))
 
 
 def _tree(data: bytes, options: Options) -> Element:
@@ -133,7 +133,7 @@ def _tree(data: bytes, options: Options) -> Element:
     parser.CharacterDataHandler = builder.data
     parser.EntityDeclHandler = refuse_entity
     parser.AttlistDeclHandler = refuse_entity  # a default is copied into every element
-    text, _ = decode(data, options.encoding or _declared_encoding(data))
+    text = decode(data, options.encoding or _declared_encoding(data))
     try:
         parser.Parse(text.lstrip(), True)
     except (expat.ExpatError, UnicodeError) as error:

@@ -13,8 +13,9 @@ from farflung.core.projection import (
     unit_of_crs,
 )
 from farflung.core.source import Points, Source
-from farflung.errors import InputError, warned
+from farflung.errors import InputError
 from farflung.read.gis.layer import Layer
+from farflung.read.hints import Hint, HintedError, note, warn
 from farflung.read.tables.points import skippable
 from farflung.read.tables.table import Table
 
@@ -37,24 +38,26 @@ def places_of(layer: Layer, metric: str | None) -> Points:
     stated = metric is not None
     on_the_globe = crs is not None and crs_of(crs).is_geographic
     metric = metric_named(metric or ("haversine" if on_the_globe else "euclidean")).name
-    coordinates, notes = _coordinates(layer)
+    coordinates = _coordinates(layer)
     unit = None
     if metric == "haversine":
         coordinates = _in_degrees(coordinates, crs, table)
         if crs is not None and not on_the_globe:
-            notes.append(f"reprojected from {crs_of(crs).name}")
+            note(f"reprojected from {crs_of(crs).name}")
     elif crs is not None and metric in _IN_THE_UNIT:
         unit = unit_of_crs(crs)
         if not on_the_globe and (fault := _distortion(coordinates, crs)):
-            notes.append(fault if stated else warned(f"{fault}; say metric='haversine'"))
+            if stated:
+                note(fault)
+            else:
+                warn(fault, Hint({"metric": "haversine"}))
     elif not stated and (np.abs(coordinates) <= (180, 90)).all():
         doubt = "there is no CRS, and the coordinates look like degrees"
-        notes.append(warned(f"{doubt}; if they are, say metric='haversine'"))
-    source = Source(unit=unit, notes=tuple(notes), crs=crs, shapes=shapes)
-    return Points(coordinates, metric, range(len(table)), source)
+        warn(doubt, Hint({"metric": "haversine"}, "if they are"))
+    return Points(coordinates, metric, range(len(table)), Source(unit=unit, crs=crs, shapes=shapes))
 
 
-def _coordinates(layer: Layer) -> tuple[Floats, list[str]]:
+def _coordinates(layer: Layer) -> Floats:
     import shapely
 
     table, shapes, crs = layer
@@ -71,15 +74,15 @@ def _coordinates(layer: Layer) -> tuple[Floats, list[str]]:
         raise InputError(f"{table.where(wrong[0])} needs finite {needed}; correct it")
     areas = shapely.get_dimensions(shapes) == 2
     if not areas.any():
-        return corners, []
+        return np.asarray(corners)
     if geocentric:
         raise InputError("it has polygons in a geocentric CRS; reproject it, or give points")
     with np.errstate(all="ignore"):
         inner = shapely.point_on_surface(shapes)
     if len(wrong := np.flatnonzero(shapely.is_empty(inner))):
         raise InputError(f"{table.where(wrong[0])} has no inside; repair its geometry")
-    note = f"each polygon ({areas.sum():,}) stands for a point inside it"
-    return shapely.get_coordinates(inner), [note]
+    note(f"each polygon ({areas.sum():,}) stands for a point inside it")
+    return np.asarray(shapely.get_coordinates(inner))
 
 
 def _in_degrees(coordinates: Floats, crs: str | None, table: Table) -> Floats:
@@ -87,10 +90,8 @@ def _in_degrees(coordinates: Floats, crs: str | None, table: Table) -> Floats:
         return coordinates[:, ::-1]
     degrees = to_degrees(coordinates, crs)
     if len(wrong := np.flatnonzero(~np.isfinite(degrees).all(axis=1))):
-        raise InputError(
-            f"{table.where(wrong[0])} has no latitude and longitude in {crs_of(crs).name}; "
-            "correct the CRS, or say metric='euclidean'"
-        )
+        fault = f"{table.where(wrong[0])} has no latitude and longitude in {crs_of(crs).name}"
+        raise HintedError(f"{fault}; correct the CRS", Hint({"metric": "euclidean"}))
     return degrees
 
 

@@ -1,7 +1,6 @@
 """A table's column of well-known text, such as ``POINT (10.5 60.5)``."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
@@ -72,7 +71,5 @@ def wkt_layer(table: Table, column: int) -> Layer:
                 f"{table.where(row, column)} holds {cells[row][:60]!r}, which is not valid WKT; "
                 "correct it, or see whether a spreadsheet cut it short"
             )
-    others = [at for at in table.columns if at != column]
-    names = [table.names[at] for at in others]
-    rest = replace(table, names=names, cells=lambda at: table.cells(others[at]))
+    rest = table.spliced(column, column + 1, {})
     return Layer(rest, shapes, f"EPSG:{codes[0]}" if codes and codes != ["0"] else None)

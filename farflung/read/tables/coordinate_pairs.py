@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from farflung.core.metrics import metric_named
-from farflung.errors import warned
-from farflung.read.hints import Hint, HintedError
+from farflung.read.hints import Hint, HintedError, warn
 from farflung.read.options import Options
 from farflung.read.tables import headers
 from farflung.read.tables.cells import split_pair
@@ -46,7 +45,7 @@ def with_cells_split(table: Table, options: Options) -> tuple[Table, Options]:
     if metric == "haversine":
         backwards = _longitude_first(name, "".join(map("".join, split[:50])), reach)
         if backwards is None:
-            table = table.noted(_assume_order(name, cells[0]))
+            _assume_order(name, cells[0])
         parts = parts[::-1] if backwards else parts
     return table, replace(options, coords=parts, metric=metric)
 
@@ -63,16 +62,15 @@ def _longitude_first(name: str, sample: str, reach: list[float]) -> bool | None:
     return bool(reach[0] > 90) if max(reach) > 90 else None
 
 
-def _assume_order(name: str, example: str) -> str:
+def _assume_order(name: str, example: str) -> None:
     """Maps copy a place latitude first, but lists in JSON are written either way."""
     parts = _parts(name)
+    backwards = {"coords": parts[::-1], "metric": "haversine"}
     if example.startswith("["):
         raise HintedError(
             f"column {name!r} may have the latitude or the longitude first",
             Hint({"coords": parts, "metric": "haversine"}, "for the latitude first"),
-            Hint({"coords": parts[::-1], "metric": "haversine"}),
+            Hint(backwards),
         )
-    return warned(
-        f"column {name!r} is read as latitude, longitude; if it is the other way round, say "
-        f"coords={parts[::-1]} and metric='haversine'"
-    )
+    hint = Hint(backwards, "if it is the other way round")
+    warn(f"column {name!r} is read as latitude, longitude", hint)

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from farflung.core.metrics import metric_named
-from farflung.errors import InputError, warned
-from farflung.read.hints import Hint, HintedError
+from farflung.errors import InputError
+from farflung.read.hints import Hint, HintedError, note, warn
 from farflung.read.options import Options
 from farflung.read.tables import evidence, headers
 from farflung.read.tables.table import Table
@@ -13,14 +13,12 @@ from farflung.read.tables.table import Table
 class Axes(NamedTuple):
     columns: list[int]  # latitude first, where there is one
     metric: str
-    notes: tuple[str, ...] = ()
 
 
 def axes_of(table: Table, options: Options) -> Axes:
     metric = None if options.metric is None else metric_named(options.metric).name
-    notes: tuple[str, ...] = ()
     if options.coords == ("numeric",) and "numeric" not in table.names:
-        columns, notes = _every_number(table, options)
+        columns = _every_number(table, options)
     elif options.coords is not None:
         columns = [table.find(name, "coords") for name in options.coords]
         if len(set(columns)) < len(columns):
@@ -36,17 +34,18 @@ def axes_of(table: Table, options: Options) -> Axes:
     names = [table.names[at] for at in columns]
     latitude, longitude = headers.degrees(names)
     if len(columns) == 2 and sorted([latitude, longitude]) == [[0], [1]]:
-        return Axes([columns[latitude[0]], columns[longitude[0]]], metric or "haversine", notes)
+        return Axes([columns[latitude[0]], columns[longitude[0]]], metric or "haversine")
     if metric == "haversine" and len(columns) != 2:
         raise InputError(f"haversine needs 2 columns in coords, not {table.listed(columns)}")
     if metric == "haversine" and headers.axes(names, qualified=True) == [[0], [1]]:
         columns.reverse()  # x is the longitude
     if metric is None and latitude and longitude:
-        raise InputError(
+        raise HintedError(
             f"the coordinates {table.listed(columns)} mix degrees with other columns; keep only "
-            "latitude and longitude, or say metric='euclidean'"
+            "latitude and longitude",
+            Hint({"metric": "euclidean"}, "to take them as they are"),
         )
-    return Axes(columns, metric or "euclidean", notes)
+    return Axes(columns, metric or "euclidean")
 
 
 def label_and_weight(table: Table, options: Options) -> list[int | None]:
@@ -61,15 +60,15 @@ def bare_columns(table: Table, options: Options) -> list[int]:
     return columns[1:] if columns and not table.mostly_numbers(columns[0]) else columns
 
 
-def _every_number(table: Table, options: Options) -> tuple[list[int], tuple[str, ...]]:
+def _every_number(table: Table, options: Options) -> list[int]:
     taken = label_and_weight(table, options)
     columns = [at for at in evidence.measured_columns(table) if at not in taken]
     if not columns:
         raise InputError(f"none of the columns {table.listed(table.columns)} hold measurements")
     used = {*columns, *taken}
-    left = [at for at in table.columns if at not in used and table.mostly_numbers(at)]
-    note = f"identifiers are not coordinates: {table.listed(left)}"
-    return columns, (note,) if left else ()
+    if left := [at for at in table.columns if at not in used and table.mostly_numbers(at)]:
+        note(f"identifiers are not coordinates: {table.listed(left)}")
+    return columns
 
 
 def _among_text(table: Table, metric: str | None) -> Axes:
@@ -77,11 +76,11 @@ def _among_text(table: Table, metric: str | None) -> Axes:
     if not sure or metric not in (None, "haversine"):
         raise _unnamed(table, "it has no header, and text among its numbers")
     numbers = [at + 1 for at in columns]
-    note = warned(
+    warn(
         f"it has no header, and columns {numbers[0]} and {numbers[1]} are read as latitude and "
         f"longitude; if that is right, say coords={numbers} and metric='haversine'"
     )
-    return Axes(columns, "haversine", (note,))
+    return Axes(columns, "haversine")
 
 
 def _by_name(table: Table, metric: str | None) -> list[int]:

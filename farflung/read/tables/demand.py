@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from farflung.core.memory import require_memory
-from farflung.errors import InputError, warned
+from farflung.errors import InputError
+from farflung.read.hints import warn
 from farflung.read.tables import evidence, headers
 from farflung.read.tables.links import distance_columns
 from farflung.read.tables.placeholders import fill_gaps
@@ -35,12 +36,10 @@ def demand_frame(
         return f"no row gives the distance from {point_names[row]!r} to the site {sites[at]!r}"
 
     point_names = frame.index
-    notes = fill_gaps(frame[sites].to_numpy(copy=True), missing, fault)
+    fill_gaps(frame[sites].to_numpy(copy=True), missing, fault)
     if totals is not None:
-        notes += (warned(f"{table.where(totals)} sums up the others, and is left out"),)
-    frame = frame if missing is None else frame.fillna(dict.fromkeys(sites, missing))
-    frame.attrs["notes"] = notes
-    return frame
+        warn(f"{table.where(totals)} sums up the others, and is left out")
+    return frame if missing is None else frame.fillna(dict.fromkeys(sites, missing))
 
 
 def _from_columns(table: Table, sites: list[str]) -> pd.DataFrame:

@@ -40,6 +40,11 @@ def parse(text: str, number: Any = None) -> Any:
     return documents[0] if len(documents) == 1 else documents
 
 
+def member(item: Any, name: str) -> Any:
+    """None if ``item`` lacks it, or is no object."""
+    return item.get(name) if isinstance(item, dict) else None
+
+
 def unwrapped(document: Any) -> Any:
     """The object that holds the records, where an API has put it some keys down."""
     level = [document]

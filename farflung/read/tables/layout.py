@@ -6,8 +6,8 @@ from itertools import compress, zip_longest
 from typing import NamedTuple
 
 from farflung.core.memory import require_memory
-from farflung.errors import InputError, warned
-from farflung.read.hints import Hint, HintedError
+from farflung.errors import InputError
+from farflung.read.hints import Hint, HintedError, note, warn
 from farflung.read.options import Options
 from farflung.read.tables.cells import (
     MISSING,
@@ -73,16 +73,17 @@ def table_of(
     if not body:
         raise InputError("it has a header and no data")
     titles = rows[:first]
-    notes = [f"the table starts at row {rows[first].number}"] if first else []
+    if first:
+        note(f"the table starts at row {rows[first].number}")
     if delimiter != " " and is_known(header):  # between spaces, no cell is blank
         if _continues_header(header, body):
             header = _filled_from(header, body[0].cells)
-            notes.append(f"row {body.pop(0).number} is part of the header")
+            note(f"row {body.pop(0).number} is part of the header")
         while titles and _is_upper_heading(header, titles[-1].cells, body[0].cells):
             header = _filled_from(header, titles.pop().cells)
     if skipped := [row.number for row in titles if _looks_like(row.cells, body[0].cells)]:
         doubt = f"row {skipped[0]} looks like data, but is skipped as a title"
-        notes.append(warned(f"{doubt}; move it below the header, or remove it"))
+        warn(f"{doubt}; move it below the header, or remove it")
     if header and header == [row.cells[0] for row in body[: len(header) + 1]]:
         header = ["", *header]  # R leaves out the corner of a matrix
     elif header and _has_row_names(header, body, quoted):
@@ -106,7 +107,6 @@ def table_of(
         has_header=has_header,
         delimiter=delimiter,
         decimal=options.decimal,
-        notes=tuple(notes),
     )
 
 

@@ -11,11 +11,11 @@ import numpy as np
 from farflung.core.arrays import Mask
 from farflung.core.source import Matrix, Source
 from farflung.errors import InputError
-from farflung.read.hints import Hint, HintedError
+from farflung.read.hints import Hint, HintedError, note
 from farflung.read.options import Options
 from farflung.read.tables import evidence, headers
-from farflung.read.tables.matrix import mirror_lone_triangle, require_matrix, warn_of_similarities
-from farflung.read.tables.placeholders import fill_gaps
+from farflung.read.tables.matrix import mirror_lone_triangle, require_matrix
+from farflung.read.tables.placeholders import fill_gaps, warn_of_similarities
 from farflung.read.tables.table import Table
 
 if TYPE_CHECKING:
@@ -55,9 +55,9 @@ class Links:
         roads = "length" in headers.key(self.table.names[self.columns[2]])
         return "edges" if roads or 2 * given < possible else "pairs"
 
-    def source(self, format: str, *notes: str) -> Source:
+    def source(self, format: str) -> Source:
         names = tuple(self.table.names[at] for at in self.columns)
-        return Source(format=format, columns=names, notes=self.table.notes + notes)
+        return Source(format=format, columns=names)
 
     def as_pairs(self, options: Options) -> Matrix:
         """Distances as given. A pair holds both ways if no pair is listed both ways."""
@@ -74,16 +74,18 @@ class Links:
                 f"{self.lengths[rows[at]]:g}; keep one"
             )
         matrix = np.fmax(matrix, matrix.T) if mirrored else matrix
-        notes = () if options.format else warn_of_similarities(matrix, "say format='pairs'")
+        if not options.format:
+            warn_of_similarities(matrix, "say format='pairs'")
         np.fill_diagonal(matrix, 0)
         hints = [] if mirrored else [Hint({"directed": False}, "if a distance holds both ways")]
         if not self._lists_diagonal:
             hints.append(Hint({"format": "edges"}, "if the rows are roads, for shortest paths"))
-        notes += fill_gaps(matrix, options.missing, self._describe_gap, *hints)
+        fill_gaps(matrix, options.missing, self._describe_gap, *hints)
         if options.directed is None:
-            notes += mirror_lone_triangle(matrix)
-        notes += ("each distance holds both ways",) if mirrored else ()
-        return Matrix(matrix, self.labels, self.source("pairs", *notes))
+            mirror_lone_triangle(matrix)
+        if mirrored:
+            note("each distance holds both ways")
+        return Matrix(matrix, self.labels, self.source("pairs"))
 
     def as_graph(self, directed: bool | None) -> nx.Graph:
         """The shortest of parallel edges. It is a ``DiGraph`` only if direction matters."""

@@ -10,10 +10,11 @@ from scipy.spatial.distance import squareform
 from farflung.core.arrays import Floats
 from farflung.core.memory import require_memory
 from farflung.core.source import Matrix, ReadColumns, Source
-from farflung.errors import InputError, warned
+from farflung.errors import InputError
+from farflung.read.hints import note
 from farflung.read.options import Options
-from farflung.read.tables.evidence import has_zero_diagonal, holds_similarities
-from farflung.read.tables.placeholders import fill_gaps
+from farflung.read.tables.evidence import has_zero_diagonal
+from farflung.read.tables.placeholders import fill_gaps, warn_of_similarities
 from farflung.read.tables.table import Table, distinct
 
 _EDGE_COLUMNS = 8  # of names and codes, which may stand before or after the distances
@@ -37,7 +38,7 @@ def has_matching_labels(table: Table) -> bool:
 
 def condensed_count(table: Table) -> int | None:
     """The number of sites, if the table is one row or column with a number for each pair."""
-    if min(len(table), len(table.names)) > 1:
+    if min(len(table), len(table.names)) != 1:
         return None
     size = len(table) * len(table.names)
     count = (1 + math.isqrt(1 + 8 * size)) // 2
@@ -49,41 +50,28 @@ def matrix_of(table: Table, options: Options) -> Matrix:
         require_matrix(count)
         vector = np.concatenate([table.distances(at) for at in table.columns])
         matrix = squareform(vector)
-        notes = (*table.notes, "the pairs are in the order of SciPy's pdist and R's dist")
-        notes += fill_gaps(matrix, options.missing, "sites {} and {} have no distance".format)
-        return Matrix(matrix, None, Source(format="matrix", notes=notes))
+        note("the pairs are in the order of SciPy's pdist and R's dist")
+        fill_gaps(matrix, options.missing, "sites {} and {} have no distance".format)
+        return Matrix(matrix, None, Source(format="matrix"))
     side, columns = _layout(table)
     require_matrix(len(table))
     header = table.names if table.has_header else None
     labels = header if side is None else _row_labels(table, side)
     matrix = np.column_stack([table.distances(at, row) for row, at in enumerate(columns)])
-    notes = table.notes + (
-        () if options.format else warn_of_similarities(matrix, "say format='matrix'")
-    )
+    if not options.format:
+        warn_of_similarities(matrix, "say format='matrix'")
     upper = np.triu_indices(len(table), 1)
     if np.isnan(matrix[upper]).all() and side is None and len(set(matrix.diagonal())) > 2:
         raise InputError("it is a triangle without its diagonal; end each row with that zero")
     np.fill_diagonal(matrix, 0)
-    notes += mirror_lone_triangle(matrix)
-    notes += fill_gaps(
-        matrix, options.missing, lambda row, at: f"{table.where(row, columns[at])} is empty"
-    )
+    mirror_lone_triangle(matrix)
+    fill_gaps(matrix, options.missing, lambda row, at: f"{table.where(row, columns[at])} is empty")
     further = sorted(set(table.columns) - {side, *columns})
     others = ReadColumns({table.names[at]: table.typed(at) for at in further})
-    return Matrix(matrix, labels, Source(format="matrix", notes=notes), others or None)
+    return Matrix(matrix, labels, Source(format="matrix"), others or None)
 
 
-def warn_of_similarities(matrix: Floats, mend: str) -> tuple[str, ...]:
-    if not holds_similarities(matrix):
-        return ()
-    note = warned(
-        "each site's value with itself is its largest, as with similarities, so the most similar "
-        f"sites would be chosen; take 1 - similarity instead, or {mend} if these are distances"
-    )
-    return (note,)
-
-
-def mirror_lone_triangle(matrix: Floats) -> tuple[str, ...]:
+def mirror_lone_triangle(matrix: Floats) -> None:
     """Fill, in place, a triangle that is all NaN or all zero from the other one."""
     upper = np.triu_indices(len(matrix), 1)
     for empty, given in ((matrix, matrix.T), (matrix.T, matrix)):
@@ -91,8 +79,8 @@ def mirror_lone_triangle(matrix: Floats) -> tuple[str, ...]:
             not empty[upper].any() and np.nan_to_num(given[upper]).any()
         ):
             empty[upper] = given[upper]
-            return ("one triangle is given, and holds both ways",)
-    return ()
+            note("one triangle is given, and holds both ways")
+            return
 
 
 def _layout(table: Table) -> tuple[int | None, list[int]]:

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from farflung.core.source import Matrix, Network, Points
-from farflung.errors import InputError, warned
-from farflung.read.hints import Hint, HintedError
+from farflung.errors import InputError
+from farflung.read.hints import Hint, HintedError, warn
 from farflung.read.options import Options
 from farflung.read.tables import evidence, headers
 from farflung.read.tables.coordinate_pairs import with_cells_split
@@ -29,7 +29,7 @@ def meaning_of(table: Table, options: Options, expected: str | None) -> Points |
     if format == "points":
         options.require_applicable(format)
         if not (stated or table.has_header or options.coords):
-            table = _as_plain_points(table, options)
+            _check_bare_points(table, options)
         return points_of(table, options)
     if format not in ("pairs", "edges", None):
         raise InputError(f"it is a table, not a {format} file; leave out the format")
@@ -97,11 +97,11 @@ def _refuse_bare_distances(table: Table) -> None:
             raise HintedError("columns 1 and 2 may be site numbers or coordinates", *hints)
 
 
-def _as_plain_points(table: Table, options: Options) -> Table:
+def _check_bare_points(table: Table, options: Options) -> None:
     """Ask before a column of numbers without a header is taken for a coordinate."""
     columns = bare_columns(table, options)
     if not all(map(table.mostly_numbers, columns)):
-        return table
+        return
     if (at := evidence.numbering_column(table, columns)) is not None:
         rest = [other + 1 for other in columns if other != at]
         raise HintedError(
@@ -111,9 +111,7 @@ def _as_plain_points(table: Table, options: Options) -> Table:
         )
     count = condensed_count(table)
     if count and count > 3 and len(table) > 1 and not options.metric and table.values(0).min() > 0:
-        note = warned(
-            f"the {len(table):,} numbers are read as points on a line; say format='matrix' if they "
-            f"are the distances among {count:,} sites, and else format='points'"
+        warn(
+            f"the {len(table):,} numbers are read as points on a line, as with format='points'",
+            Hint({"format": "matrix"}, f"if they are the distances among {count:,} sites"),
         )
-        return table.noted(note)
-    return table

@@ -8,8 +8,8 @@ import numpy as np
 
 from farflung.core.arrays import Floats, Mask
 from farflung.core.source import Points, ReadColumns, Source
-from farflung.errors import InputError, warned
-from farflung.read.hints import Hint, HintedError
+from farflung.errors import InputError
+from farflung.read.hints import Hint, HintedError, note, warn
 from farflung.read.options import Options
 from farflung.read.tables import evidence, headers
 from farflung.read.tables.coordinates import Axes, axes_of, label_and_weight
@@ -31,8 +31,12 @@ def points_of(table: Table, options: Options) -> Points:
     try:
         points = located(table, axes, options)._replace(labels=numbers)
     except InputError as error:
-        raise skippable(str(error), lacking) from None
-    points = with_labels_and_weights(points, table, options)
+        hints = error.hints if isinstance(error, HintedError) else ()
+        raise skippable(str(error), lacking, *hints) from None
+    points = with_label_and_weights(points, table, options)
+    if points.source.label is not None:
+        points = points._replace(labels=site_labels(table, points.source.label))
+    warn_of_origin(points)
     known = dict(zip(points.source.columns, points.coordinates.T, strict=True))
     columns = ReadColumns()
     for at, name in enumerate(table.names):
@@ -40,13 +44,13 @@ def points_of(table: Table, options: Options) -> Points:
             columns[name] = list(map(str, table.cells(at)))
         else:
             columns[name] = known[name] if name in known else table.typed(at)
-    return points._replace(attributes=columns).noted(*warn_of_origin(points), format="points")
+    return points._replace(attributes=columns).noted(format="points")
 
 
-def skippable(fault: str, lacking: Mask) -> HintedError:
+def skippable(fault: str, lacking: Mask, *others: Hint) -> HintedError:
     """The error, with the hint to skip the rows that lack a position, unless those are most."""
     hint = Hint({"skip_missing": True}, f"to drop the {lacking.sum():,} with no position")
-    return HintedError(fault, hint) if 0 < lacking.mean() <= 0.5 else HintedError(fault)
+    return HintedError(fault, *([hint] if 0 < lacking.mean() <= 0.5 else []), *others)
 
 
 def without_rows(table: Table, lacking: Mask) -> tuple[Table, list[int]]:
@@ -54,8 +58,8 @@ def without_rows(table: Table, lacking: Mask) -> tuple[Table, list[int]]:
     if not len(kept := np.flatnonzero(~lacking)):
         raise InputError(f"no {table.row_word} has a position")
     if lacking.any():
-        note = f"skipped {lacking.sum():,} of {len(table):,} {table.row_word}s, with no position"
-        table = table.only(kept).noted(note)
+        note(f"skipped {lacking.sum():,} of {len(table):,} {table.row_word}s, with no position")
+        table = table.only(kept)
     return table, kept.tolist()
 
 
@@ -63,41 +67,36 @@ def located(table: Table, axes: Axes, options: Options) -> Points:
     """The coordinates alone, with the sites numbered."""
     coordinates = _coordinates(table, axes.columns, axes.metric)
     names = tuple(table.names[at] for at in axes.columns)
-    notes = table.notes + axes.notes
     if options.metric is None and axes.metric == "euclidean" and len(names) == 2:
-        notes += _warn_of_degrees(names, coordinates)
-    return Points(coordinates, axes.metric, range(len(table)), Source(columns=names, notes=notes))
+        _warn_of_degrees(names, coordinates)
+    return Points(coordinates, axes.metric, range(len(table)), Source(columns=names))
 
 
-def _warn_of_degrees(names: tuple[str, ...], coordinates: Floats) -> tuple[str, ...]:
+def _warn_of_degrees(names: tuple[str, ...], coordinates: Floats) -> None:
     first, second = coordinates.T
     axes = headers.axes(names, qualified=True)
-    mend = "metric='haversine'"
+    hint = Hint({"metric": "haversine"}, "for kilometres on the globe")
     if axes in ([[0], [1]], [[1], [0]]):
         first, second = (second, first) if axes[0] == [0] else (first, second)
     elif np.abs(first).max() > 90:
         first, second = second, first
-        mend += f" and coords={list(names[::-1])}"
+        hint = Hint({**hint.options, "coords": list(names[::-1])}, hint.remark)
     else:
-        mend += ", with the latitude first in coords,"
-    if not evidence.look_like_degrees(first, second):
-        return ()
-    note = warned(
-        f"columns {names[0]!r} and {names[1]!r} look like degrees, but are measured as a plane; "
-        f"say {mend} for kilometres on the globe, or metric='euclidean' if they are not degrees"
-    )
-    return (note,)
+        hint = Hint(hint.options, f"{hint.remark}, with the latitude first in coords")
+    if evidence.look_like_degrees(first, second):
+        doubt = f"columns {names[0]!r} and {names[1]!r} look like degrees, but are measured as"
+        warn(f"{doubt} a plane; say metric='euclidean' if they are not degrees", hint)
 
 
-def with_labels_and_weights(
+def with_label_and_weights(
     points: Points, table: Table, options: Options, guess_label: bool = True
 ) -> Points:
+    """The points with their weights, and with the column of labels named in their source."""
     label, weight = label_and_weight(table, options)
     if label is None and guess_label:
         label = _label_column(table, {*map(table.names.index, points.source.columns), weight})
     if label is not None:
-        labels, notes = site_labels(table, label)
-        points = points._replace(labels=labels).noted(*notes, label=table.names[label])
+        points = points.noted(label=table.names[label])
     if weight is not None:
         weights = table.numbers(weight)
         if len(wrong := np.flatnonzero(weights <= 0)):
@@ -115,10 +114,11 @@ def _coordinates(table: Table, columns: list[int], metric: str) -> Floats:
     ):
         degrees.append(values := table.degrees(at, sides))
         if len(wrong := np.flatnonzero(np.abs(values) > limit)):
-            raise InputError(
+            planar = Hint({"metric": "euclidean"}, "if they are not degrees")
+            raise HintedError(
                 f"{table.where(wrong[0], at)} holds {table.cells(at)[wrong[0]]}, but a {name} "
-                f"lies within ±{limit}; correct it, see whether the columns are swapped, or say "
-                "metric='euclidean' if they are not degrees"
+                f"lies within ±{limit}; correct it, or see whether the columns are swapped",
+                *([planar] if len(wrong) > 1 else []),  # a lone one is likelier a typo
             )
     return np.column_stack(degrees)
 
@@ -135,9 +135,9 @@ def _label_column(table: Table, taken: set[int | None]) -> int | None:
     return next(unique, likely[0] if likely else None)
 
 
-def site_labels(table: Table, column: int) -> tuple[list[str], tuple[str, ...]]:
+def site_labels(table: Table, column: str) -> list[str]:
     """One label a row. A repeated name is marked in all its rows, so it picks none by chance."""
-    labels = table.labels(column)
+    labels = table.labels(table.names.index(column))
     rows_named = defaultdict(list)
     for row, name in enumerate(labels):
         rows_named[name].append(row)
@@ -151,13 +151,12 @@ def site_labels(table: Table, column: int) -> tuple[list[str], tuple[str, ...]]:
         for count, row in enumerate(rows, 1):
             labels[row] = f"{name} ({cells[row]})" if cells else f"{name} #{count}"
     labels = distinct(labels)
-    notes = []
     if repeated:
         example = labels[next(iter(repeated.values()))[0]]
-        notes.append(f"repeated names ({len(repeated):,}) are told apart, as in {example!r}")
+        note(f"repeated names ({len(repeated):,}) are told apart, as in {example!r}")
     if blank:
-        notes.append(f"blank names ({len(blank):,}) are numbered, as in {labels[blank[0]]!r}")
-    return labels, tuple(notes)
+        note(f"blank names ({len(blank):,}) are numbered, as in {labels[blank[0]]!r}")
+    return labels
 
 
 def _text_columns(table: Table) -> list[int]:

@@ -6,6 +6,7 @@ from typing import Any
 from farflung.errors import InputError
 from farflung.read.options import Options
 from farflung.read.tables.cells import cell_of
+from farflung.read.tables.json_tables import member
 from farflung.read.tables.table import Table
 
 
@@ -53,8 +54,7 @@ def _places(document: dict[str, Any], *keys: str) -> list[Any]:
 
 
 def _each(items: Any, field: str) -> list[Any]:
-    items = items if isinstance(items, list) else []
-    return [item.get(field) if isinstance(item, dict) else None for item in items]
+    return [member(item, field) for item in items] if isinstance(items, list) else []
 
 
 def _is_matrix(rows: Any) -> bool:

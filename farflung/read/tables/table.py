@@ -12,6 +12,7 @@ import numpy as np
 from farflung.core.arrays import Floats, Ints, Mask
 from farflung.core.checks import unknown_name
 from farflung.errors import InputError
+from farflung.read.hints import Hint, HintedError
 from farflung.read.tables import headers
 from farflung.read.tables.cells import (
     MISSING,
@@ -37,7 +38,6 @@ class Table:
     has_header: bool = True
     delimiter: str | None = None
     decimal: str | None = None
-    notes: tuple[str, ...] = ()
     index: str | None = None  # the column that the file itself marks as naming the rows
 
     def __len__(self) -> int:
@@ -92,9 +92,6 @@ class Table:
         while set(map(str.casefold, self.names)).intersection(new):
             new = {prefix + name: cells for name, cells in new.items()}
         return self.spliced(len(self.names), len(self.names), new)
-
-    def noted(self, *notes: str) -> "Table":
-        return replace(self, notes=(*self.notes, *notes))
 
     def missing(self, column: int) -> Mask:
         return np.array([cell.lower() in MISSING for cell in self.cells(column)])
@@ -173,10 +170,9 @@ class Table:
             return next(iter(self._evident_marks))
         if written == ("," if self.delimiter == ";" else "."):
             return written
-        raise InputError(
-            f"{self.where(row, column)} holds {cell!r}, where {written!r} may mark decimals or "
-            "thousands; say which with decimal='.' or decimal=','"
-        )
+        fault = f"holds {cell!r}, where {written!r} may mark decimals or thousands"
+        hints = Hint({"decimal": "."}), Hint({"decimal": ","})
+        raise HintedError(f"{self.where(row, column)} {fault}; name the decimal mark", *hints)
 
     def _marked(self, column: int) -> Iterator[tuple[int, str]]:
         """The rows and cells where text spells a number with a point or a comma."""

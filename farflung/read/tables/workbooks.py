@@ -10,7 +10,7 @@ from farflung.core.checks import unknown_name
 from farflung.core.extras import installed
 from farflung.core.memory import require_memory
 from farflung.errors import InputError
-from farflung.read.hints import Hint, HintedError
+from farflung.read.hints import Hint, HintedError, note
 from farflung.read.options import Options
 from farflung.read.tables.cells import cell_of
 from farflung.read.tables.layout import Row, named_header, table_of, tidy
@@ -34,7 +34,8 @@ def read_workbook(data: bytes, options: Options) -> Table:
             f"it has the sheets {', '.join(map(repr, filled))}; name one in sheet",
             *(Hint({"sheet": name}) for name in likely),
         )
-    return table_of(sheets[likely[0]], options).noted(f"sheet {likely[0]!r}")
+    note(f"sheet {likely[0]!r}")
+    return table_of(sheets[likely[0]], options)
 
 
 def _sheets(data: bytes, wanted: str | None) -> dict[str, list[Row]]:
