@@ -23,7 +23,6 @@ from farflung.errors import InputError
 from farflung.heuristics.starts import Start
 from farflung.models.base import Data, declare_rows, index_of
 from farflung.models.catalogue import formulation_named
-from farflung.models.complete import complete_model
 from farflung.models.draft import Draft
 from farflung.models.edits import Declared, Edits
 from farflung.models.guard import unguard_pyomo
@@ -355,5 +354,5 @@ class Model:
 
     def _complete(self, now: Lowered, edits: Edits, instance: Instance) -> Lowered:
         columns = [now.column_keys[j] for j in (*range(instance.n), *edits.own_columns)]
-        model = complete_model(instance, self._draft.sites, columns, self._usable(edits))
+        model = self._draft.as_single_mip(instance, columns, self._usable(edits))
         return model.with_rows(self._cliques(edits))

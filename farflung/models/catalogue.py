@@ -50,24 +50,21 @@ def lowered_term(term: Term, name: str, instance: Instance, clock: Clock) -> Low
     objects = term.formulations[name].objects_per_pair * instance.n**2
     if objects * _LEAST_SECONDS_PER_OBJECT > clock.remaining:
         raise Stop(StopReason.TIME_LIMIT)
-    m, data = _watched_model(), Data(instance, list(range(instance.n)))
+    m, data = _Interruptible(), Data(instance, list(range(instance.n)))
     declare_choice(m, data)
     m.dispersion = pyo.Objective(expr=declare_term(m, term, name, data), sense=pyo.maximize)
     return lower_pyomo(m, list(m.component_data_objects(pyo.Var)))
 
 
-def _watched_model() -> pyo.ConcreteModel:
-    """An empty model that heeds the clock at each row, so that building can be cut short."""
+class _Interruptible(pyo.ConcreteModel):  # type: ignore[misc]
+    """A model that checks the clock at each row, so that building can be cut short."""
 
-    class Watched(pyo.ConcreteModel):  # type: ignore[misc]
-        def Constraint(self, *index: Any) -> Any:
-            def add(rule: Callable[..., Any]) -> None:
-                def watched(*arguments: Any) -> Any:
-                    heed_clock()
-                    return rule(*arguments)
+    def Constraint(self, *index: Any) -> Any:
+        def add(rule: Callable[..., Any]) -> None:
+            def watched(*arguments: Any) -> Any:
+                heed_clock()
+                return rule(*arguments)
 
-                self.add_component(rule.__name__, pyo.Constraint(*index, rule=watched))
+            self.add_component(rule.__name__, pyo.Constraint(*index, rule=watched))
 
-            return add
-
-    return Watched()
+        return add

@@ -1,6 +1,6 @@
 """A model in its layer, with a record of all that Farflung declared in it."""
 
-from collections.abc import Hashable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
@@ -24,9 +24,10 @@ from farflung.models.base import (
 from farflung.models.catalogue import declare_term, formulation_named
 from farflung.models.edits import Declared, Edits, Original
 from farflung.models.guard import ATTACHED
-from farflung.models.layers import Layer, PyomoLayer
-from farflung.models.linear import LinearModel, Lowered
+from farflung.models.layers import Layer, PyomoLayer, declared_alone
+from farflung.models.linear import Key, LinearModel, Lowered
 from farflung.models.lower_pyomo import lower_pyomo
+from farflung.models.separation import goal_model, with_term
 
 
 @dataclass(eq=False)
@@ -130,6 +131,24 @@ class Draft:
                 )
         return edits
 
+    def as_single_mip(
+        self, instance: Instance, column_keys: list[Key], usable: Sequence[Declared]
+    ) -> Lowered:
+        """For export: the goal and the rules, with a compact MIP for each term not ``usable``."""
+        linear, row_keys = goal_model(instance), [*instance.rows.keys, CARDINALITY]
+        given, data = {each.term: each.built for each in usable}, Data(instance, self.sites)
+        for term in instance.terms:
+            if (form := given.get(term)) is None:
+                *_, name = term.formulations
+                declaration = partial(declare_term, term=term, name=name, data=data)
+                form = declared_alone(self.sites, term.name, declaration)
+            linear = with_term(linear, instance, term, form.linear)
+            row_keys = row_keys + form.row_keys
+            column_keys = column_keys + form.column_keys[instance.n :]
+        if instance.goal.sign < 0:
+            linear = replace(linear, cost=-linear.cost, offset=-linear.offset, maximize=False)
+        return Lowered(linear, row_keys, column_keys, [])
+
     def _declare(self, term: Term) -> None:
         data, formulation = Data(self.original.instance, self.sites), formulation_named(term)
         declaration = partial(declare_term, term=term, name=formulation, data=data)
@@ -160,4 +179,4 @@ def _times(weight: float, expression: Any) -> Any:
 
 def _blank(instance: Instance, fewest: int) -> Original:
     x = LinearModel.of_columns(np.zeros(instance.n), np.ones(instance.n), integer=True)
-    return Original(instance, fewest, Lowered(x, [], [], []), dict[tuple[str, Hashable], str]())
+    return Original(instance, fewest, Lowered(x, [], [], []), {})

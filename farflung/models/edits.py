@@ -61,23 +61,20 @@ class Original:
         now = self._with_bounds_as_rows(now)
         keeps_separation = not _altered_rows(now, self.separation, np.empty(0, np.int64))
         unfolded = {each.term: why for each in self.declared if (why := _alteration(now, each))}
-        skipped = set(self.separation.row_keys if keeps_separation else ())
-        for each in self.declared:
-            skipped.update(() if each.term in unfolded else each.built.row_keys)
-        rules = np.flatnonzero([key not in skipped for key in now.row_keys])
-        uses = _with_objective_last(now.linear, rules)
-        names = [*(now.row_keys[row] for row in rules), None]
-        weights: dict[Term, Floats] = {}
-        for each in (each for each in self.declared if each.term not in unfolded):
-            weights[each.term], stray = _multiples(uses, each, self.instance.goal)
-            if len(stray):
-                unfolded[each.term] = _stray_use(names[stray[0]])
-                skipped.difference_update(each.built.row_keys)
-        folded = [each for each in self.declared if each.term not in unfolded]
-        if unfolded:
+        while True:  # twice at most: the rows of a term that is unfolded use no other term
+            folded = [each for each in self.declared if each.term not in unfolded]
+            skipped = {key for each in folded for key in each.built.row_keys}
+            skipped.update(self.separation.row_keys if keeps_separation else ())
             rules = np.flatnonzero([key not in skipped for key in now.row_keys])
             uses = _with_objective_last(now.linear, rules)
-            weights = {each.term: _multiples(uses, each, self.instance.goal)[0] for each in folded}
+            names = [*(now.row_keys[row] for row in rules), None]
+            weights: dict[Term, Floats] = {}
+            for each in folded:
+                weights[each.term], stray = _multiples(uses, each, self.instance.goal)
+                if len(stray):
+                    unfolded[each.term] = _stray_use(names[stray[0]])
+            if unfolded.keys().isdisjoint(weights):
+                break
         own = np.arange(n, now.linear.width)
         own = own[~np.isin(own, np.concatenate([own[:0], *(each.columns for each in folded)]))]
         rows = self._folded_rows(now, rules, uses, folded, weights, own)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from farflung.core.tolerances import ROUNDING, ROW_MISS, ROW_MISS_SHARE, WHOLE_W
 from farflung.errors import InputError
 
 Key = tuple[str, Hashable]  # a family and an index in it, which is None for a scalar
+Expression = tuple[list[int], Sequence[float], float]  # columns, coefficients and a constant
 
 ALSO: Key = ("against=", None)  # carries an expression through a reading; no row has such a name
 
@@ -95,10 +96,10 @@ class LinearModel:
         activity, entries = self.matrix @ values, abs(self.matrix)
         size = entries @ np.abs(values)
         loose = np.inf if whole_rows_only else ROW_MISS * size.clip(max=1) + ROW_MISS_SHARE * size
-        play = np.where(entries @ ~self.integer > 0, loose, ROUNDING * size)
-        give = ROW_MISS * np.abs(values).clip(max=1)
-        rows = (activity >= self.row_lower - play) & (activity <= self.row_upper + play)
-        columns = (values >= self.lower - give) & (values <= self.upper + give)
+        slack = np.where(entries @ ~self.integer > 0, loose, ROUNDING * size)
+        bound_slack = ROW_MISS * np.abs(values).clip(max=1)
+        rows = (activity >= self.row_lower - slack) & (activity <= self.row_upper + slack)
+        columns = (values >= self.lower - bound_slack) & (values <= self.upper + bound_slack)
         return bool(rows.all() and columns.all())
 
 
@@ -124,37 +125,27 @@ class Lowered(NamedTuple):
         keys = [self.row_keys[row] for row in rows]
         return self._replace(linear=self.linear.only_rows(rows), row_keys=keys)
 
+    def one_sided(self) -> Lowered:
+        """A row for each finite side: PuLP and LP files have no ranges, and MPS rounds them."""
+        lower, upper = self.linear.row_lower, self.linear.row_upper
+        is_equation = lower == upper
+        sides = np.column_stack([np.isfinite(lower), np.isfinite(upper) & ~is_equation])
+        rows, side = np.nonzero(sides)
+        is_upper = side == 1
+        linear = replace(
+            self.linear.only_rows(rows),
+            row_lower=np.where(is_upper, -np.inf, lower[rows]),
+            row_upper=np.where(is_upper | is_equation[rows], upper[rows], np.inf),
+        )
+        return self._replace(linear=linear, row_keys=[self.row_keys[row] for row in rows])
+
     def with_rows(self, rows: Rows) -> Lowered:
         linear = self.linear.with_rows(rows.matrix, rows.lower, rows.upper)
         return self._replace(linear=linear, row_keys=[*self.row_keys, *rows.keys])
 
 
-def checked_columns(keys: list[Key], lower: Floats, upper: Floats, integer: Mask) -> LinearModel:
-    """The variables of a model that is being lowered."""
-    for column in np.flatnonzero(np.isnan(lower) | np.isnan(upper)):
-        raise InputError(f"a bound of {name_of(keys[column])} is not a number")
-    for bounds in (lower, upper):
-        nearly = integer & np.isclose(bounds, bounds.round(), rtol=0, atol=WHOLE_WITHIN)
-        bounds[nearly] = bounds[nearly].round()
-    return LinearModel.of_columns(lower, upper, integer=integer)
-
-
-def with_objective(
-    model: LinearModel,
-    keys: list[Key],
-    columns: Sequence[int],
-    values: Sequence[float],
-    constant: float,
-    *,
-    maximize: bool,
-) -> LinearModel:
-    cost = np.zeros(model.width)
-    cost[columns] = values
-    for column in np.flatnonzero(~np.isfinite(cost)):
-        raise InputError(f"the objective has {cost[column]} for {name_of(keys[column])}")
-    if not np.isfinite(constant):
-        raise InputError(f"the objective has {constant} as its constant")
-    return replace(model, cost=cost, offset=float(constant), maximize=maximize)
+def interval(lower: float | None, upper: float | None) -> tuple[float, float]:
+    return -np.inf if lower is None else lower, np.inf if upper is None else upper
 
 
 class RowCollector:
@@ -165,17 +156,45 @@ class RowCollector:
         self._starts, self._columns = [0], list[int]()
         self._values, self._lower, self._upper = list[float](), list[float](), list[float]()
 
-    def add(
-        self, key: Key, columns: Iterable[int], values: Iterable[float], lower: float, upper: float
-    ) -> None:
+    def add(self, key: Key, body: Expression, lower: float, upper: float) -> None:
+        columns, values, constant = body
         self.keys.append(key)
         self._columns.extend(columns)
         self._values.extend(values)
         self._starts.append(len(self._columns))
-        self._lower.append(lower)
-        self._upper.append(upper)
+        self._lower.append(lower - constant)
+        self._upper.append(upper - constant)
 
-    def added_to(self, model: LinearModel) -> LinearModel:
+    def lowered(
+        self,
+        variables: list[Any],
+        keys: list[Key],
+        domains: Sequence[tuple[float, float, bool]],
+        objective: Expression | None,
+        *,
+        maximize: bool,
+    ) -> Lowered:
+        """The checked model. ``domains`` has each variable's bounds, and whether it is integer."""
+        lower, upper, kind = np.array(domains, dtype=float).reshape(-1, 3).T.copy()
+        for column in np.flatnonzero(np.isnan(lower) | np.isnan(upper)):
+            raise InputError(f"a bound of {name_of(keys[column])} is not a number")
+        integer = kind > 0
+        for bounds in (lower, upper):
+            nearly = integer & np.isclose(bounds, bounds.round(), rtol=0, atol=WHOLE_WITHIN)
+            bounds[nearly] = bounds[nearly].round()
+        model = self._added_to(LinearModel.of_columns(lower, upper, integer=integer))
+        if objective is not None:
+            columns, values, constant = objective
+            model.cost[columns] = values
+            for column in np.flatnonzero(~np.isfinite(model.cost)):
+                name = name_of(keys[column])
+                raise InputError(f"the objective has {model.cost[column]} for {name}")
+            if not np.isfinite(constant):
+                raise InputError(f"the objective has {constant} as its constant")
+            model = replace(model, offset=float(constant), maximize=maximize)
+        return Lowered(model, self.keys, keys, variables)
+
+    def _added_to(self, model: LinearModel) -> LinearModel:
         values = np.array(self._values, dtype=float)
         lower, upper = np.array(self._lower, dtype=float), np.array(self._upper, dtype=float)
         wrong = np.searchsorted(self._starts, np.flatnonzero(~np.isfinite(values)), "right") - 1

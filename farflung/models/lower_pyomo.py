@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,15 +14,7 @@ from farflung.core.clock import heed_clock
 from farflung.core.tolerances import WHOLE_WITHIN
 from farflung.errors import InputError
 from farflung.models.guard import DECOMPOSED, Guard, foreign_term
-from farflung.models.linear import (
-    ALSO,
-    Key,
-    Lowered,
-    RowCollector,
-    checked_columns,
-    name_of,
-    with_objective,
-)
+from farflung.models.linear import ALSO, Expression, Key, Lowered, RowCollector, interval, name_of
 
 _UNDERSTOOD = {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix}
 _UNEVALUABLE = (ArithmeticError, TypeError, ValueError)  # such as a Param with no value
@@ -52,7 +44,7 @@ def lower_pyomo(
         raise InputError("a variable of the formulation was deleted; build again and use fix(0)")
     column_of = {id(variable): column for column, variable in enumerate(variables)}
 
-    def terms(expression: Any, kind: str, key: Key) -> tuple[list[int], Sequence[float], float]:
+    def terms(expression: Any, kind: str, key: Key) -> Expression:
         try:
             form = generate_standard_repn(expression, quadratic=False)
         except _UNEVALUABLE as error:
@@ -80,33 +72,28 @@ def lower_pyomo(
     if len(objectives) > 1:
         names = " and ".join(objective.name for objective in objectives)
         raise InputError(f"the objectives {names} are both active; deactivate all but one")
-    with _freed(leading), _rounded_fixings(m), unlogged():
+    with _with_clean_fixings(m, leading), unlogged():
         for family in block.component_objects(pyo.Constraint, active=True):
             name = family.name
             for index, row in family.items():
                 heed_clock()
                 if row.active:
-                    columns, values, constant = terms(row.body, "constraint", (name, index))
+                    body = terms(row.body, "constraint", (name, index))
                     try:
-                        lower, upper = _interval(row.lb, row.ub)
+                        lower, upper = interval(row.lb, row.ub)
                     except _UNEVALUABLE as error:
                         raise _unevaluable(f"constraint {name_of((name, index))}", error) from None
-                    rows.add((name, index), columns, values, lower - constant, upper - constant)
+                    rows.add((name, index), body, lower, upper)
         goal = [terms(each.expr, "objective", (each.name, None)) for each in objectives]
         goal += [terms(part[1], "the term", (block.name, None))] if part else []
         if also is not None:
-            columns, values, constant = terms(also, "the expression", ALSO)
-            rows.add(ALSO, columns, values, -constant, np.inf)
+            rows.add(ALSO, terms(also, "the expression", ALSO), 0, np.inf)
 
     with unlogged():
-        lowers, uppers = np.array([_bounds(variable) for variable in variables]).reshape(-1, 2).T
-    integer = np.array([variable.is_integer() for variable in variables], dtype=bool)
-    keys = _keys(variables)
-    linear = rows.added_to(checked_columns(keys, lowers, uppers, integer))
-    if goal:
-        maximize = not any(each.is_minimizing() for each in objectives)
-        linear = with_objective(linear, keys, *goal[0], maximize=maximize)
-    return Lowered(linear, rows.keys, keys, variables)
+        domains = [(*_bounds(variable), variable.is_integer()) for variable in variables]
+    maximize = not any(each.is_minimizing() for each in objectives)
+    objective = goal[0] if goal else None
+    return rows.lowered(variables, _keys(variables), domains, objective, maximize=maximize)
 
 
 def _unevaluable(what: str, error: Exception) -> InputError:
@@ -145,40 +132,22 @@ def _refuse_other_components(m: pyo.ConcreteModel) -> None:
 
 
 @contextmanager
-def _freed(variables: Sequence[Any]) -> Iterator[None]:
-    """Pyomo folds fixed variables into the constants; here they must stay columns."""
-    fixed = [variable for variable in variables if variable.fixed]
-    try:
-        for variable in fixed:
-            variable.fixed = False
+def _with_clean_fixings(m: pyo.ConcreteModel, leading: Sequence[Any]) -> Iterator[None]:
+    """Pyomo folds fixed variables into the constants, but the ``leading`` ones must stay columns.
+
+    Any other integer that was fixed at a solver's 0.9999999 is meant as 1.
+    """
+    with ExitStack() as undo:
+        for variable in leading:
+            if variable.fixed:
+                undo.callback(setattr, variable, "fixed", True)
+                variable.fixed = False
+        for variable in m.component_data_objects(pyo.Var):
+            value = variable.value if variable.fixed and variable.is_integer() else None
+            if value is not None and 0 < abs(value - np.round(value)) <= WHOLE_WITHIN:
+                undo.callback(variable.set_value, value, skip_validation=True)
+                variable.set_value(round(value), skip_validation=True)
         yield
-    finally:
-        for variable in fixed:
-            variable.fixed = True
-
-
-@contextmanager
-def _rounded_fixings(m: pyo.ConcreteModel) -> Iterator[None]:
-    """An integer that was fixed at a solver's 0.9999999 is meant as 1."""
-    nearly = [
-        (variable, variable.value)
-        for variable in m.component_data_objects(pyo.Var)
-        if variable.fixed
-        and variable.is_integer()
-        and variable.value is not None
-        and 0 < abs(variable.value - np.round(variable.value)) <= WHOLE_WITHIN
-    ]
-    try:
-        for variable, value in nearly:
-            variable.set_value(round(value), skip_validation=True)
-        yield
-    finally:
-        for variable, value in nearly:
-            variable.set_value(value, skip_validation=True)
-
-
-def _interval(lower: float | None, upper: float | None) -> tuple[float, float]:
-    return -np.inf if lower is None else lower, np.inf if upper is None else upper
 
 
 def _bounds(variable: Any) -> tuple[float, float]:
@@ -189,7 +158,7 @@ def _bounds(variable: Any) -> tuple[float, float]:
     if not (variable.is_continuous() or variable.is_integer()):
         raise InputError(f"the domain of {variable.name} must be an interval of reals or integers")
     try:
-        lower, upper = _interval(*variable.bounds)
+        lower, upper = interval(*variable.bounds)
     except _UNEVALUABLE as error:
         raise _unevaluable(f"a bound of {variable.name}", error) from None
     return float(lower), float(upper)

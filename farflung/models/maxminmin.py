@@ -54,8 +54,8 @@ def levels(m: pyo.ConcreteModel, data: Data) -> Any:
     def closest_existing(m: Any, i: Site) -> Any:
         return m.x[i] + m.reaches[next_level[e[i]]] <= 1
 
-    climb = weighted_sum(np.diff(distances), m.reaches.values())
-    m.separation = pyo.Expression(expr=float(distances[0]) + climb)
+    increase = weighted_sum(np.diff(distances), m.reaches.values())
+    m.separation = pyo.Expression(expr=float(distances[0]) + increase)
     return m.separation
 
 

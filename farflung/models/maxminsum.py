@@ -10,12 +10,10 @@ from farflung.models.base import Data, Formulation, Site, weighted_sum
 from farflung.models.maxsumsum import central_tangent
 
 
-def _least_total(
-    m: pyo.ConcreteModel, data: Data, least: float, most: float, floors: Floats
-) -> Any:
+def _least_total(m: pyo.ConcreteModel, data: Data, least: float, most: float, lower: Floats) -> Any:
     """z <= e[i] + Σ d[i, j] x[j] + M[i] (1 - x[i]), given the least total of each unchosen site."""
     d, e = data.by_site(data.instance.matrix), data.by_site(data.instance.sum_existing)
-    big_m = data.by_site(most - floors)
+    big_m = data.by_site(most - lower)
     m.least_total = pyo.Var(domain=pyo.Reals, bounds=(min(least, most), most))
 
     @m.Constraint(m.SITES)
@@ -28,9 +26,9 @@ def _least_total(
 def textbook(m: pyo.ConcreteModel, data: Data) -> Any:
     """Erkut and Neuman's model, whose M holds for any number of sites."""
     existing = data.instance.sum_existing
-    floors = existing + data.apart.clip(max=0).sum(axis=1)
-    ceilings = existing + data.apart.clip(min=0).sum(axis=1)
-    return _least_total(m, data, float(floors.min()), float(ceilings.max()), floors)
+    lower = existing + data.apart.clip(max=0).sum(axis=1)
+    upper = existing + data.apart.clip(min=0).sum(axis=1)
+    return _least_total(m, data, float(lower.min()), float(upper.max()), lower)
 
 
 def tight(m: pyo.ConcreteModel, data: Data) -> Any:

@@ -33,7 +33,7 @@ def textbook(m: pyo.ConcreteModel, data: Data) -> Any:
 def radius(m: pyo.ConcreteModel, data: Data) -> Any:
     """beyond[i, k] = 1 says that i is chosen and that its k nearest sites are not.
 
-    Each such step adds the gap to the next nearest site to i's radius. The solve adds chain cuts.
+    Each such step adds the gap to the next nearest site to i's radius. The solve adds clique cuts.
     """
     levels = levels_of(data.instance)
     # Each site's first gap is always kept, by which its radius is recognised under another count.

@@ -12,7 +12,7 @@ from farflung.errors import InputError
 from farflung.models.base import Site
 from farflung.models.guard import ATTACHED, DECOMPOSED, foreign_term, guard_pulp
 from farflung.models.layers import Declaration, declared_alone
-from farflung.models.linear import ALSO, Key, Lowered, RowCollector, checked_columns, with_objective
+from farflung.models.linear import ALSO, Expression, Key, Lowered, RowCollector, interval
 from farflung.models.names import plain_names
 
 Names = tuple[list[str], list[Any]]  # of the columns and of the rows
@@ -65,16 +65,11 @@ class PulpLayer:
 
     def _add(self, source: Lowered, shared: list[Any], names: Names | None = None) -> list[Any]:
         """Add the rows, and the columns after the ``shared`` ones. Returns all of its columns."""
+        source = source.one_sided()
         linear, matrix, variables = source.linear, source.linear.matrix, list(shared)
-        # PuLP has no ranged rows, so each finite side of one becomes a row.
-        sides = [
-            (row, key, sense)
-            for row, key in enumerate(source.row_keys)
-            for sense in _senses(linear.row_lower[row], linear.row_upper[row])
-        ]
         column_names, row_names = names or (
             plain_names(source.column_keys[len(shared) :]),
-            plain_names(key for _, key, _ in sides),
+            plain_names(source.row_keys),
         )
         for column, name in enumerate(column_names, len(shared)):
             lower, upper = _bound(linear.lower[column]), _bound(linear.upper[column])
@@ -82,12 +77,14 @@ class PulpLayer:
             variables.append(variable := self.model.add_variable(name, lower, upper, kind))
             with suppress(AttributeError):  # PuLP 4 takes no marks, and refuses strangers itself
                 variable._farflung_problem = self.model
-        for name, (row, key, sense) in zip(row_names, sides, strict=True):
+        for row, (name, key) in enumerate(zip(row_names, source.row_keys, strict=True)):
             entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
             body = _expression(variables, matrix.indices[entries], matrix.data[entries])
             lower, upper = float(linear.row_lower[row]), float(linear.row_upper[row])
-            relation = body >= lower if sense > 0 else body <= upper if sense < 0 else body == lower
-            self.model.addConstraint(relation, name)
+            if lower == upper:
+                self.model.addConstraint(body == lower, name)
+            else:
+                self.model.addConstraint(body >= lower if upper == np.inf else body <= upper, name)
             if name:
                 self._row_keys[name] = key
         return variables
@@ -156,30 +153,21 @@ class PulpLayer:
         variables = list(by_name.values())
         column_of = {name: column for column, name in enumerate(by_name)}
 
-        def terms(expression: Any) -> tuple[list[int], list[float]]:
+        def terms(expression: Any) -> Expression:
             items = list(expression.items())
-            return [column_of[variable.name] for variable, _ in items], [
-                value for _, value in items
-            ]
+            columns = [column_of[variable.name] for variable, _ in items]
+            return columns, [value for _, value in items], expression.constant
 
         rows = RowCollector()
         for number, row in enumerate(problem.constraints()):
             key: Key = self._row_keys.get(row.name, (row.name or f"row_{number + 1}", None))
-            lower = -np.inf if row.sense == pulp.LpConstraintLE else -row.constant
-            upper = np.inf if row.sense == pulp.LpConstraintGE else -row.constant
-            rows.add(key, *terms(row), lower, upper)
+            lower = -np.inf if row.sense == pulp.LpConstraintLE else 0
+            upper = np.inf if row.sense == pulp.LpConstraintGE else 0
+            rows.add(key, terms(row), lower, upper)
         if also is not None:
-            rows.add(ALSO, *terms(also), -also.constant, np.inf)
-        lowers = np.array([-np.inf if v.lowBound is None else v.lowBound for v in variables], float)
-        uppers = np.array([np.inf if v.upBound is None else v.upBound for v in variables], float)
-        integer = np.array([variable.isInteger() for variable in variables])
+            rows.add(ALSO, terms(also), 0, np.inf)
+        domains = [(*interval(v.lowBound, v.upBound), v.isInteger()) for v in variables]
         keys = [*self._column_keys, *((v.name, None) for v in variables[len(self.variables) :])]
-        linear = rows.added_to(checked_columns(keys, lowers, uppers, integer))
-        if (goal := problem.objective) is not None:
-            maximize = problem.sense == pulp.LpMaximize
-            linear = with_objective(linear, keys, *terms(goal), goal.constant, maximize=maximize)
-        return Lowered(linear, rows.keys, keys, variables)
-
-
-def _senses(lower: float, upper: float) -> list[int]:
-    return [0] if lower == upper else [1] * bool(lower > -np.inf) + [-1] * bool(upper < np.inf)
+        goal = None if problem.objective is None else terms(problem.objective)
+        maximize = problem.sense == pulp.LpMaximize
+        return rows.lowered(variables, keys, domains, goal, maximize=maximize)

@@ -63,8 +63,8 @@ def with_term(
     value = np.concatenate([piece.cost[:n], np.zeros(linear.width - n), piece.cost[n:]])
     added = sparse.csr_array(factors[:, None]) @ sparse.csr_array(value[None])
     # The checker allows a term its rounding, and so must the model.
-    play = 2 * ROUNDING * np.abs(np.where(factors > 0, joined.row_lower, 0.0))
-    lower = joined.row_lower - factors * piece.offset - play
+    slack = 2 * ROUNDING * np.abs(np.where(factors > 0, joined.row_lower, 0.0))
+    lower = joined.row_lower - factors * piece.offset - slack
     return replace(joined, matrix=sparse.csr_array(joined.matrix + added), row_lower=lower)
 
 

@@ -11,7 +11,7 @@ import pytest
 from brute import assert_proved, every_objective, matrix, selections
 
 import farflung as ff
-from farflung.core.clock import Stop
+from farflung.core.clock import Stop, heeding
 from farflung.core.status import StopReason
 from farflung.models.catalogue import lowered_term
 
@@ -29,8 +29,9 @@ def test_stopping_inside_a_rule_is_silent(stop, caplog):
             if self.calls > 5:
                 raise stop
 
-    with caplog.at_level(logging.ERROR, "pyomo.core"), pytest.raises(type(stop)):
-        lowered_term(PROBLEM._spread, "textbook", PROBLEM._instance, Impatient())
+    clock = Impatient()
+    with caplog.at_level(logging.ERROR, "pyomo.core"), pytest.raises(type(stop)), heeding(clock):
+        lowered_term(PROBLEM._spread, "textbook", PROBLEM._instance, clock)
     assert not caplog.records
 
 

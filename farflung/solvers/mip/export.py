@@ -62,7 +62,7 @@ def checked_path(path: str | PathLike[str]) -> Path:
 
 def write_model(path: Path, model: Lowered) -> None:
     suffix = path.suffix.lower()
-    model = _with_one_sided_rows(_without_constants(_with_plain_bounds(model)))
+    model = _without_constants(_with_plain_bounds(model)).one_sided()
     highs = import_highspy().Highs()
     highs.silent()
     highs.setOptionValue("small_matrix_value", _SMALLEST_COEFFICIENT)
@@ -116,18 +116,3 @@ def _without_constants(model: Lowered) -> Lowered:
         offset=0.0,
     )
     return model._replace(linear=linear, column_keys=[*model.column_keys, ("constant", None)])
-
-
-def _with_one_sided_rows(model: Lowered) -> Lowered:
-    """A row for each finite side, as in PuLP: LP files have no ranges, and MPS files round them."""
-    lower, upper = model.linear.row_lower, model.linear.row_upper
-    is_equation = lower == upper
-    sides = np.column_stack([np.isfinite(lower), np.isfinite(upper) & ~is_equation])
-    rows, side = np.nonzero(sides)
-    is_upper = side == 1
-    linear = replace(
-        model.linear.only_rows(rows),
-        row_lower=np.where(is_upper, -np.inf, lower[rows]),
-        row_upper=np.where(is_upper | is_equation[rows], upper[rows], np.inf),
-    )
-    return model._replace(linear=linear, row_keys=[model.row_keys[row] for row in rows])
