@@ -78,7 +78,7 @@ def heed_clock() -> None:
         clock.check()
 
 
-def attempt(steps: Callable[[], None], clock: Clock | None = None) -> StopReason | None:
+def attempt(steps: Callable[[], object], clock: Clock | None = None) -> StopReason | None:
     """Run ``steps``, and return why they were cut short, if they were."""
     try:
         with heeding(clock):

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.checks import unknown_name
 from farflung.errors import InputError
+from farflung.networks.array_graph import ArrayGraph, Points
 from farflung.networks.network import Network, NodeValues
 from farflung.networks.trees import sum_over_edges
-from farflung.networks.wires import Spots, Wires
 from farflung.sites import checked_numbers
 
 _OBJECTIVES = ("maximin", "maxisum", "ting")
@@ -29,9 +29,9 @@ class Criterion:
         counts = np.isfinite(self.alpha) if self.name == "maximin" else self.alpha > 0
         return np.flatnonzero(counts.any(axis=1))
 
-    def value(self, wires: Wires, spots: Spots) -> float:
+    def value(self, graph: ArrayGraph, points: Points) -> float:
         """Recompute the objective from shortest paths, with the facilities as nodes."""
-        cut, facilities, _ = wires.split(spots)
+        cut, facilities, _ = graph.subdivide(points)
         if self.alpha.shape[1] > 1 or self.beta.ndim:
             return self._by_rows(cut, facilities)
         alpha = self.alpha[:, 0]
@@ -44,7 +44,7 @@ class Criterion:
             return sum_over_edges(cut.rooted, facilities, np.pad(alpha, (0, len(facilities))), beta)
         return self._by_rows(cut, facilities)
 
-    def _by_rows(self, cut: Wires, facilities: Ints) -> float:
+    def _by_rows(self, cut: ArrayGraph, facilities: Ints) -> float:
         p = len(facilities)
         nodes = self.weighted_nodes
         alpha = np.broadcast_to(self.alpha[nodes], (len(nodes), p)).T
@@ -72,7 +72,7 @@ def _scaled(weights: Floats | float, distances: Floats | float) -> Floats:
     return np.asarray(weights * np.where(np.isinf(weights), 1.0, distances))
 
 
-def closest(cut: Wires, facilities: Ints) -> tuple[Floats, float]:
+def closest(cut: ArrayGraph, facilities: Ints) -> tuple[Floats, float]:
     """Each node's distance to the facilities, and the least distance between two of them.
 
     The path between the closest two has an edge whose ends are nearest to different facilities.

@@ -72,12 +72,12 @@ def _maximin(m: Any, alpha: Floats, beta: Floats, to_nodes: Floats, diameter: fl
         counted = np.isfinite(weights)
         clear[j] = (to_nodes[:, counted] * weights[counted]).min(axis=1, initial=np.inf)
     pairs = [pair for pair in m.PAIRS if np.isfinite(beta[pair])]
-    ceiling = float(min([clear.max(axis=1).min(), *(beta[pair] * diameter for pair in pairs)]))
-    m.least = pyo.Var(bounds=(0, ceiling))
+    upper = float(min([clear.max(axis=1).min(), *(beta[pair] * diameter for pair in pairs)]))
+    m.least = pyo.Var(bounds=(0, upper))
 
     @m.Constraint(m.FACILITIES)
     def clear_of_nodes(m: Any, j: int) -> Any:
-        return m.least <= _at(m, j, np.minimum(clear[j], ceiling))
+        return m.least <= _at(m, j, np.minimum(clear[j], upper))
 
     @m.Constraint(m.PAIRS)
     def clear_of_facilities(m: Any, j: int, k: int) -> Any:

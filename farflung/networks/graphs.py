@@ -5,22 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from farflung.core.arrays import Floats, Ints, in_blocks
-from farflung.core.clock import Clock
-from farflung.networks.search import Bracket, NetworkSearch, bisect
-from farflung.networks.wires import Spots, Wires
+from farflung.networks.array_graph import ArrayGraph, Points
+from farflung.networks.search import NetworkSearch
 
 GREEDY_FACTOR = 2.0
 
 
-class Peak(NamedTuple):
+class BestPoint(NamedTuple):
     """The best point found for one more facility."""
 
     edge: int
     offset: float
-    score: Bracket  # from its own to the most that any point can have
+    bound: float  # on the score of any point
 
 
-def greedy_maximin(search: NetworkSearch, wires: Wires, p: int, alpha: Floats) -> None:
+def greedy_maximin(search: NetworkSearch, graph: ArrayGraph, p: int, alpha: Floats) -> None:
     """Algorithm 2.3, with node weights: each facility goes where it scores most.
 
     While fewer than ``p`` are placed, some facility of the optimum is half the optimum away from
@@ -29,62 +28,65 @@ def greedy_maximin(search: NetworkSearch, wires: Wires, p: int, alpha: Floats) -
     weighted = np.isfinite(alpha).any()
     for placed in range(p):
         search.clock.check()
-        cut, facilities, tails = wires.split(search.spots)
+        cut, facilities, tails = graph.subdivide(search.points)
         if weighted:
-            peak = _clearest(cut, np.append(alpha, np.ones(placed)), search.clock)
+            best = _single_maximin(cut, np.append(alpha, np.ones(placed)), search)
         else:
             # The first is farthest from some node, so no two points are over twice as far apart.
-            peak = _farthest(cut, facilities if placed else cut.tail[:1])
+            best = _farthest(cut, facilities if placed else cut.tail[:1])
         is_alone = weighted and not placed
-        search.tighten(peak.score.high * (1 if is_alone else GREEDY_FACTOR))
-        edge = tails.edge[[peak.edge]]
-        offset = np.minimum(tails.offset[peak.edge] + peak.offset, wires.length[edge])
-        search.spots = search.spots.joined(Spots(edge, offset))
-        peak.score.raise_if_stopped()
+        search.tighten(best.bound * (1 if is_alone else GREEDY_FACTOR))
+        edge = tails.edge[[best.edge]]
+        offset = np.minimum(tails.offset[best.edge] + best.offset, graph.length[edge])
+        search.points = search.points.joined(Points(edge, offset))
+        if search.stopped:
+            return
 
 
-def _farthest(wires: Wires, sources: Ints) -> Peak:
+def _farthest(graph: ArrayGraph, sources: Ints) -> BestPoint:
     """The point that is farthest from its nearest source."""
-    distance, _ = wires.nearest(sources)
-    peaks = wires.peaks(distance)
+    distance, _ = graph.nearest(sources)
+    peaks = graph.peaks(distance)
     edge = int(peaks.argmax())
-    offset = max(0.0, peaks[edge] - distance[wires.tail[edge]])
-    return Peak(edge, offset, Bracket(peaks[edge], peaks[edge]))
+    offset = max(0.0, peaks[edge] - distance[graph.tail[edge]])
+    return BestPoint(edge, offset, peaks[edge])
 
 
-def _clearest(wires: Wires, alpha: Floats, clock: Clock) -> Peak:
+def _single_maximin(graph: ArrayGraph, alpha: Floats, search: NetworkSearch) -> BestPoint:
     """Weighted 1-maximin: the last point that balls of radius ``z / alpha`` leave uncovered."""
 
-    def widths(shadow: Floats) -> Floats:
-        return np.asarray(wires.length - shadow[wires.tail] - shadow[wires.head])
+    def widths(residual: Floats) -> Floats:
+        return np.asarray(graph.length - residual[graph.tail] - residual[graph.head])
 
-    ceiling = 2 * wires.length.sum() * alpha.min()
-    score = bisect(lambda z: widths(wires.shadows(z / alpha)).max() >= 0, ceiling, clock)
-    shadow = wires.shadows(score.low / alpha)
-    uncovered = widths(shadow)
+    upper = 2 * graph.length.sum() * alpha.min()
+    low, high = search.bisect(lambda z: widths(graph.residual_radii(z / alpha)).max() >= 0, upper)
+    residual = graph.residual_radii(low / alpha)
+    uncovered = widths(residual)
     edge = int(uncovered.argmax())
-    return Peak(edge, shadow[wires.tail[edge]] + uncovered[edge] / 2, score)
+    return BestPoint(edge, residual[graph.tail[edge]] + uncovered[edge] / 2, high)
 
 
-def single_maxisum(search: NetworkSearch, wires: Wires, alpha: Floats, *, nodes_only: bool) -> None:
+def single_maxisum(
+    search: NetworkSearch, graph: ArrayGraph, alpha: Floats, *, nodes_only: bool
+) -> None:
     """Weighted 1-maxisum, edge by edge."""
     # No point is farther from a node than by the way over node 0.
-    distance = wires.distances(np.array([0]))[0]
-    ceilings = alpha @ distance + alpha.sum() * wires.peaks(distance)
-    search.tighten(ceilings.max())
+    distance = graph.distances(np.array([0]))[0]
+    bounds = alpha @ distance + alpha.sum() * graph.peaks(distance)
+    search.tighten(bounds.max())
     best = -np.inf
-    for edges in in_blocks(np.arange(len(wires.length)), 2 * wires.n):
+    for edges in in_blocks(np.arange(len(graph.length)), 2 * graph.n):
         search.clock.check()
-        offsets, values = _best_along(wires, edges, alpha, nodes_only=nodes_only)
+        offsets, values = _best_along(graph, edges, alpha, nodes_only=nodes_only)
         top = values.argmax(axis=0, keepdims=True)
         if values.max() > best:
             best = values.max()
-            search.spots = Spots(edges[top], offsets[top])
-        search.tighten(ceilings[edges[-1] + 1 :].max(initial=best))
+            search.points = Points(edges[top], offsets[top])
+        search.tighten(bounds[edges[-1] + 1 :].max(initial=best))
 
 
 def _best_along(
-    wires: Wires, edges: Ints, alpha: Floats, *, nodes_only: bool
+    graph: ArrayGraph, edges: Ints, alpha: Floats, *, nodes_only: bool
 ) -> tuple[Floats, Floats]:
     """The best offset on each of ``edges``, and its value.
 
@@ -93,9 +95,9 @@ def _best_along(
     """
     nodes = np.flatnonzero(alpha)
     weights = alpha[nodes]
-    ends, row = np.unique([wires.tail[edges], wires.head[edges]], return_inverse=True)
-    from_tail, from_head = wires.distances(ends)[:, nodes][row.reshape(2, -1)]
-    length = wires.length[edges, None]
+    ends, row = np.unique([graph.tail[edges], graph.head[edges]], return_inverse=True)
+    from_tail, from_head = graph.distances(ends)[:, nodes][row.reshape(2, -1)]
+    length = graph.length[edges, None]
     if nodes_only:
         best = length * (from_head @ weights > from_tail @ weights)[:, None]
     else:

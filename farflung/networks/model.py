@@ -137,14 +137,14 @@ class NetworkModel:
             return self._result(ending(None, np.inf, unproved), clock)
         linear = lowered.linear
         sign = 1 if linear.maximize else -1
-        bound = self._believed_bound(lowered, outcome, sign)
+        bound = self._reliable_bound(lowered, outcome, sign)
         values = outcome.values
         if values is None or not _keeps_whole_rows(linear, values):
             return self._result(ending(None, bound, unproved, sign=sign), clock)
         for variable, number in zip(lowered.variables, values.tolist(), strict=True):
             variable.set_value(number, skip_validation=True)
         chosen = self._chosen(values)
-        value = self._goal.value(self._network.wires, self._placed.spots.take(chosen))
+        value = self._goal.value(self._network.arrays, self._placed.points.take(chosen))
         noise = ROUNDING * float(np.abs(linear.cost) @ np.abs(values))
         # A row of the analyst's may hold the objective down.
         capped = value > bound * (1 + PROOF_TOLERANCE) + noise
@@ -158,7 +158,7 @@ class NetworkModel:
         )
 
     def _distances(self) -> tuple[Floats, Floats]:
-        cut, points, _ = self._network.wires.split(self._placed.spots)
+        cut, points, _ = self._network.arrays.subdivide(self._placed.points)
         columns = np.append(points, self._goal.weighted_nodes)
         d = np.vstack([cut.distances(part)[:, columns] for part in in_blocks(points, cut.n)])
         return d[:, : len(points)], d[:, len(points) :]
@@ -177,7 +177,7 @@ class NetworkModel:
         rescale = is_distance & ~lowered.linear.integer
         return lowered._replace(linear=replace(lowered.linear, rescale=rescale))
 
-    def _believed_bound(self, lowered: Lowered, outcome: Outcome, sign: int) -> float:
+    def _reliable_bound(self, lowered: Lowered, outcome: Outcome, sign: int) -> float:
         """HiGHS's bound where the numbers leave it enough digits, and else the variables' own."""
         linear = lowered.linear
         if outcome.state == "infeasible":
@@ -193,7 +193,7 @@ class NetworkModel:
             beta = self._goal.beta[np.isfinite(self._goal.beta)].max(initial=0)
             cost_of_least = np.abs(linear.cost[lowered.columns_of("least")]).sum()
             largest = max(largest, cost_of_least * beta * self._longest)
-        # The terms that decide so small a value may have drowned beside the largest.
+        # The terms that decide so small a value may be below HiGHS's tolerances.
         if uneven and abs(outcome.bound - linear.offset) < HIGHS_DIGITS * largest:
             return _bound_by_columns(linear, sign)
         return outcome.bound
@@ -220,10 +220,8 @@ class NetworkModel:
 
 def _keeps_whole_rows(linear: LinearModel, values: Floats) -> bool:
     """Whether the rows on integers alone still hold, now that those are rounded."""
-    rows = np.flatnonzero(abs(linear.matrix) @ ~linear.integer == 0)
-    lower = np.where(linear.integer, linear.lower, -np.inf)
-    upper = np.where(linear.integer, linear.upper, np.inf)
-    return replace(linear.only_rows(rows), lower=lower, upper=upper).admits(values)
+    within_bounds = np.where(linear.integer, values, values.clip(linear.lower, linear.upper))
+    return linear.admits(within_bounds, whole_rows_only=True)
 
 
 def _bound_by_columns(linear: LinearModel, sign: int) -> float:

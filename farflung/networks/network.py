@@ -16,7 +16,7 @@ from farflung.core.checks import checked_finite, unknown_name
 from farflung.core.memory import require_memory
 from farflung.core.tolerances import EDGE_END
 from farflung.errors import InputError
-from farflung.networks.wires import Spots, Wires
+from farflung.networks.array_graph import ArrayGraph, Points
 
 # A number for every node, the name of a node attribute, or {node: number}.
 NodeValues = float | str | Mapping[Any, Any] | None
@@ -46,7 +46,7 @@ class Location:
 class Placed(NamedTuple):
     """The same points in arrays and by label."""
 
-    spots: Spots
+    points: Points
     locations: tuple[Location, ...]
 
 
@@ -62,8 +62,8 @@ class Network:
             raise InputError("the graph has no edges for facilities to stand on; add some")
         self.edges: list[tuple[Hashable, ...]] = [edge[:-1] for edge in listed]
         tail, head = (np.array([self._number_of[edge[end]] for edge in listed]) for end in (0, 1))
-        self.wires = Wires(len(self.nodes), tail, head, _lengths(listed, weight))
-        parts, part = connected_components(self.wires.matrix, directed=False)
+        self.arrays = ArrayGraph(len(self.nodes), tail, head, _lengths(listed, weight))
+        parts, part = connected_components(self.arrays.matrix, directed=False)
         if parts > 1:
             raise InputError(
                 f"the graph has {parts} parts, with no path from {self.nodes[0]!r} to "
@@ -93,48 +93,50 @@ class Network:
             raise InputError(f"{argument} takes a list of nodes or Locations: write [{places!r}]")
         listed = list(places)
         nodes = [0 if isinstance(at, Location) else self._number(at, argument) for at in listed]
-        spots = self.wires.spots_at(np.array(nodes, dtype=np.int64))
+        points = self.arrays.points_at(np.array(nodes, dtype=np.int64))
         for row, place in enumerate(listed):
             if isinstance(place, Location):
-                spots.edge[row], spots.offset[row] = self._spot(place, argument)
-        found = list(self.named(spots).locations)
+                points.edge[row], points.offset[row] = self._point(place, argument)
+        found = list(self.named(points).locations)
         for row, place in enumerate(listed):  # an edge of length 0 has two nodes at offset 0
             node = place.node if isinstance(place, Location) else place
-            if not self.wires.length[spots.edge[row]] and node in found[row].edge[:2]:
+            if not self.arrays.length[points.edge[row]] and node in found[row].edge[:2]:
                 found[row] = replace(found[row], node=node)
-        return Placed(spots, tuple(found))
+        return Placed(points, tuple(found))
 
     def at_nodes(self, numbers: Ints) -> Placed:
         return self.placed([self.nodes[number] for number in numbers], "nodes")
 
-    def snapped(self, spots: Spots) -> Spots:
-        """A spot that misses an end of its edge by rounding moves onto it."""
-        lengths = self.wires.length[spots.edge]
-        offsets = np.where(spots.offset >= lengths * (1 - EDGE_END), lengths, spots.offset)
+    def snapped(self, points: Points) -> Points:
+        """A point that misses an end of its edge by rounding moves onto it."""
+        lengths = self.arrays.length[points.edge]
+        offsets = np.where(points.offset >= lengths * (1 - EDGE_END), lengths, points.offset)
         offsets[offsets <= lengths * EDGE_END] = 0
-        return Spots(spots.edge, offsets)
+        return Points(points.edge, offsets)
 
-    def named(self, spots: Spots) -> Placed:
-        spots = self.snapped(spots)
-        lengths = self.wires.length[spots.edge]
+    def named(self, points: Points) -> Placed:
+        points = self.snapped(points)
+        lengths = self.arrays.length[points.edge]
         found = []
-        for number, offset, length in zip(spots.edge, spots.offset.tolist(), lengths, strict=True):
+        for number, offset, length in zip(
+            points.edge, points.offset.tolist(), lengths, strict=True
+        ):
             edge = self.edges[number]
             node = edge[0] if offset == 0 else edge[1] if offset == length else None
             found.append(Location(edge, offset, node))
-        return Placed(spots, tuple(found))
+        return Placed(points, tuple(found))
 
     @cached_property
     def _edge_numbers(self) -> dict[tuple[Hashable, ...], int]:
         both_ways = {(v, u, *key): number for number, (u, v, *key) in enumerate(self.edges)}
         return both_ways | {edge: number for number, edge in enumerate(self.edges)}
 
-    def _spot(self, place: Location, argument: str) -> tuple[int, float]:
+    def _point(self, place: Location, argument: str) -> tuple[int, float]:
         try:
             number = self._edge_numbers[tuple(place.edge)]
         except (KeyError, TypeError):
             raise unknown_name(f"edge in {argument}:", place.edge, self.edges) from None
-        length = self.wires.length[number]
+        length = self.arrays.length[number]
         offset = checked_finite(place.offset, f"the offset on edge {place.edge!r}", at_least=0)
         if offset > length:
             raise InputError(f"the offset {offset} is beyond edge {place.edge!r}, of {length}")
@@ -160,19 +162,19 @@ def points_along(
     network = Network(graph, weight)
     if checked_finite(spacing, "spacing") <= 0:
         raise InputError(f"spacing must be positive, not {spacing}")
-    wires = network.wires
-    parts = np.maximum(np.ceil(wires.length / spacing * (1 - EDGE_END)), 1)
+    arrays = network.arrays
+    parts = np.maximum(np.ceil(arrays.length / spacing * (1 - EDGE_END)), 1)
     require_room(parts.sum(), "use a wider spacing")
-    step = wires.length / parts
-    inner = spread(Spots(np.arange(len(parts)), step), step, parts - 1)
-    return network.at_nodes(np.arange(wires.n)).locations + network.named(inner).locations
+    step = arrays.length / parts
+    inner = spread(Points(np.arange(len(parts)), step), step, parts - 1)
+    return network.at_nodes(np.arange(arrays.n)).locations + network.named(inner).locations
 
 
-def spread(firsts: Spots, steps: Floats, counts: Floats) -> Spots:
-    """From each of ``firsts``, a run of evenly spaced spots."""
+def spread(firsts: Points, steps: Floats, counts: Floats) -> Points:
+    """From each of ``firsts``, a run of evenly spaced points."""
     run = np.repeat(np.arange(len(counts)), counts.astype(np.int64))
     within = np.arange(len(run)) - (counts.cumsum() - counts)[run]
-    return Spots(firsts.edge[run], firsts.offset[run] + within * steps[run])
+    return Points(firsts.edge[run], firsts.offset[run] + within * steps[run])
 
 
 def require_room(points: float, way_forward: str) -> None:

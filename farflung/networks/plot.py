@@ -29,19 +29,19 @@ def plot_network(
     ax: Axes | None,
     pos: Mapping[Hashable, ArrayLike] | None,
 ) -> Axes:
-    wires = network.wires
+    arrays = network.arrays
     xy = _coordinates(network, pos)
     ax = axes_or_new(ax)
     from matplotlib.collections import LineCollection
 
-    segments = np.stack([xy[wires.tail], xy[wires.head]], axis=1)
+    segments = np.stack([xy[arrays.tail], xy[arrays.head]], axis=1)
     ax.add_collection(LineCollection(list(segments), colors="0.7", linewidths=1, zorder=1))
-    ax.scatter(xy[:, 0], xy[:, 1], s=min(16, 2000 / wires.n), color="0.4", label="nodes")
-    if wires.n <= _LABELLED_NODES:
+    ax.scatter(xy[:, 0], xy[:, 1], s=min(16, 2000 / arrays.n), color="0.4", label="nodes")
+    if arrays.n <= _LABELLED_NODES:
         for node, at in zip(network.nodes, xy, strict=True):
             ax.annotate(str(node), at, (5, 5), textcoords="offset points", size=8, parse_math=False)
-    edge, offset = network.placed(facilities, "facilities").spots
-    share = (offset / np.where(wires.length[edge] > 0, wires.length[edge], 1))[:, None]
+    edge, offset = network.placed(facilities, "facilities").points
+    share = (offset / np.where(arrays.length[edge] > 0, arrays.length[edge], 1))[:, None]
     points = (1 - share) * segments[edge, 0] + share * segments[edge, 1]
     ax.scatter(points[:, 0], points[:, 1], s=60, color="tab:red", zorder=3, label="facilities")
     for at, count in Counter(map(tuple, points.tolist())).items():
@@ -74,7 +74,7 @@ def _layout(network: Network) -> Floats:
     n = len(network.nodes)
     if n > _LAID_OUT_NODES:
         raise InputError(f"{n:,} nodes are too many to lay out; pass pos={{node: (x, y)}}")
-    d = network.wires.distances(np.arange(n))
+    d = network.arrays.distances(np.arange(n))
     d = d / (d.max() or 1) + 0.01  # the layout divides by distances, which may be 0
     rows = {node: dict(enumerate(row)) for node, row in enumerate(d.tolist())}
     placed = nx.kamada_kawai_layout(nx.empty_graph(n), dist=rows)

@@ -5,52 +5,44 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from farflung.core.clock import Clock, Stop, attempt
+from farflung.core.clock import Clock, attempt
 from farflung.core.status import StopReason
 from farflung.heuristics.bisection import largest_feasible
-from farflung.networks.wires import NO_SPOTS, Spots
+from farflung.networks.array_graph import NO_POINTS, Points
 
 
 @dataclass
 class NetworkSearch:
-    """An algorithm fills either ``spots`` or ``nodes``. After a stop they may be too few."""
+    """An algorithm fills either ``points`` or ``nodes``. After a stop they may be too few."""
 
     clock: Clock
-    spots: Spots = NO_SPOTS
+    points: Points = NO_POINTS
     nodes: list[int] = field(default_factory=list)
     bound: float = np.inf
+    stopped: StopReason | None = None
 
     def tighten(self, bound: float) -> None:
         self.bound = min(self.bound, float(bound))
 
+    def run(self, algorithm: Callable[[], None]) -> None:
+        """Reading the graph may have used up the time, so look at the clock first."""
+        self.stopped = attempt(self.clock.check) or attempt(algorithm) or self.stopped
 
-@dataclass
-class Bracket:
-    """The largest number that passes some test lies from ``low``, which passes, to ``high``."""
+    def bisect(self, passes: Callable[[float], bool], upper: float) -> tuple[float, float]:
+        """Bracket the largest number up to ``upper`` that passes a test. The lower end passes.
 
-    low: float
-    high: float
-    stop_reason: StopReason | None = None
+        The ends meet unless it is stopped. The caller then keeps what it can, and returns.
+        """
+        low, high = 0.0, upper
 
-    def raise_if_stopped(self) -> None:
-        if self.stop_reason:
-            raise Stop(self.stop_reason)
+        def narrow(number: float) -> bool:
+            nonlocal low, high
+            self.clock.check()
+            if passed := passes(number):
+                low = number
+            else:
+                high = number
+            return passed
 
-
-def bisect(passes: Callable[[float], bool], ceiling: float, clock: Clock) -> Bracket:
-    """Close in from 0 and ``ceiling`` until the ends meet, or until a stop."""
-    bracket = Bracket(0.0, ceiling)
-
-    def narrow(number: float) -> bool:
-        clock.check()
-        if passed := passes(number):
-            bracket.low = number
-        else:
-            bracket.high = number
-        return passed
-
-    def close() -> None:
-        bracket.high = largest_feasible(narrow, ceiling)
-
-    bracket.stop_reason = attempt(close)
-    return bracket
+        self.stopped = attempt(lambda: largest_feasible(narrow, upper))
+        return low, high if self.stopped else low

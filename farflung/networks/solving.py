@@ -1,6 +1,6 @@
 """The problems on a whole network, each sent to the algorithm that suits the graph."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -8,21 +8,21 @@ from numpy.typing import ArrayLike
 
 from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.checks import checked_finite, checked_whole, unknown_name
-from farflung.core.clock import Clock, attempt
+from farflung.core.clock import Clock
 from farflung.core.limits import Limit
 from farflung.core.status import StopReason, ending
 from farflung.core.tolerances import FACTOR_SLACK, PROOF_TOLERANCE
 from farflung.errors import InputError, SolverError
+from farflung.networks.array_graph import ArrayGraph, Points
 from farflung.networks.criterion import Criterion, closest, criterion
 from farflung.networks.graphs import GREEDY_FACTOR, greedy_maximin, single_maxisum
 from farflung.networks.network import Location, Network, NodeValues, Placed, require_room
 from farflung.networks.result import NetworkResult
 from farflung.networks.search import NetworkSearch
-from farflung.networks.trees import anticover_spots, tree_maximin, tree_maxisum
-from farflung.networks.wires import Spots, Wires
+from farflung.networks.trees import anticover_points, tree_maximin, tree_maxisum
 
 # Facilities of an anticover that get their labels between two looks at the clock.
-NAMED_SPOTS: Limit[int] = 50_000
+NAMED_POINTS: Limit[int] = 50_000
 _METHODS = ("auto", "exact", "greedy")
 _OVER_CANDIDATES = "or choose among networks.points_along(graph, spacing) with networks.build"
 
@@ -45,26 +45,26 @@ def maximin(
     """
     search = NetworkSearch(Clock(time_limit))
     network = Network(graph, weight)
-    wires = network.wires
+    arrays = network.arrays
     p = _checked_p(p)
     goal = criterion(network, "maximin", p, alpha, alike=True)
     if (key := str(method).strip().lower()) not in _METHODS:
         raise unknown_name("method", method, _METHODS)
-    if key == "exact" and p > 1 and not wires.is_tree:
+    if key == "exact" and p > 1 and not arrays.is_tree:
         raise InputError(
             f"exact maximin needs a tree or p=1, and this graph has a cycle; use method='greedy', "
             f"{_OVER_CANDIDATES}"
         )
-    if wires.is_tree and key != "greedy":
+    if arrays.is_tree and key != "greedy":
         name = "tree"
         algorithm = tree_maximin
     else:
         name = "single" if p == 1 else "greedy"
         algorithm = greedy_maximin
-    stopped = _run(search, lambda: algorithm(search, wires, p, goal.alpha[:, 0]))
-    if stopped and search.bound < np.inf:
-        search.spots = _made_up_spots(search.spots, p, goal, wires)
-    return _result(network, goal, name, network.named(search.spots), search, stopped)
+    search.run(lambda: algorithm(search, arrays, p, goal.alpha[:, 0]))
+    if search.stopped and search.bound < np.inf:
+        search.points = _padded_points(search.points, p, goal, arrays)
+    return _result(network, goal, name, network.named(search.points), search)
 
 
 def maxisum(
@@ -84,26 +84,26 @@ def maxisum(
     """
     search = NetworkSearch(Clock(time_limit))
     network = Network(graph, weight)
-    wires = network.wires
+    arrays = network.arrays
     p = _checked_p(p)
     goal = criterion(network, "maxisum", p, alpha, alike=True)
-    if distinct and p > wires.n:
-        raise InputError(f"p is {p}, but there are only {wires.n} nodes; lower p or drop distinct")
+    if distinct and p > arrays.n:
+        raise InputError(f"p is {p}, but there are only {arrays.n} nodes; lower p or drop distinct")
     weights = goal.alpha[:, 0]
-    if wires.is_tree:
+    if arrays.is_tree:
         name = "tree"
-        stopped = _run(search, lambda: tree_maxisum(search, wires, p, weights, distinct=distinct))
-        placed = network.at_nodes(_made_up_nodes(search.nodes, p, wires, distinct=distinct))
+        search.run(lambda: tree_maxisum(search, arrays, p, weights, distinct=distinct))
+        placed = network.at_nodes(_padded_nodes(search.nodes, p, arrays, distinct=distinct))
     elif p == 1:
         name = "single"
-        stopped = _run(search, lambda: single_maxisum(search, wires, weights, nodes_only=distinct))
-        placed = network.named(search.spots)
+        search.run(lambda: single_maxisum(search, arrays, weights, nodes_only=distinct))
+        placed = network.named(search.points)
     else:
         raise InputError(
             "maxisum needs a tree or p=1, and this graph has a cycle; choose among the nodes with "
             f"farflung.solve and Sites.from_graph, {_OVER_CANDIDATES}"
         )
-    return _result(network, goal, name, placed, search, stopped)
+    return _result(network, goal, name, placed, search)
 
 
 def anticover(
@@ -121,31 +121,31 @@ def anticover(
     """
     search = NetworkSearch(Clock(time_limit))
     network = Network(tree, weight)
-    wires = network.wires
+    arrays = network.arrays
     radii = network.per_node(clearance, "clearance", 0.0)
     if checked_finite(separation, "separation") <= 0:
         raise InputError(f"separation must be positive, not {separation}")
-    if not wires.is_tree:
+    if not arrays.is_tree:
         raise InputError("anticover needs a tree, and this graph has a cycle; use networks.maximin")
     locations: list[Location] = []
 
     def place() -> None:
-        spots = network.snapped(anticover_spots(wires, separation, radii))
-        _require_kept(wires, spots, separation, radii)
-        search.tighten(len(spots.edge))
-        for part in in_blocks(np.arange(len(spots.edge)), 1, NAMED_SPOTS):
+        points = network.snapped(anticover_points(arrays, separation, radii))
+        _require_kept(arrays, points, separation, radii)
+        search.tighten(len(points.edge))
+        for part in in_blocks(np.arange(len(points.edge)), 1, NAMED_POINTS):
             search.clock.check()
-            locations.extend(network.named(spots.take(part)).locations)
+            locations.extend(network.named(points.take(part)).locations)
 
-    stopped = _run(search, place)
-    count = None if stopped and not locations else len(locations)
+    search.run(place)
+    count = None if search.stopped and not locations else len(locations)
     return NetworkResult(
         objective="anticover",
         method="tree",
         facilities=tuple(locations),
         seconds=search.clock.elapsed,
         _network=network,
-        **ending(count, search.bound, stopped or StopReason.NUMERICAL),
+        **ending(count, search.bound, search.stopped or StopReason.NUMERICAL),
     )
 
 
@@ -166,7 +166,7 @@ def evaluate(
     if not placed.locations:
         raise InputError("facilities is empty; name at least one node or Location")
     goal = criterion(network, objective, len(placed.locations), alpha, beta)
-    return _result(network, goal, "evaluate", placed, search, None)
+    return _result(network, goal, "evaluate", placed, search)
 
 
 def _checked_p(p: int) -> int:
@@ -175,37 +175,32 @@ def _checked_p(p: int) -> int:
     return p
 
 
-def _run(search: NetworkSearch, algorithm: Callable[[], None]) -> StopReason | None:
-    """Reading the graph may have used up the time, so look at the clock first."""
-    return attempt(search.clock.check) or attempt(algorithm)
+def _padded_points(points: Points, p: int, goal: Criterion, arrays: ArrayGraph) -> Points:
+    """``p`` points after a stop: those found and evenly spread ones, or the latter alone."""
+    choices = points.joined(arrays.evenly(p - len(points.edge))), arrays.evenly(p)
+    return max(choices, key=lambda choice: goal.value(arrays, choice))
 
 
-def _made_up_spots(spots: Spots, p: int, goal: Criterion, wires: Wires) -> Spots:
-    """``p`` spots after a stop: those found and evenly spread ones, or the latter alone."""
-    choices = spots.joined(wires.evenly(p - len(spots.edge))), wires.evenly(p)
-    return max(choices, key=lambda choice: goal.value(wires, choice))
-
-
-def _made_up_nodes(nodes: list[int], p: int, wires: Wires, *, distinct: bool) -> Ints:
+def _padded_nodes(nodes: list[int], p: int, arrays: ArrayGraph, *, distinct: bool) -> Ints:
     """``p`` nodes if there are any: after a stop, the same again or the deepest others."""
     chosen = np.array(nodes, dtype=np.int64)
     if not len(chosen):
         return chosen
     if distinct:
-        deepest_first = wires.rooted.node[::-1]
+        deepest_first = arrays.rooted.node[::-1]
         chosen = np.append(chosen, deepest_first[~np.isin(deepest_first, chosen)])
     chosen = np.resize(chosen, p)
-    rank = np.argsort(wires.rooted.node)
+    rank = np.argsort(arrays.rooted.node)
     return chosen[np.argsort(rank[chosen])]
 
 
-def _require_kept(wires: Wires, spots: Spots, separation: float, radii: Floats) -> None:
-    if not len(spots.edge):
+def _require_kept(arrays: ArrayGraph, points: Points, separation: float, radii: Floats) -> None:
+    if not len(points.edge):
         return
-    cut, facilities, _ = wires.split(spots)
+    cut, facilities, _ = arrays.subdivide(points)
     to_nodes, apart = closest(cut, facilities)
     share = 1 - PROOF_TOLERANCE
-    if apart < share * separation or (to_nodes[: wires.n] < share * radii).any():
+    if apart < share * separation or (to_nodes[: arrays.n] < share * radii).any():
         raise SolverError(
             "the separation or a clearance is too small beside the other lengths to be kept "
             "in floating point; raise it, or drop the clearance"
@@ -213,15 +208,10 @@ def _require_kept(wires: Wires, spots: Spots, separation: float, radii: Floats) 
 
 
 def _result(
-    network: Network,
-    goal: Criterion,
-    method: str,
-    placed: Placed,
-    search: NetworkSearch,
-    stopped: StopReason | None,
+    network: Network, goal: Criterion, method: str, placed: Placed, search: NetworkSearch
 ) -> NetworkResult:
     """Optimal only if the value, recomputed from the graph, meets the algorithm's bound."""
-    value = goal.value(network.wires, placed.spots) if placed.locations else None
+    value = goal.value(network.arrays, placed.points) if placed.locations else None
     unproved = StopReason.FINISHED if method in ("greedy", "evaluate") else StopReason.NUMERICAL
     halved = value is not None and search.bound <= GREEDY_FACTOR * value * (1 + FACTOR_SLACK)
     return NetworkResult(
@@ -231,5 +221,5 @@ def _result(
         facilities=placed.locations,
         seconds=search.clock.elapsed,
         _network=network,
-        **ending(value, search.bound, stopped or unproved),
+        **ending(value, search.bound, search.stopped or unproved),
     )

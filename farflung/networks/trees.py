@@ -7,104 +7,100 @@ import numpy as np
 from farflung.core.arrays import Floats, Ints, Mask
 from farflung.core.kernels.jit import kernel
 from farflung.core.tolerances import CLEARANCE_SLACK, SEPARATION_SLACK
+from farflung.networks.array_graph import ArrayGraph, Points, Rooted
 from farflung.networks.network import require_room, spread
-from farflung.networks.search import NetworkSearch, bisect
-from farflung.networks.wires import Rooted, Spots, Wires
+from farflung.networks.search import NetworkSearch
 
 
 class Runs(NamedTuple):
-    """The evenly spaced spots on the edge above each node."""
+    """The evenly spaced points on the edge above each node."""
 
     first: Floats  # the height of the lowest
     size: Floats
 
 
-class Play(NamedTuple):
+class Slack(NamedTuple):
     """The lengths by which the two rules may be missed."""
 
     separation: float
     clearance: float
 
 
-def anticover_spots(wires: Wires, separation: float, clearance: Floats) -> Spots:
-    """The most spots that are ``separation`` apart and keep each node's ``clearance``."""
-    tree = wires.rooted
-    play = Play(
-        SEPARATION_SLACK * float(separation),
-        CLEARANCE_SLACK * float(clearance.max()),
-    )
-    runs = _runs(tree, separation, clearance[tree.node], play, np.inf)
+def anticover_points(graph: ArrayGraph, separation: float, clearance: Floats) -> Points:
+    """The most points that are ``separation`` apart and keep each node's ``clearance``."""
+    tree = graph.rooted
+    slack = Slack(SEPARATION_SLACK * float(separation), CLEARANCE_SLACK * float(clearance.max()))
+    runs = _runs(tree, separation, clearance[tree.node], slack, np.inf)
     require_room(runs.size.sum(), "use a larger separation")
-    return _spots(wires, runs, separation)
+    return _points(graph, runs, separation)
 
 
-def tree_maximin(search: NetworkSearch, wires: Wires, p: int, alpha: Floats) -> None:
-    """The optimum is the largest ``z`` whose anticover has ``p`` spots."""
-    tree = wires.rooted
+def tree_maximin(search: NetworkSearch, graph: ArrayGraph, p: int, alpha: Floats) -> None:
+    """The optimum is the largest ``z`` whose anticover has ``p`` points."""
+    tree = graph.rooted
     alpha = alpha[tree.node]
 
     def runs_at(z: float) -> Runs:
-        return _runs(tree, z, z / alpha, Play(0.0, 0.0), p + 1.0)
+        return _runs(tree, z, z / alpha, Slack(0.0, 0.0), p + 1.0)
 
-    ceiling = 2 * tree.length.sum() * (alpha.min() if p == 1 else 1)
-    z = bisect(lambda z: runs_at(z).size.sum() >= p, ceiling, search.clock)
-    search.tighten(z.high)
-    if z.low:
-        runs = runs_at(z.low)
+    upper = 2 * tree.length.sum() * (alpha.min() if p == 1 else 1)
+    low, high = search.bisect(lambda z: runs_at(z).size.sum() >= p, upper)
+    search.tighten(high)
+    if low:
+        runs = runs_at(low)
         only_p = np.diff(np.minimum(runs.size.cumsum(), p), prepend=0)
-        search.spots = _spots(wires, Runs(runs.first, only_p), z.low)
-    z.raise_if_stopped()
+        search.points = _points(graph, Runs(runs.first, only_p), low)
 
 
-def _runs(tree: Rooted, separation: float, clearance: Floats, play: Play, most: float) -> Runs:
-    shadow = clearance.copy()
-    _cast_shadows(tree.parent, tree.length, shadow)
-    runs = Runs(first=np.zeros(len(shadow)), size=np.zeros(len(shadow)))
-    _pack(tree, shadow, float(separation), play, most, runs)
+def _runs(tree: Rooted, separation: float, clearance: Floats, slack: Slack, most: float) -> Runs:
+    residual = clearance.copy()
+    _propagate_clearances(tree.parent, tree.length, residual)
+    runs = Runs(first=np.zeros(len(residual)), size=np.zeros(len(residual)))
+    _pack(tree, residual, float(separation), slack, most, runs)
     return runs
 
 
-def _spots(wires: Wires, runs: Runs, separation: float) -> Spots:
-    tree = wires.rooted
-    upwards = wires.tail[tree.edge] == tree.node
-    firsts = Spots(tree.edge, np.where(upwards, runs.first, tree.length - runs.first))
+def _points(graph: ArrayGraph, runs: Runs, separation: float) -> Points:
+    tree = graph.rooted
+    upwards = graph.tail[tree.edge] == tree.node
+    firsts = Points(tree.edge, np.where(upwards, runs.first, tree.length - runs.first))
     return spread(firsts, np.where(upwards, 1.0, -1.0) * separation, runs.size)
 
 
 @kernel
-def _cast_shadows(parent: Ints, length: Floats, shadow: Floats) -> None:
+def _propagate_clearances(parent: Ints, length: Floats, residual: Floats) -> None:
     """Phase I: raise each node's clearance to what the other nodes' clearances imply there."""
     for v in range(len(parent) - 1, 0, -1):
-        shadow[parent[v]] = max(shadow[parent[v]], shadow[v] - length[v])
+        residual[parent[v]] = max(residual[parent[v]], residual[v] - length[v])
     for v in range(1, len(parent)):
-        shadow[v] = max(shadow[v], shadow[parent[v]] - length[v])
+        residual[v] = max(residual[v], residual[parent[v]] - length[v])
 
 
 @kernel
 def _pack(
-    tree: Rooted, shadow: Floats, separation: float, play: Play, most: float, runs: Runs
+    tree: Rooted, residual: Floats, separation: float, slack: Slack, most: float, runs: Runs
 ) -> None:
-    """Phase II: fill each subtree with the most spots, and then keep them as low as possible.
+    """Phase II: fill each subtree with the most points, and then keep them as low as possible.
 
-    Where the top spots of two branches clash, the higher one goes. The next spot of its branch is
-    ``separation`` away from it, and so clears all that the other branch's top spot clears.
+    Where the top points of two branches clash, the higher one goes. The next point of its branch is
+    ``separation`` away from it, and so clears all that the other branch's top point clears.
     """
-    depth = np.full(len(shadow), np.inf)  # of the top spot below each node
-    holder = np.zeros(len(shadow), dtype=np.int64)  # the node whose edge has that spot
-    for v in range(len(shadow) - 1, 0, -1):
+    depth = np.full(len(residual), np.inf)  # of the top point below each node
+    holder = np.zeros(len(residual), dtype=np.int64)  # the node whose edge has that point
+    for v in range(len(residual) - 1, 0, -1):
         above = tree.parent[v]
         lowest = separation - depth[v]
-        highest = tree.length[v] - shadow[above]
+        highest = tree.length[v] - residual[above]
         top = depth[v] + tree.length[v]
         top_holder = holder[v]
-        if shadow[v] <= highest + play.clearance and lowest <= highest + play.separation:
-            runs.first[v] = max(lowest, shadow[v])
-            room = max(highest - runs.first[v] + play.separation, 0.0)
+        if residual[v] <= highest + slack.clearance and lowest <= highest + slack.separation:
+            runs.first[v] = max(lowest, residual[v])
+            room = max(highest - runs.first[v] + slack.separation, 0.0)
             runs.size[v] = min(most, 1 + np.floor(room / separation))
             top = tree.length[v] - runs.first[v] - (runs.size[v] - 1) * separation
             top_holder = v
         higher = top < depth[above]
-        clash = top + depth[above] < separation - play.separation
+        clash = top + depth[above] < separation - slack.separation
         if clash:
             runs.size[top_holder if higher else holder[above]] -= 1
         if higher != clash:
@@ -112,7 +108,7 @@ def _pack(
             holder[above] = top_holder
 
 
-class Margins(NamedTuple):
+class MarginalGains(NamedTuple):
     """What one more facility adds, by node."""
 
     slope: Floats  # if it stands below the node's edge: for each unit of that edge's length
@@ -121,7 +117,7 @@ class Margins(NamedTuple):
 
 
 def tree_maxisum(
-    search: NetworkSearch, wires: Wires, p: int, alpha: Floats, *, distinct: bool
+    search: NetworkSearch, graph: ArrayGraph, p: int, alpha: Floats, *, distinct: bool
 ) -> None:
     """The best nodes for ``p`` facilities, in O(np) time and O(n + p) memory.
 
@@ -129,27 +125,27 @@ def tree_maxisum(
     so adding facilities one by one, each where it gains most, is optimal, and no later gain exceeds
     an earlier one.
     """
-    tree = wires.rooted
+    tree = graph.rooted
     below = alpha[tree.node]
     _sum_upwards(tree.parent, below)
-    margins = Margins(
+    gains = MarginalGains(
         slope=below[0] - 2 * below + 2 * (p - 1),
-        gain=np.zeros(wires.n),
-        free=np.ones(wires.n, dtype=bool),
+        gain=np.zeros(graph.n),
+        free=np.ones(graph.n, dtype=bool),
     )
     total = p * float(tree.length @ below)  # with all at the root
     for left in range(p, 0, -1):
         search.clock.check()
-        best = _add_facility(tree, margins)
-        margins.free[best] = not distinct
-        search.tighten(total + left * margins.gain[best])
-        total += margins.gain[best]
+        best = _add_facility(tree, gains)
+        gains.free[best] = not distinct
+        search.tighten(total + left * gains.gain[best])
+        total += gains.gain[best]
         search.nodes.append(tree.node[best])
 
 
 @kernel
-def _add_facility(tree: Rooted, margins: Margins) -> int:
-    slope, gain, free = margins
+def _add_facility(tree: Rooted, gains: MarginalGains) -> int:
+    slope, gain, free = gains
     best = 0
     most = 0.0 if free[0] else -np.inf
     for v in range(1, len(gain)):

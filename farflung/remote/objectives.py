@@ -17,8 +17,6 @@ from farflung.terms.spreads import ALIASES
 
 _LISTING_WORK = 100  # array operations that take as long as listing one selection
 
-Algorithm = Callable[[Instance], Ints]
-
 
 def _best_star(instance: Instance, measure: np.ufunc) -> Ints:
     """The site and its ``p - 1`` nearest whose spokes have the least sum or maximum."""
@@ -37,7 +35,7 @@ def _best_star(instance: Instance, measure: np.ufunc) -> Ints:
     return star
 
 
-_ALGORITHMS: dict[str, Algorithm] = {
+_ALGORITHMS: dict[str, Callable[[Instance], Ints]] = {
     "gmm": gmm,
     "prefix": prefix,
     "lightest-star": lambda instance: _best_star(instance, np.add),

@@ -20,10 +20,10 @@ from farflung.remote.objectives import Objective
 REMOTE_BATCH: Limit[float] = 2e7
 
 
-class Weighed(NamedTuple):
+class Solution(NamedTuple):
     chosen: Ints
     edges: Ints  # positions within chosen
-    merit: float  # the value times the objective's sign
+    signed_value: float  # the value times the objective's sign
 
 
 @dataclass
@@ -33,26 +33,26 @@ class RemoteSearch:
     instance: Instance
     objective: Objective
     clock: Clock
-    best: Weighed | None = None
-    bound: float = np.inf  # on the merit
+    best: Solution | None = None
+    bound: float = np.inf  # on the signed value
     guarantee: float | None = None
 
-    def offer(self, chosen: Ints) -> Weighed:
+    def offer(self, chosen: Ints) -> Solution:
         chosen = np.sort(chosen)
         require_memory(24.0 * len(chosen) ** 2, f"a subgraph of {len(chosen):,} sites", "lower p")
         d = self._signed(chosen, chosen)
         edges = self.objective.subgraph.edges(d, self.clock)
-        offered = Weighed(chosen, edges, float(d[*edges.T].sum()))
-        if self.best is None or offered.merit > self.best.merit:
+        offered = Solution(chosen, edges, float(d[*edges.T].sum()))
+        if self.best is None or offered.signed_value > self.best.signed_value:
             self.best = offered
         return self.best
 
     def approximate(self) -> None:
         """Run the objective's algorithm. Where its factor holds, that gives a bound."""
-        merit = self.offer(self.objective.approximate(self.instance)).merit
+        signed_value = self.offer(self.objective.approximate(self.instance)).signed_value
         factor = self.objective.factor(self.instance)
         if factor and is_metric(self.instance):
-            self.bound = merit * factor**self.objective.sign
+            self.bound = signed_value * factor**self.objective.sign
             self.guarantee = factor
 
     def bound_by_edges(self) -> None:
@@ -73,7 +73,7 @@ class RemoteSearch:
             sites = np.array(batch).T
             self._offer_best(sites, d[sites[:, None], sites])
         assert self.best is not None
-        self.bound = self.best.merit
+        self.bound = self.best.signed_value
 
     def interchange(self) -> None:
         """Replace each site in turn by the best outsider, until no swap improves."""
@@ -87,7 +87,7 @@ class RemoteSearch:
             unimproved = unimproved + 1 if self.best is before else 0
             out = (out + 1) % self.instance.p
 
-    def _swaps(self, current: Weighed, out: int) -> Iterator[tuple[Ints, Floats]]:
+    def _swaps(self, current: Solution, out: int) -> Iterator[tuple[Ints, Floats]]:
         """Batches of the selections, with their distances, that might beat ``current``.
 
         A newcomer can take over the edges of the site that leaves. Unless that makes the subgraph
@@ -97,10 +97,10 @@ class RemoteSearch:
         chosen, edges, _ = current
         neighbours = edges[(edges == out).any(axis=1)].sum(axis=1) - out
         taken_over = self._signed(chosen[neighbours]).sum(axis=0)
-        hopeful = np.setdiff1d(np.flatnonzero(taken_over > taken_over[chosen[out]]), chosen)
+        promising = np.setdiff1d(np.flatnonzero(taken_over > taken_over[chosen[out]]), chosen)
         among = self._signed(chosen, chosen)
-        for first in range(0, len(hopeful), self._batch_size):
-            newcomers = hopeful[first : first + self._batch_size]
+        for first in range(0, len(promising), self._batch_size):
+            newcomers = promising[first : first + self._batch_size]
             sites = np.repeat(chosen[:, None], len(newcomers), axis=1)
             d = np.repeat(among[:, :, None], len(newcomers), axis=2)
             sites[out] = newcomers
@@ -110,9 +110,9 @@ class RemoteSearch:
 
     def _offer_best(self, sites: Ints, d: Floats) -> None:
         self.clock.check()
-        merits = self.objective.subgraph.weigh(d, self.clock)
-        if self.best is None or merits.max() > self.best.merit:
-            self.offer(sites[:, merits.argmax()])
+        values = self.objective.subgraph.weigh(d, self.clock)
+        if self.best is None or values.max() > self.best.signed_value:
+            self.offer(sites[:, values.argmax()])
 
     def _signed(self, rows: Ints, columns: Ints | None = None) -> Floats:
         return self.objective.sign * self.instance.distances.block(rows, columns)

@@ -7,21 +7,27 @@ Heaviest subgraphs are the lightest ones of the negated distances.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from farflung.core.arrays import Floats, Ints
 from farflung.core.clock import Clock, heeding
 from farflung.core.limits import Limit
+from farflung.core.search import Settings
 from farflung.core.tolerances import SUBGRAPH_DIGITS
+from farflung.errors import SolverError
 from farflung.heuristics.approximation.blossom import heaviest_matching
-from farflung.remote.tour import tour_by_cuts
+from farflung.models.linear import LinearModel
+from farflung.solvers.mip.highs import Runner
 
-# Sites up to which a table over subsets weighs a tour. It doubles with each site.
+# Sites up to which dynamic programming finds a tour. Its table doubles with each site.
 TOUR_TABLE_SITES: Limit[int] = 13
-# Sites up to which such a table weighs a matching, where only Fibonacci-many subsets arise.
+# Sites up to which it finds a matching, where only Fibonacci-many subsets arise.
 MATCHING_TABLE_SITES: Limit[int] = 18
 _LIBRARY_CALL = 1e7  # array operations that take as long as a small run of HiGHS or NetworkX
 
@@ -118,7 +124,7 @@ class Matching(Subgraph):
         return p // 2
 
     def weigh(self, d: Floats, clock: Clock) -> Floats:
-        """Pair off the first unmatched site in every way, keeping the best for each remainder."""
+        """Dynamic programming on the set of unmatched sites, whose first is matched next."""
         if len(d) > MATCHING_TABLE_SITES:
             return super().weigh(d, clock)
         best = {tuple(range(len(d))): np.zeros(d.shape[2])}
@@ -140,7 +146,7 @@ class Matching(Subgraph):
 class Cycle(Subgraph):
     def edges(self, d: Floats, clock: Clock) -> Ints:
         if len(d) > TOUR_TABLE_SITES:
-            return _without_outliers(lambda d: tour_by_cuts(d, clock), d)
+            return _without_outliers(lambda d: _shortest_tour(d, clock), d)
         table = self._paths(d[:, :, None])[:, :, 0]
         last = len(d) - 1
         tour = [last]
@@ -172,3 +178,27 @@ class Cycle(Subgraph):
                 before = level[level >> end & 1 == 0]
                 table[before | 1 << end, end] = (table[before] + d[:-1, end]).min(axis=1)
         return table
+
+
+def _shortest_tour(d: Floats, clock: Clock) -> Ints:
+    """The TSP as a MIP on degree constraints, with subtour elimination constraints as needed."""
+    p = len(d)
+    a, b = np.triu_indices(p, 1)
+    edge = np.arange(len(a))
+    ones = np.ones(len(a))
+    touches = sparse.csr_array((np.tile(ones, 2), (np.concatenate([a, b]), np.tile(edge, 2))))
+    linear = LinearModel.of_columns(0 * ones, ones, integer=True).with_rows(touches, 2, 2)
+    linear = replace(linear, cost=d[a, b], maximize=False)
+    while True:
+        outcome = Runner(linear, clock, Settings(), tuning={"mip_rel_gap": 0.0}).run()
+        outcome.raise_if_stopped()
+        if outcome.values is None:
+            raise SolverError(f"HiGHS found no tour of {p} sites")
+        used = outcome.values > 0.5
+        graph = sparse.csr_array((ones[used], (a[used], b[used])), shape=(p, p))
+        count, subtour = connected_components(graph, directed=False)
+        if count == 1:
+            return np.column_stack([a[used], b[used]])
+        inside = edge[subtour[a] == subtour[b]]
+        cuts = sparse.csr_array((ones[inside], (subtour[a[inside]], inside)), (count, len(a)))
+        linear = linear.with_rows(cuts, -np.inf, np.bincount(subtour).astype(float) - 1)

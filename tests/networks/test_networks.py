@@ -352,7 +352,7 @@ def test_maxisum_stopped_anywhere(extra_edges, p, distinct, reason, monkeypatch)
 
 @every_reason
 def test_anticover_stopped_anywhere(reason, monkeypatch):
-    monkeypatch.setattr(limits, "NAMED_SPOTS", 2)
+    monkeypatch.setattr(limits, "NAMED_POINTS", 2)
     tree = random_network(3, n=9)
     among, to_nodes = distances(tree, networks.points_along(tree, 1))
     best = most_apart(among, to_nodes[:, 0] >= 1, 2)

@@ -13,28 +13,28 @@ from scipy.sparse.csgraph import breadth_first_order, dijkstra
 from farflung.core.arrays import Floats, Ints
 
 
-class Spots(NamedTuple):
+class Points(NamedTuple):
     """Points on the network: each one's edge, and its distance from that edge's tail."""
 
     edge: Ints
     offset: Floats
 
-    def joined(self, other: Spots) -> Spots:
-        return Spots(np.append(self.edge, other.edge), np.append(self.offset, other.offset))
+    def joined(self, other: Points) -> Points:
+        return Points(np.append(self.edge, other.edge), np.append(self.offset, other.offset))
 
-    def take(self, positions: Ints) -> Spots:
-        return Spots(self.edge[positions], self.offset[positions])
-
-
-NO_SPOTS = Spots(np.empty(0, dtype=np.int64), np.empty(0))
+    def take(self, positions: Ints) -> Points:
+        return Points(self.edge[positions], self.offset[positions])
 
 
-class Split(NamedTuple):
-    """A network in which some spots have become nodes, numbered after the others."""
+NO_POINTS = Points(np.empty(0, dtype=np.int64), np.empty(0))
 
-    wires: Wires
-    nodes: Ints  # of the spots
-    tails: Spots  # where each new edge begins on the old network
+
+class Subdivision(NamedTuple):
+    """A network in which some points have become nodes, numbered after the others."""
+
+    graph: ArrayGraph
+    nodes: Ints  # of the points
+    tails: Points  # where each new edge begins on the old network
 
 
 class Rooted(NamedTuple):
@@ -47,7 +47,7 @@ class Rooted(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Wires:
+class ArrayGraph:
     n: int
     tail: Ints
     head: Ints
@@ -78,13 +78,13 @@ class Wires:
         return distance, source
 
     def peaks(self, distance: Floats) -> Floats:
-        """The most that a distance which is known at the nodes reaches along each edge."""
+        """The maximum along each edge of a shortest-path distance that is given at the nodes."""
         return np.asarray((distance[self.tail] + self.length + distance[self.head]) / 2)
 
-    def shadows(self, radii: Floats) -> Floats:
-        """How far beyond each node the balls of ``radii`` around the nodes reach.
+    def residual_radii(self, radii: Floats) -> Floats:
+        """For each node v, the largest ``radii[u] - d(u, v)`` over all nodes u.
 
-        One search from an extra node does it, if the widest ball's centre is reached first.
+        It is one run of Dijkstra from a super-source, ``max(radii) - radii[u]`` away from each u.
         """
         matrix = self.matrix
         centres = np.flatnonzero(radii)
@@ -95,9 +95,9 @@ class Wires:
         extended = sparse.csr_array((lengths, ends, starts), shape=(self.n + 1, self.n + 1))
         return np.asarray(np.maximum(widest - dijkstra(extended, indices=self.n)[:-1], radii))
 
-    def split(self, spots: Spots) -> Split:
-        nodes = self.n + np.arange(len(spots.edge))
-        ends = spots.joined(Spots(np.arange(len(self.length)), self.length))
+    def subdivide(self, points: Points) -> Subdivision:
+        nodes = self.n + np.arange(len(points.edge))
+        ends = points.joined(Points(np.arange(len(self.length)), self.length))
         order = np.lexsort((ends.offset, ends.edge))
         edge = ends.edge[order]
         stop = ends.offset[order]
@@ -105,21 +105,21 @@ class Wires:
         begins_edge = np.diff(edge, prepend=-1) > 0
         tail = np.where(begins_edge, self.tail[edge], np.roll(head, 1))
         start = np.where(begins_edge, 0.0, np.roll(stop, 1))
-        cut = Wires(self.n + len(nodes), tail, head, stop - start)
-        return Split(cut, nodes, Spots(edge, start))
+        cut = ArrayGraph(self.n + len(nodes), tail, head, stop - start)
+        return Subdivision(cut, nodes, Points(edge, start))
 
-    def evenly(self, count: int) -> Spots:
-        """``count`` spots at equal steps along the edges, laid end to end."""
+    def evenly(self, count: int) -> Points:
+        """``count`` points at equal steps along the edges, laid end to end."""
         ends = self.length.cumsum()
         along = (np.arange(count) + 0.5) / max(count, 1) * ends[-1]
         edge = np.searchsorted(ends, along)
-        return Spots(edge, np.maximum(self.length[edge] - (ends[edge] - along), 0))
+        return Points(edge, np.maximum(self.length[edge] - (ends[edge] - along), 0))
 
-    def spots_at(self, nodes: Ints) -> Spots:
+    def points_at(self, nodes: Ints) -> Points:
         incident = np.empty(self.n, dtype=np.int64)
         incident[self.head] = incident[self.tail] = np.arange(len(self.length))
         edge = incident[nodes]
-        return Spots(edge, np.where(self.tail[edge] == nodes, 0.0, self.length[edge]))
+        return Points(edge, np.where(self.tail[edge] == nodes, 0.0, self.length[edge]))
 
     @cached_property
     def rooted(self) -> Rooted:
