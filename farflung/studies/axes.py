@@ -1,17 +1,24 @@
-"""The side of a frontier that is stepped along: how it is measured, required and passed."""
+"""An objective as a study sees it: its value up to rounding, and the ε-constraint on it."""
 
 import math
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from farflung.core import limits
-from farflung.core.arrays import Floats, in_blocks
+from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.goal import Goal
 from farflung.core.instance import Instance
-from farflung.core.tolerances import PROOF_TOLERANCE, REORDERING, WHOLE_SUMS
-from farflung.studies.outcome import Choice, Worth, worth
+from farflung.core.tolerances import (
+    PROOF_TOLERANCE,
+    REORDERING,
+    ROUNDING,
+    ROW_MISS,
+    ROW_MISS_SHARE,
+    WHOLE_SUMS,
+)
 from farflung.terms.maxminmin import MAXMINMIN
 from farflung.terms.service import Service
 
@@ -19,31 +26,65 @@ _DECIMALS = 4  # the most that are tried, in looking for a common divisor
 TIES_IN_A_STEP = 8  # so that a row's own allowance for rounding cannot undo a step
 
 
+class Choice(NamedTuple):
+    chosen: Ints
+    own_values: Floats | None  # of the analyst's variables
+
+
+class GoalValue(NamedTuple):
+    value: float
+    tie: float  # how far off another value may be and still count as the same
+
+
+def continuous_part(goal: Goal, instance: Instance) -> Floats:
+    """The goal's coefficients on those of the analyst's variables that need not be whole."""
+    if goal.own is None or not instance.rows.own:
+        return np.empty(0)
+    return np.asarray(goal.own[~instance.rows.own.integer & (goal.own != 0)])
+
+
+def goal_value(goal: Goal, instance: Instance, choice: Choice) -> GoalValue:
+    chosen, own_values = choice
+    selection = instance.check(chosen)
+    value = selection.score(goal)
+    size = abs(goal.constant) + sum(w * term.magnitude(selection) for term, w in goal.terms.items())
+    if goal.sites is not None:
+        size += np.abs(goal.sites[chosen]).sum()
+    noise = 0.0
+    if goal.own is not None and own_values is not None:
+        parts = goal.own * own_values
+        value += parts.sum()
+        size += np.abs(parts).sum()
+        if len(continuous := continuous_part(goal, instance)):
+            noise = ROW_MISS * np.abs(parts).sum() + ROW_MISS_SHARE * np.abs(continuous).min()
+    return GoalValue(float(value) + 0.0, float(ROUNDING * size + noise))
+
+
 class Axis:
-    """Any goal, required by a row."""
+    """Any goal as f2, with ``f2 >= ε`` as a row."""
 
     def __init__(self, goal: Goal, instance: Instance) -> None:
         self.goal = goal
         self.instance = instance
 
-    def place(self, choice: Choice) -> Worth:
-        return worth(self.goal, self.instance, choice)
+    def value(self, choice: Choice) -> GoalValue:
+        return goal_value(self.goal, self.instance, choice)
 
-    def from_level(self, level: float) -> Instance:
-        """The selections that reach a level."""
-        return replace(self.instance, rows=self.instance.rows.requiring(self.goal, level, ""))
+    def at_least(self, epsilon: float) -> Instance:
+        """The instance with the ε-constraint."""
+        return replace(self.instance, rows=self.instance.rows.requiring(self.goal, epsilon, ""))
 
-    def after(self, place: Worth) -> float:
-        """The least level that counts as higher."""
-        provable = PROOF_TOLERANCE * abs(place.value - self.goal.constant)
-        if provable <= place.tie:
-            provable = PROOF_TOLERANCE * self._smallest_part
-        rise = max(self.grain, provable, TIES_IN_A_STEP * place.tie)
-        return max(place.value + rise, math.nextafter(place.value, math.inf))
+    def next_above(self, f2: GoalValue) -> float:
+        """The least ε that cuts off a value and all that tie with it."""
+        provable = PROOF_TOLERANCE * abs(f2.value - self.goal.constant)
+        if provable <= f2.tie:
+            provable = PROOF_TOLERANCE * float(self._parts.min()) if len(self._parts) else 0.0
+        rise = max(self.granularity, provable, TIES_IN_A_STEP * f2.tie)
+        return max(f2.value + rise, math.nextafter(f2.value, math.inf))
 
     @cached_property
     def _parts(self) -> Floats:
-        """The sizes of all that the goal can add up, but for terms that are no services."""
+        """The nonzero sizes of the goal's linear coefficients and of its services' summands."""
         parts = [part for part in (self.goal.sites, self.goal.own) if part is not None]
         for term, weight in self.goal.terms.items():
             if isinstance(term, Service):
@@ -54,12 +95,8 @@ class Axis:
         return np.asarray(sizes[sizes > 0])
 
     @cached_property
-    def _smallest_part(self) -> float:
-        return float(self._parts.min()) if len(self._parts) else 0.0
-
-    @cached_property
-    def grain(self) -> float:
-        """A number of which any two values differ by a multiple, or 0."""
+    def granularity(self) -> float:
+        """Objective integrality: any two values differ by a multiple of this. 0 if unknown."""
         goal, own = self.goal, self.instance.rows.own
         fractional = goal.own is not None and own and goal.own[~own.integer].any()
         uneven = not all(isinstance(term, Service) for term in goal.terms)
@@ -79,37 +116,29 @@ class Separation(Axis):
     def __init__(self, instance: Instance) -> None:
         super().__init__(Goal.of(MAXMINMIN), instance)
 
-    def place(self, choice: Choice) -> Worth:
-        return Worth(self.instance.check(choice.chosen).separation, 0.0)
+    def value(self, choice: Choice) -> GoalValue:
+        return GoalValue(self.instance.check(choice.chosen).separation, 0.0)
 
-    def from_level(self, level: float) -> Instance:
-        return self.instance.keeping_apart(level)
+    def at_least(self, epsilon: float) -> Instance:
+        return self.instance.keeping_apart(epsilon)
 
-    def after(self, place: Worth) -> float:
+    def next_above(self, f2: GoalValue) -> float:
         if self.instance.n > limits.DENSE_SITES:
-            return math.nextafter(place.value, math.inf)
-        return _least_above(self.instance.shorter, place.value)
+            return math.nextafter(f2.value, math.inf)
+        return _least_above(self.instance.shorter, f2.value)
 
 
 class Clearance(Separation):
     """maxminmin: the separation, and the distance to the existing sites as well."""
 
-    def place(self, choice: Choice) -> Worth:
-        return Worth(self.instance.check(choice.chosen).value_of(MAXMINMIN), 0.0)
+    def value(self, choice: Choice) -> GoalValue:
+        return GoalValue(self.instance.check(choice.chosen).value_of(MAXMINMIN), 0.0)
 
-    def from_level(self, level: float) -> Instance:
-        return self.instance.keeping_apart(level, from_existing=True)
+    def at_least(self, epsilon: float) -> Instance:
+        return self.instance.keeping_apart(epsilon, from_existing=True)
 
-    def after(self, place: Worth) -> float:
-        return min(super().after(place), _least_above(self.instance.near_existing, place.value))
-
-
-def is_clearance(goal: Goal) -> bool:
-    return goal.only is MAXMINMIN
-
-
-def axis_of(goal: Goal, instance: Instance) -> Axis:
-    return Clearance(instance) if is_clearance(goal) else Axis(goal, instance)
+    def next_above(self, f2: GoalValue) -> float:
+        return min(super().next_above(f2), _least_above(self.instance.near_existing, f2.value))
 
 
 def _least_above(distances: Floats, value: float) -> float:

@@ -38,7 +38,7 @@ _DETAILS = [
     *("start_source", "start_value", "start_accepted", *OBJECTIVES),
     *("selected", "explanation", "resumed"),
 ]
-_NO_BEARING = ("time_limit", "log", "progress")  # on an answer that is proved
+_NO_BEARING = ("time_limit", "log", "progress")  # options that cannot change a proved answer
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,7 +102,7 @@ def sweep(
     if output is not None:
         journal = Journal(output)
         for key, scenario in scenarios.items():
-            if key in journal.records and _stands(journal.records[key], scenario):
+            if key in journal.records and _is_final(journal.records[key], scenario):
                 records[key] = journal.records[key] | {"resumed": True}
     left = {key: scenario for key, scenario in scenarios.items() if key not in records}
 
@@ -124,13 +124,13 @@ def sweep(
         late = any(row.get("stop_reason") == StopReason.TIME_LIMIT for row in rows)
         reason = StopReason.TIME_LIMIT if late else StopReason.FINISHED
     tags = dict.fromkeys(tag for scenario in named.values() for tag in scenario.tags)
-    criteria = _spread_criteria(rows, tags)
+    criteria = _unpack_criteria(rows, tags)
     table = frame(rows, ["scenario", *tags, *_MAIN, *criteria, *_DETAILS, "error"])
     sites = tuple(dict.fromkeys(scenario.problem.sites for scenario in named.values()))
     return Sweep(table, reason or StopReason.PROVED, _sites=sites)
 
 
-def _spread_criteria(rows: list[Record], tags: Mapping[str, None]) -> list[str]:
+def _unpack_criteria(rows: list[Record], tags: Mapping[str, None]) -> list[str]:
     """Give each criterion a cell of its own. Returns their columns."""
     columns: dict[str, None] = {}
     for row in rows:
@@ -197,7 +197,7 @@ def _limit(scenario: Scenario) -> float | None:
     return limit if limit < np.inf else None
 
 
-def _stands(record: Record, scenario: Scenario) -> bool:
+def _is_final(record: Record, scenario: Scenario) -> bool:
     """Whether running the scenario again would bring nothing new."""
     if record.get("status") in PROVED:
         return True

@@ -24,8 +24,8 @@ from farflung.result import Result
 from farflung.solvers.enumeration import Enumeration
 from farflung.solvers.method import Method
 from farflung.solvers.pipeline import Statement, conclude
-from farflung.studies.listing import Listing
 from farflung.studies.series import Series
+from farflung.studies.solution_pool import SolutionPool
 from farflung.studies.study import Study, frame, percent
 from farflung.studies.subject import Subject, problem_only
 from farflung.terms.spreads import OBJECTIVES, SPREADS
@@ -109,10 +109,10 @@ def compare(
             solved[name] = series.optimum(subjects[name], 1 / (len(subjects) - len(solved)))
         for name, (search, result) in solved.items():
             if ties and result.status == Status.OPTIMAL:
-                listing = Listing(Subject.of(problems[name]), search, _MOST_TIES, 0.0, series)
-                listing.search()
-                if not listing.cut_short and series.stop_reason == StopReason.PROVED:
-                    tied[name] = [scores(row.selection) for row in listing.rows()]
+                pool = SolutionPool(Subject.of(problems[name]), search, _MOST_TIES, 0.0, series)
+                pool.search()
+                if not pool.cut_short and series.stop_reason == StopReason.PROVED:
+                    tied[name] = [scores(row.selection) for row in pool.rows()]
 
     series.run(steps)
     results = {name: result for name, (_, result) in solved.items()}
@@ -160,7 +160,7 @@ def _rows(
 
 
 def _solve_jointly(problems: list[Problem], series: Series) -> list[tuple[Search, Result]]:
-    """One tree for all four, from the incumbents of their own heuristic."""
+    """One branch-and-bound tree for all four objectives, with incumbents from interchange."""
     instance = series.instance_of(Subject.of(problems[0]))
     unsettled = None if series.stop_reason == StopReason.PROVED else series.stop_reason
     searches = [

@@ -9,18 +9,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from farflung.core.arrays import Floats
+from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.checks import checked_whole
+from farflung.core.goal import Goal
 from farflung.core.instance import Instance
 from farflung.core.status import StopReason
 from farflung.errors import InputError
 from farflung.plot import CHOSEN_COLOUR
 from farflung.problem import Problem
-from farflung.solvers.enumeration import Enumeration
-from farflung.studies.moves import values_of
+from farflung.solvers.enumeration import Enumeration, Found
 from farflung.studies.series import Series
 from farflung.studies.study import Study, frame, percent, with_unit
 from farflung.studies.subject import Subject, problem_only
+from farflung.terms.service import Service
+from farflung.terms.spreads import SPREADS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -97,8 +99,29 @@ def _batches(instance: Instance, series: Series) -> Iterator[tuple[int, Floats]]
         found = tree.advance()
         obeys = np.ones(len(found.chosen), dtype=bool)
         for goal, floor in rules:
-            obeys &= values_of(goal, instance, found) > floor
-        yield len(obeys), values_of(instance.goal, instance, found)[obeys]
+            obeys &= _values_of(goal, instance, found) > floor
+        yield len(obeys), _values_of(instance.goal, instance, found)[obeys]
+
+
+def _values_of(goal: Goal, instance: Instance, found: Found) -> Floats:
+    """A goal's value for each of the selections that an enumeration found."""
+    values = np.full(len(found.chosen), goal.constant)
+    for term, weight in goal.terms.items():
+        if term in SPREADS:
+            values += weight * found.scores[:, SPREADS.index(term)]
+        elif isinstance(term, Service):
+            values += weight * _service_values(term, instance.positions[found.chosen])
+        else:
+            values += weight * np.array([term.value(instance.check(each)) for each in found.chosen])
+    return values if goal.sites is None else values + goal.sites[found.chosen].sum(axis=1)
+
+
+def _service_values(service: Service, selections: Ints) -> Floats:
+    values = np.empty(len(selections))
+    for part in in_blocks(np.arange(len(selections)), selections.shape[1] * len(service.weights)):
+        served = np.maximum(service.base, service.merit[selections[part]].max(axis=1))
+        values[part] = served @ service.weights
+    return values
 
 
 def _require_few(count: int) -> None:

@@ -1,8 +1,8 @@
-"""The solves that trace a frontier: the best height among the selections that reach a level.
+"""The ε-constraint method for a Pareto front: maximise f1 subject to f2 >= ε.
 
-Stepping just past an answer finds the next point and closes the stretch before it, in one solve.
-An answer that merely ties is dropped when the next one shows it. A level in the middle of a
-stretch costs a solve more, so only wide stretches are split, and only under a time limit.
+Setting ε just above the last point finds the next one, and proves the interval between them empty,
+in one solve. A weakly dominated point is dropped when the next solve shows it. An ε in the middle
+of an interval costs a solve more, so only wide intervals are bisected, and only under a time limit.
 """
 
 import math
@@ -20,43 +20,43 @@ from farflung.core.status import StopReason
 from farflung.errors import InputError
 from farflung.heuristics.starts import Start
 from farflung.result import Result
-from farflung.studies.axes import Axis
-from farflung.studies.outcome import Choice, continuous_part, worth
-from farflung.studies.pareto import Point, Staircase
+from farflung.studies.axes import Axis, Choice, continuous_part, goal_value
+from farflung.studies.pareto import ParetoFront, Point
 from farflung.studies.series import PROVED, Series
 from farflung.studies.subject import Subject
 
 _END_SHARE, _INNER_SHARE = 0.4, 0.25  # of the time that is left, for a first attempt
-_STRIDES_TO_SPLIT = 8  # the width of a stretch that is split, in steps like the last one
+_STRIDES_TO_BISECT = 8  # the width of an interval that is bisected, in steps like the last one
 _FIRST_PARTS = 4  # into which the range is split before any step is known
-_TIES_TO_LEAP = 3  # in a row, before the far end of a plateau is solved for
+_TIES_TO_SECOND_STAGE = 3  # ties in f1 in a row, before f2 is maximised at that f1
 
 
-class Tracer:
-    """``goal`` gives the heights. ``step`` is the least rise along ``axis`` that is wanted."""
+class EpsilonConstraint:
+    """``goal`` is f1 and ``axis`` is f2. ``step`` is the least gain in f2 between two points."""
 
     def __init__(
         self, subject: Subject, series: Series, axis: Axis, goal: Goal, step: float
     ) -> None:
-        self.stairs = Staircase()
+        self.front = ParetoFront()
         self._subject = subject
         self._series = series
-        self._axis = axis
-        self._goal = goal
+        self.axis = axis
+        self.goal = goal
         self._step = step
         second = subject.against is not None
-        self._splits = series.clock.limit < math.inf and (second or not step)
-        # A step would pass over a tie, and the analyst's variables would creep along one.
-        self._always_leaps = second and (step > 0 or axis.goal.own is not None)
+        self._bisects = series.clock.limit < math.inf and (second or not step)
+        # A step could skip the efficient end of a tie in f1, and with the analyst's variables
+        # each solve could gain next to nothing in f2.
+        self._lexicographic = second and (step > 0 or axis.goal.own is not None)
         self._tried: list[float] = []
-        self._stride: dict[float, float] = {}  # by place: the step that led there
-        self._ties: dict[float, int] = {}  # by place: the ties in a row that led there
+        self._stride: dict[float, float] = {}  # by f2: the step that led there
+        self._ties: dict[float, int] = {}  # by f2: the ties in a row that led there
         self._unfinished: list[Callable[[float], object]] = []
-        self._has_far_end = False
+        self._has_extreme = False
 
-    def trace(self) -> None:
-        """The two ends, the stretches between them, and then whatever ran out of its share."""
-        self._visit(-math.inf, _END_SHARE)
+    def solve(self) -> None:
+        """The two extreme points, the intervals between them, and then the solves cut short."""
+        self._solve_at(-math.inf, _END_SHARE)
         self._fill()
         while self._unfinished:
             again, self._unfinished = self._unfinished, []
@@ -65,128 +65,131 @@ class Tracer:
             self._fill()
 
     def _fill(self) -> None:
-        if self.stairs.points and not self._has_far_end:
-            self._has_far_end = True
-            self._find_far_end(_END_SHARE)
+        if self.front.points and not self._has_extreme:
+            self._has_extreme = True
+            self._find_extreme(_END_SHARE)
         while untried := self._untried():
-            left, width = max(untried, key=lambda each: each[1]) if self._splits else untried[0]
-            span = self.stairs.points[-1].place.value - self.stairs.points[0].place.value
-            stride = self._stride.get(left.place.value, span / _FIRST_PARTS / _STRIDES_TO_SPLIT)
-            least = left.onward - left.place.value
-            if self._splits and width > _STRIDES_TO_SPLIT * max(stride, least):
-                self._split(left, width, stride)
+            left, width = max(untried, key=lambda each: each[1]) if self._bisects else untried[0]
+            span = self.front.points[-1].f2.value - self.front.points[0].f2.value
+            stride = self._stride.get(left.f2.value, span / _FIRST_PARTS / _STRIDES_TO_BISECT)
+            least = left.next_epsilon - left.f2.value
+            if self._bisects and width > _STRIDES_TO_BISECT * max(stride, least):
+                self._bisect(left, width, stride)
             else:
                 self._step_past(left)
 
     def _untried(self) -> list[tuple[Point, float]]:
-        """The points that an untried stretch follows, each with the width of that stretch."""
+        """The left end and the width of each open interval whose first ε is untried."""
         found = []
-        for left, right in self.stairs.stretches():
+        for left, right in self.front.open_intervals():
             if left is None:
                 continue
-            at = bisect_right(self._tried, left.onward)
-            if self._tried[at - 1] < left.onward:
-                end = min([right.place.value, *self._tried[at : at + 1]]) if right else left.onward
-                found.append((left, end - left.onward))
+            epsilon = left.next_epsilon
+            at = bisect_right(self._tried, epsilon)
+            if self._tried[at - 1] < epsilon:
+                end = min([right.f2.value, *self._tried[at : at + 1]]) if right else epsilon
+                found.append((left, end - epsilon))
         return found
 
-    def _split(self, left: Point, width: float, stride: float) -> None:
-        point = self._visit(left.onward + width / 2, _INNER_SHARE)
-        if point and point.place.value < left.onward + width:
-            self._stride[point.place.value] = stride
+    def _bisect(self, left: Point, width: float, stride: float) -> None:
+        point = self._solve_at(left.next_epsilon + width / 2, _INNER_SHARE)
+        if point and point.f2.value < left.next_epsilon + width:
+            self._stride[point.f2.value] = stride
         else:
-            self._stride[left.place.value] = math.inf  # there are fewer points here than it seemed
+            self._stride[left.f2.value] = math.inf  # there are fewer points here than it seemed
 
     def _step_past(self, left: Point) -> None:
-        if (point := self._visit(left.onward, _INNER_SHARE)) is None:
+        if (point := self._solve_at(left.next_epsilon, _INNER_SHARE)) is None:
             return
-        place = point.place.value
-        if place <= left.place.value + left.place.tie:
+        f2 = point.f2.value
+        if f2 <= left.f2.value + left.f2.tie:
             self._series.fall_short(StopReason.NUMERICAL)
-            insort(self._tried, point.onward)
+            insort(self._tried, point.next_epsilon)
             return
         self._require_steps(left, point)
-        self._stride.setdefault(place, place - left.place.value)
-        if point.height.value >= left.height.value - left.height.tie:
-            self._ties[place] = self._ties.get(left.place.value, 0) + 1
-            if self._ties[place] >= _TIES_TO_LEAP and not self._step:
-                self._leap(point, _INNER_SHARE)
+        self._stride.setdefault(f2, f2 - left.f2.value)
+        if point.f1.value >= left.f1.value - left.f1.tie:
+            self._ties[f2] = self._ties.get(left.f2.value, 0) + 1
+            if self._ties[f2] >= _TIES_TO_SECOND_STAGE and not self._step:
+                self._second_stage(point, _INNER_SHARE)
 
     def _require_steps(self, left: Point, point: Point) -> None:
         """Neighbours that differ only in continuous variables have a whole line between them."""
-        instance, own = self._axis.instance, self._axis.instance.rows.own
+        instance, own = self.axis.instance, self.axis.instance.rows.own
         ours, theirs = left.choice.own_values, point.choice.own_values
         if self._step or not own or ours is None or theirs is None:
             return
         same = np.array_equal(left.choice.chosen, point.choice.chosen)
         same = same and np.array_equal(ours[own.integer], theirs[own.integer])
-        sliding = all(len(continuous_part(g, instance)) for g in (self._goal, self._axis.goal))
-        if same and sliding and self.stairs.farthest(left):
+        sliding = all(len(continuous_part(g, instance)) for g in (self.goal, self.axis.goal))
+        if same and sliding and self.front.f2_optimal(left):
             raise InputError(
                 "the objective and against trade off along continuous variables, so the frontier "
                 "has endless points; give step, the least gain in against that is worth a point"
             )
 
-    def _visit(self, level: float, share: float) -> Point | None:
-        """Find the greatest height from a level on."""
-        stairs, axis = self.stairs, self._axis
-        insort(self._tried, level)
-        left, right = stairs.neighbours(level)
-        if stairs.settled(level, right):
+    def _solve_at(self, epsilon: float, share: float) -> Point | None:
+        """Maximise f1 subject to f2 >= ε."""
+        front, axis = self.front, self.axis
+        insort(self._tried, epsilon)
+        left, right = front.neighbours(epsilon)
+        if front.settled(epsilon, right):
             return None
-        instance = axis.from_level(level) if level > -math.inf else axis.instance
-        search = self._series.search(self._subject, replace(instance, goal=self._goal), share)
-        search.limit(stairs.bounds.at(level))
+        instance = axis.at_least(epsilon) if epsilon > -math.inf else axis.instance
+        search = self._series.search(self._subject, replace(instance, goal=self.goal), share)
+        search.limit(front.reported_bound.at(epsilon))
         if right:
-            self._series.run(lambda: _offer(search, right.choice))
+            self._series.run(lambda: search.offer(*right.choice))
         result = self._series.finish(self._subject, search, self._start(left or right))
         point = self._keep(search, result)
         if right and point is None and search.closed:
             self._series.fall_short(StopReason.NUMERICAL)  # it lost a selection that is known
             return None
         proved = result.status in PROVED
-        stairs.bounds.lower(level, search.bound)
-        stairs.ceiling.lower(level, search.value if proved else search.bound)
+        front.reported_bound.lower(epsilon, search.bound)
+        front.dual_bound.lower(epsilon, search.value if proved else search.bound)
         if result.stop_reason == StopReason.TIME_LIMIT:
-            self._unfinished.append(partial(self._visit, level))
-        if point and proved and self._always_leaps:
-            return self._leap(point, share)
+            self._unfinished.append(partial(self._solve_at, epsilon))
+        if point and proved and self._lexicographic:
+            return self._second_stage(point, share)
         return point
 
-    def _find_far_end(self, share: float) -> None:
-        stairs, last = self.stairs, self.stairs.points[-1]
+    def _find_extreme(self, share: float) -> None:
+        front, last = self.front, self.front.points[-1]
         if self._subject.statement.widest_first and self._subject.against is None:
-            stairs.ceiling.lower(last.after, -math.inf)
+            front.dual_bound.lower(last.after, -math.inf)
             return
-        point, beyond, cut_short = self._go_far(self._axis.instance, last, share)
-        stairs.ceiling.lower(beyond, -math.inf)
+        point, beyond, cut_short = self._maximise_f2(self.axis.instance, last, share)
+        front.dual_bound.lower(beyond, -math.inf)
         if cut_short:
-            self._unfinished.append(self._find_far_end)
-        self._visit(point.place.value, share)
+            self._unfinished.append(self._find_extreme)
+        self._solve_at(point.f2.value, share)
 
-    def _leap(self, point: Point, share: float) -> Point:
-        """Go as far as the point's height allows."""
-        if self.stairs.farthest(point):
+    def _second_stage(self, point: Point, share: float) -> Point:
+        """The lexicographic second stage: maximise f2 at the point's f1."""
+        if self.front.f2_optimal(point):
             return point
-        instance, (height, tie) = self._axis.instance, point.height
-        rows = instance.rows.requiring(self._goal, height - tie / 10, "")
-        found, beyond, cut_short = self._go_far(replace(instance, rows=rows), point, share)
-        under = min(height - tie, found.height.value - found.height.tie)
-        self.stairs.ceiling.lower(beyond, math.nextafter(under, -math.inf))
-        if cut_short and self._always_leaps:
-            self._unfinished.append(partial(self._leap, found))
+        instance, (f1, tie) = self.axis.instance, point.f1
+        rows = instance.rows.requiring(self.goal, f1 - tie / 10, "")
+        found, beyond, cut_short = self._maximise_f2(replace(instance, rows=rows), point, share)
+        under = min(f1 - tie, found.f1.value - found.f1.tie)
+        self.front.dual_bound.lower(beyond, math.nextafter(under, -math.inf))
+        if cut_short and self._lexicographic:
+            self._unfinished.append(partial(self._second_stage, found))
         return found
 
-    def _go_far(self, instance: Instance, known: Point, share: float) -> tuple[Point, float, bool]:
-        """The farthest point found, a level out of reach, and whether more time might help."""
-        axis, series, start = self._axis, self._series, self._start(known)
+    def _maximise_f2(
+        self, instance: Instance, known: Point, share: float
+    ) -> tuple[Point, float, bool]:
+        """The point with the best f2 found, an infeasible ε, and whether more time might help."""
+        axis, series, start = self.axis, self._series, self._start(known)
         if self._subject.against is None:
             search = series.widest(self._subject, instance, share, start)
         else:
             search = series.search(self._subject, replace(instance, goal=axis.goal), share)
             series.finish(self._subject, search, start)
         point = known
-        if search.value > known.place.value:
+        if search.value > known.f2.value:
             source = replace(known.source, start=None, history=(), route=(), guarantee=None)
             point = self._keep(search, source) or known
         if search.best is None and search.closed:
@@ -198,20 +201,16 @@ class Tracer:
         return point, max(point.after, math.nextafter(search.bound, math.inf)), cut_short
 
     def _start(self, point: Point | None) -> Start:
-        positions = self._axis.instance.positions
+        positions = self.axis.instance.positions
         return Start("given", positions[point.choice.chosen]) if point else Start()
 
     def _keep(self, search: Search, source: Result) -> Point | None:
         if search.best is None:
             return None
         choice = Choice(search.best, search.own_values)
-        place = self._axis.place(choice)
-        height = worth(self._goal, self._axis.instance, choice)
-        after = self._axis.after(place)
-        point = Point(choice, place, height, after, max(after, place.value + self._step), source)
-        self.stairs.add(point)
+        f2 = self.axis.value(choice)
+        f1 = goal_value(self.goal, self.axis.instance, choice)
+        after = self.axis.next_above(f2)
+        point = Point(choice, f2, f1, after, max(after, f2.value + self._step), source)
+        self.front.add(point)
         return point
-
-
-def _offer(search: Search, choice: Choice) -> None:
-    search.offer(*choice)

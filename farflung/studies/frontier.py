@@ -88,7 +88,7 @@ def tradeoff(
     elif (spread := first_spread(subject.against.terms)) and not stated.existing:
         subject = subject.with_two_sites(f"a trade-off against {spread.name}")
     frontier = Frontier(subject, series, step)
-    series.run(frontier.trace)
+    series.run(frontier.solve)
     entries, unproved = frontier.entries(), frontier.unproved()
     first = "separation" if against is None else "against"
     rows = [
@@ -119,9 +119,9 @@ def tradeoff(
     )
 
 
-def _within(value: float, stretches: tuple[tuple[float, float], ...]) -> bool:
-    """Whether one of the stretches goes on from a value."""
-    return any(low <= value < high for low, high in stretches)
+def _within(value: float, intervals: tuple[tuple[float, float], ...]) -> bool:
+    """Whether a value lies in one of the half-open intervals."""
+    return any(low <= value < high for low, high in intervals)
 
 
 def _name(subject: Subject, against: Any) -> str:

@@ -12,8 +12,8 @@ from farflung.core.status import Status, StopReason
 from farflung.plot import CHOSEN_COLOUR
 from farflung.problem import Problem
 from farflung.solvers.pipeline import with_selection
-from farflung.studies.listing import Listing
 from farflung.studies.series import Series
+from farflung.studies.solution_pool import SolutionPool
 from farflung.studies.study import Study, frame, percent
 from farflung.studies.subject import Subject
 from farflung.terms.spreads import OBJECTIVES
@@ -92,15 +92,15 @@ def alternatives(
         search, first = series.optimum(subject)
         if not first.selected:
             return
-        listing = Listing(subject, search, most, share, series)
+        pool = SolutionPool(subject, search, most, share, series)
         if proved := first.status == Status.OPTIMAL:
-            series.run(listing.search)
-        for value, selection in listing.rows():
+            series.run(pool.search)
+        for value, selection in pool.rows():
             each = with_selection(first, statement, selection)
             row = {
                 "value": statement.instance.goal.sign * value,
-                "percent": percent(value, listing.best),
-                "proved": proved and listing.is_ranked(value),
+                "percent": percent(value, pool.best),
+                "proved": proved and pool.is_ranked(value),
                 "selected": each.selected,
             }
             rows.append({**each.criteria, **each.scores, **row})

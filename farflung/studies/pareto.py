@@ -1,6 +1,6 @@
-"""What is known of a frontier: points that were reached, under ceilings that were proved.
+"""What is known of a Pareto front: nondominated points, and dual bounds on f1 given f2 >= ε.
 
-Every verdict on a frontier is read from these two alone, whatever order they were found in.
+Whether a point or an interval is proved follows from these alone, in whatever order they came.
 """
 
 import math
@@ -9,85 +9,85 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from farflung.result import Result
-from farflung.studies.outcome import Choice, Worth
+from farflung.studies.axes import Choice, GoalValue
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """``place`` is on the side that is stepped along, and ``height`` on the side that is solved."""
+    """``f1`` is the objective that is maximised, and ``f2`` the one that is constrained."""
 
     choice: Choice
-    place: Worth
-    height: Worth
-    after: float  # the least place that counts as higher
-    onward: float  # the least place at which another point is wanted
+    f2: GoalValue
+    f1: GoalValue
+    after: float  # the least f2 that counts as higher
+    next_epsilon: float  # the same, or a whole step higher if that is more
     source: Result  # of the solve that led to it
 
 
-class Ceiling:
-    """For each level, the most that any selection at that place or beyond can reach."""
+class DualBound:
+    """A falling step function of ε: an upper bound on f1 over the selections with f2 >= ε."""
 
     def __init__(self) -> None:
-        self._levels = [-math.inf, math.inf]  # rising
-        self._heights = [math.inf, -math.inf]  # falling
+        self._epsilons = [-math.inf, math.inf]  # rising
+        self._values = [math.inf, -math.inf]  # falling
 
-    def at(self, level: float) -> float:
-        return self._heights[bisect_right(self._levels, level) - 1]
+    def at(self, epsilon: float) -> float:
+        return self._values[bisect_right(self._epsilons, epsilon) - 1]
 
-    def lower(self, level: float, height: float) -> None:
-        if height >= self.at(level):
+    def lower(self, epsilon: float, f1: float) -> None:
+        if f1 >= self.at(epsilon):
             return
-        first = last = bisect_right(self._levels, level)
-        while last < len(self._heights) and self._heights[last] >= height:
+        first = last = bisect_right(self._epsilons, epsilon)
+        while last < len(self._values) and self._values[last] >= f1:
             last += 1
-        self._levels[first:last] = [level]
-        self._heights[first:last] = [height]
+        self._epsilons[first:last] = [epsilon]
+        self._values[first:last] = [f1]
 
-    def first_under(self, height: float) -> float:
-        """The least level from which a height is out of reach."""
-        steps = zip(self._levels, self._heights, strict=True)
-        return next(level for level, most in steps if most < height)
+    def first_under(self, f1: float) -> float:
+        """The least ε at which a value of f1 is proved unattainable."""
+        steps = zip(self._epsilons, self._values, strict=True)
+        return next(epsilon for epsilon, most in steps if most < f1)
 
 
-class Staircase:
+class ParetoFront:
     def __init__(self) -> None:
-        self.points: list[Point] = []  # undominated, by rising place and falling height
-        self.ceiling = Ceiling()  # in which a proved optimum counts as its own bound
-        self.bounds = Ceiling()  # as the solves reported them
+        self.points: list[Point] = []  # nondominated, by rising f2 and falling f1
+        self.dual_bound = DualBound()  # in which a proved optimum counts as its own bound
+        self.reported_bound = DualBound()  # as the solves reported them
 
     def add(self, point: Point) -> None:
         """Of two equal points, the newer stays."""
-        ranked = sorted([point, *self.points], key=lambda at: (-at.place.value, -at.height.value))
+        ranked = sorted([point, *self.points], key=lambda at: (-at.f2.value, -at.f1.value))
         kept: list[Point] = []
         for each in ranked:
-            if not kept or each.height.value > kept[-1].height.value + kept[-1].height.tie:
-                while kept and kept[-1].place.value <= each.place.value + each.place.tie:
+            if not kept or each.f1.value > kept[-1].f1.value + kept[-1].f1.tie:
+                while kept and kept[-1].f2.value <= each.f2.value + each.f2.tie:
                     kept.pop()
                 kept.append(each)
         self.points = kept[::-1]
 
-    def neighbours(self, level: float) -> tuple[Point | None, Point | None]:
-        """The last point short of a level, and the first that reaches it."""
-        short = [point for point in self.points if point.place.value + point.place.tie < level]
+    def neighbours(self, epsilon: float) -> tuple[Point | None, Point | None]:
+        """The last point with f2 < ε, and the first with f2 >= ε."""
+        short = [point for point in self.points if point.f2.value + point.f2.tie < epsilon]
         return (short[-1] if short else None), next(iter(self.points[len(short) :]), None)
 
-    def stretches(self) -> list[tuple[Point | None, Point | None]]:
+    def open_intervals(self) -> list[tuple[Point | None, Point | None]]:
         """The neighbours between which a point may be missing. None is beyond an end."""
         return [
             (left, right)
             for left, right in pairwise([None, *self.points, None])
-            if not self.settled(left.onward if left else -math.inf, right)
+            if not self.settled(left.next_epsilon if left else -math.inf, right)
         ]
 
-    def settled(self, level: float, point: Point | None) -> bool:
-        """Whether nothing from a level on is higher than a point; with None, whether nothing is."""
-        reached = point.height.value + point.height.tie if point else -math.inf
-        return self.ceiling.at(level) <= reached
+    def settled(self, epsilon: float, point: Point | None) -> bool:
+        """Whether f2 >= ε allows no better f1 than a point's; with None, no selection at all."""
+        reached = point.f1.value + point.f1.tie if point else -math.inf
+        return self.dual_bound.at(epsilon) <= reached
 
-    def highest(self, point: Point) -> bool:
-        """Whether nothing that goes as far is higher."""
-        return self.settled(point.place.value + point.place.tie, point)
+    def f1_optimal(self, point: Point) -> bool:
+        """Whether f1 is proved optimal at the point's f2."""
+        return self.settled(point.f2.value + point.f2.tie, point)
 
-    def farthest(self, point: Point) -> bool:
-        """Whether nothing that is as high goes farther."""
-        return self.ceiling.at(point.after) < point.height.value - point.height.tie
+    def f2_optimal(self, point: Point) -> bool:
+        """Whether f2 is proved optimal at the point's f1."""
+        return self.dual_bound.at(point.after) < point.f1.value - point.f1.tie

@@ -16,8 +16,7 @@ from farflung.result import Result
 from farflung.solvers.method import Method
 from farflung.solvers.pipeline import Statement, run, widest_separation
 from farflung.solvers.scheduler import drain
-from farflung.studies.axes import TIES_IN_A_STEP, Axis
-from farflung.studies.outcome import Choice, worth
+from farflung.studies.axes import TIES_IN_A_STEP, Axis, Choice, goal_value
 from farflung.studies.subject import Subject
 
 PROVED = (Status.OPTIMAL, Status.INFEASIBLE)
@@ -32,7 +31,7 @@ class Series:
         self._memory: dict[Hashable, Any] = {}
         self.stop_reason = StopReason.PROVED
 
-    def run(self, steps: Callable[[], None]) -> None:
+    def run(self, steps: Callable[[], object]) -> None:
         if reason := attempt(steps, self.clock):
             self.fall_short(reason)
 
@@ -56,7 +55,7 @@ class Series:
     def finish(
         self, subject: Subject, search: Search, start: Start, then: tuple[Goal, ...] = ()
     ) -> Result:
-        """Solve a variant of the subject. A given start is a near miss, and is only nudged."""
+        """Solve a variant of the subject. A given start is good, so tabu search is brief."""
         stated = subject.statement
         remodelled = stated.remodelled or search.instance.goal is not stated.instance.goal
         statement = Statement(stated.problem, search.instance, False, remodelled, then)
@@ -111,11 +110,11 @@ class Series:
 
 
 def _close_gap(search: Search, method: Method) -> None:
-    """Require a better value than one that is proved within the tolerance, until there is none."""
+    """From a value that is optimal within the tolerance, require a better one until infeasible."""
     instance, goal = search.instance, search.instance.goal
     while search.best is not None and search.proved and not search.closed:
-        value, tie = worth(goal, instance, Choice(search.best, search.own_values))
-        level = value + max(Axis(goal, instance).grain / 2, TIES_IN_A_STEP * tie, search.tie)
+        value, tie = goal_value(goal, instance, Choice(search.best, search.own_values))
+        level = value + max(Axis(goal, instance).granularity / 2, TIES_IN_A_STEP * tie, search.tie)
         level = max(level, math.nextafter(value, math.inf))
         better = search.aside(replace(instance, rows=instance.rows.requiring(goal, level, "")))
         better.cutoff = search.cutoff

@@ -42,8 +42,11 @@ def run_locally(scenarios: Mapping[str, Scenario], workers: int | None, deliver:
         require_memory(count * _WORKER_BYTES, f"starting {count:,} workers", "use fewer")
 
     def new_pool() -> Executor:
-        deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
-        pools.append(loky.ProcessPoolExecutor(1, **deaf))
+        ignoring_ctrl_c = {
+            "initializer": signal.signal,
+            "initargs": (signal.SIGINT, signal.SIG_IGN),
+        }
+        pools.append(loky.ProcessPoolExecutor(1, **ignoring_ctrl_c))
         pool: Executor = pools[-1]
         pool.submit(_end_with, os.getpid())
         return pool
@@ -110,7 +113,7 @@ def _watching_workers(client: Any) -> Callable[[], None]:
 
 
 def run_on(executor: Executor, scenarios: Mapping[str, Scenario], deliver: Deliver) -> None:
-    """Neither a broken pool nor Dask knows which scenario killed a worker, so each gets a trial.
+    """Neither a broken pool nor Dask knows which scenario killed a worker, so each is retried.
 
     Dask's suspects run again one at a time. A broken pool is of no more use, so its own run here.
     """

@@ -6,7 +6,7 @@ import pytest
 from brute import matrix, selections
 
 import farflung as ff
-from farflung.studies.listing import Listing
+from farflung.studies.solution_pool import SolutionPool
 
 PROBLEM = ff.Problem(ff.Sites.from_matrix(matrix("plane", 9)), 3, "maxsumsum")
 
@@ -20,15 +20,15 @@ def test_only_the_shares_of_a_complete_list_come_without_a_warning():
 
 @pytest.mark.parametrize("limit", [3, None])
 def test_a_stopped_search_marks_only_the_optima(monkeypatch, limit):
-    offer, offers = Listing._offer, []
+    offer, offers = SolutionPool._offer, []
 
-    def interrupted(listing, chosen):
+    def interrupted(pool, chosen):
         offers.append(chosen)
         if len(offers) > 5:
             raise KeyboardInterrupt
-        return offer(listing, chosen)
+        return offer(pool, chosen)
 
-    monkeypatch.setattr(Listing, "_offer", interrupted)
+    monkeypatch.setattr(SolutionPool, "_offer", interrupted)
     table, values = ff.alternatives(PROBLEM, within=0.9, limit=limit).table, selections(PROBLEM)
     assert len(table) >= 3
     assert [*table["selected"][table["proved"]]] == [max(values, key=values.get)]

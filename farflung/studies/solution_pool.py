@@ -1,4 +1,4 @@
-"""Finding every selection near the optimum, by enumeration, swaps and exclusion rows."""
+"""A solution pool of all near-optima, filled by enumeration, swaps and no-good cuts."""
 
 import heapq
 import math
@@ -18,7 +18,7 @@ from farflung.core.tolerances import ROUNDING
 from farflung.heuristics.interchange import moves_from
 from farflung.heuristics.starts import Start
 from farflung.solvers.enumeration import Enumeration
-from farflung.studies.outcome import Choice, worth
+from farflung.studies.axes import Choice, goal_value
 from farflung.studies.series import Series
 from farflung.studies.subject import Subject
 from farflung.terms.maxminmin import MAXMINMIN
@@ -35,7 +35,7 @@ class Listed(NamedTuple):
     selection: Selection  # of the subject's own instance
 
 
-class Listing:
+class SolutionPool:
     """The best ``limit`` selections whose values are within a share of the best.
 
     Each later objective must be within that share of its value at the optimum too.
@@ -52,12 +52,12 @@ class Listing:
         self._series = series
         instance, choice = first.instance, Choice(first.best, first.own_values)
         for goal in subject.statement.then:
-            value, tie = worth(goal, instance, choice)
+            value, tie = goal_value(goal, instance, choice)
             rows = instance.rows.requiring(goal, value - within * abs(value) - tie, "")
             instance = replace(instance, rows=rows)
         self._staged = instance
         self._instance = instance.usable
-        self.best, self._tie = worth(instance.goal, instance, choice)
+        self.best, self._tie = goal_value(instance.goal, instance, choice)
         self._listed: dict[Chosen, None] = {}  # in the order in which they came
         self._weakest_first: list[tuple[float, Chosen]] = []
         self._unswapped: list[Chosen] = []
@@ -77,7 +77,7 @@ class Listing:
         return self.best - self._within * abs(self.best) - self._tie
 
     @property
-    def _floor(self) -> float:
+    def _cutoff(self) -> float:
         """What a selection must reach to change the list."""
         if not self.cut_short:
             return self._least
@@ -85,7 +85,7 @@ class Listing:
 
     @property
     def _full(self) -> bool:
-        return self._floor > self.best
+        return self._cutoff > self.best
 
     def is_ranked(self, value: float) -> bool:
         """Whether every better selection is sure to be listed."""
@@ -99,11 +99,11 @@ class Listing:
         return [Listed(-loss + 0.0, whole.check(places[list(key)])) for loss, key in kept]
 
     def search(self) -> None:
-        """For a first selection that is proved optimal."""
+        """Fill the pool. The first selection must be proved optimal."""
         instance = self._instance
         enumerable = instance.goal.only in SPREADS and instance.p == instance.most
         if not (enumerable and instance.n <= LISTED_SITES and self._enumerate()):
-            self._exclude()
+            self._solve_with_cuts()
         self._searched = self._series.stop_reason == StopReason.PROVED
         if self.cut_short:
             self._series.fall_short(StopReason.FINISHED)
@@ -115,13 +115,13 @@ class Listing:
         instance, chosen = self._instance, np.array(key)
         selection = instance.check(chosen)
         value = selection.value
-        if selection.broken or (instance.goal.own is None and value < self._floor):
+        if selection.broken or (instance.goal.own is None and value < self._cutoff):
             return False
         if instance.rows.own:
             search = self._series.search(self._subject, instance)
             search.offer(chosen)
             value = search.value
-            if value < self._floor:
+            if value < self._cutoff:
                 self._refused.add(key)
                 return False
         self._keep(key, value)
@@ -138,25 +138,25 @@ class Listing:
             del self._listed[key]
 
     @property
-    def _spread_floor(self) -> float:
-        """The floor for the spread itself, where the goal is a multiple of one."""
+    def _spread_cutoff(self) -> float:
+        """The cutoff for the spread itself, where the goal is a multiple of one."""
         goal = self._instance.goal
-        floor = self._floor - goal.constant - ROUNDING * abs(goal.constant)
-        return floor / next(iter(goal.terms.values()))
+        cutoff = self._cutoff - goal.constant - ROUNDING * abs(goal.constant)
+        return cutoff / next(iter(goal.terms.values()))
 
     def _enumerate(self) -> bool:
         """Erkut and Neuman's search, for as long as it keeps finding. True if that settles it."""
         instance, objective = self._instance, SPREADS.index(self._instance.goal.only)
         if instance.goal.only is MAXMINMIN:
-            # As a separation, the floor also brings in the bound from cliques of conflicts.
-            instance = instance.keeping_apart(self._spread_floor)
+            # As a separation, the cutoff also brings in the bound from cliques of conflicts.
+            instance = instance.keeping_apart(self._spread_cutoff)
         tree, idle = Enumeration(instance, np.full(4, np.inf), batch=256), 0
-        # Each refusal by the analyst's variables cost a solve, so exclusion soon does better.
+        # Each refusal by the analyst's variables cost a solve, so cuts soon do better.
         while not (tree.finished or self._full):
             if idle == LISTING_PATIENCE or len(self._refused) > LISTING_PATIENCE:
                 return False
             self._series.check()
-            tree.floors[objective] = self._spread_floor
+            tree.floors[objective] = self._spread_cutoff
             finds = [self._offer(chosen) for chosen in tree.advance().chosen]
             idle = 0 if any(finds) else idle + 1
         return True
@@ -167,27 +167,27 @@ class Listing:
         while self._unswapped and not self._full:
             if (chosen := self._unswapped.pop()) not in self._listed:
                 continue
-            for moved in moves_from(instance, np.array(chosen), lambda: self._floor):
+            for moved in moves_from(instance, np.array(chosen), lambda: self._cutoff):
                 self._series.check()
                 self._offer(moved)
 
-    def _exclude(self) -> None:
-        """Solve with every listed selection ruled out, until the best of the rest is too poor."""
+    def _solve_with_cuts(self) -> None:
+        """Solve with a no-good cut for each listed selection, until the optimum is too poor."""
         while True:
             if self._instance.goal.own is None:  # else only a solve tells a move's value
                 self._swap()
             if self._full:
                 return
-            search = self._series.search(self._subject, self._unlisted())
+            search = self._series.search(self._subject, self._with_no_good_cuts())
             search.limit(self._first.bound)
             self._series.finish(self._subject, search, Start())
-            if search.best is None or search.value < self._floor:
+            if search.best is None or search.value < self._cutoff:
                 return
             chosen = self._instance.locate(search.instance.positions[search.best])
             self._keep(tuple(chosen.tolist()), search.value)
 
-    def _unlisted(self) -> Instance:
-        """Each row asks that a listed selection lose a site or, where the count is free, gain one.
+    def _with_no_good_cuts(self) -> Instance:
+        """Each cut asks that a listed selection lose a site or, where the count is free, gain one.
 
         It has all candidates, as a model's formulation was declared on them.
         """
