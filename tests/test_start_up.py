@@ -247,7 +247,7 @@ def test_each_kernel_is_cached_under_all_that_it_uses():
 )
 def test_a_change_recompiles_just_the_kernels_that_use_it(monkeypatch, module, name, value, users):
     kernels = {each: each.explore for each in (concave, pisinger, clique_cover)}
-    kernels[one_spread_kernel] = one_spread_kernel.wander
+    kernels[one_spread_kernel] = one_spread_kernel.tabu_search
     before = {each: jit.fingerprint(kernel) for each, kernel in kernels.items()}
     monkeypatch.setattr(module, name, value)
     assert {each for each in kernels if jit.fingerprint(kernels[each]) != before[each]} == users

@@ -18,9 +18,9 @@ BLOCK_CELLS: Limit[int] = 2_000_000
 # Sites up to which the heuristics and the first bounds may use the n × n matrix.
 DENSE_SITES: Limit[int] = 4000
 # Sites to choose from which maxminmin gets sparse graphs too, as its probes are seldom quick.
-SPACED_COUNT: Limit[int] = 20
+SPARSE_COUNT: Limit[int] = 20
 # Candidates from which it gets them at once.
-SPACED_SITES: Limit[int] = 1000
+SPARSE_SITES: Limit[int] = 1000
 # Sites up to which dominance on a sparse graph goes by rows of bits, which take 50 MB.
 BITSET_SITES: Limit[int] = 20_000
 # Sites beyond which a k-d tree finds neighbours sooner than blocks.

@@ -1,4 +1,4 @@
-"""Splitting points into cells of mutual conflicts, with no list of the conflicts."""
+"""A greedy clique partition of points into cells, with no list of the conflicts."""
 
 from typing import NamedTuple
 

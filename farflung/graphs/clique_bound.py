@@ -1,26 +1,27 @@
-"""A bound on the weight of an independent set, from prices on cliques."""
+"""A bound on the weight of an independent set, from the dual of the clique LP."""
 
 import numpy as np
 from scipy import sparse
 
 from farflung.core.arrays import Floats, Ints
 from farflung.core.clock import heed_clock
+from farflung.core.kernels.rules import scaled_rows
 from farflung.core.tolerances import ROUNDING
 from farflung.graphs.sparse import Graph, induced
-from farflung.graphs.sparse_cliques import overfull_cliques
+from farflung.graphs.sparse_cliques import violated_cliques
 
 TURN_PASSES = 150  # passes over the graph that take about as long as one call of ``improve``
 _STEPS = 30  # between two searches for cliques
-_BALANCE = 0.6  # of the prices' steps against the shares'
-_IDLE = 0.9  # the share below which a clique without a price is forgotten
+_BALANCE = 0.6  # of the dual steps against the primal ones
+_IDLE = 0.9  # the activity below which a clique without a multiplier is dropped
 
 
 class CliqueBound:
     """The LP ``max w·x`` with ``Σ x <= 1`` on each clique, solved by first-order steps.
 
-    A set holds at most one vertex of a clique. So for any prices ``y >= 0`` it weighs no more than
-    ``Σ y`` plus what each vertex weighs beyond the prices of its cliques. That holds however far
-    the steps are from the LP's optimum. ``rules``, as ``matrix @ x <= limit``, are priced likewise.
+    A set holds at most one vertex of a clique. So for any multipliers ``y >= 0`` it weighs no more
+    than ``Σ y`` plus the positive reduced costs. That holds however far the steps are from the LP's
+    optimum. ``rules``, as ``matrix @ x <= limit``, are dualised likewise.
     """
 
     def __init__(
@@ -29,33 +30,33 @@ class CliqueBound:
         self.graph = graph
         self.weights = weights
         self.shares: Floats = np.ones(len(weights))  # the LP's x
-        matrix, limit = rules or (sparse.csr_array((0, len(weights))), np.empty(0))
-        sizes = abs(matrix).sum(axis=1) / np.maximum(np.diff(matrix.indptr), 1)
-        used = np.flatnonzero((sizes > 0) & (matrix.maximum(0).sum(axis=1) > limit))
-        self._rules = len(used)  # these rows come first, and the cliques follow
-        self._rows = sparse.csr_array(sparse.diags_array(1 / sizes[used]) @ matrix[used])
-        self._limit: Floats = limit[used] / sizes[used]
-        self._prices: Floats = np.zeros(len(used))
+        none = sparse.csr_array((0, len(weights))), np.empty(0)
+        self._rows, self._limit = scaled_rows(*rules) if rules else none
+        self._rules = len(self._limit)  # these rows come first, and the cliques follow
+        self._duals: Floats = np.zeros(self._rules)
+        self._keep(np.flatnonzero(abs(self._rows).sum(axis=1)))
 
     @property
     def net_weights(self) -> Floats:
-        """The weights, less the prices of what each vertex uses up in the rules."""
-        return np.asarray(self.weights - self._prices[: self._rules] @ self._rows[: self._rules])
+        """The weights, less the Lagrangian penalties of the rules."""
+        return np.asarray(self.weights - self._duals[: self._rules] @ self._rows[: self._rules])
 
     def improve(self, rng: np.random.Generator, steps: int = _STEPS) -> None:
-        """Add cliques that the shares overfill, and take some steps."""
-        self._renew(overfull_cliques(self.graph, self.shares, rng), rng)
+        """Add violated clique inequalities, and take some steps."""
+        self._replace_cuts(violated_cliques(self.graph, self.shares, rng), rng)
         self._descend(steps)
 
     def total(self) -> float:
-        summed = np.abs(self.weights).sum() + self._prices @ abs(self._rows).sum(axis=1)
-        return float(self._unpaid().sum() + self._prices @ self._limit + ROUNDING * summed)
+        summed = np.abs(self.weights).sum() + self._duals @ abs(self._rows).sum(axis=1)
+        return float(self._reduced_costs().sum() + self._duals @ self._limit + ROUNDING * summed)
 
     def by_group(self, group: Ints, groups: int) -> Floats:
         """The bound for each group of vertices, where no edge or rule joins two groups."""
         homes = group[self._rows.indices[self._rows.indptr[:-1]]]
-        paid = np.bincount(homes, self._prices * self._limit, groups)
-        return np.asarray((paid + np.bincount(group, self._unpaid(), groups)) * (1 + ROUNDING))
+        constant = np.bincount(homes, self._duals * self._limit, groups)
+        return np.asarray(
+            (constant + np.bincount(group, self._reduced_costs(), groups)) * (1 + ROUNDING)
+        )
 
     def restrict(self, keep: Ints) -> None:
         """Go on with sets of the ascending vertices ``keep``. Part of a clique is a clique."""
@@ -65,17 +66,17 @@ class CliqueBound:
         self._rows = self._rows[:, keep]
         self._keep(np.flatnonzero(np.diff(self._rows.indptr)))
 
-    def _unpaid(self) -> Floats:
-        return np.asarray(np.maximum(self.weights - self._rows.T @ self._prices, 0))
+    def _reduced_costs(self) -> Floats:
+        return np.asarray(np.maximum(self.weights - self._rows.T @ self._duals, 0))
 
     def _keep(self, rows: Ints) -> None:
         self._rules = int(np.count_nonzero(rows < self._rules))
         self._rows = self._rows[rows]
         self._limit = self._limit[rows]
-        self._prices = self._prices[rows]
+        self._duals = self._duals[rows]
 
-    def _renew(self, found: sparse.csr_array, rng: np.random.Generator) -> None:
-        useful = (self._prices > 0) | (self._rows @ self.shares > _IDLE)
+    def _replace_cuts(self, found: sparse.csr_array, rng: np.random.Generator) -> None:
+        useful = (self._duals > 0) | (self._rows @ self.shares > _IDLE)
         useful[: self._rules] = True
         self._keep(np.flatnonzero(useful))
         tags = rng.integers(2**36, size=len(self.weights)).astype(float)  # their sums are exact
@@ -83,25 +84,25 @@ class CliqueBound:
         new = found[np.flatnonzero(~np.isin(found @ tags, known))]
         self._rows = sparse.vstack([self._rows, new], format="csr")
         self._limit = np.append(self._limit, np.ones(new.shape[0]))
-        self._prices = np.append(self._prices, np.zeros(new.shape[0]))
+        self._duals = np.append(self._duals, np.zeros(new.shape[0]))
 
     def _descend(self, steps: int) -> None:
         """Primal-dual steps with a diagonal scaling, reflected and anchored as Halpern's are."""
         rows, columns, weights = self._rows, self._rows.T, self.weights
         entries = abs(rows) if self._rules else rows
-        heft = np.abs(weights) + ROUNDING * (np.abs(weights).max(initial=0) or 1)
+        magnitude = np.abs(weights) + ROUNDING * (np.abs(weights).max(initial=0) or 1)
         sizes = entries.sum(axis=1)
-        scale = _BALANCE * (entries @ heft) / sizes
-        price_step = scale / sizes
-        share_step = 1 / np.maximum(entries.T @ scale, ROUNDING * heft)
+        scale = _BALANCE * (entries @ magnitude) / sizes
+        dual_step = scale / sizes
+        primal_step = 1 / np.maximum(entries.T @ scale, ROUNDING * magnitude)
         x = shares = self.shares
-        y = prices = self._prices
+        y = duals = self._duals
         for count in range(1, steps + 1):
             heed_clock()
-            shares = np.clip(x + share_step * (weights - columns @ y), 0, 1)
+            shares = np.clip(x + primal_step * (weights - columns @ y), 0, 1)
             ahead = 2 * shares - x
-            prices = np.maximum(y + price_step * (rows @ ahead - self._limit), 0)
+            duals = np.maximum(y + dual_step * (rows @ ahead - self._limit), 0)
             x = (count * ahead + self.shares) / (count + 1)
-            y = (count * (2 * prices - y) + self._prices) / (count + 1)
+            y = (count * (2 * duals - y) + self._duals) / (count + 1)
         self.shares = shares
-        self._prices = prices
+        self._duals = duals

@@ -140,7 +140,7 @@ class ConflictGraph:
             ends.append(block.indices.astype(np.int32, copy=False))
         return Graph(np.concatenate(degrees).cumsum(), np.concatenate(ends))
 
-    def struck(self, sites: Ints, targets: Targets) -> Iterator[Ints]:
+    def neighbours_in(self, sites: Ints, targets: Targets) -> Iterator[Ints]:
         """The places in ``targets`` of those that conflict with ``sites``, once for each."""
         for block in self._blocks(sites, targets):
             heed_clock()
@@ -149,7 +149,7 @@ class ConflictGraph:
     def clear_of(self, sites: Ints, others: Ints) -> Mask:
         """Which of ``others`` conflict with none of ``sites``."""
         clear = np.ones(len(others), dtype=bool)
-        for places in self.struck(sites, self.targets(others)) if len(sites) else ():
+        for places in self.neighbours_in(sites, self.targets(others)) if len(sites) else ():
             clear[places] = False
         return clear
 

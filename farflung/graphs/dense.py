@@ -1,4 +1,4 @@
-"""Reductions and covers of a conflict graph, whose sets hold each site and its neighbours."""
+"""Dominance and edge clique covers on bitsets. A site's row holds itself and its neighbours."""
 
 import numpy as np
 from scipy import sparse
@@ -22,7 +22,7 @@ from farflung.core.kernels.rules import Rules
 
 
 @step
-def _can_stand_in(rules: Rules, u: int, v: int) -> bool:
+def _dominates_in_rows(rules: Rules, u: int, v: int) -> bool:
     """Whether ``u`` weighs no more than ``v`` in every row."""
     a, a_end = rules.column_start[u], rules.column_start[u + 1]
     b, b_end = rules.column_start[v], rules.column_start[v + 1]
@@ -38,7 +38,7 @@ def _can_stand_in(rules: Rules, u: int, v: int) -> bool:
 
 
 @step
-def drop_dominated(graph: Bits, rules: Rules, alive: Bits, suspects: Bits) -> int:
+def drop_dominated(graph: Bits, rules: Rules, alive: Bits, candidates: Bits) -> int:
     """One pass that drops each ``v`` with a neighbour ``u`` whose conflicts are all ``v``'s too.
 
     A selection that holds ``v`` does not hold ``u``, and stays valid with ``u`` in its place as
@@ -48,28 +48,28 @@ def drop_dominated(graph: Bits, rules: Rules, alive: Bits, suspects: Bits) -> in
     u = after(alive, -1)
     while u >= 0:
         around = graph[u]
-        intersect(suspects, around, alive)
-        drop(suspects, u)
-        v = after(suspects, -1)
+        intersect(candidates, around, alive)
+        drop(candidates, u)
+        v = after(candidates, -1)
         while v >= 0:
             for word in range(len(alive)):
                 witnesses = around[word] & alive[word] & ~graph[v, word]
                 if witnesses:
                     # Whatever u dominates conflicts with this witness, which clears many at once.
-                    intersect(suspects, suspects, graph[64 * word + lowest(witnesses)])
+                    intersect(candidates, candidates, graph[64 * word + lowest(witnesses)])
                     break
             else:
-                if _can_stand_in(rules, u, v):
+                if _dominates_in_rows(rules, u, v):
                     drop(alive, v)
                     dropped += 1
-            v = after(suspects, v)
+            v = after(candidates, v)
         u = after(alive, u)
     return dropped
 
 
 @kernel
-def _dominance_pass(graph: Bits, rules: Rules, alive: Bits, suspects: Bits) -> int:
-    return drop_dominated(graph, rules, alive, suspects)
+def _dominance_pass(graph: Bits, rules: Rules, alive: Bits, candidates: Bits) -> int:
+    return drop_dominated(graph, rules, alive, candidates)
 
 
 def members(bits: Bits, count: int) -> Ints:

@@ -10,10 +10,17 @@ APART, CLOSE, DOUBTFUL = range(3)
 
 
 @kernel
-def _sort_pairs(
-    axes: Floats, rows: Ints, norm: float, close: float, apart: float, kinds: NDArray[np.uint8]
-) -> None:
+def kinds_of_pairs(
+    axes: Floats, rows: Ints, norm: float, close: float, apart: float
+) -> NDArray[np.uint8]:
+    """From some points to all, whether the gap is under ``close``, over ``apart``, or neither.
+
+    ``axes`` has a row for each coordinate, and ``norm`` is 1, 2 or infinity.
+    """
     n = axes.shape[1]
+    if norm == 2:
+        close, apart = close**2, apart**2
+    kinds = np.empty((len(rows), n), dtype=np.uint8)
     gaps = np.empty(n)
     for at in range(len(rows)):
         for other in range(n):
@@ -29,16 +36,4 @@ def _sort_pairs(
         kind = kinds[at]
         for other in range(n):
             kind[other] = (gaps[other] <= apart) + ((close <= gaps[other]) & (gaps[other] <= apart))
-
-
-def kinds_of_pairs(
-    axes: Floats, rows: Ints, norm: float, close: float, apart: float
-) -> NDArray[np.uint8]:
-    """From some points to all, whether the gap is under ``close``, over ``apart``, or neither.
-
-    ``axes`` has a row for each coordinate, and ``norm`` is 1, 2 or infinity.
-    """
-    kinds = np.empty((len(rows), axes.shape[1]), dtype=np.uint8)
-    power = 2 if norm == 2 else 1
-    _sort_pairs(axes, rows, norm, close**power, apart**power, kinds)
     return kinds

@@ -1,4 +1,4 @@
-"""Cliques that a fractional selection overfills."""
+"""Greedy separation of clique inequalities on a sparse graph."""
 
 from typing import NamedTuple
 
@@ -11,10 +11,10 @@ from farflung.core.clock import heed_clock
 from farflung.core.kernels.jit import kernel, step
 from farflung.graphs.sparse import Graph
 
-_OVERFULL = 1.02  # the share that a clique must hold to be worth a row
+_VIOLATED = 1.02  # the activity from which a clique inequality is added
 
 
-class Harvest(NamedTuple):
+class Cliques(NamedTuple):
     members: Ints  # of the cliques found in one call, end to end
     stops: Ints  # where each of them ends
     covered: Mask  # the vertices of any clique so far, which seed no other
@@ -37,7 +37,7 @@ def _narrow(graph: Graph, common: Ints, count: int, vertex: int) -> int:
 
 @kernel
 def _grow(
-    graph: Graph, shares: Floats, appeal: Floats, seeds: Ints, found: Harvest, work: int
+    graph: Graph, shares: Floats, priority: Floats, seeds: Ints, found: Cliques, work: int
 ) -> tuple[int, int]:
     """Returns how many seeds were used up, and how many cliques were found."""
     cliques = filled = 0
@@ -57,16 +57,16 @@ def _grow(
             best, left = common[0], 0.0
             for at in range(count):
                 left += shares[common[at]]
-                if appeal[common[at]] > appeal[best]:
+                if priority[common[at]] > priority[best]:
                     best = common[at]
             work -= 4 * (count + graph.starts[best + 1] - graph.starts[best])
-            if held + left <= _OVERFULL:
+            if held + left <= _VIOLATED:
                 break
             found.members[filled + size] = best
             size += 1
             held += shares[best]
             count = _narrow(graph, common, count, best)
-        if held > _OVERFULL:
+        if held > _VIOLATED:
             for at in range(filled, filled + size):
                 found.covered[found.members[at]] = True
             filled += size
@@ -75,12 +75,12 @@ def _grow(
     return len(seeds), cliques
 
 
-def overfull_cliques(graph: Graph, shares: Floats, rng: np.random.Generator) -> sparse.csr_array:
+def violated_cliques(graph: Graph, shares: Floats, rng: np.random.Generator) -> sparse.csr_array:
     """Maximal cliques whose ``shares`` add up to more than 1, one in each row, grown greedily."""
     n = len(shares)
-    appeal = (shares + 0.05) * rng.uniform(0.3, 1, n)
+    priority = (shares + 0.05) * rng.uniform(0.3, 1, n)
     seeds = np.flatnonzero(shares > 0.01)
-    found = Harvest(
+    found = Cliques(
         members=np.empty(2 * n, dtype=np.int64),
         stops=np.empty(2 * n, dtype=np.int64),
         covered=np.zeros(n, dtype=bool),
@@ -89,7 +89,7 @@ def overfull_cliques(graph: Graph, shares: Floats, rng: np.random.Generator) -> 
     members, sizes = [np.empty(0, np.int32)], [np.zeros(1, np.int64)]
     while len(seeds):
         heed_clock()
-        used, count = _grow(graph, shares, appeal, seeds, found, limits.FULL_ROUND)
+        used, count = _grow(graph, shares, priority, seeds, found, limits.FULL_ROUND)
         seeds = seeds[used:]
         sizes.append(np.diff(found.stops[:count], prepend=0))
         members.append(found.members[: sizes[-1].sum()].astype(np.int32))

@@ -1,4 +1,4 @@
-"""Vertices that some heaviest independent set is sure to hold, or to do without."""
+"""Kernelisation for a maximum-weight independent set: dominance and neighbourhood removal."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from farflung.core.kernels.jit import kernel, step
 from farflung.graphs.sparse import Graph
 
 
-class Peeling(NamedTuple):
+class Reduction(NamedTuple):
     alive: Mask
     taken: Mask
     degree: Ints  # among the living
@@ -23,7 +23,7 @@ class Peeling(NamedTuple):
 
 
 @step
-def _drop(graph: Graph, state: Peeling, vertex: int) -> None:
+def _drop(graph: Graph, state: Reduction, vertex: int) -> None:
     state.alive[vertex] = False
     for at in range(graph.starts[vertex], graph.starts[vertex + 1]):
         other = graph.ends[at]
@@ -35,7 +35,7 @@ def _drop(graph: Graph, state: Peeling, vertex: int) -> None:
 
 
 @step
-def _shares_all(graph: Graph, alive: Mask, vertex: int, other: int) -> tuple[bool, int]:
+def _dominates(graph: Graph, alive: Mask, vertex: int, other: int) -> tuple[bool, int]:
     """Whether each living neighbour of ``vertex`` is ``other`` or one of its own; and the work."""
     first, stop = graph.starts[other], graph.starts[other + 1]
     theirs = first
@@ -50,7 +50,7 @@ def _shares_all(graph: Graph, alive: Mask, vertex: int, other: int) -> tuple[boo
 
 
 @kernel
-def _peel(graph: Graph, weights: Floats, state: Peeling, work: int) -> None:
+def _reduce(graph: Graph, weights: Floats, state: Reduction, work: int) -> None:
     while state.served[0] < state.joined[0] and work > 0:
         vertex = state.queue[state.served[0] % len(state.queue)]
         state.served[0] += 1
@@ -64,7 +64,7 @@ def _peel(graph: Graph, weights: Floats, state: Peeling, work: int) -> None:
             if not state.alive[other]:
                 continue
             if weights[other] <= weights[vertex] and state.degree[other] >= state.degree[vertex]:
-                dominated, cost = _shares_all(graph, state.alive, vertex, int(other))
+                dominated, cost = _dominates(graph, state.alive, vertex, int(other))
                 work -= 2 * cost
                 if dominated:
                     _drop(graph, state, int(other))
@@ -92,7 +92,7 @@ def reduced(graph: Graph, weights: Floats) -> tuple[Ints, Ints]:
         return np.empty(0, np.int64), np.arange(len(weights))
     n = len(weights)
     degree = np.diff(graph.starts)
-    state = Peeling(
+    state = Reduction(
         alive=np.ones(n, dtype=bool),
         taken=np.zeros(n, dtype=bool),
         degree=degree,
@@ -103,5 +103,5 @@ def reduced(graph: Graph, weights: Floats) -> tuple[Ints, Ints]:
     )
     while state.served[0] < state.joined[0]:
         heed_clock()
-        _peel(graph, weights, state, limits.FULL_ROUND)
+        _reduce(graph, weights, state, limits.FULL_ROUND)
     return np.flatnonzero(state.taken), np.flatnonzero(state.alive)

@@ -37,17 +37,17 @@ def _sites_and_clients(rows: Rows) -> tuple[Ints, Ints]:
     return site, client
 
 
-def _travel(instance: Instance, site: Ints, client: Ints, worth: Floats) -> Service | None:
-    """The service whose value is the most of ``worth``, if that lies in assignments alone."""
+def _travel(instance: Instance, site: Ints, client: Ints, profit: Floats) -> Service | None:
+    """The service whose value is the most of ``profit``, if that lies in assignments alone."""
     assigns = (site >= 0) & (client >= 0)
-    if not worth.any() or worth[~assigns].any():
+    if not profit.any() or profit[~assigns].any():
         return None
     demand = np.unique(client[assigns], return_inverse=True)[1]
     shape = instance.positions[-1] + 1, demand.max() + 1
     if shape[0] * shape[1] > limits.PATTERN_CELLS:
         return None
-    merit = np.full(shape, worth.min() - np.ptp(worth))  # where a site cannot serve at all
-    merit[instance.positions[site[assigns]], demand] = worth[assigns]
+    merit = np.full(shape, profit.min() - np.ptp(profit))  # where a site cannot serve at all
+    merit[instance.positions[site[assigns]], demand] = profit[assigns]
     return Median(merit, np.full(shape[1], -np.inf), np.ones(shape[1]), range(shape[1]))
 
 

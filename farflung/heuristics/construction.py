@@ -1,14 +1,16 @@
-"""Building a first selection, by rows, with no regard for the side constraints."""
+"""Greedy constructions for one spread, by rows of distances. They ignore side constraints."""
 
 from collections.abc import Callable
 
 import numpy as np
 
+from farflung.core import limits
 from farflung.core.arrays import Ints, in_blocks
 from farflung.core.clock import Stop, heed_clock
 from farflung.core.concavity import pull_of
-from farflung.core.instance import Instance
-from farflung.terms.spread import NearestSpread
+from farflung.core.instance import NO_SITES, Instance
+from farflung.terms.maxminmin import MAXMINMIN
+from farflung.terms.spread import NearestSpread, SpreadTerm
 
 
 def filled_up(instance: Instance, chosen: list[int]) -> Ints:
@@ -54,6 +56,18 @@ def greedy_add(
         salvage(filled_up(instance, chosen))
         raise
     return np.array(chosen, dtype=np.int64)
+
+
+def farthest_first(instance: Instance, spread: SpreadTerm = MAXMINMIN) -> Ints:
+    """Ravi, Rosenkrantz and Tayi's GMM, or for maxsumsum their GMA. Sites come in greedy order.
+
+    It begins with the farthest pair, where its n² distances are affordable. Otherwise the first
+    two are some site and the one farthest from it. They span at least half the diameter, which is
+    all that either proof asks of them.
+    """
+    instance = instance.aiming_at(spread)
+    from_pair = instance.n <= limits.DENSE_SITES and not np.isfinite(instance.near_existing).any()
+    return greedy_add(instance, farthest_pair(instance) if from_pair else NO_SITES)
 
 
 def greedy_drop(instance: Instance) -> Ints:

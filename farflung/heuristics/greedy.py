@@ -1,4 +1,4 @@
-"""A first selection for any goal and range of counts, with no n × n matrix."""
+"""Greedy construction for any goal and range of counts, with no n × n matrix."""
 
 from collections.abc import Callable
 
@@ -23,13 +23,13 @@ class _Gains:
         self._served = np.maximum(service.base, service.merit.min(axis=0))
         self.gains = self._above(np.arange(len(self._served)), np.full(len(self._served), np.inf))
 
-    def _above(self, points: Ints, ceiling: Floats) -> Floats:
-        """What each site offers some points beyond what they have, up to a ceiling."""
+    def _above(self, points: Ints, cap: Floats) -> Floats:
+        """What each site offers some points beyond what they have, up to a cap."""
         total = np.zeros(len(self._positions))
         for part in in_blocks(points, len(total)):
             heed_clock()
             merit = self._service.merit[np.ix_(self._positions, part)]
-            lead = merit.clip(self._served[part], ceiling[part]) - self._served[part]
+            lead = merit.clip(self._served[part], cap[part]) - self._served[part]
             total += lead @ self._service.weights[part]
         return total
 
@@ -77,8 +77,8 @@ class _Growth:
             service.add(site)
         self._room[entries.row[entries.col == site]] -= entries.data[entries.col == site]
 
-    def _gains(self, *, foresight: bool) -> Floats:
-        """About what each site adds. With ``foresight``, all room counts for maxminmin."""
+    def _gains(self, *, look_ahead: bool) -> Floats:
+        """Estimated marginal gains. With ``look_ahead``, maxminmin takes the farthest site."""
         instance = self._instance
         gains = np.zeros(instance.n) if instance.goal.sites is None else instance.goal.sites.copy()
         near = np.minimum(self._apart, instance.near_existing)
@@ -87,7 +87,7 @@ class _Growth:
         for term, weight in self._weights.items():
             if isinstance(term, Service):
                 gains += weight * self._services[term].gains
-            elif term is MAXMINMIN and not foresight:
+            elif term is MAXMINMIN and not look_ahead:
                 gains += weight * np.minimum(near - self._minmin, 0)
             elif term in self._spreads:
                 gains += weight * (near if isinstance(term, NearestSpread) else self._total)
@@ -107,7 +107,7 @@ class _Growth:
         mends = fits & self._sites_of((entries.data < 0) & (room < 0))
         eligible = next(each for each in (mends, fits, clear, self._free) if each.any())
         wanted = needed or bool(mends.any())
-        gains = np.where(eligible, self._gains(foresight=wanted), -np.inf)
+        gains = np.where(eligible, self._gains(look_ahead=wanted), -np.inf)
         if not (wanted or (fits.any() and gains.max() > 0)):
             return None
         tied = np.flatnonzero(gains == gains.max())

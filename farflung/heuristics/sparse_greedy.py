@@ -1,4 +1,4 @@
-"""One greedy pass under a separation and rows. It lists conflicts for one batch at a time."""
+"""A greedy independent set under rows. It lists conflicts for one batch of sites at a time."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -28,7 +28,7 @@ class Usage(NamedTuple):
 
 @kernel
 def _take(graph: Graph, usage: Usage, room: Floats, wanted: Mask, clear: Mask, taken: Mask) -> None:
-    """Take each clear site that overfills no row, if it is wanted or helps a broken row."""
+    """Take each clear site that violates no row, if it is wanted or helps a violated row."""
     for site in range(len(taken)):
         fits, useful = clear[site], wanted[site]
         for at in range(usage.starts[site], usage.starts[site + 1]):
@@ -77,7 +77,7 @@ class Greedy:
         yield batch[taken]
         heed_clock()
         clear[batch[taken]] = False
-        for places in self._conflicts.struck(sites[taken], self._targets):
+        for places in self._conflicts.neighbours_in(sites[taken], self._targets):
             clear[places] = False
 
 

@@ -1,4 +1,4 @@
-"""The best of two independent sets, place by place."""
+"""Optimal recombination of two independent sets, as a maximum closure by a minimum cut."""
 
 import numpy as np
 from scipy import sparse

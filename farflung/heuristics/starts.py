@@ -119,7 +119,7 @@ class WarmStarter:
 
     @property
     def wants_repair(self) -> bool:
-        """Tabu search sees the analyst's variables only at their bounds, and not their worth."""
+        """Tabu search sees the analyst's variables only at their bounds, and not their cost."""
         search = self._sub.search
         unseen = search.refused is not None or search.instance.goal.own is not None
         return self.wants_improving and unseen and not search.closed

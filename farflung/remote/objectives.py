@@ -10,8 +10,8 @@ from farflung.core.checks import unknown_name
 from farflung.core.clock import heed_clock
 from farflung.core.instance import Instance
 from farflung.errors import InputError
-from farflung.heuristics.approximation.greedy import gmm
 from farflung.heuristics.approximation.prefix import prefix, prefix_factors
+from farflung.heuristics.construction import farthest_first
 from farflung.remote.subgraphs import Cycle, Matching, Pseudoforest, Subgraph, Tree
 from farflung.terms.spreads import ALIASES
 
@@ -36,7 +36,7 @@ def _best_star(instance: Instance, measure: np.ufunc) -> Ints:
 
 
 _ALGORITHMS: dict[str, Callable[[Instance], Ints]] = {
-    "gmm": gmm,
+    "gmm": farthest_first,
     "prefix": prefix,
     "lightest-star": lambda instance: _best_star(instance, np.add),
     "narrowest-star": lambda instance: _best_star(instance, np.maximum),

@@ -11,7 +11,7 @@ from farflung.core.instance import Instance
 from farflung.core.search import Search, Settings
 from farflung.core.status import Status, StopReason, ending
 from farflung.heuristics.starts import Start
-from farflung.heuristics.tabu.search import NUDGE
+from farflung.heuristics.tabu.search import BRIEF
 from farflung.result import Result
 from farflung.solvers.method import Method
 from farflung.solvers.pipeline import Statement, run, widest_separation
@@ -61,7 +61,7 @@ class Series:
         statement = Statement(stated.problem, search.instance, False, remodelled, then)
         method, begun = subject.planned(statement, search, start)
         if method.exact and start.positions is not None:
-            method = replace(method, effort=NUDGE)
+            method = replace(method, effort=BRIEF)
         method = replace(method, explains=False)  # an infeasible variant needs no explanation
         return self._run(statement, search, method, begun)
 

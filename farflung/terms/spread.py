@@ -130,8 +130,8 @@ class NearestSpread(SpreadTerm):
 
     def _potentials_pay(self, instance: Instance) -> bool:
         """Beside a cover by many balls they are loose."""
-        many = instance.p >= limits.SPACED_COUNT
-        return instance.n <= (limits.SPACED_SITES if many else limits.DENSE_SITES)
+        many = instance.p >= limits.SPARSE_COUNT
+        return instance.n <= (limits.SPARSE_SITES if many else limits.DENSE_SITES)
 
     def _geometric_bound(self, instance: Instance, chosen: Ints) -> float:
         """A covering bound, under the triangle inequality.

@@ -152,7 +152,7 @@ def halvings(rng, tally):
     problem = case.problem(goal.criterion, case.rules())
     hasty = {"INTERVAL_WORK": pick(rng, [1, 100, 10**4]), "FIRST_ROUND": 1, "FULL_ROUND": 1}
     if rng.random() < 0.3:
-        hasty |= {"SPACED_COUNT": 1, "SPACED_SITES": 1, "SPACED_STEPS": 10, "FIRST_TURN": 4e6}
+        hasty |= {"SPARSE_COUNT": 1, "SPARSE_SITES": 1, "CLIQUE_LP_STEPS": 10, "FIRST_TURN": 4e6}
     with Audit(tally):
         for method in ["native", pick(rng, ["auto", "auto", "mip"])]:
             solve = partial(ff.solve, problem)

@@ -4,18 +4,14 @@ import sys
 import warnings
 
 import numba
-import numpy as np
 
 from farflung.core.kernels import bits
-from farflung.heuristics.tabu import general, one_spread
 
 INTERPRETED = bool(numba.config.DISABLE_JIT)
 
 
 def stand_in_for_numba():
-    """Supply what only compiled code has: record fields, silent overflow, two instructions."""
-    for module in (one_spread, general):
-        module.TALLY = np.dtype((np.record, module.TALLY))
+    """Supply what only compiled code has: silent overflow and two instructions."""
     warnings.filterwarnings("ignore", category=RuntimeWarning, module=".*heuristics")
     stand_ins = {
         "ones": (bits.ones, lambda word: int(word).bit_count()),

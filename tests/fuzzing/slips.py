@@ -127,14 +127,14 @@ IN_DRIVERS = {
     ),
 }
 IN_KERNELS = {
-    "gains fix too early": Slip(
+    "reduced costs fix too early": Slip(
         "native_criteria", "solvers.packing.kernel", "> slack:", "> slack / 2:"
     ),
-    "a priced row has too little room": Slip(
+    "a dualised row has too little room": Slip(
         "native_criteria",
         "solvers.packing.lagrangian",
-        "+ ROUNDING * abs(priced.room[row])",
-        "- 0.1 * abs(priced.room[row])",
+        "+ ROUNDING * abs(dual.room[row])",
+        "- 0.1 * abs(dual.room[row])",
     ),
     "weights fix too early": Slip(
         "native", "core.kernels.stack", "runner_up >= slack", "runner_up >= slack / 2"

@@ -56,13 +56,13 @@ def turns(rng, tally):
     n = int(rng.integers(8, 13))
     sites = pick(rng, [any_sites, partial(point_sites, metrics=BOXABLE, weighted=0.3)])(rng, n)
     problem = problem_on(rng, sites, "maxminmin", most=4)
-    early = {"SPACED_COUNT": 1, "SPACED_AFTER": 0, "PROOF_ALONE": 0, "FIRST_TURN": 4e6}
+    early = {"SPARSE_COUNT": 1, "SPARSE_AFTER": 0, "PROOF_ALONE": 0, "FIRST_TURN": 4e6}
     early["PAIR_WORK"] = pick(rng, [10**5, 10**6])
-    early |= {"SPACED_STEPS": 10, "PASSED_COUNT": 0, "BOXED_PAIR_WORK": 10**12}
-    early["SPACED_SITES"] = pick(rng, [1, 100])
+    early |= {"CLIQUE_LP_STEPS": 10, "ASPIRATION_COUNT": 0, "BOXED_PAIR_WORK": 10**12}
+    early["SPARSE_SITES"] = pick(rng, [1, 100])
     if rng.random() < 0.5:
-        early |= {"SPACED_CONFLICTS": 0, "SAMPLED_CONFLICTS": 1, "UNSAMPLED_DEGREE": 0}
-        early["NUDGED_SITES_PER_CHOICE"] = pick(rng, [1, 200, 200])
+        early |= {"CLIQUE_LP_CONFLICTS": 0, "SAMPLED_CONFLICTS": 1, "UNSAMPLED_DEGREE": 0}
+        early["DISC_SITES_PER_CHOICE"] = pick(rng, [1, 200, 200])
         early |= {"BOXED_SITES": 1, "BOXED_SITES_PER_CHOICE": 1, "BOXED_ROWS": 100}
     methods = ["native", pick(rng, ["auto", "heuristic", "heuristic", "mip"])]
     with pytest.MonkeyPatch.context() as patch:
@@ -80,7 +80,7 @@ def descents(rng, tally):
     if rng.random() < 0.5:
         hasty |= {"DENSE_SITES": 5, "TREE_SITES": 1, "BITSET_SITES": 100}
     if rng.random() < 0.3:
-        hasty |= {"SPACED_COUNT": 1, "SPACED_SITES": 1, "SPACED_STEPS": 10, "FIRST_TURN": 4e6}
+        hasty |= {"SPARSE_COUNT": 1, "SPARSE_SITES": 1, "CLIQUE_LP_STEPS": 10, "FIRST_TURN": 4e6}
     with pytest.MonkeyPatch.context() as patch:
         switch_off(patch, "threshold annealing")
         if rng.random() < 0.7:  # the Lagrangian probe goes first, and keeps the lead

@@ -14,7 +14,7 @@ from farflung.core.instance import NO_SITES
 from farflung.core.search import Search, Settings
 from farflung.core.subproblem import Subproblem
 from farflung.heuristics.starts import first_selection
-from farflung.heuristics.tabu.general import priced_walkers
+from farflung.heuristics.tabu.general import trajectories
 from farflung.heuristics.tabu.search import WARM_START, improve
 
 apart, cost, load = ff.Spread("maxminmin"), ff.Total("cost"), ff.Total("load")
@@ -94,21 +94,21 @@ def test_the_running_values_are_the_checkers(kind, existing):
     sub = subproblem(ff.Problem(sites, (2, 6), goal, existing=existing))
     instance = sub.instance
     terms = [*OBJECTIVES, *(term for term in instance.terms if term not in OBJECTIVES)]
-    walker = priced_walkers(sub, np.arange(2), patience=10)[0]
+    walker = trajectories(sub, np.arange(2), patience=10)[0]
     state, swaps_checked = walker.state, 0
 
     def members():
-        return state.chosen[: state.tally["count"][0]].copy()
+        return state.chosen[: state.status["count"][0]].copy()
 
     def truth(chosen):
         reached = instance.check(chosen).terms
         return pytest.approx([reached[term] for term in terms], rel=1e-10, abs=1e-11 * radius)
 
     for _ in range(100):
-        before, phase = members(), state.tally["phase_move"][0]
+        before, phase = members(), state.status["phase_move"][0]
         walker.advance(1)
         assert state.scratch.now == truth(members())
-        if state.tally["phase_move"][0] == phase:
+        if state.status["phase_move"][0] == phase:
             # The last site that was tried for dropping is not told.
             new = np.setdiff1d(np.arange(instance.n), before)[swaps_checked % 5]
             rests = [before, *(before[before != out] for out in before)]

@@ -56,7 +56,7 @@ def test_the_clique_bound_nears_the_optimum_and_stays_above_it(rules, boxed, mon
     problem = ff.Problem(towns(120), 8, **RULES[rules])
     best = ff.solve(problem).value
     if boxed:
-        monkeypatch.setattr(limits, "SPACED_CONFLICTS", 0)
+        monkeypatch.setattr(limits, "CLIQUE_LP_CONFLICTS", 0)
     sub = with_a_poor_start(problem)
     sub.search.cutoff = 0.9 * best
     sub.search.limit(1.5 * best)

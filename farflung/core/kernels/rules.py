@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from farflung.core.arrays import Floats, Ints, Mask
-from farflung.core.kernels.bits import Bits, after, drop, holds, intersect, put, subtract
+from farflung.core.kernels.bits import Bits, after, holds, intersect, put, subtract
 from farflung.core.kernels.jit import step
 from farflung.core.tolerances import COUNT_ROOM, REORDERING
 
@@ -58,6 +58,36 @@ def compile_rules(matrix: sparse.csr_array, limit: Floats, conflicts: Bits | Non
     )
 
 
+def typical_entries(matrix: sparse.csr_array) -> Floats:
+    """The mean size of each row's coefficients."""
+    return np.asarray(abs(matrix).sum(axis=1) / np.maximum(np.diff(matrix.indptr), 1))
+
+
+def scaled_rows(matrix: sparse.csr_array, limit: Floats) -> tuple[sparse.csr_array, Floats]:
+    """Those of the rows ``matrix @ x <= limit`` that can bind, with coefficients near 1."""
+    binding = matrix.maximum(0).sum(axis=1) > limit
+    matrix, limit = matrix[binding], limit[binding]
+    sizes = typical_entries(matrix)
+    sizes[sizes == 0] = 1
+    return sparse.csr_array(matrix / sizes[:, None]), limit / sizes
+
+
+@step
+def collect(state: States, value: int, sites: Bits) -> None:
+    """Make ``sites`` the set of those whose state is ``value``."""
+    subtract(sites, sites)
+    for site in range(len(state)):
+        if state[site] == value:
+            put(sites, site)
+
+
+@step
+def exclude_others(state: States, alive: Bits) -> None:
+    for site in range(len(state)):
+        if state[site] == FREE and not holds(alive, site):
+            state[site] = OUT
+
+
 @step
 def count_states(state: States, p: int) -> tuple[int, int]:
     """How many sites are left to choose, and how many are free."""
@@ -73,7 +103,7 @@ def propagate(rules: Rules, state: States, p: int) -> int:
     """Fix whatever the count and the rules force. Returns the sites left to choose, or -1."""
     while True:
         for site in range(len(rules.conflicts)):
-            if state[site] == IN and not _exclude_neighbours(rules.conflicts[site], state, site):
+            if state[site] == IN and not exclude_neighbours(rules.conflicts[site], state, site):
                 return -1
         left, free = count_states(state, p)
         if left < 0 or free < left:
@@ -91,12 +121,12 @@ def propagate(rules: Rules, state: States, p: int) -> int:
         if changed < 0:
             return -1
         if not changed:
-            fits = _groups_fit(rules, state, left, free) and _cliques_fit(rules, state, left)
+            fits = _groups_fit(rules, state, left, free) and cliques_fit(rules, state, left)
             return left if fits else -1
 
 
 @step
-def _exclude_neighbours(neighbours: Bits, state: States, site: int) -> bool:
+def exclude_neighbours(neighbours: Bits, state: States, site: int) -> bool:
     other = after(neighbours, -1)
     while other >= 0:
         if other != site:
@@ -189,19 +219,14 @@ def _groups_fit(rules: Rules, state: States, left: int, free: int) -> bool:
 
 
 @step
-def _cliques_fit(rules: Rules, state: States, left: int) -> bool:
+def cliques_fit(rules: Rules, state: States, left: int) -> bool:
     """A clique of conflicts holds one site at most, so a cover needs as many as are left."""
     if not len(rules.conflicts):
         return True
-    uncovered = rules.uncovered
-    for site in range(len(state)):
-        if state[site] == FREE:
-            put(uncovered, site)
-        elif holds(uncovered, site):
-            drop(uncovered, site)
+    collect(state, FREE, rules.uncovered)
     for _ in range(left - 1):
-        take_clique(rules.conflicts, uncovered, rules.clique)
-    return left == 0 or after(uncovered, -1) >= 0
+        take_clique(rules.conflicts, rules.uncovered, rules.clique)
+    return left <= 0 or after(rules.uncovered, -1) >= 0
 
 
 @step

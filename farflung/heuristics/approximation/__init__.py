@@ -8,11 +8,11 @@ from farflung.core.arrays import Ints
 from farflung.core.checks import unknown_name
 from farflung.core.instance import Instance
 from farflung.core.term import Term
-from farflung.heuristics.approximation.greedy import gma, gmm
 from farflung.heuristics.approximation.matching import matched_sites, matching_factors
 from farflung.heuristics.approximation.prefix import prefix, prefix_factors
 from farflung.heuristics.approximation.projection import axes_in, project, projection_factors
 from farflung.heuristics.approximation.triangle import is_metric
+from farflung.heuristics.construction import farthest_first
 from farflung.terms.maxminmin import MAXMINMIN
 from farflung.terms.maxsumsum import MAXSUMSUM
 
@@ -35,9 +35,9 @@ def approximate(name: str, instance: Instance) -> Approximation:
         raise unknown_name("approximation algorithm", name, NAMES)
     factors: dict[Term | str, float]
     if name == "gmm":
-        chosen, factors = gmm(instance), {MAXMINMIN: 2.0}
+        chosen, factors = farthest_first(instance), {MAXMINMIN: 2.0}
     elif name == "gma":
-        chosen, factors = gma(instance), {MAXSUMSUM: 4.0}
+        chosen, factors = farthest_first(instance, MAXSUMSUM), {MAXSUMSUM: 4.0}
     elif name == "prefix":
         chosen, factors = prefix(instance), prefix_factors(instance)
     elif name == "matching":

@@ -11,8 +11,8 @@ Pair = tuple[int, int]  # ascending
 def heaviest_matching(weights: Mapping[Pair, float], size: int) -> set[Pair]:
     """The heaviest ``size`` disjoint pairs; there must be that many.
 
-    The best weight is concave in the number of pairs, so some toll on every pair makes ``size`` the
-    best number. Newton's method finds it. Whole numbers keep the ties exact.
+    The best weight is concave in the number of pairs, so some Lagrangian penalty on each pair makes
+    ``size`` the best number. Newton's method finds it. Whole numbers keep the ties exact.
     """
     least = min(weights.values())
     span = max(weights.values()) - least or 1.0
@@ -20,8 +20,8 @@ def heaviest_matching(weights: Mapping[Pair, float], size: int) -> set[Pair]:
     few: set[Pair] = set()
     many = _blossom(whole, most_pairs=True)
     while size not in (len(few), len(many)):
-        toll = sum(map(whole.__getitem__, many)) - sum(map(whole.__getitem__, few))
-        net = {pair: weight * (len(many) - len(few)) - toll for pair, weight in whole.items()}
+        penalty = sum(map(whole.__getitem__, many)) - sum(map(whole.__getitem__, few))
+        net = {pair: weight * (len(many) - len(few)) - penalty for pair, weight in whole.items()}
         found = _blossom({pair: gain for pair, gain in net.items() if gain > 0})
         if sum(map(net.__getitem__, found)) <= sum(map(net.__getitem__, few)):
             return _between(few, many, size)
@@ -45,7 +45,7 @@ def _blossom(weights: Mapping[Pair, int], *, most_pairs: bool = False) -> set[Pa
 
 
 def _between(few: set[Pair], many: set[Pair], size: int) -> set[Pair]:
-    """Both are best under one toll, so each alternating path between them gains just that toll."""
+    """Both are optimal under one penalty, so each augmenting path between them gains just that."""
     import networkx as nx
 
     differing, mixed = nx.Graph(sorted(few ^ many)), set(few)

@@ -6,14 +6,13 @@ from farflung.core.arrays import Ints
 from farflung.core.clock import heed_clock
 from farflung.core.instance import Instance
 from farflung.core.term import Term
-from farflung.heuristics.approximation.greedy import gmm
-from farflung.heuristics.construction import greedy_add
+from farflung.heuristics.construction import farthest_first, greedy_add
 from farflung.terms.maxminmin import MAXMINMIN
 from farflung.terms.maxsummin import MAXSUMMIN
 
 
 def prefix(instance: Instance) -> Ints:
-    order = gmm(instance)
+    order = farthest_first(instance)
     if instance.p <= 2:
         return order
     radii = np.empty(instance.p - 1)

@@ -1,25 +1,23 @@
-"""The walk for one spread of a fixed number of sites, which most problems ask for."""
+"""Sets up tabu search for one spread of a fixed number of sites, which most problems ask for."""
 
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from farflung.core.arrays import Ints
 from farflung.core.component import Acceptance, Component, Role, only_if
 from farflung.core.instance import Instance
-from farflung.core.kernels.rules import Rules
+from farflung.core.kernels.rules import Rules, compile_rules, scaled_rows
 from farflung.core.search import Search
-from farflung.heuristics.tabu.one_spread_kernel import (
+from farflung.heuristics.tabu.one_spread_kernel import Data, State, tabu_search
+from farflung.heuristics.tabu.trajectory import (
     MINMIN,
     MINSUM,
     SUMMIN,
     SUMSUM,
-    TALLY,
-    Landscape,
-    Walk,
-    wander,
+    Trajectory,
+    new_status,
 )
-from farflung.heuristics.tabu.walker import Walker, scaled_rules
 from farflung.terms.maxminmin import MAXMINMIN
 from farflung.terms.spreads import SPREADS
 
@@ -37,64 +35,36 @@ def _suits(instance: Instance) -> Acceptance:
 COMPONENT = Component("tabu kernel for one spread", Role.PRIMAL, _suits)
 
 
-@dataclass(frozen=True)
-class SpreadWalker:
-    land: Landscape
-    rules: Rules
-    walk: Walk
-    patience: int
-
-    def advance(self, work: int) -> None:
-        wander(self.land, self.rules, self.walk, work, self.patience)
-
-    @property
-    def record(self) -> float:
-        return float(self.walk.tally["record"][0])
-
-    @property
-    def best(self) -> Ints:
-        return self.walk.best
-
-    @property
-    def tired(self) -> bool:
-        tally = self.walk.tally[0]
-        return bool(tally["moves"] - tally["record_move"] >= self.patience)
-
-
-def walkers(search: Search, part: Instance, chosen: Ints, patience: float) -> list[Walker]:
-    land = _landscape(part)
-    rules = scaled_rules(*part.rows.one_sided[:2])
+def trajectories(search: Search, part: Instance, chosen: Ints, patience: float) -> list[Trajectory]:
+    data = _data(part)
+    rules = compile_rules(*scaled_rows(*part.rows.one_sided[:2]))
     moves = int(30 + patience * part.n * part.p)
-    walks = [_new_walk(search, part, land, rules, chosen[: part.p]) for _ in range(2)]
-    return [SpreadWalker(land, rules, walk, moves) for walk in walks]
+    states = [_new_state(search, part, data, rules, chosen[: part.p]) for _ in range(2)]
+    return [Trajectory(partial(tabu_search, data, rules, state, moves), state) for state in states]
 
 
-def _landscape(instance: Instance) -> Landscape:
+def _data(instance: Instance) -> Data:
     kind = SPREADS.index(instance.goal.only)
     away = back = instance.averaged if kind == SUMSUM else instance.matrix
     if kind in (SUMMIN, MINSUM) and not instance.symmetric:
         back = np.ascontiguousarray(away.T)
     scale = 1.0 if kind == MINMIN else float(away[0, 1:].std() if instance.n > 2 else 0) or 1.0
     existing = instance.near_existing, instance.sum_existing
-    return Landscape(kind, away, back, instance.shorter, *existing, instance.rows.forced[0], scale)
+    return Data(kind, away, back, instance.shorter, *existing, instance.rows.forced[0], scale)
 
 
-def _new_walk(search: Search, part: Instance, land: Landscape, rules: Rules, chosen: Ints) -> Walk:
-    tally = np.zeros(1, dtype=TALLY)
-    tally["record"] = tally["phase_record"] = -np.inf
-    tally["clash_below"] = part.conflicts.separation
-    tally["price"] = land.scale
-    tally["tenure"] = 6
-    tally["random"] = search.rng.integers(2**62)
-    return Walk(
+def _new_state(search: Search, part: Instance, data: Data, rules: Rules, chosen: Ints) -> State:
+    whole = {"tenure": 6, "record_count": len(chosen)}
+    real = {"conflict_below": part.conflicts.separation, "penalty": data.scale}
+    return State(
         chosen=chosen.copy(),
         best=chosen.copy(),
-        barred_until=np.zeros(part.n, dtype=np.int64),
+        tabu_until=np.zeros(part.n, dtype=np.int64),
         closed=np.zeros(part.n),
         total=np.zeros(part.n),
-        clashes=np.zeros(part.n),
+        conflicts=np.zeros(part.n),
         load=np.zeros(len(rules.limit)),
-        tally=tally,
+        status=new_status(search.rng, whole, real),
         scores=np.zeros(part.n),
         nearest=np.zeros(part.n),
         second=np.zeros(part.n),

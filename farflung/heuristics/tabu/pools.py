@@ -55,9 +55,9 @@ def _promising(search: Search, instance: Instance, chosen: Ints) -> tuple[Ints, 
     settled = np.delete(chosen, movers)
     merit[chosen] = -np.inf
     extra = [largest(merit, POOL_SITES // 6), rng.integers(instance.n, size=POOL_SITES // 6)]
-    if (worth := instance.goal.sites) is not None:
+    if (profit := instance.goal.sites) is not None:
         shuffled = rng.permutation(instance.n)
-        extra.append(shuffled[largest(worth[shuffled], POOL_SITES // 6)])
+        extra.append(shuffled[largest(profit[shuffled], POOL_SITES // 6)])
     matrix, limit, _ = instance.rows.one_sided
     for row in np.flatnonzero(matrix[:, chosen].sum(axis=1) > limit)[:100]:
         lightness = -matrix[[row]].toarray()[0]

@@ -1,4 +1,4 @@
-"""Two seeded tabu walks in step, on the whole problem or on pools of promising sites."""
+"""Two seeded runs of tabu search in step, on the whole problem or on pools of candidates."""
 
 from dataclasses import replace
 from functools import partial
@@ -23,8 +23,7 @@ from farflung.graphs.conflicts import ConflictGraph
 from farflung.heuristics.construction import greedy_add
 from farflung.heuristics.greedy import greedy_by_goal
 from farflung.heuristics.interchange import interchange
-from farflung.heuristics.tabu import one_spread
-from farflung.heuristics.tabu.general import priced_walkers
+from farflung.heuristics.tabu import general, one_spread
 from farflung.heuristics.tabu.pools import pool_around
 from farflung.terms.maxminmin import MAXMINMIN
 from farflung.terms.maxsumsum import MAXSUMSUM
@@ -43,7 +42,7 @@ class Effort(NamedTuple):
     share: float = 1.0  # of a full round, in each of its rounds
 
 
-NUDGE = Effort(0.05, 1, 1, 0.1)
+BRIEF = Effort(0.05, 1, 1, 0.1)
 POLISH = Effort(0.05, 2, 1)
 WARM_START = Effort(0.5, 8, 2)
 THOROUGH = Effort(15, 300, 4)
@@ -74,7 +73,7 @@ def _compiled_part(instance: Instance) -> Instance:
 
 
 def guided(instance: Instance) -> Instance:
-    """The instance with the goal that the heuristics climb, which has no own variables."""
+    """The instance with the goal that the heuristics maximise, which has no own variables."""
     goal = instance.goal
     if goal.guide:
         goal = replace(goal.guide, sites=goal.guide.sites if goal.sites is None else goal.sites)
@@ -103,7 +102,7 @@ def improve(sub: Subproblem, chosen: Ints, effort: Effort) -> None:
         chosen = greedy_selection(sub, chosen)
     if effort.rounds and TABU_SEARCH.accepts():
         with sub.search.route.running(TABU_SEARCH):
-            _walk_in_pools(sub, chosen, effort)
+            _run_in_pools(sub, chosen, effort)
     if effort.rounds and not sub.closed and INTERCHANGE.accepts(instance):
         with sub.search.route.running(INTERCHANGE):
             _interchange(sub, chosen)
@@ -119,10 +118,10 @@ def _interchange(sub: Subproblem, chosen: Ints) -> None:
     interchange(instance, begun, sub.offer)
 
 
-def _walk_in_pools(sub: Subproblem, chosen: Ints, effort: Effort) -> None:
+def _run_in_pools(sub: Subproblem, chosen: Ints, effort: Effort) -> None:
     instance = sub.instance
     if instance.n <= limits.DENSE_SITES:
-        _walk(sub, chosen, effort)
+        _run(sub, chosen, effort)
         return
     failures = 0
     for _ in range(5 * effort.pools):
@@ -130,7 +129,7 @@ def _walk_in_pools(sub: Subproblem, chosen: Ints, effort: Effort) -> None:
         pool, held = pool_around(sub.search, guided(instance), chosen)
         sub.clock.count(_POOLING_WORK * instance.n * len(chosen))
         inside = np.flatnonzero(np.isin(pool, chosen))
-        _walk(sub.around(pool, held), inside, min(effort, WARM_START))
+        _run(sub.around(pool, held), inside, min(effort, WARM_START))
         if len(sub.incumbent) >= max(instance.p, 1):
             chosen = sub.incumbent
         failures = 0 if sub.value > before else failures + 1
@@ -138,41 +137,41 @@ def _walk_in_pools(sub: Subproblem, chosen: Ints, effort: Effort) -> None:
             return
 
 
-def _walk(sub: Subproblem, chosen: Ints, effort: Effort) -> None:
+def _run(sub: Subproblem, chosen: Ints, effort: Effort) -> None:
     part = guided(_compiled_part(guided(sub.instance)))
     locked = part.rows.forced[0]
     count = min(len(chosen), part.most)
     chosen = np.concatenate([np.flatnonzero(locked), chosen[~locked[chosen]]])[:count]
     if one_spread.COMPONENT.accepts(part) and part.p > 0:
-        walkers = one_spread.walkers(sub.search, part, chosen, effort.patience)
+        trajectories = one_spread.trajectories(sub.search, part, chosen, effort.patience)
     elif GENERAL_KERNEL.accepts():
-        walkers = priced_walkers(replace(sub, instance=part), chosen, effort.patience)
+        trajectories = general.trajectories(replace(sub, instance=part), chosen, effort.patience)
     else:
         interchange(part, chosen, sub.offer)
         return
     work = 1 + int(effort.share * (limits.FULL_ROUND - 1))
-    tasks = [partial(walker.advance, work) for walker in walkers]
-    walkers[0].advance(0)  # compile on this thread, where Ctrl-C arrives
+    tasks = [partial(trajectory.advance, work) for trajectory in trajectories]
+    trajectories[0].advance(0)  # compile on this thread, where Ctrl-C arrives
     offered = -np.inf
     with side_by_side(1 if part.n < THREADED_SITES else sub.settings.threads) as run:
         for _ in range(effort.rounds):
             sub.clock.check()
-            run(tasks)
-            leader = max(walkers, key=lambda walker: walker.record)
+            stalled = run(tasks)
+            leader = max(trajectories, key=lambda trajectory: trajectory.record)
             if leader.record > offered:
                 offered = leader.record
                 sub.offer(leader.best)
-            if sub.closed or all(walker.tired for walker in walkers):
+            if sub.closed or all(stalled):
                 return
             sub.clock.count(limits.FULL_ROUND)
 
 
 def load_tabu() -> None:
-    """Compile the kernel for one spread, by a walk of no length."""
+    """Compile the kernel for one spread, by a run of no moves."""
     apart = MatrixDistances(1 - np.eye(2))
     zeros = np.zeros(2)
     rows = Rows.collect([], 2)
     two = Instance(
         apart, np.arange(2), 2, Goal.of(MAXSUMSUM), zeros, zeros, ConflictGraph(apart), rows
     )
-    _walk(Subproblem.of(Search(two, Clock(), Settings())), np.arange(2), IDLE)
+    _run(Subproblem.of(Search(two, Clock(), Settings())), np.arange(2), IDLE)

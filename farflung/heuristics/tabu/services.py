@@ -1,4 +1,4 @@
-"""Covering and travel, kept up through each demand point's best and second-best merit.
+"""Covering and travel by fast interchange, from each demand point's two best chosen sites.
 
 A point lists its sites from the best down, so a swap reads only those that beat its second best.
 """
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from farflung.core.arrays import Floats, Ints, Mask, in_blocks
 from farflung.core.clock import heed_clock
 from farflung.core.kernels.jit import step
-from farflung.heuristics.tabu.spreads import NOBODY
+from farflung.heuristics.tabu.spreads import NO_SITE
 from farflung.terms.service import Service
 from farflung.terms.spreads import SPREADS
 
@@ -78,11 +78,11 @@ def _serve(demand: Demand, served: Served, inside: Mask, point: int) -> int:
     first, end = demand.start[point], demand.start[point + 1]
     before = served.best[point]
     best = second = demand.floor[point]
-    server, work = NOBODY, 10
+    server, work = NO_SITE, 10
     for at in range(first, end):
         work += 2
         if inside[demand.listed_site[at]]:
-            if server != NOBODY:
+            if server != NO_SITE:
                 second = demand.listed_merit[at]
                 break
             server, best = demand.listed_site[at], demand.listed_merit[at]
@@ -122,7 +122,7 @@ def recount_services(demand: Demand, served: Served, inside: Mask) -> int:
 
 
 @step
-def appraise_services(demand: Demand, served: Served, members: Ints, now: Floats) -> None:
+def evaluate_services(demand: Demand, served: Served, members: Ints, now: Floats) -> None:
     """Put the services' values into ``now``, and note each member's loss."""
     for term in range(FIRST_SERVICE, len(now)):
         now[term] = 0.0
@@ -131,7 +131,7 @@ def appraise_services(demand: Demand, served: Served, members: Ints, now: Floats
     for point in range(len(demand.floor)):
         term, weight = demand.term[point], demand.weight[point]
         now[term] += weight * served.best[point]
-        if served.server[point] != NOBODY:
+        if served.server[point] != NO_SITE:
             lead = served.best[point] - served.second[point]
             served.loss[term, served.server[point]] += weight * lead
 
@@ -145,7 +145,7 @@ def swapped_services(demand: Demand, served: Served, out: int, rest: Floats, val
         for site in range(len(row)):
             row[site] = without + gain[site]
         work += len(row)
-    for point in range(len(demand.floor) if out != NOBODY else 0):
+    for point in range(len(demand.floor) if out != NO_SITE else 0):
         if served.server[point] == out and served.best[point] > served.second[point]:
             best, second = served.best[point], served.second[point]
             row, weight = values[demand.term[point]], demand.weight[point]

@@ -1,4 +1,4 @@
-"""The four spreads of a selection, kept up as sites come and go, and their values after a swap."""
+"""Incremental evaluation of the four spreads, and of their values after a swap."""
 
 from typing import NamedTuple, cast
 
@@ -6,10 +6,10 @@ import numpy as np
 
 from farflung.core.arrays import Floats, Ints, Mask
 from farflung.core.kernels.jit import step
-from farflung.heuristics.tabu.one_spread_kernel import MINMIN, MINSUM, SUMMIN, SUMSUM
+from farflung.heuristics.tabu.trajectory import MINMIN, MINSUM, SUMMIN, SUMSUM
 
 # In place of a site. As a plain int it would have each step compiled twice.
-NOBODY = cast(int, np.int64(-1))
+NO_SITE = cast(int, np.int64(-1))
 
 
 class Nearest(NamedTuple):
@@ -92,21 +92,21 @@ def recount_spreads(spreads: Spreads, members: Ints) -> None:
 
 @step
 def _near_without(near: Nearest, out: int, site: int) -> float:
-    lost = out != NOBODY and near.back[out, site] == near.first[site]
+    lost = out != NO_SITE and near.back[out, site] == near.first[site]
     return float(near.second[site] if lost else near.first[site])
 
 
 @step
 def _total_without(totals: Totals, out: int, site: int) -> float:
-    return float(totals.total[site] - (0.0 if out == NOBODY else totals.back[out, site]))
+    return float(totals.total[site] - (0.0 if out == NO_SITE else totals.back[out, site]))
 
 
 @step
 def spreads_without(spreads: Spreads, members: Ints, out: int, now: Floats, rest: Floats) -> None:
-    """Put the spreads without ``out`` into ``rest``. With ``NOBODY`` out, ``now`` is not read."""
+    """Put the spreads without ``out`` into ``rest``. With ``NO_SITE`` out, ``now`` is not read."""
     if spreads.used[MINMIN]:
         rest[MINMIN] = now[MINMIN]
-        if out == NOBODY or spreads.closest.first[out] <= now[MINMIN]:
+        if out == NO_SITE or spreads.closest.first[out] <= now[MINMIN]:
             rest[MINMIN] = np.inf
             for member in members:
                 if member != out:
@@ -121,7 +121,7 @@ def spreads_without(spreads: Spreads, members: Ints, out: int, now: Floats, rest
         for member in members:
             if member != out:
                 rest[MINSUM] = min(rest[MINSUM], _total_without(spreads.directed, out, member))
-    if spreads.used[SUMSUM] and out != NOBODY:
+    if spreads.used[SUMSUM] and out != NO_SITE:
         rest[SUMSUM] = now[SUMSUM] - spreads.paired.total[out]
     elif spreads.used[SUMSUM]:
         rest[SUMSUM] = 0.0
@@ -134,13 +134,13 @@ def _swapped_minmin(near: Nearest, out: int, rest: float, values: Floats) -> Non
     row, first, second = near.back[out], near.first, near.second
     for site in range(len(values)):
         own, other = first[site], second[site]
-        values[site] = min(rest, other if (out != NOBODY) & (row[site] == own) else own)
+        values[site] = min(rest, other if (out != NO_SITE) & (row[site] == own) else own)
 
 
 @step
 def _swapped_summin(spreads: Spreads, members: Ints, out: int, values: Floats) -> None:
     near, after_adding = spreads.nearest, spreads.after_adding
-    if out == NOBODY:
+    if out == NO_SITE:
         for site in range(len(values)):
             after_adding[site] = 0.0
         for member in members:
@@ -163,7 +163,7 @@ def _swapped_summin(spreads: Spreads, members: Ints, out: int, values: Floats) -
 @step
 def _swapped_totals(totals: Totals, out: int, rest: float, values: Floats) -> None:
     row, total = totals.back[out], totals.total
-    gone = 0.0 if out == NOBODY else 1.0
+    gone = 0.0 if out == NO_SITE else 1.0
     for site in range(len(values)):
         values[site] = rest + total[site] - gone * row[site]
 
@@ -172,7 +172,7 @@ def _swapped_totals(totals: Totals, out: int, rest: float, values: Floats) -> No
 def swapped_spreads(spreads: Spreads, members: Ints, out: int, rest: Floats, values: Floats) -> int:
     """Each spread with each site in place of ``out``, and the work that took.
 
-    After any change to the members, the first call must have ``NOBODY`` out.
+    After any change to the members, the first call must have ``NO_SITE`` out.
     """
     passes = 0
     if spreads.used[MINMIN]:
@@ -180,7 +180,7 @@ def swapped_spreads(spreads: Spreads, members: Ints, out: int, rest: Floats, val
         passes += 1
     if spreads.used[SUMMIN]:
         _swapped_summin(spreads, members, out, values[SUMMIN])
-        passes += len(members) if out == NOBODY else 4
+        passes += len(members) if out == NO_SITE else 4
     if spreads.used[MINSUM]:
         least = values[MINSUM]
         _swapped_totals(spreads.directed, out, 0.0, least)

@@ -1,4 +1,4 @@
-"""Better selections for maxminmin, as independent sets a little above the incumbent."""
+"""Better selections for maxminmin, by annealing on a threshold graph just above the incumbent."""
 
 import numpy as np
 
@@ -9,10 +9,10 @@ from farflung.core.component import Component, Role, Steps, only_if
 from farflung.core.instance import Instance
 from farflung.core.subproblem import Subproblem
 from farflung.graphs.sparse import Graph, as_matrix, induced
-from farflung.graphs.threshold import Ladder
-from farflung.heuristics.sparse_search import LEG, anneal
+from farflung.graphs.threshold import ThresholdGraph
+from farflung.heuristics.sparse_search import MERGE_SWEEPS, anneal
 from farflung.solvers.maxminmin.decision import needs_more, next_threshold
-from farflung.solvers.maxminmin.multipliers import Prices
+from farflung.solvers.maxminmin.multipliers import Multipliers
 from farflung.solvers.maxminmin.residual import (
     Residual,
     has_many_choices,
@@ -28,12 +28,7 @@ _LONGEST_LEAD, _FRESH_LEAD, _SHORTEST_LEAD = 0.05, 0.008, 0.0004
 _FIRST_SWEEPS, _MOST_SWEEPS = 100, 4000
 _LONGER = 1.5  # the sweeps after a stall, and the lead after a gain
 _POOL_USE = 2  # work on a pool, for each unit that it took to draw
-_LEG_WORK, _CHOICE_WORK = (
-    3e6,
-    3000,
-)  # that Python spends on a merge, and on each site that it offers
-
-
+_MERGE_WORK, _CHOICE_WORK = 3e6, 3000  # that Python spends on a merge, and on each site offered
 _BESIDE_ASPIRATION = 1.4  # its share where the proof lowers the bound as it goes
 
 COMPONENT = Component(
@@ -71,12 +66,12 @@ class Annealing:
     def __init__(self, residual: Residual) -> None:
         self._residual = residual
         self._pools = Pools(residual)
-        self._prices = Prices(residual)
+        self._multipliers = Multipliers(residual)
         self._chosen = residual.incumbent
         self._known = residual.sub.value  # the incumbent's value when this search last looked
         self._lead = _LONGEST_LEAD
         self._sweeps = _FIRST_SWEEPS
-        self._nudge_in = self._nudge_every = 1  # pools
+        self._discs_in = self._discs_every = 1  # pools
 
     @property
     def _threshold(self) -> float:
@@ -89,7 +84,7 @@ class Annealing:
     def steps(self) -> Steps[None]:
         residual, clock = self._residual, self._residual.clock
         while True:
-            self._nudge()
+            self._pack_discs()
             if residual.sub.value > self._known:
                 self._chosen = residual.incumbent
                 self._known = residual.sub.value
@@ -102,33 +97,35 @@ class Annealing:
                 allowance -= clock.work - began
                 yield
 
-    def _nudge(self) -> None:
+    def _pack_discs(self) -> None:
         """After a failure, it waits for twice as many pools as the last time."""
         residual = self._residual
-        self._nudge_in -= 1
-        if self._nudge_in > 0:
+        self._discs_in -= 1
+        if self._discs_in > 0:
             return
-        moved = self._pools.nudged(residual.incumbent, next_threshold(residual.sub))
+        moved = self._pools.pushed_apart(residual.incumbent, next_threshold(residual.sub))
         gained = moved is not None and residual.offer(moved)
-        self._nudge_every = 1 if gained else 2 * self._nudge_every
-        self._nudge_in = self._nudge_every
+        self._discs_every = 1 if gained else 2 * self._discs_every
+        self._discs_in = self._discs_every
 
-    def _attempt(self, pool: Ladder) -> bool:
+    def _attempt(self, pool: ThresholdGraph) -> bool:
         residual, threshold = self._residual, self._threshold
         alive = np.flatnonzero(residual.instance.near_existing[pool.sites] >= threshold)
         graph = induced(pool.at(residual.spacing(threshold), residual.clock), alive)
         sites = pool.sites[alive]
         best = _without_conflicts(graph, np.isin(sites, self._chosen))
-        weights = self._prices.weights(sites)
+        weights = self._multipliers.weights(sites)
         sweep_work = _sweep_work(graph, best)
         for better in anneal(graph, weights, best, self._sweeps, residual.rng):
             best = better
             if best.sum() >= residual.instance.p and not len(residual.instance.rows):
                 break
-        residual.clock.count(self._sweeps * sweep_work + (1 + self._sweeps // LEG) * _LEG_WORK)
+        residual.clock.count(
+            self._sweeps * sweep_work + (1 + self._sweeps // MERGE_SWEEPS) * _MERGE_WORK
+        )
         self._chosen = sites[best]
         residual.clock.count(_CHOICE_WORK * len(self._chosen))
-        selection = self._prices.fitted(graph, sites, best)
+        selection = self._multipliers.repaired(graph, sites, best)
         if selection is None or not residual.offer(selection):
             return False
         self._known = residual.sub.value
@@ -141,9 +138,8 @@ class Annealing:
             self._lead /= 2
         else:
             self._lead = _FRESH_LEAD
-            if (
-                len(self._chosen) < self._residual.instance.p
-            ):  # rows need new prices, not more sweeps
+            # With p sites in hand, the rows need new multipliers and not more sweeps.
+            if len(self._chosen) < self._residual.instance.p:
                 self._sweeps = min(_MOST_SWEEPS, int(_LONGER * self._sweeps))
 
 

@@ -6,16 +6,18 @@ import numpy as np
 
 from farflung.core.arrays import Ints
 from farflung.core.component import Component, Role, Steps, only_if
-from farflung.core.kernels.bits import Bits, after, drop, holds, intersect, put, shared, subtract
+from farflung.core.kernels.bits import Bits, after, drop, holds, intersect, shared, subtract
 from farflung.core.kernels.jit import kernel, layout, step
 from farflung.core.kernels.rules import (
     FREE,
     IN,
-    OUT,
     Rules,
     States,
+    collect,
     compile_rules,
     count_states,
+    exclude_neighbours,
+    exclude_others,
     needed_site,
     propagate,
     take_clique,
@@ -26,7 +28,7 @@ from farflung.graphs.dense import drop_dominated
 from farflung.solvers.maxminmin.decision import Accept, Question, find_in
 from farflung.solvers.tree import Tree, new_stack
 
-_UNSPENT, _FORCED, _SPENT = range(3)
+_UNUSED, _FORCED, _USED = range(3)
 _MOST_FAILURES = 8
 
 
@@ -53,36 +55,39 @@ def _new_sets(words: int) -> Sets:
 def _reduce(
     graph: Bits, rules: Rules, state: States, sets: Sets, left: int
 ) -> tuple[int, int, int]:
-    """Apply dominance. Returns the sites left to choose, the least crowded one, and the work."""
+    """Apply dominance. Returns the sites left to choose, one of least degree, and the work."""
     alive = sets.alive
     work = 0
     while True:
         work += shared(alive, alive) * (20 + 6 * len(alive))
         if not drop_dominated(graph, rules, alive, sets.spare):
             break
-    loneliest, fewest = -1, len(graph) + 1
+    sparsest, fewest = -1, len(graph) + 1
     site = after(alive, -1)
     while site >= 0 and left:
-        crowd = shared(graph[site], alive)
-        if crowd == 1 and not len(rules.limit):
+        degree = shared(graph[site], alive)
+        if degree == 1 and not len(rules.limit):
             # With no rows, a site that is in no conflict can replace any other.
             state[site] = IN
             left -= 1
             drop(alive, site)
-        elif crowd < fewest:
-            loneliest, fewest = site, crowd
+        elif degree < fewest:
+            sparsest, fewest = site, degree
         site = after(alive, site)
-    for site in range(len(state)):
-        if state[site] == FREE and not (left and holds(alive, site)):
-            state[site] = OUT
-    return left, loneliest, work
+    if not left:
+        subtract(alive, alive)
+    exclude_others(state, alive)
+    return left, sparsest, work
 
 
 @step
-def _absorbed(graph: Bits, site: int, cliques: Bits, trail: Trail, possible: Bits) -> bool:
-    """Whether ``site`` and some unspent cliques cannot each give a site. Those are then spent.
+def _fails_by_propagation(
+    graph: Bits, site: int, cliques: Bits, trail: Trail, possible: Bits
+) -> bool:
+    """Whether ``site`` and some unused cliques cannot each give a site. Those are then used.
 
-    Choosing the site may leave a clique one member, which must be chosen too, and so on.
+    This is unit propagation, as in MaxSAT bounds for maximum clique: choosing the site may leave a
+    clique one member, which must be chosen too, and so on.
     """
     status, forced_clique, forced_site = trail
     forced = 0
@@ -92,7 +97,7 @@ def _absorbed(graph: Bits, site: int, cliques: Bits, trail: Trail, possible: Bit
     clique, quiet = 0, 0
     while empty < 0 and quiet < len(cliques):
         quiet += 1
-        if status[clique] == _UNSPENT:
+        if status[clique] == _UNUSED:
             members = shared(cliques[clique], possible)
             if members == 0:
                 empty = clique
@@ -106,7 +111,7 @@ def _absorbed(graph: Bits, site: int, cliques: Bits, trail: Trail, possible: Bit
                 forced += 1
                 quiet = 0
         clique = clique + 1 if clique + 1 < len(cliques) else 0
-    # Walk back, and spend only the cliques that helped to empty this one.
+    # Walk back, and use up only the cliques that helped to empty this one.
     unexplained = possible
     for word in range(len(possible)):
         unexplained[word] = (
@@ -115,32 +120,33 @@ def _absorbed(graph: Bits, site: int, cliques: Bits, trail: Trail, possible: Bit
     for at in range(forced - 1, -1, -1):
         clique = forced_clique[at]
         around = graph[forced_site[at]]
-        status[clique] = _SPENT if shared(around, unexplained) else _UNSPENT
-        if status[clique] == _SPENT:
+        status[clique] = _USED if shared(around, unexplained) else _UNUSED
+        if status[clique] == _USED:
             for word in range(len(possible)):
                 rest = cliques[clique, word] & ~graph[site, word]
                 unexplained[word] = (unexplained[word] & ~around[word]) | rest
             drop(unexplained, forced_site[at])
     if empty >= 0:
-        status[empty] = _SPENT
+        status[empty] = _USED
     return empty >= 0
 
 
 @step
 def _leave_uncovered(graph: Bits, sets: Sets, cliques: Bits, trail: Trail) -> int:
-    """Leave uncovered some sites of which one is in any selection larger than ``len(cliques)``.
+    """Find a branching set: any selection larger than ``len(cliques)`` holds an uncovered site.
 
-    The rest can give one site a clique at most, even with the absorbed ones. Returns the work.
+    The rest give one site a clique at most, even with those that failed by propagation. Returns the
+    work.
     """
     uncovered = sets.uncovered
     tries, failures = 1, 0
     intersect(uncovered, sets.alive, sets.alive)
     for clique in range(len(cliques)):
         take_clique(graph, uncovered, cliques[clique])
-        trail.status[clique] = _UNSPENT
+        trail.status[clique] = _UNUSED
     site = after(uncovered, -1)
     while site >= 0 and failures < _MOST_FAILURES:
-        if _absorbed(graph, site, cliques, trail, sets.spare):
+        if _fails_by_propagation(graph, site, cliques, trail, sets.spare):
             drop(uncovered, site)
         else:
             failures += 1
@@ -150,13 +156,13 @@ def _leave_uncovered(graph: Bits, sets: Sets, cliques: Bits, trail: Trail) -> in
 
 
 @step
-def _most_crowded(graph: Bits, alive: Bits, among: Bits) -> int:
+def _of_max_degree(graph: Bits, alive: Bits, among: Bits) -> int:
     best, most = -1, 0
     site = after(among, -1)
     while site >= 0:
-        crowd = shared(graph[site], alive)
-        if crowd > most:
-            best, most = site, crowd
+        degree = shared(graph[site], alive)
+        if degree > most:
+            best, most = site, degree
         site = after(among, site)
     return best
 
@@ -172,18 +178,11 @@ def explore(graph: Bits, rules: Rules, stack: Stack, cutoff: float, budget: int)
     while stack.size[0] and budget > 0:
         state = stack.state[stack.size[0] - 1]
         budget -= 4 * len(state) + 8 * len(rules.row_site)
-        left = (
-            propagate(rules, state, p)
-            if len(rules.limit) or not len(graph)
-            else count_states(state, p)[0]
-        )
+        by_rows = len(rules.limit) or not len(graph)
+        left = propagate(rules, state, p) if by_rows else count_states(state, p)[0]
         site = -1
         if left > 0 and len(graph):
-            for word in range(len(alive)):
-                alive[word] = 0
-            for site in range(len(state)):
-                if state[site] == FREE:
-                    put(alive, site)
+            collect(state, FREE, alive)
             left, site, work = _reduce(graph, rules, state, sets, left)
             budget -= work
             budget -= _leave_uncovered(graph, sets, cliques[: max(left - 1, 0)], trail)
@@ -199,18 +198,15 @@ def explore(graph: Bits, rules: Rules, stack: Stack, cutoff: float, budget: int)
             # Work through whichever is smaller: the sites outside the cliques, or a neighbourhood.
             intersect(around, graph[site], alive)
             fewer = uncovered if shared(uncovered, alive) < shared(around, alive) else around
-            site = _most_crowded(graph, alive, fewer)
+            site = _of_max_degree(graph, alive, fewer)
         needed = needed_site(rules, state)
         if needed >= 0:
             site = needed
         while site < 0 or state[site] != FREE:
             site += 1
         branch(stack, site, np.inf)
-        child = stack.state[stack.size[0] - 1]
-        other = after(graph[site], -1) if len(graph) else -1
-        while other >= 0:
-            child[other] = OUT if other != site else IN
-            other = after(graph[site], other)
+        if len(graph):
+            exclude_neighbours(graph[site], stack.state[stack.size[0] - 1], site)
     return False
 
 

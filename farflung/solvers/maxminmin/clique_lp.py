@@ -1,4 +1,4 @@
-"""Bounds on maxminmin: a threshold is out of reach when the clique LP fits fewer than ``p`` sites.
+"""Bounds on maxminmin: a threshold is infeasible when the clique LP fits fewer than ``p`` sites.
 
 Any selection that reaches it is an independent set of at least ``p`` that obeys the rows. Where
 the conflicts are too many, boxes stand for the sites: a box is too small to hold two chosen ones.
@@ -11,42 +11,46 @@ import numpy as np
 from scipy import sparse
 
 from farflung.core import limits
-from farflung.core.arrays import Floats, in_blocks
+from farflung.core.arrays import Floats, Ints
 from farflung.core.charts import chart_of
 from farflung.core.component import Component, Role, Steps, only_if
 from farflung.core.limits import Limit
 from farflung.core.subproblem import Subproblem
 from farflung.graphs.clique_bound import TURN_PASSES, CliqueBound
 from farflung.graphs.sparse import induced, size_of
-from farflung.graphs.threshold import Ladder, close_pairs, essential, ladder_of, origins_of
+from farflung.graphs.threshold import (
+    ThresholdGraph,
+    threshold_graph,
+    undominated_vertices,
+)
 from farflung.solvers.maxminmin.clustering import Boxes, boxable
 from farflung.solvers.maxminmin.decision import next_threshold
 from farflung.solvers.maxminmin.residual import Residual, has_many_choices, sparse_task
 from farflung.solvers.scheduler import EAGER, Task
 
 # Conflicts, under a second's worth, up to which its first bounds take sites and not boxes.
-SPACED_CONFLICTS: Limit[int] = 2_500_000
+CLIQUE_LP_CONFLICTS: Limit[int] = 2_500_000
 # Steps of its LP between two searches for cliques, which cost much on graphs so dense.
-SPACED_STEPS: Limit[int] = 100
+CLIQUE_LP_STEPS: Limit[int] = 100
 # Boxes up to which they stand for the sites in a bound. Each takes a tenth of a millisecond.
-SPACED_BOXES: Limit[int] = 300_000
-# Of a trial over the highest threshold that may be in reach: on sites, and beyond a box's width.
+CLIQUE_LP_BOXES: Limit[int] = 300_000
+# Of a trial over the highest threshold that is not refuted: on sites, and beyond a box's width.
 _WIDEST_STEP, _BOXED_STEP = 1.15, 1.1
 _SHORTEST_STEP = 1.04  # for which an earlier listing still serves
 # For the first bisection, and the factor from each to the next: the boxes across a threshold,
-# the share of the threshold at which it ends, and the turns of the LP that a trial looks ahead.
+# the share of the threshold at which it ends, and the rounds of the LP that a trial looks ahead.
 _FINENESS, _FINER = 4.0, 1.5
 _RESOLUTION, _SHARPER = 0.02, 0.5
-_FORESIGHT, _FARTHER = 10, 2
+_LOOKAHEAD, _FARTHER = 10, 2
 _BISECTIONS = 7
-_TREND = 3  # turns over which the fall of the LP's bound is measured
+_TREND = 3  # rounds over which the fall of the LP's bound is measured
 _TURN_WORK = 5e6  # that Python spends on one of them
 
 
 class Relaxation(NamedTuple):
-    """Sites or boxes, each with the best that any of its sites has to offer."""
+    """A threshold graph of sites or of boxes. A box counts as the most favourable of its sites."""
 
-    ladder: Ladder
+    pairs: ThresholdGraph
     near_existing: Floats
     rules: tuple[sparse.csr_array, Floats]
 
@@ -79,39 +83,39 @@ class CliqueLp:
 
     def steps(self) -> Steps[None]:
         """Bisect again and again, each time with more patience and smaller boxes."""
-        for lap in range(_BISECTIONS):
+        for index in range(_BISECTIONS):
             if self._boxes is not None:
                 self._relaxed = None
-            yield from self._bisect(lap)
+            yield from self._bisect(index)
 
-    def _bisect(self, lap: int) -> Steps[None]:
+    def _bisect(self, index: int) -> Steps[None]:
         sub = self._residual.sub
-        in_reach = 0.0  # as far as this lap's relaxation can tell
+        unrefuted = 0.0  # as far as this bisection's relaxation can tell
         while not sub.closed:
             lowest = next_threshold(sub)
-            low = max(in_reach, lowest)
-            if sub.bound > low * (1 + _RESOLUTION * _SHARPER**lap):
+            low = max(unrefuted, lowest)
+            if sub.bound > low * (1 + _RESOLUTION * _SHARPER**index):
                 aim = (low + sub.bound) / 2
-            elif in_reach < lowest:
+            elif unrefuted < lowest:
                 aim = lowest
             else:
                 return
-            relaxed = yield from self._relaxation(low, aim, lap)
+            relaxed = yield from self._relaxation(low, aim, index)
             if relaxed is None:
                 return
-            threshold = min(aim, relaxed.ladder.top)
-            if (yield from self._refutes(relaxed, threshold, _FORESIGHT * _FARTHER**lap)):
+            threshold = min(aim, relaxed.pairs.top)
+            if (yield from self._refutes(relaxed, threshold, _LOOKAHEAD * _FARTHER**index)):
                 sub.tighten(threshold if threshold > lowest else -np.inf)
             else:
-                in_reach = threshold
+                unrefuted = threshold
             yield
 
-    def _refutes(self, relaxed: Relaxation, threshold: float, foresight: int) -> Steps[bool]:
-        """Give up when the bound, falling as it lately has, would stay too high for too long."""
+    def _refutes(self, relaxed: Relaxation, threshold: float, lookahead: int) -> Steps[bool]:
+        """Whether the LP's bound falls below ``p``. It gives up once that bound tails off."""
         residual, clock = self._residual, self._residual.clock
-        graph = relaxed.ladder.at(residual.spacing(threshold), clock)
+        graph = relaxed.pairs.at(residual.spacing(threshold), clock)
         alive = np.flatnonzero(relaxed.near_existing >= threshold)
-        kept = essential(graph, relaxed.rules, alive, clock)
+        kept = undominated_vertices(graph, relaxed.rules, alive, clock)
         if len(kept) < residual.instance.p:
             return True
         matrix, limit = relaxed.rules
@@ -121,38 +125,40 @@ class CliqueLp:
             yield
             if threshold <= residual.sub.value:
                 break
-            bound.improve(residual.rng, SPACED_STEPS)
+            bound.improve(residual.rng, CLIQUE_LP_STEPS)
             clock.count(_TURN_WORK + TURN_PASSES * size_of(bound.graph))
             excess.append(min(excess[-1], bound.total() - residual.instance.p))
             if excess[-1] < 0:
                 return True
             if turn > 2 * _TREND:
                 fall = (excess[-1 - _TREND] - excess[-1]) / _TREND
-                if fall * foresight <= excess[-1] or turn > 5 * foresight:
+                if fall * lookahead <= excess[-1] or turn > 5 * lookahead:
                     break
         return False
 
-    def _relaxation(self, low: float, aim: float, lap: int) -> Steps[Relaxation | None]:
-        """One that serves up to ``aim``, or as far above ``low`` as is worth trying."""
+    def _relaxation(self, low: float, aim: float, index: int) -> Steps[Relaxation | None]:
+        """One for thresholds up to ``aim``, but no more than one step above ``low``."""
         residual, instance = self._residual, self._residual.instance
-        if self._relaxed and self._relaxed.ladder.top >= min(aim, _SHORTEST_STEP * low):
+        if self._relaxed and self._relaxed.pairs.top >= min(aim, _SHORTEST_STEP * low):
             return self._relaxed
         top = residual.spacing(min(aim, _WIDEST_STEP * low))
         most = limits.LISTED_CONFLICTS
         if boxable(instance):
-            most = min(most, SPACED_CONFLICTS * 2**lap)
-        ladder = ladder_of(instance.distances, np.arange(instance.n), top, most, residual.clock)
+            most = min(most, CLIQUE_LP_CONFLICTS * 2**index)
+        pairs = threshold_graph(
+            instance.distances, np.arange(instance.n), top, most, residual.clock
+        )
         self._relaxed = None
-        if ladder:
-            near_existing = instance.near_existing[ladder.sites]
-            self._relaxed = Relaxation(ladder, near_existing, residual.rules(ladder.sites))
+        if pairs:
+            near_existing = instance.near_existing[pairs.sites]
+            self._relaxed = Relaxation(pairs, near_existing, residual.rules(pairs.sites))
             self._boxes = None
         elif boxable(instance):
             # The cutoff only rises, so these are narrower than any spacing that will be tried.
-            width = residual.spacing(residual.sub.cutoff) / (_FINENESS * _FINER**lap)
+            width = residual.spacing(residual.sub.cutoff) / (_FINENESS * _FINER**index)
             self._boxes = boxes = self._boxes or Boxes(instance)
             while len(wide := np.flatnonzero(boxes.width[: len(boxes)] >= width)):
-                if len(boxes) + len(wide) > SPACED_BOXES:
+                if len(boxes) + len(wide) > CLIQUE_LP_BOXES:
                     return None
                 boxes.split(wide, residual.clock)
                 yield
@@ -162,17 +168,15 @@ class CliqueLp:
 
     def _on_boxes(self, boxes: Boxes, top: float) -> Relaxation | None:
         """Two boxes conflict only if their first sites do, so only such pairs are measured."""
-        clock = self._residual.clock
         firsts = np.array([members[0] for members in boxes.members])
-        sites, graph = close_pairs(boxes.points, firsts, top, limits.LISTED_CONFLICTS, clock)
-        if graph is None:
+        box_of = np.empty(boxes.instance.n, dtype=np.int64)
+        box_of[firsts] = np.arange(len(firsts))
+
+        def reach(first: Ints, second: Ints) -> Floats:
+            return boxes.paired_reach(box_of[first], box_of[second])
+
+        most, clock = limits.LISTED_CONFLICTS, self._residual.clock
+        if not (pairs := threshold_graph(boxes.points, firsts, top, most, clock, reach)):
             return None
-        ascending = np.argsort(firsts)
-        among = ascending[np.searchsorted(firsts[ascending], sites)]
-        origins = origins_of(graph)
-        lengths = np.empty(len(origins))
-        for edges in in_blocks(np.arange(len(origins)), boxes.points.embedded.shape[1]):
-            clock.check()
-            lengths[edges] = boxes.paired_reach(among[origins[edges]], among[graph.ends[edges]])
-        ladder = Ladder(among, graph, lengths, top)
-        return Relaxation(ladder, boxes.farthest_from_existing[among], boxes.rules(among))
+        among = box_of[pairs.sites]
+        return Relaxation(pairs, boxes.farthest_from_existing[among], boxes.rules(among))

@@ -265,8 +265,8 @@ def _refine(
     if not found:
         return None
     used = np.array(in_use)
-    clashes = (boxes.reach(used, among) < least).sum(axis=0)
-    # A box that clashes with only one in use makes another answer, so it is split as well.
-    stand_ins = among[undominated[clashes[undominated] <= 1]]
-    coarse = stand_ins[boxes.width[stand_ins] >= boxes.width[used].max() / 2]
-    return np.union1d(among[clashes <= 2], boxes.split(np.union1d(used, coarse), sub.clock))
+    degree = (boxes.reach(used, among) < least).sum(axis=0)
+    # A box in conflict with only one in use makes another answer, so it is split as well.
+    substitutes = among[undominated[degree[undominated] <= 1]]
+    coarse = substitutes[boxes.width[substitutes] >= boxes.width[used].max() / 2]
+    return np.union1d(among[degree <= 2], boxes.split(np.union1d(used, coarse), sub.clock))

@@ -14,11 +14,11 @@ from farflung.core.clock import Clock
 
 _PUSHES = np.geomspace(0.08, 0.004, 200)  # by how much the discs are too large, step by step
 _MOMENTUM, _STIFFNESS = 0.8, 0.3
-_LEASH = 0.008  # share of the least gap by which a disc's centre may stray from a site
+_MOST_DRIFT = 0.008  # share of the least gap by which a disc's centre may stray from a site
 _STEP_WORK, _DISC_WORK = 300_000, 4000
 
 
-def nudged(chart: Chart, tree: Any, chosen: Ints, allowed: Mask, clock: Clock) -> Ints:
+def pushed_apart(chart: Chart, tree: Any, chosen: Ints, allowed: Mask, clock: Clock) -> Ints:
     """As many sites, often with a wider least gap. ``tree`` holds all of the chart's points."""
     best = sites = chosen
     spots = chart.points[chosen]
@@ -33,7 +33,7 @@ def nudged(chart: Chart, tree: Any, chosen: Ints, allowed: Mask, clock: Clock) -
         anchors = chart.points[sites]
         strays = spots + speed - anchors
         lengths = np.linalg.norm(strays, axis=1, keepdims=True)
-        moved = anchors + strays * (_LEASH * size / np.maximum(lengths, _LEASH * size))
+        moved = anchors + strays * (_MOST_DRIFT * size / np.maximum(lengths, _MOST_DRIFT * size))
         speed = moved - spots
         spots = moved
         size = max(size, _least_gap(spots, chart.norm))
@@ -50,7 +50,7 @@ def _overlaps(spots: Floats, size: float, norm: float) -> Floats:
     """For each spot, the sum of the moves that would take it ``size`` away from each other one."""
     first, second = KDTree(spots).query_pairs(size, norm, output_type="ndarray").T
     apart = spots[first] - spots[second]
-    gaps = np.maximum(np.linalg.norm(apart, norm, axis=1, keepdims=True), _LEASH * size)
+    gaps = np.maximum(np.linalg.norm(apart, norm, axis=1, keepdims=True), _MOST_DRIFT * size)
     moves = apart * (size / gaps - 1)
     total = np.zeros_like(spots)
     np.add.at(total, first, moves)

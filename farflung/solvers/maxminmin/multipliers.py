@@ -1,44 +1,40 @@
-"""Rows in the search for independent sets: prices steer it, and its sets are made to fit."""
+"""Rows in threshold annealing: Lagrange multipliers weight the sites, and swaps repair sets."""
 
 import numpy as np
 from scipy import sparse
 
 from farflung.core.arrays import Floats, Ints, Mask, largest
+from farflung.core.kernels.rules import scaled_rows
 from farflung.graphs.sparse import Graph, as_matrix
-from farflung.heuristics.tabu.walker import typical_entries
 from farflung.solvers.maxminmin.residual import Residual
 
-_FIRST_PRICE = 0.02  # of a typical coefficient, in sites
+_FIRST = 0.02  # of a typical coefficient, in sites
 _RISE, _FALL = 1.3, 0.85
-_ROOM = 0.5  # typical coefficients that a row must have to spare for its price to fall
-_HIGHEST_PRICE = 10.0
+_ROOM = 0.5  # typical coefficients that a row must have to spare for its multiplier to fall
+_HIGHEST = 10.0
 _LEAST_WEIGHT = 0.02
 _BATCHES = 32  # a large surplus goes in shares of this many, and the last few one by one
 _IDLE_SWAPS, _SLIGHT = 12, 0.01  # swaps that may relieve less than this share of a coefficient
 _SWAP_WORK, _ENTRY_WORK = 600_000, 30  # for a swap, and for each conflict of a chosen site
 
 
-class Prices:
+class Multipliers:
     def __init__(self, residual: Residual) -> None:
-        matrix, limit, _ = residual.instance.rows.one_sided
-        binding = matrix.maximum(0).sum(axis=1) > limit
-        sizes = typical_entries(matrix[binding])
-        sizes[sizes == 0] = 1
-        self._matrix = sparse.csc_array(sparse.diags_array(1 / sizes) @ matrix[binding])
-        self._limit = limit[binding] / sizes
-        self._prices = np.zeros(len(sizes))
+        matrix, self._limit = scaled_rows(*residual.instance.rows.one_sided[:2])
+        self._matrix = sparse.csc_array(matrix)
+        self._multipliers = np.zeros(len(self._limit))
         self._residual = residual
 
     def weights(self, sites: Ints) -> Floats:
-        """What each site is worth, less what its room in the rows costs beyond the cheapest's."""
-        costs = self._prices @ self._matrix[:, sites]
+        """1, less each site's Lagrangian penalty beyond the least of them."""
+        costs = self._multipliers @ self._matrix[:, sites]
         return np.asarray(np.maximum(1 - (costs - costs.min(initial=np.inf)), _LEAST_WEIGHT))
 
-    def fitted(self, graph: Graph, sites: Ints, chosen: Mask) -> Ints | None:
-        """An independent set of ``p`` near ``chosen`` that fits the rows. Prices learn from it."""
+    def repaired(self, graph: Graph, sites: Ints, chosen: Mask) -> Ints | None:
+        """A feasible independent set of ``p`` near ``chosen``. Also updates the multipliers."""
         p, inside = self._residual.instance.p, np.flatnonzero(chosen)
         if len(inside) < p:
-            self._prices *= _FALL
+            self._multipliers *= _FALL
             return None
         if not len(self._limit):
             return sites[inside[:p]]
@@ -46,15 +42,15 @@ class Prices:
         over = matrix[:, inside].sum(axis=1) - self._limit
         inside = inside[_trimmed(matrix[:, inside].tocoo(), over, len(inside) - p)]
         broken = over > 0
-        self._prices[over < -_ROOM] *= _FALL
-        self._prices[broken] = np.clip(_RISE * self._prices[broken], _FIRST_PRICE, _HIGHEST_PRICE)
+        self._multipliers[over < -_ROOM] *= _FALL
+        self._multipliers[broken] = np.clip(_RISE * self._multipliers[broken], _FIRST, _HIGHEST)
         self._swap(graph, matrix, inside, over)
         return None if (over > 0).any() else sites[inside]
 
     def _swap(self, graph: Graph, matrix: sparse.csc_array, inside: Ints, over: Floats) -> None:
         """Put sites in place of their only chosen neighbours while that relieves the rows.
 
-        Prices alone cannot meet a tight quota, as they tip all tied choices the same way.
+        Multipliers alone cannot meet a tight quota, as they tip all tied choices the same way.
         """
         residual, conflicts = self._residual, as_matrix(graph)
         idle = 0
@@ -75,7 +71,7 @@ class Prices:
 
 
 def _relief(savings: sparse.coo_array, over: Floats) -> Floats:
-    """By how much less the rows are overfilled once each column is taken off them."""
+    """By how much the rows' violation falls once each column is taken off them."""
     before = over[savings.row]
     gains = np.maximum(before, 0) - np.maximum(before - savings.data, 0)
     return np.bincount(savings.col, gains, savings.shape[1]).astype(float)

@@ -17,9 +17,9 @@ from farflung.solvers.scheduler import EAGER, Task
 from farflung.terms.maxminmin import MAXMINMIN
 
 # Units of work after which a proof on few candidates gets sparse graphs, which are slow to compile.
-SPACED_AFTER: Limit[float] = 1.5e9
+SPARSE_AFTER: Limit[float] = 1.5e9
 # Sites to choose below which the descending threshold search lowers the bound sooner than an LP.
-PASSED_COUNT: Limit[int] = 150
+ASPIRATION_COUNT: Limit[int] = 150
 _PATIENCE_PER_SITE, _MOST_PATIENT_SITES = 1e5, 40_000
 
 
@@ -30,18 +30,18 @@ def _left_to_choose(instance: Instance) -> int:
 def has_many_choices(instance: Instance) -> Acceptance:
     """Whether the goal is maxminmin alone, with too many sites to choose for quick probes."""
     return only_if(instance.goal.only is MAXMINMIN, "the goal is not maxminmin alone") and only_if(
-        _left_to_choose(instance) >= limits.SPACED_COUNT, "few sites are to be chosen"
+        _left_to_choose(instance) >= limits.SPARSE_COUNT, "few sites are to be chosen"
     )
 
 
 def is_large(instance: Instance) -> bool:
     """Whether the sparse graphs serve from the start, as tabu search's moves cost too much."""
-    return instance.n >= limits.SPACED_SITES and bool(has_many_choices(instance))
+    return instance.n >= limits.SPARSE_SITES and bool(has_many_choices(instance))
 
 
 def suits_aspiration(instance: Instance) -> bool:
     """Whether the threshold search's own descent lowers the bound sooner than the clique LP."""
-    if not has_many_choices(instance) or _left_to_choose(instance) >= PASSED_COUNT:
+    if not has_many_choices(instance) or _left_to_choose(instance) >= ASPIRATION_COUNT:
         return False
     part = _without_required(instance)
     # Rows keep dominance from shrinking a large graph, so its probes are slow.
@@ -58,7 +58,7 @@ def sparse_task(sub: Subproblem, steps: Callable[["Residual"], Steps[None]]) -> 
         yield from steps(Residual(sub))
 
     patience = limits.FIRST_TURN + _PATIENCE_PER_SITE * min(sub.instance.n, _MOST_PATIENT_SITES)
-    return Task(when_ready(), EAGER, 0.0 if is_large(sub.instance) else SPACED_AFTER, patience)
+    return Task(when_ready(), EAGER, 0.0 if is_large(sub.instance) else SPARSE_AFTER, patience)
 
 
 def _without_required(instance: Instance) -> Instance:

@@ -11,15 +11,15 @@ from farflung.core.charts import chart_of
 from farflung.core.component import Component, Role
 from farflung.core.instance import NO_SITES
 from farflung.core.limits import Limit
-from farflung.graphs.threshold import Ladder, essential, ladder_of
-from farflung.solvers.maxminmin.disc_packing import nudged
+from farflung.graphs.threshold import ThresholdGraph, threshold_graph, undominated_vertices
+from farflung.solvers.maxminmin.disc_packing import pushed_apart
 from farflung.solvers.maxminmin.residual import Residual
 
 # Conflicts in a sample for its local search, and for each site where no sample is needed.
 SAMPLED_CONFLICTS: Limit[int] = 1_000_000
 UNSAMPLED_DEGREE: Limit[int] = 100
 # Points for each one chosen from which a sample is too coarse, and the chosen are pushed apart.
-NUDGED_SITES_PER_CHOICE: Limit[int] = 200
+DISC_SITES_PER_CHOICE: Limit[int] = 200
 _HEADROOM = 1.08  # of a listing over the spacing that it is made for
 _NEIGHBOURS = 3.3  # chosen sites within the spacing of a typical site, when they are packed
 _FEWEST_PER_CHOICE = 6  # sites in a sample
@@ -35,53 +35,48 @@ class Pools:
     def __init__(self, residual: Residual) -> None:
         self._residual = residual
         self._chart = chart_of(residual.instance.distances)
-        self._whole: Ladder | None = None
+        self._whole: ThresholdGraph | None = None
         self._listable = self._chart is not None or residual.instance.n <= limits.BITSET_SITES
         self._last = NO_SITES
         self._scale = _FIRST_SCALE
 
-    def draw(self, chosen: Ints, threshold: float) -> Ladder:
+    def draw(self, chosen: Ints, threshold: float) -> ThresholdGraph:
         """``chosen``, and other sites that are undominated at ``threshold``."""
         residual = self._residual
         spacing = residual.spacing(threshold)
-        ladder = self._listed(spacing) or self._sampled(chosen, spacing)
-        alive = np.flatnonzero(residual.instance.near_existing[ladder.sites] >= threshold)
-        graph = ladder.at(spacing, residual.clock)
-        keep = np.isin(ladder.sites, chosen)
-        keep[essential(graph, residual.rules(ladder.sites), alive, residual.clock)] = True
-        self._last = ladder.sites[keep]
+        pairs = self._listed(spacing) or self._sampled(chosen, spacing)
+        alive = np.flatnonzero(residual.instance.near_existing[pairs.sites] >= threshold)
+        graph = pairs.at(spacing, residual.clock)
+        keep = np.isin(pairs.sites, chosen)
+        keep[undominated_vertices(graph, residual.rules(pairs.sites), alive, residual.clock)] = True
+        self._last = pairs.sites[keep]
         self._scale = min(1.0, _GROWTH * self._scale)
-        return ladder.within(keep)
+        return pairs.within(keep)
 
-    def nudged(self, chosen: Ints, threshold: float) -> Ints | None:
+    def pushed_apart(self, chosen: Ints, threshold: float) -> Ints | None:
         """None unless the points are dense, and no row tells a site from the one beside it."""
         instance = self._residual.instance
-        dense = instance.n >= NUDGED_SITES_PER_CHOICE * instance.p
-        if (
-            not DISC_PACKING.accepts()
-            or self._chart is None
-            or not dense
-            or len(instance.rows)
-            or len(chosen) < 2
-        ):
+        dense = instance.n >= DISC_SITES_PER_CHOICE * instance.p
+        suits = dense and len(chosen) > 1 and not len(instance.rows)
+        if self._chart is None or not (suits and DISC_PACKING.accepts()):
             return None
         allowed = instance.near_existing >= threshold
-        return nudged(self._chart, self._tree, chosen, allowed, self._residual.clock)
+        return pushed_apart(self._chart, self._tree, chosen, allowed, self._residual.clock)
 
-    def _listed(self, spacing: float) -> Ladder | None:
+    def _listed(self, spacing: float) -> ThresholdGraph | None:
         instance = self._residual.instance
         if self._listable and (self._whole is None or self._whole.top < spacing):
             scale = self._scale if self._chart else 1.0  # only a tree makes a refusal cheap
             most = max(_WHOLE * scale * SAMPLED_CONFLICTS, UNSAMPLED_DEGREE * instance.n)
             most = min(most, limits.LISTED_CONFLICTS / _WHOLE)
-            self._whole = self._ladder(np.arange(instance.n), spacing, most)
+            self._whole = self._pairs(np.arange(instance.n), spacing, most)
             self._listable = self._whole is not None or (
                 scale < 1 and instance.n <= limits.BITSET_SITES
             )
         return self._whole
 
-    def _sampled(self, chosen: Ints, spacing: float) -> Ladder:
-        """Half are new, and the rest have stood the test of dominance before."""
+    def _sampled(self, chosen: Ints, spacing: float) -> ThresholdGraph:
+        """Half are new, and the rest were undominated in the last sample."""
         p = self._residual.instance.p
         size = int((self._scale * SAMPLED_CONFLICTS * p / _NEIGHBOURS) ** 0.5)
         size = max(size, _FEWEST_PER_CHOICE * p)
@@ -89,15 +84,13 @@ class Pools:
             old = self._residual.rng.permutation(self._last)[: size // 2]
             new = self._around(chosen, spacing, size - len(old))
             most = limits.LISTED_CONFLICTS if size else np.inf
-            if ladder := self._ladder(np.unique(np.concatenate([chosen, old, new])), spacing, most):
-                return ladder
+            if pairs := self._pairs(np.unique(np.concatenate([chosen, old, new])), spacing, most):
+                return pairs
             size //= 2
 
-    def _ladder(self, sites: Ints, spacing: float, most: float) -> Ladder | None:
-        residual = self._residual
-        return ladder_of(
-            residual.instance.distances, sites, _HEADROOM * spacing, most, residual.clock
-        )
+    def _pairs(self, sites: Ints, spacing: float, most: float) -> ThresholdGraph | None:
+        distances, clock = self._residual.instance.distances, self._residual.clock
+        return threshold_graph(distances, sites, _HEADROOM * spacing, most, clock)
 
     def _around(self, chosen: Ints, spacing: float, count: int) -> Ints:
         """The sites nearest to random spots at every scale around the chosen ones.

@@ -12,7 +12,7 @@ from farflung.core.kernels.rules import FREE, IN, OUT, States
 from farflung.core.subproblem import Subproblem
 from farflung.core.term import Term
 from farflung.core.tolerances import PRICE_ERROR
-from farflung.heuristics.tabu.search import NUDGE, improve
+from farflung.heuristics.tabu.search import BRIEF, improve
 from farflung.models.linear import LinearModel
 from farflung.models.separation import goal_model, with_separation, with_term
 from farflung.solvers.mip.highs import Runner
@@ -112,7 +112,7 @@ class Assembly:
         if outcome.values is not None and not sub.search.proved:
             # The relaxation's favourites are often a few swaps from the optimum.
             x = outcome.values[: len(state)]
-            improve(sub, largest(x, min(round(x.sum()), sub.instance.most)), NUDGE)
+            improve(sub, largest(x, min(round(x.sum()), sub.instance.most)), BRIEF)
         return state
 
     def fix(self, state: States) -> None:

@@ -23,7 +23,7 @@ from farflung.solvers.mip.clique_cuts import with_chains
 from farflung.solvers.mip.service import ServicePiece
 from farflung.solvers.mip.single import prove_mip
 from farflung.solvers.mip.tangents import Centre, Outer
-from farflung.solvers.packing.dominance import without_dominated
+from farflung.solvers.packing.search import without_dominated
 from farflung.terms.service import Service
 from farflung.terms.spreads import first_spread, spreads_in
 

@@ -11,18 +11,18 @@ from farflung.core.tolerances import PROOF_TOLERANCE
 from farflung.graphs.clique_bound import CliqueBound
 from farflung.graphs.sparse import Graph, components, induced, size_of
 from farflung.graphs.sparse_reduction import reduced
-from farflung.heuristics.sparse_search import LEG, anneal
+from farflung.heuristics.sparse_search import MERGE_SWEEPS, anneal
 from farflung.solvers.integrality import Integrality
-from farflung.solvers.packing.independent_set import Packing
+from farflung.solvers.packing.independent_set import NodePacking
 from farflung.solvers.scheduler import Prove, drain
 
 _CHECK_WORK = 2000  # conflicts visited in the time that checking one chosen site takes
 
 
-class Remainder:
+class ReducedGraph:
     """No conflict joins two components, so their best sets and their bounds add up."""
 
-    def __init__(self, packing: Packing, sites: Ints, graph: Graph) -> None:
+    def __init__(self, packing: NodePacking, sites: Ints, graph: Graph) -> None:
         self._packing = packing
         self._rng = packing.sub.search.rng
         taken, left = reduced(graph, packing.weights[sites])
@@ -35,8 +35,8 @@ class Remainder:
         self._cliques = CliqueBound(induced(graph, left), self._weights)
         heed_clock()
         self._component = components(self.graph)
-        self._ceilings = self._sums(self._weights)
-        self._done = np.zeros(len(self._ceilings), dtype=bool)
+        self._bounds = self._sums(self._weights)
+        self._done = np.zeros(len(self._bounds), dtype=bool)
 
     @property
     def graph(self) -> Graph:
@@ -55,8 +55,8 @@ class Remainder:
         return float(self._packing.weights[np.sort(self.selection)].sum())
 
     def search(self, sweeps: int) -> None:
-        """Each offer is checked whole, so where most is settled, gains are saved up."""
-        saved_up = 1 + _CHECK_WORK * len(self._settled) // (LEG * size_of(self.graph))
+        """Each offer is checked whole, so where most sites are fixed, only some are made."""
+        saved_up = 1 + _CHECK_WORK * len(self._settled) // (MERGE_SWEEPS * size_of(self.graph))
         graph, weights, shares = self.graph, self._weights, self._cliques.shares
         gains = anneal(graph, weights, self._chosen, sweeps, self._rng, shares)
         for number, best in enumerate(gains):
@@ -71,8 +71,8 @@ class Remainder:
             if self._packing.sub.search.proved or not self._slack().any():
                 return
             self._cliques.improve(self._rng)
-            found = self._cliques.by_group(self._component, len(self._ceilings))
-            self._ceilings = np.minimum(self._ceilings, found)
+            found = self._cliques.by_group(self._component, len(self._bounds))
+            self._bounds = np.minimum(self._bounds, found)
             self._limit()
 
     def solve_up_to(self, most: float, prove: Prove) -> None:
@@ -92,10 +92,10 @@ class Remainder:
         self._packing.offer(self.selection)
         self._limit()
 
-    def retire(self) -> None:
-        """Settle the components that have nothing more to give."""
+    def fix_solved(self) -> None:
+        """Fix the components whose gap is closed."""
         slack = self._slack()
-        done = self._done | (slack <= PROOF_TOLERANCE / 100 * self._ceilings)
+        done = self._done | (slack <= PROOF_TOLERANCE / 100 * self._bounds)
         if not done.any():
             return
         leaving = done[self._component]
@@ -106,7 +106,7 @@ class Remainder:
         self._weights = self._weights[keep]
         self._chosen = self._chosen[keep]
         self._component = (np.cumsum(~done) - 1)[self._component[keep]]
-        self._ceilings = self._ceilings[~done]
+        self._bounds = self._bounds[~done]
         self._done = self._done[~done]
         self._cliques.restrict(keep)
 
@@ -121,14 +121,14 @@ class Remainder:
             if part.best is not None:
                 self._chosen[members] = np.isin(np.arange(len(members)), part.best)
                 self._done[number] = part.proved
-                self._ceilings[number] = min(self._ceilings[number], part.bound)
+                self._bounds[number] = min(self._bounds[number], part.bound)
 
     def _sums(self, amounts: Floats) -> Floats:
         return np.bincount(self._component, amounts).astype(float)
 
     def _slack(self) -> Floats:
-        """What each component may still gain."""
-        slack = np.maximum(self._ceilings - self._sums(self._weights * self._chosen), 0)
+        """Each component's absolute gap."""
+        slack = np.maximum(self._bounds - self._sums(self._weights * self._chosen), 0)
         return self._integrality.at_most(slack)
 
     def _limit(self) -> None:

@@ -1,4 +1,4 @@
-"""A thinning problem as a heaviest independent set, and the way back to its search."""
+"""The relaxation of a thinning problem to a maximum-weight independent set."""
 
 from functools import cached_property
 
@@ -13,11 +13,11 @@ from farflung.core.tolerances import PROOF_TOLERANCE
 from farflung.heuristics.sparse_greedy import Greedy
 
 
-class Packing:
+class NodePacking:
     """The required sites, and any set of ``useful`` ones without a conflict.
 
     That drops the count and every other row, so its bounds hold for the search. Its selections
-    may break those rules, and are then mended. Sites are numbered as in ``sub``.
+    may break those rules, and are then repaired. Sites are numbered as in ``sub``.
     """
 
     def __init__(self, sub: Subproblem) -> None:

@@ -1,4 +1,4 @@
-"""Branch and bound for sites without conflicts that obey rows and reach a total worth.
+"""Branch and bound for set packing with side constraints and a linear profit.
 
 The count is two of the rows, so one tree serves a whole range of counts.
 """
@@ -8,77 +8,73 @@ from typing import NamedTuple
 import numpy as np
 
 from farflung.core.arrays import Floats
-from farflung.core.kernels.bits import Bits, after, drop, holds, intersect, put, shared, subtract
+from farflung.core.kernels.bits import Bits, after, shared, subtract
 from farflung.core.kernels.jit import kernel, step
-from farflung.core.kernels.rules import FREE, IN, OUT, Rules, States, count_states, take_clique
+from farflung.core.kernels.rules import (
+    FREE,
+    IN,
+    OUT,
+    Rules,
+    States,
+    cliques_fit,
+    collect,
+    count_states,
+    exclude_others,
+)
 from farflung.core.kernels.stack import Stack, branch, hand_over
 from farflung.core.tolerances import ROUNDING
 from farflung.graphs.dense import drop_dominated
 from farflung.solvers.packing.lagrangian import (
+    Dual,
     Memo,
-    Priced,
-    Shadow,
-    add_cliques,
-    fit_prices,
-    follow,
+    Primal,
+    coordinate_descent,
+    dual_bound,
     load_cliques,
     load_rows,
     memo_of,
-    new_priced,
-    new_shadow,
-    priced_bound,
+    new_dual,
+    new_primal,
+    proximal_step,
     save,
-    set_stakes,
+    separate_cliques,
+    set_scales,
 )
 
-_PULL = 4.0  # how far a gain as large as the typical stake moves x in one step
+_STEP_SIZE = 4.0  # how far a reduced cost of the typical scale moves x in one step
 _PASSES, _STEPS = 2, 16  # searches for cliques in one visit to a node, and steps of x before each
 _PROGRESS = 0.45  # the share of the remaining gap that a visit must close to earn another
 _NEARLY_WHOLE = 0.01
 
 
 class Packing(NamedTuple):
-    """The rules hold the conflicts, and ``-worth`` as their last row for dominance to respect."""
+    """The rules hold the conflicts, and ``-profit`` as their last row for dominance to respect."""
 
-    worth: Floats
+    profit: Floats
     constant: float  # added to the bounds on the stack
     fewest: int
     extra: int  # how many more may be chosen
-    rounds_off: bool  # whether the shadow selection is tried as an answer
+    rounds: bool  # whether x is rounded, as a primal heuristic
 
 
 @step
 def _clear_conflicts(graph: Bits, state: States, alive: Bits) -> bool:
     """Put out the chosen sites' neighbours, and leave the free ones in ``alive``."""
-    subtract(alive, alive)
-    for site in range(len(state)):
-        if state[site] == IN:
-            put(alive, site)
+    collect(state, IN, alive)
     for site in range(len(graph)):
         if state[site] == IN and shared(graph[site], alive) > 1:
             return False
-    for site in range(len(state)):
-        if state[site] == FREE:
-            put(alive, site)
-    for site in range(len(state)):
+    collect(state, FREE, alive)
+    for site in range(len(graph)):
         if state[site] == IN:
-            drop(alive, site)
-            if len(graph):
-                subtract(alive, graph[site])
-    _put_out_others(state, alive)
+            subtract(alive, graph[site])
+    exclude_others(state, alive)
     return True
 
 
 @step
-def _put_out_others(state: States, alive: Bits) -> None:
-    for site in range(len(state)):
-        if state[site] == FREE and not holds(alive, site):
-            state[site] = OUT
-
-
-@step
 def _fix_by_rows(rules: Rules, state: States) -> int:
-    """Fix each site whose other value overfills a row at its lightest. Returns how many, or -1."""
+    """Fix sites by each row's least activity. Returns how many, or -1 if one is infeasible."""
     fixed = 0
     for row in range(len(rules.limit)):
         room = rules.limit[row]
@@ -133,7 +129,7 @@ def _fix_by_count(
 
 @step
 def _fix_by_counts(packing: Packing, rules: Rules, state: States, need: float) -> int:
-    """The same until some row fixes a site. The last is the worth, which must reach ``need``."""
+    """The same until some row fixes a site. The last is the profit, which must reach ``need``."""
     fewest, free = count_states(state, packing.fewest)
     most = fewest + packing.extra
     for row in range(len(rules.limit)):
@@ -145,21 +141,11 @@ def _fix_by_counts(packing: Packing, rules: Rules, state: States, need: float) -
 
 
 @step
-def _enough_cliques(rules: Rules, state: States, alive: Bits, fewest: int) -> bool:
-    """A clique gives one site at most, so a cover needs as many as are still to be chosen."""
-    left = count_states(state, fewest)[0]
-    intersect(rules.uncovered, alive, alive)
-    for _ in range(left - 1):
-        take_clique(rules.conflicts, rules.uncovered, rules.clique)
-    return left <= 0 or after(rules.uncovered, -1) >= 0
-
-
-@step
 def _reduce(
-    packing: Packing, rules: Rules, state: States, shadow: Shadow, need: float
+    packing: Packing, rules: Rules, state: States, primal: Primal, need: float
 ) -> tuple[bool, int]:
     """Fix what conflicts, rows and dominance allow. Returns if the node lives, and the work."""
-    graph, alive = rules.conflicts, shadow.alive
+    graph, alive = rules.conflicts, primal.alive
     work = 0
     while _clear_conflicts(graph, state, alive):
         work += 8 * len(state) + 6 * len(rules.row_site)
@@ -173,84 +159,84 @@ def _reduce(
         if not len(graph):
             return True, work
         work += shared(alive, alive) * (20 + 6 * len(alive))
-        if not drop_dominated(graph, rules, alive, shadow.joinable):
-            return _enough_cliques(rules, state, alive, packing.fewest), work
-        _put_out_others(state, alive)
+        if not drop_dominated(graph, rules, alive, primal.joinable):
+            return cliques_fit(rules, state, count_states(state, packing.fewest)[0]), work
+        exclude_others(state, alive)
     return False, work
 
 
 @step
 def _relax(
-    worth: Floats,
+    profit: Floats,
     graph: Bits,
     state: States,
     memo: Memo,
-    priced: Priced,
-    shadow: Shadow,
+    dual: Dual,
+    primal: Primal,
     need: float,
 ) -> tuple[float, int]:
-    """Improve the prices. Returns the bound, which ``shadow.gain`` goes with, and the work."""
-    rate = _PULL / set_stakes(worth, state, memo, priced, shadow)
-    load_cliques(graph, memo, priced, shadow)
-    bound = priced_bound(worth, state, priced, priced.size[0], shadow.gain)
-    work = 10 * len(state) + (10 + len(shadow.alive)) * priced.start[priced.size[0]]
+    """Improve the multipliers. Returns the bound that ``primal.reduced`` is for, and the work."""
+    rate = _STEP_SIZE / set_scales(profit, state, memo, dual, primal)
+    load_cliques(graph, memo, dual, primal)
+    bound = dual_bound(profit, state, dual, dual.size[0], primal.reduced)
+    work = 10 * len(state) + (10 + len(primal.alive)) * dual.start[dual.size[0]]
     for site in range(len(state)):
         free = state[site] == FREE
         memo.x[site] = memo.x[site] if free else 0.0
-        shadow.pull[site] = memo.x[site] + rate * shadow.gain[site] if free else 0.0
+        primal.unclipped[site] = memo.x[site] + rate * primal.reduced[site] if free else 0.0
     for _ in range(_PASSES):
         for _ in range(_STEPS if bound >= need else 0):
-            work += fit_prices(priced, shadow.pull, rate) + len(state) // 2
-            follow(memo.x, shadow.pull)
-        bound = priced_bound(worth, state, priced, priced.size[0], shadow.gain)
-        work += 3 * len(state) + 2 * priced.start[priced.size[0]]
+            work += coordinate_descent(dual, primal.unclipped, rate) + len(state) // 2
+            proximal_step(memo.x, primal.unclipped)
+        bound = dual_bound(profit, state, dual, dual.size[0], primal.reduced)
+        work += 3 * len(state) + 2 * dual.start[dual.size[0]]
         if bound < need:
             return bound, work
         if len(graph):
-            work += add_cliques(graph, memo.x, priced, shadow)
-            work += fit_prices(priced, shadow.pull, rate)
-    save(priced, memo)
-    return priced_bound(worth, state, priced, priced.size[0], shadow.gain), work
+            work += separate_cliques(graph, memo.x, dual, primal)
+            work += coordinate_descent(dual, primal.unclipped, rate)
+    save(dual, memo)
+    return dual_bound(profit, state, dual, dual.size[0], primal.reduced), work
 
 
 @step
-def _fix_by_gains(state: States, gain: Floats, slack: float) -> None:
-    """The bound takes just the sites that gain, so the other choice for one costs it that gain."""
+def _fix_by_reduced_costs(state: States, reduced: Floats, slack: float) -> None:
+    """Forcing a site against the sign of its reduced cost lowers the bound by that cost."""
     for site in range(len(state)):
-        if state[site] == FREE and abs(gain[site]) > slack:
-            state[site] = IN if gain[site] > 0 else OUT
+        if state[site] == FREE and abs(reduced[site]) > slack:
+            state[site] = IN if reduced[site] > 0 else OUT
 
 
 @step
-def _round_off(
-    worth: Floats, rules: Rules, state: States, x: Floats, found: States, spare: Bits
+def _round(
+    profit: Floats, rules: Rules, state: States, x: Floats, found: States, spare: Bits
 ) -> float:
-    """Choose the sites that ``x`` mostly holds. Returns their worth; -inf if a rule is broken."""
+    """Round ``x`` to the nearest selection. Returns its profit; -inf if a rule is broken."""
     total = 0.0
     for site in range(len(state)):
         chosen = state[site] == IN or (state[site] == FREE and x[site] > 0.5)
         found[site] = IN if chosen else OUT
-        total += worth[site] * chosen
+        total += profit[site] * chosen
     fits = _clear_conflicts(rules.conflicts, found, spare) and _fix_by_rows(rules, found) == 0
     return total if fits else -np.inf
 
 
 @step
-def _site_to_branch_on(graph: Bits, state: States, x: Floats, stake: Floats) -> int:
+def _site_to_branch_on(graph: Bits, state: States, x: Floats, scale: Floats) -> int:
     """The free site whose two branches both take most from ``x``, or -1."""
     best, most = -1, -np.inf
     for site in range(len(state)):
         if state[site] != FREE:
             continue
-        score = 1e-9 * x[site] * stake[site]  # decides only where x is whole
+        score = 1e-9 * x[site] * scale[site]  # decides only where x is whole
         if _NEARLY_WHOLE < x[site] < 1 - _NEARLY_WHOLE:
-            rivals = stake[site]
+            neighbours = scale[site]
             other = after(graph[site], -1) if len(graph) else -1
             while other >= 0:
                 if state[other] == FREE:
-                    rivals += x[other] * stake[other]
+                    neighbours += x[other] * scale[other]
                 other = after(graph[site], other)
-            score += x[site] * (1 - x[site]) * rivals
+            score += x[site] * (1 - x[site]) * neighbours
         if best < 0 or score > most:
             best, most = site, score
     return best
@@ -258,41 +244,41 @@ def _site_to_branch_on(graph: Bits, state: States, x: Floats, stake: Floats) -> 
 
 @kernel
 def explore(packing: Packing, rules: Rules, stack: Stack, need: float, budget: int) -> bool:
-    """Look for selections worth at least ``need``. It pauses when the stack is full."""
-    n = len(packing.worth)
-    priced = new_priced(rules, n, stack.memo.shape[1])
-    shadow = new_shadow(n)
+    """Look for a profit of at least ``need``. It pauses when the stack is full."""
+    n = len(packing.profit)
+    dual = new_dual(rules, n, stack.memo.shape[1])
+    primal = new_primal(n)
     while 0 < stack.size[0] < len(stack.state) and budget > 0:
         top = stack.size[0] - 1
         state = stack.state[top]
         memo = memo_of(stack.memo[top], n, len(rules.limit))
         before = stack.bound[top]
-        lives = before >= need + packing.constant
+        is_open = before >= need + packing.constant
         bound = -np.inf
-        if lives:
-            lives, work = _reduce(packing, rules, state, shadow, need)
+        if is_open:
+            is_open, work = _reduce(packing, rules, state, primal, need)
             budget -= work
-        if lives:
-            load_rows(rules, state, memo, priced)
-            bound, work = _relax(packing.worth, rules.conflicts, state, memo, priced, shadow, need)
+        if is_open:
+            load_rows(rules, state, memo, dual)
+            bound, work = _relax(packing.profit, rules.conflicts, state, memo, dual, primal, need)
             budget -= work
-        if not lives or bound < need:
+        if not is_open or bound < need:
             stack.size[0] -= 1
             continue
-        if after(shadow.alive, -1) < 0:
+        if after(primal.alive, -1) < 0:
             hand_over(stack)
             return True
         stack.bound[top] = min(before, bound + packing.constant)
-        _fix_by_gains(state, shadow.gain, bound - need)
-        memo.visits_owed[0] -= 1
+        _fix_by_reduced_costs(state, primal.reduced, bound - need)
+        memo.visits_left[0] -= 1
         closing_in = before - stack.bound[top] > _PROGRESS * (bound - need)
-        if closing_in or memo.visits_owed[0] > 0:
+        if closing_in or memo.visits_left[0] > 0:
             continue
-        site = _site_to_branch_on(rules.conflicts, state, memo.x, shadow.stake)
+        site = _site_to_branch_on(rules.conflicts, state, memo.x, primal.scale)
         if site < 0:
             continue
-        answered = packing.rounds_off and (
-            _round_off(packing.worth, rules, state, memo.x, stack.found, shadow.joinable) >= need
+        answered = packing.rounds and (
+            _round(packing.profit, rules, state, memo.x, stack.found, primal.joinable) >= need
         )
         branch(stack, site, np.inf)
         budget -= 40 * n + 3 * len(rules.row_site)

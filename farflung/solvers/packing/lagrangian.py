@@ -1,9 +1,9 @@
-"""A weighted clique cover with prices on the rows, as a bound on a total over the chosen sites.
+"""The Lagrangian bound for set packing, with the rows and clique inequalities dualised.
 
-Each clique of conflicts and each row has a price, and a site's worth is split among those that it
-is in. Any prices that are not negative give a bound, so only ``priced_bound`` has to be right. The
-rest moves them towards the dual of the linear relaxation, by the proximal point method: a shadow
-selection ``x`` follows the sites' gains, and each price in turn is set so that ``x`` fits its row.
+Any multipliers that are not negative give a bound, so only ``dual_bound`` has to be right. The rest
+moves them towards the dual optimum of the linear relaxation, by the proximal point method: a
+fractional ``x`` follows the reduced costs, and each multiplier in turn is set so that ``x``
+satisfies its row.
 """
 
 from typing import NamedTuple
@@ -19,26 +19,29 @@ from farflung.core.tolerances import ROUNDING
 
 _KEPT = 16, 48  # numbers for each site in which a node hands its cliques on: at least and at most
 _CONFLICTS_PER_KEPT = 8
-_CAREFUL_PICKS = 6  # members of a clique that are picked by merit; the rest come in order
-_CROWDED = 1.02  # the load of x from which a clique is worth a price
-_TRACE = 0.02  # of x, below which a site hardly counts as chosen
-_THIN_TRACE = 0.2  # the same beside a typical share, for an x that is spread thin
+_GREEDY_PICKS = 6  # members of a clique that are picked by their x; the rest come in order
+_VIOLATED = 1.02  # the activity from which a clique inequality is added
+_SUPPORT = 0.02  # of x, below which a site hardly counts as chosen
+_THIN_SUPPORT = 0.2  # the same beside a typical share, for an x that is spread thin
 _MANY_SEEDS = 30  # members of a clique from which none of them need seed another
-_LEAST_STAKE = 0.003  # of a site's worth; with none, prices that cancel the worths would freeze
-_SETTLED, _CLOSE = 1e-13, 0.1  # misses of a row, in typical values: to leave alone, and to stop at
-_MOST_ATTEMPTS = 14  # to find one price
+_LEAST_SCALE = 0.003  # of a site's profit; with none, multipliers that cancel it would freeze
+_SETTLED, _CLOSE = (
+    1e-13,
+    0.1,
+)  # residuals of a row, in typical values: to leave alone, and to stop at
+_MOST_ATTEMPTS = 14  # to find one multiplier
 
 
 class Memo(NamedTuple):
     """What a node hands to its children."""
 
-    visits_owed: Floats  # one number: how often it is tightened, however little that gains
+    visits_left: Floats  # one number: rounds of bounding before it may branch
     x: Floats
-    row_price: Floats
-    cliques: Floats  # the price, the size and the members of each; then a zero
+    row_multiplier: Floats
+    cliques: Floats  # the multiplier, the size and the members of each; then a zero
 
 
-class Priced(NamedTuple):
+class Dual(NamedTuple):
     """The rules' rows and then the cliques, as ``value @ x <= room`` on a node's free sites."""
 
     size: Ints  # one number
@@ -46,19 +49,19 @@ class Priced(NamedTuple):
     site: NDArray[np.uint32]
     value: Floats
     room: Floats
-    price: Floats
+    multiplier: Floats
     typical: Floats  # the root mean square of a row's values
     key: Ints  # a hash of a clique's members
     row_of_key: Ints
 
 
-class Shadow(NamedTuple):
-    """The free sites, and what the prices make of them."""
+class Primal(NamedTuple):
+    """The free sites, and their reduced costs."""
 
     alive: Bits
-    gain: Floats  # a site's worth less its tolls
-    stake: Floats  # the size of its worth less the tolls of the rules alone
-    pull: Floats  # x plus a multiple of the gain; clipped to [0, 1], it is the next x
+    reduced: Floats  # a site's profit less its Lagrangian penalties
+    scale: Floats  # the size of its reduced cost without the cliques
+    unclipped: Floats  # x plus a multiple of the reduced cost; clipped to [0, 1], it is the next x
     support: Bits
     seeds: Bits
     joinable: Bits
@@ -72,17 +75,17 @@ def memo_size(n: int, rows: int, graph: Bits) -> int:
 
 @layout
 def memo_of(numbers: Floats, n: int, rows: int) -> Memo:
-    prices = 1 + n
+    split = 1 + n
     return Memo(
-        numbers[:1], numbers[1:prices], numbers[prices : prices + rows], numbers[prices + rows :]
+        numbers[:1], numbers[1:split], numbers[split : split + rows], numbers[split + rows :]
     )
 
 
 @layout
-def new_priced(rules: Rules, n: int, memo_size: int) -> Priced:
+def new_dual(rules: Rules, n: int, memo_size: int) -> Dual:
     rows = len(rules.limit) + 4 * n
     entries = len(rules.row_site) + 2 * memo_size
-    return Priced(
+    return Dual(
         np.zeros(1, np.int64),
         np.zeros(rows + 1, np.int64),
         np.zeros(entries, np.uint32),
@@ -96,9 +99,9 @@ def new_priced(rules: Rules, n: int, memo_size: int) -> Priced:
 
 
 @layout
-def new_shadow(n: int) -> Shadow:
+def new_primal(n: int) -> Primal:
     words = (n + 63) // 64
-    return Shadow(
+    return Primal(
         np.zeros(words, np.uint64),
         np.zeros(n),
         np.zeros(n),
@@ -110,7 +113,7 @@ def new_shadow(n: int) -> Shadow:
 
 
 @step
-def load_rows(rules: Rules, state: States, memo: Memo, priced: Priced) -> None:
+def load_rows(rules: Rules, state: States, memo: Memo, dual: Dual) -> None:
     """Begin with the rules' rows. One that the free sites cannot break is left empty."""
     end = 0
     for row in range(len(rules.limit)):
@@ -122,32 +125,34 @@ def load_rows(rules: Rules, state: States, memo: Memo, priced: Priced) -> None:
             if state[site] == IN:
                 room -= value
             elif state[site] == FREE:
-                priced.site[end], priced.value[end] = site, value
+                dual.site[end], dual.value[end] = site, value
                 heaviest += max(value, 0.0)
                 squares += value * value
                 end += 1
         binds = heaviest > room and squares > 0
-        priced.room[row] = room
-        priced.price[row] = memo.row_price[row] if binds else 0.0
-        priced.typical[row] = np.sqrt(squares / (end - first)) if binds else 1.0
-        priced.key[row] = -1
+        dual.room[row] = room
+        dual.multiplier[row] = memo.row_multiplier[row] if binds else 0.0
+        dual.typical[row] = np.sqrt(squares / (end - first)) if binds else 1.0
+        dual.key[row] = -1
         end = end if binds else first
-        priced.start[row + 1] = end
-    priced.size[0] = len(rules.limit)
+        dual.start[row + 1] = end
+    dual.size[0] = len(rules.limit)
 
 
 @step
-def _grow(graph: Bits, pull: Floats, joinable: Bits, members: NDArray[np.uint32], end: int) -> int:
+def _grow(
+    graph: Bits, unclipped: Floats, joinable: Bits, members: NDArray[np.uint32], end: int
+) -> int:
     """Add ``joinable`` sites to the clique that ends at ``end``, and return its new end."""
-    careful_until = end + _CAREFUL_PICKS
+    greedy_until = end + _GREEDY_PICKS
     best = after(joinable, -1)
     while best >= 0:
-        for word in range(len(joinable) if end < careful_until else 0):
+        for word in range(len(joinable) if end < greedy_until else 0):
             rest = joinable[word]
             while rest:
                 site = 64 * word + lowest(rest)
                 rest &= rest - np.uint64(1)
-                if pull[site] > pull[best]:
+                if unclipped[site] > unclipped[best]:
                     best = site
         members[end] = best
         end += 1
@@ -158,196 +163,196 @@ def _grow(graph: Bits, pull: Floats, joinable: Bits, members: NDArray[np.uint32]
 
 
 @step
-def _close_clique(graph: Bits, priced: Priced, shadow: Shadow, end: int, price: float) -> int:
+def _close_clique(graph: Bits, dual: Dual, primal: Primal, end: int, multiplier: float) -> int:
     """Make the members written up to ``end`` a maximal clique and list it once. Returns its end."""
-    row = priced.size[0]
-    first = priced.start[row]
-    joinable = shadow.joinable
-    intersect(joinable, shadow.alive, shadow.alive)
+    row = dual.size[0]
+    first = dual.start[row]
+    joinable = primal.joinable
+    intersect(joinable, primal.alive, primal.alive)
     for at in range(first, end):
-        member = int(np.int64(priced.site[at]))
+        member = int(np.int64(dual.site[at]))
         intersect(joinable, joinable, graph[member])
         drop(joinable, member)
-    end = _grow(graph, shadow.pull, joinable, priced.site, end)
+    end = _grow(graph, primal.unclipped, joinable, dual.site, end)
     key = 0
     for at in range(first, end):
-        mixed = (int(np.int64(priced.site[at])) + 1) * 2654435761 & 0x7FFFFFFF
+        mixed = (int(np.int64(dual.site[at])) + 1) * 2654435761 & 0x7FFFFFFF
         key += mixed * mixed >> 24
-        priced.value[at] = 1.0
-    slot = key % len(priced.row_of_key)
-    twin = priced.row_of_key[slot]
-    if twin < row and priced.key[twin] == key:
-        priced.price[twin] += price
+        dual.value[at] = 1.0
+    slot = key % len(dual.row_of_key)
+    twin = dual.row_of_key[slot]
+    if twin < row and dual.key[twin] == key:
+        dual.multiplier[twin] += multiplier
     elif end - first > 1:
-        priced.row_of_key[slot], priced.key[row] = row, key
-        priced.room[row] = priced.typical[row] = 1.0
-        priced.price[row] = price
-        priced.start[row + 1] = end
-        priced.size[0] += 1
+        dual.row_of_key[slot], dual.key[row] = row, key
+        dual.room[row] = dual.typical[row] = 1.0
+        dual.multiplier[row] = multiplier
+        dual.start[row + 1] = end
+        dual.size[0] += 1
     return end
 
 
 @step
-def _has_space(priced: Priced, n: int) -> bool:
-    row = priced.size[0]
-    return bool(row < len(priced.room) and priced.start[row] + n <= len(priced.site))
+def _has_space(dual: Dual, n: int) -> bool:
+    row = dual.size[0]
+    return bool(row < len(dual.room) and dual.start[row] + n <= len(dual.site))
 
 
 @step
-def load_cliques(graph: Bits, memo: Memo, priced: Priced, shadow: Shadow) -> None:
+def load_cliques(graph: Bits, memo: Memo, dual: Dual, primal: Primal) -> None:
     """Take over the parent's cliques. Having lost members, they may now admit others."""
     at = 0
-    while memo.cliques[at] > 0 and _has_space(priced, len(graph)):
-        price, size = memo.cliques[at], int(memo.cliques[at + 1])
-        first = end = priced.start[priced.size[0]]
+    while memo.cliques[at] > 0 and _has_space(dual, len(graph)):
+        multiplier, size = memo.cliques[at], int(memo.cliques[at + 1])
+        first = end = dual.start[dual.size[0]]
         for place in range(at + 2, at + 2 + size):
             site = int(memo.cliques[place])
-            if holds(shadow.alive, site):
-                priced.site[end] = site
+            if holds(primal.alive, site):
+                dual.site[end] = site
                 end += 1
         if end > first:
-            _close_clique(graph, priced, shadow, end, price)
+            _close_clique(graph, dual, primal, end, multiplier)
         at += 2 + size
 
 
 @step
-def save(priced: Priced, memo: Memo) -> None:
-    """Keep the prices, and as many of the cliques that have one as fit."""
-    for row in range(len(memo.row_price)):
-        memo.row_price[row] = priced.price[row]
+def save(dual: Dual, memo: Memo) -> None:
+    """Keep the multipliers, and as many of the cliques that have one as fit."""
+    for row in range(len(memo.row_multiplier)):
+        memo.row_multiplier[row] = dual.multiplier[row]
     end = 0
-    for row in range(len(memo.row_price), priced.size[0]):
-        first = priced.start[row]
-        size = priced.start[row + 1] - first
-        if priced.price[row] > 0 and end + 2 + size < len(memo.cliques):
-            memo.cliques[end], memo.cliques[end + 1] = priced.price[row], size
+    for row in range(len(memo.row_multiplier), dual.size[0]):
+        first = dual.start[row]
+        size = dual.start[row + 1] - first
+        if dual.multiplier[row] > 0 and end + 2 + size < len(memo.cliques):
+            memo.cliques[end], memo.cliques[end + 1] = dual.multiplier[row], size
             for place in range(size):
-                memo.cliques[end + 2 + place] = priced.site[first + place]
+                memo.cliques[end + 2 + place] = dual.site[first + place]
             end += 2 + size
     memo.cliques[end] = 0.0
 
 
 @step
-def add_cliques(graph: Bits, x: Floats, priced: Priced, shadow: Shadow) -> int:
-    """Grow a clique from each site of ``x``, and list those that it crowds. Returns the work."""
-    support, seeds, joinable = shadow.support, shadow.seeds, shadow.joinable
-    intersect(support, shadow.alive, shadow.alive)
+def separate_cliques(graph: Bits, x: Floats, dual: Dual, primal: Primal) -> int:
+    """Grow a clique from each site of ``x``, and add those that it violates. Returns the work."""
+    support, seeds, joinable = primal.support, primal.seeds, primal.joinable
+    intersect(support, primal.alive, primal.alive)
     mass = squares = 0.0
     for share in x:
         mass += share
         squares += share * share
-    trace = min(_TRACE, _THIN_TRACE * squares / mass) if mass else _TRACE
+    least = min(_SUPPORT, _THIN_SUPPORT * squares / mass) if mass else _SUPPORT
     for site in range(len(graph)):
-        if x[site] < trace:
+        if x[site] < least:
             drop(support, site)
     intersect(seeds, support, support)
     members = 0
     seed = after(seeds, -1)
-    while seed >= 0 and _has_space(priced, len(graph)):
-        first = priced.start[priced.size[0]]
-        priced.site[first] = seed
+    while seed >= 0 and _has_space(dual, len(graph)):
+        first = dual.start[dual.size[0]]
+        dual.site[first] = seed
         intersect(joinable, support, graph[seed])
         drop(joinable, seed)
-        end = _grow(graph, x, joinable, priced.site, first + 1)
+        end = _grow(graph, x, joinable, dual.site, first + 1)
         load = 0.0
         for at in range(first, end):
-            load += x[priced.site[at]]
-        if load > _CROWDED or end - first > _MANY_SEEDS:
+            load += x[dual.site[at]]
+        if load > _VIOLATED or end - first > _MANY_SEEDS:
             for at in range(first, end):
-                drop(seeds, int(np.int64(priced.site[at])))
-        if load > _CROWDED:
-            end = _close_clique(graph, priced, shadow, end, 0.0)
+                drop(seeds, int(np.int64(dual.site[at])))
+        if load > _VIOLATED:
+            end = _close_clique(graph, dual, primal, end, 0.0)
         members += end - first
         seed = after(seeds, seed)
     return members * (30 + 3 * len(seeds))
 
 
 @step
-def priced_bound(worth: Floats, state: States, priced: Priced, rows: int, gain: Floats) -> float:
-    """A bound from the first ``rows`` prices, with each free site's gain under them.
+def dual_bound(profit: Floats, state: States, dual: Dual, rows: int, reduced: Floats) -> float:
+    """The bound from the first ``rows`` multipliers. Also sets the ``reduced`` costs.
 
-    A selection that fits a row loses nothing by being paid ``price × (room − value @ x)``. Its
-    total is then a constant plus its sites' gains. Every term is rounded up.
+    Adding ``multiplier × (room − value @ x)`` never lowers the profit of a selection that satisfies
+    the row. The sum is a constant plus its sites' reduced costs. Every term is rounded up.
     """
     bound = 0.0
     for site in range(len(state)):
-        gain[site] = worth[site] + ROUNDING * abs(worth[site])
+        reduced[site] = profit[site] + ROUNDING * abs(profit[site])
     for row in range(rows):
-        price = priced.price[row]
-        if price > 0:
-            bound += price * (priced.room[row] + ROUNDING * abs(priced.room[row]))
-            for at in range(priced.start[row], priced.start[row + 1]):
-                value = priced.value[at]
-                gain[priced.site[at]] -= price * (value - ROUNDING * abs(value))
+        multiplier = dual.multiplier[row]
+        if multiplier > 0:
+            bound += multiplier * (dual.room[row] + ROUNDING * abs(dual.room[row]))
+            for at in range(dual.start[row], dual.start[row + 1]):
+                value = dual.value[at]
+                reduced[dual.site[at]] -= multiplier * (value - ROUNDING * abs(value))
     for site in range(len(state)):
-        if state[site] == IN or (state[site] == FREE and not gain[site] <= 0):
-            bound += gain[site]
+        if state[site] == IN or (state[site] == FREE and not reduced[site] <= 0):
+            bound += reduced[site]
     return bound if np.isfinite(bound) else np.inf
 
 
 @step
-def set_stakes(worth: Floats, state: States, memo: Memo, priced: Priced, shadow: Shadow) -> float:
-    """Weigh the sites under the rules' prices, and return the stake of a typical one in ``x``."""
-    priced_bound(worth, state, priced, len(memo.row_price), shadow.gain)
+def set_scales(profit: Floats, state: States, memo: Memo, dual: Dual, primal: Primal) -> float:
+    """Set each free site's ``scale``, and return their mean under ``x``."""
+    dual_bound(profit, state, dual, len(memo.row_multiplier), primal.reduced)
     total = mass = 0.0
     for site in range(len(state)):
-        shadow.pull[site] = memo.x[site] if state[site] == FREE else 0.0
+        primal.unclipped[site] = memo.x[site] if state[site] == FREE else 0.0
         if state[site] == FREE:
-            shadow.stake[site] = abs(shadow.gain[site]) + _LEAST_STAKE * abs(worth[site])
-            total += (memo.x[site] + _TRACE) * shadow.stake[site]
-            mass += memo.x[site] + _TRACE
+            primal.scale[site] = abs(primal.reduced[site]) + _LEAST_SCALE * abs(profit[site])
+            total += (memo.x[site] + _SUPPORT) * primal.scale[site]
+            mass += memo.x[site] + _SUPPORT
     return total / mass if total > 0 else 1.0
 
 
 @step
-def _next_price(price: float, move: float, low: float, high: float) -> float:
-    """Make the move if it stays between two prices known to be too low and too high."""
-    tried = max(price + move, 0.0)
+def _safeguarded(multiplier: float, move: float, low: float, high: float) -> float:
+    """Make the move if it stays between two multipliers known to be too low and too high."""
+    tried = max(multiplier + move, 0.0)
     return tried if low < tried < high else (max(low, 0.0) + high) / 2
 
 
 @step
-def fit_prices(priced: Priced, pull: Floats, rate: float) -> int:
-    """Set each price in turn so that ``x`` about fills its row. Returns the work.
+def coordinate_descent(dual: Dual, unclipped: Floats, rate: float) -> int:
+    """Set each multiplier in turn so that its row is about tight at ``x``. Returns the work.
 
-    The load falls piecewise linearly with the price. Newton's steps are kept within a reach that
-    doubles, as they would go astray where it is flat.
+    The activity falls piecewise linearly with the multiplier. Newton's steps are kept within a
+    trust region that doubles, as they would go astray where it is flat.
     """
-    site, value = priced.site, priced.value
+    site, value = dual.site, dual.value
     work = 0
-    for row in range(priced.size[0]):
-        first, end = np.uint64(priced.start[row]), np.uint64(priced.start[row + 1])
-        price, typical = priced.price[row], priced.typical[row]
+    for row in range(dual.size[0]):
+        first, end = np.uint64(dual.start[row]), np.uint64(dual.start[row + 1])
+        multiplier, typical = dual.multiplier[row], dual.typical[row]
         low, high = -1.0, np.inf
         reach = 1 / (rate * typical)
         shift, allowed = 0.0, _SETTLED * typical
         for attempt in range(_MOST_ATTEMPTS if end > first else 0):
-            excess, slope = -priced.room[row], 0.0
+            excess, slope = -dual.room[row], 0.0
             for at in range(first, end):
-                moved = pull[site[at]] - shift * value[at]
-                pull[site[at]] = moved
+                moved = unclipped[site[at]] - shift * value[at]
+                unclipped[site[at]] = moved
                 x = min(max(moved, 0.0), 1.0)
                 excess += value[at] * x
                 slope += value[at] * value[at] * (x == moved)
-            work += 10 + 2 * (priced.start[row + 1] - priced.start[row])
-            priced.price[row] = price
-            if abs(excess) <= allowed or (excess < 0 and price == 0):
+            work += 10 + 2 * (dual.start[row + 1] - dual.start[row])
+            dual.multiplier[row] = multiplier
+            if abs(excess) <= allowed or (excess < 0 and multiplier == 0):
                 break
             if attempt == 0:
                 allowed += min(_CLOSE * typical, abs(excess) / 2)
-            low, high = (price, high) if excess > 0 else (low, price)
+            low, high = (multiplier, high) if excess > 0 else (low, multiplier)
             newton = excess / (rate * slope) if slope else excess * np.inf
             move = min(max(newton, -reach), reach)
-            price = _next_price(price, move, low, high)
-            shift = rate * (price - priced.price[row])
+            multiplier = _safeguarded(multiplier, move, low, high)
+            shift = rate * (multiplier - dual.multiplier[row])
             reach *= 2
     return work
 
 
 @step
-def follow(x: Floats, pull: Floats) -> None:
-    """Move ``x`` to where it is pulled. The gains stay, so the pull moves as far."""
+def proximal_step(x: Floats, unclipped: Floats) -> None:
+    """Move ``x`` to the clipped point. The reduced costs stay, so ``unclipped`` moves as far."""
     for site in range(len(x)):
-        target = min(max(pull[site], 0.0), 1.0)
-        pull[site] += target - x[site]
+        target = min(max(unclipped[site], 0.0), 1.0)
+        unclipped[site] += target - x[site]
         x[site] = target

@@ -11,7 +11,7 @@ from farflung.graphs.cells import cells_of
 from farflung.graphs.conflicts import Targets
 from farflung.graphs.sparse import Graph, size_of
 from farflung.heuristics.sparse_search import anneal
-from farflung.solvers.packing.independent_set import Packing
+from farflung.solvers.packing.independent_set import NodePacking
 
 _PER_CELL = 5  # sites that a sample takes from each cell
 _SWEEPS = 150  # on each sample
@@ -20,8 +20,8 @@ _DRAWING_WORK = 2000  # conflicts visited in the time that drawing one takes for
 _PATIENCE = 3  # samples without a gain
 
 
-def thin_crowded(packing: Packing, sites: Ints, *, tireless: bool) -> None:
-    """Search until the gains or the work run out, or if ``tireless`` until the time does."""
+def thin_by_sampling(packing: NodePacking, sites: Ints, *, until_limit: bool) -> None:
+    """Search until the gains or the work run out, or if ``until_limit`` until the time does."""
     sub, weights = packing.sub, packing.weights
     cell = cells_of(packing.conflicts, sites)
     heaviest = np.zeros(len(sites))
@@ -31,8 +31,8 @@ def thin_crowded(packing: Packing, sites: Ints, *, tireless: bool) -> None:
     targets = packing.conflicts.targets(sites)
     work, gained = 0, 0
     for turn in count():
-        tired = turn - gained >= _PATIENCE or work > limits.THINNING_WORK
-        if sub.search.proved or (tired and (packing.binding or not tireless)):
+        stalled = turn - gained >= _PATIENCE or work > limits.THINNING_WORK
+        if sub.search.proved or (stalled and (packing.binding or not until_limit)):
             return
         pool, graph = _sample(packing, targets, cell, chosen)
         best = np.isin(pool, chosen)
@@ -42,15 +42,15 @@ def thin_crowded(packing: Packing, sites: Ints, *, tireless: bool) -> None:
         work += (_SWEEPS + _LISTING_SWEEPS) * size_of(graph) + _DRAWING_WORK * len(sites)
 
 
-def _sample(packing: Packing, targets: Targets, cell: Ints, chosen: Ints) -> tuple[Ints, Graph]:
+def _sample(packing: NodePacking, targets: Targets, cell: Ints, chosen: Ints) -> tuple[Ints, Graph]:
     """The chosen sites, and from each cell a few that weigh much for what they would push out."""
     conflicts, search = packing.conflicts, packing.sub.search
     sites = targets.sites
-    crowd = np.zeros(len(sites))
-    for places in conflicts.struck(chosen, targets):
-        crowd += np.bincount(places, minlength=len(sites))
-    promise = packing.weights[sites] / (crowd + search.rng.uniform(0.01, 1.5, len(sites)))
-    order = np.argsort(-promise)
+    degree = np.zeros(len(sites))
+    for places in conflicts.neighbours_in(chosen, targets):
+        degree += np.bincount(places, minlength=len(sites))
+    score = packing.weights[sites] / (degree + search.rng.uniform(0.01, 1.5, len(sites)))
+    order = np.argsort(-score)
     search.clock.check()
     order = order[np.argsort(cell[order], kind="stable")]
     rank = np.arange(len(sites)) - np.searchsorted(cell[order], cell[order])

@@ -12,16 +12,17 @@ from farflung.core.limits import Limit
 from farflung.core.search import Search
 from farflung.core.subproblem import Subproblem
 from farflung.core.tolerances import LAST_PLACE, ROUNDING
+from farflung.graphs.dense import undominated
 from farflung.solvers.integrality import Integrality
 from farflung.solvers.native import honours
-from farflung.solvers.packing.dominance import without_dominated
 from farflung.solvers.packing.kernel import Packing, explore
 from farflung.solvers.packing.lagrangian import memo_of, memo_size
 from farflung.solvers.tree import Tree, new_stack
+from farflung.terms.covering import Covering
 
 # Sites from which the relaxation is rounded to a selection at each node.
 ROUNDED_SITES: Limit[int] = 65
-_ROOT_VISITS = 12  # the root starts without cliques or prices
+_ROOT_VISITS = 12  # the root starts without cliques or multipliers
 _FIRST_DEPTH = 30  # the stacks are deepened on demand, as few searches need room for every site
 
 COMPONENT = Component(
@@ -47,19 +48,33 @@ def packing_tree(
     They obey ``matrix @ x <= limit``, which includes the count of ``p`` to ``p + extra``.
     """
     n = matrix.shape[1]
-    worth = np.zeros(n) if goal.sites is None else np.array(goal.sites, dtype=float)
-    packing = Packing(worth, float(goal.constant), p, extra, n >= ROUNDED_SITES)
-    matrix = sparse.vstack([matrix, sparse.csr_array(-worth[None])], format="csr")
+    profit = np.zeros(n) if goal.sites is None else np.array(goal.sites, dtype=float)
+    packing = Packing(profit, float(goal.constant), p, extra, n >= ROUNDED_SITES)
+    matrix = sparse.vstack([matrix, sparse.csr_array(-profit[None])], format="csr")
     # Powers of two bring the rows to one size without rounding.
     _, exponents = np.frexp(abs(matrix).max(axis=1).toarray().ravel())
     scale = np.ldexp(1.0, -exponents.clip(-999, 999))
-    scale[-1] = 1.0  # the worths keep the unit of the need
+    scale[-1] = 1.0  # the profits keep the unit of the cutoff
     scaled = sparse.csr_array(sparse.diags_array(scale) @ matrix)
     rules = compile_rules(scaled, np.append(limit, np.inf) * scale, graph)
     memo = np.zeros(memo_size(n, len(rules.limit), graph))
-    memo_of(memo, n, len(rules.limit)).visits_owed[0] = _ROOT_VISITS
+    memo_of(memo, n, len(rules.limit)).visits_left[0] = _ROOT_VISITS
     root = new_stack(np.zeros(n, dtype=np.int8), memo, min(n, _FIRST_DEPTH))
     return Tree(search, explore, packing, rules, root, node_work=graph.size * 80, deepens=True)
+
+
+def without_dominated(sub: Subproblem) -> Subproblem:
+    """Drop each site with a neighbour that can stand in for it, in the goal and in every row."""
+    instance = sub.instance
+    services = [term for term in instance.terms if isinstance(term, Covering)]
+    if not instance.conflicts or len(services) < len(instance.terms):
+        return sub
+    losses = [-service.merit[instance.positions].T for service in services]
+    losses += [] if instance.goal.sites is None else [-instance.goal.sites[None]]
+    weights = sparse.vstack([instance.rows.one_sided[0], *map(sparse.csr_array, losses)], "csr")
+    rules = compile_rules(weights, np.zeros(weights.shape[0]))
+    graph = instance.conflicts.bits()
+    return sub.within(undominated(graph, rules, np.arange(instance.n)))
 
 
 def prove(sub: Subproblem) -> Steps[None]:
@@ -75,10 +90,10 @@ def prove(sub: Subproblem) -> Steps[None]:
 
 def maximise_total(sub: Subproblem, tree: Tree) -> Steps[None]:
     """Run a packing tree on the subproblem's sites, and pass on its selections and bounds."""
-    worth, constant = tree.data.worth, sub.instance.goal.constant
-    integrality = Integrality.of(worth)
-    # No selection is worth less, and a finite need lets multipliers show that no rows can be met.
-    worst = -sub.instance.best_total(-worth) - ROUNDING * float(np.abs(worth).sum())
+    profit, constant = tree.data.profit, sub.instance.goal.constant
+    integrality = Integrality.of(profit)
+    # No profit is lower, and a finite cutoff lets the multipliers prove infeasibility.
+    worst = -sub.instance.best_total(-profit) - ROUNDING * float(np.abs(profit).sum())
 
     def need() -> float:
         return max(worst, integrality.beyond(sub.cutoff - constant - LAST_PLACE * abs(constant)))

@@ -14,16 +14,17 @@ from farflung.core import limits
 from farflung.core.arrays import Ints
 from farflung.core.clock import Stop
 from farflung.core.component import Acceptance, Component, Role, Steps, only_if
-from farflung.core.instance import Instance
+from farflung.core.instance import NO_SITES, Instance
 from farflung.core.limits import Limit
 from farflung.core.memory import TooLarge
 from farflung.core.subproblem import Subproblem
-from farflung.graphs.clique_bound import TURN_PASSES
-from farflung.graphs.sparse import size_of
-from farflung.solvers.packing.components import Remainder
-from farflung.solvers.packing.independent_set import Packing
-from farflung.solvers.packing.relaxed_rules import thin_at_prices
-from farflung.solvers.packing.sampling import thin_crowded
+from farflung.graphs.clique_bound import TURN_PASSES, CliqueBound
+from farflung.graphs.sparse import induced, size_of
+from farflung.heuristics.sparse_search import anneal
+from farflung.solvers.integrality import Integrality
+from farflung.solvers.packing.components import ReducedGraph
+from farflung.solvers.packing.independent_set import NodePacking
+from farflung.solvers.packing.sampling import thin_by_sampling
 from farflung.solvers.scheduler import IN_ROTATION, Prove, Task
 
 # Sites beyond which no exact search is begun. Their matrix takes 0.75 GiB.
@@ -34,6 +35,7 @@ _FIRST_SWEEPS = 32  # of the annealing; each round has twice those of the last
 _FIRST_TURNS, _MOST_TURNS = 2, 12  # of the bound in one round
 _PATIENCE = 3  # rounds without a gain
 _ROUNDS_UNDER_RULES = 3  # after which a rule that still binds gets a method that knows it
+_DUAL_ROUNDS, _DUAL_TURNS, _DUAL_SWEEPS = 4, 5, 400  # that method's rounds, and the work of each
 
 
 def is_thinning(instance: Instance) -> Acceptance:
@@ -57,7 +59,7 @@ class Thinning:
 
     def __init__(self, sub: Subproblem, prove: Prove | None) -> None:
         self._sub, self._prove = sub, prove
-        self._packing = Packing(sub)
+        self._packing = NodePacking(sub)
         self._rounds_begun = self._last_gain = 0
         self._value = -np.inf  # of the best independent set, as the last round began
         self._work = 0.0
@@ -69,29 +71,29 @@ class Thinning:
         return self._packing.conflicts.by_place(self._packing.useful)
 
     @cached_property
-    def _remainder(self) -> Remainder | None:
+    def _reduced(self) -> ReducedGraph | None:
         """None if the conflicts are too many to list."""
         graph = self._packing.conflicts.lists(self._sites, limits.LISTED_CONFLICTS)
-        return graph and Remainder(self._packing, self._sites, graph)
+        return graph and ReducedGraph(self._packing, self._sites, graph)
 
     @property
     def _is_small(self) -> bool:
         return self._sub.instance.n <= (_HOPELESS_SITES if self._prove else limits.DENSE_SITES)
 
     @property
-    def _is_tireless(self) -> bool:
+    def _runs_until_limit(self) -> bool:
         """An exact method uses the time that it was given, even where it can prove nothing."""
         return self._prove is not None and self._sub.clock.limit < np.inf
 
     @property
     def needs_sampling(self) -> bool:
-        return not self._sub.search.proved and self._remainder is None
+        return not self._sub.search.proved and self._reduced is None
 
     @property
     def needs_multipliers(self) -> bool:
         large = self._sub.instance.n > limits.DENSE_SITES
         unproved = not self._sub.search.proved
-        return unproved and large and self._packing.binding and self._remainder is not None
+        return unproved and large and self._packing.binding and self._reduced is not None
 
     @property
     def needs_general_search(self) -> bool:
@@ -100,79 +102,106 @@ class Thinning:
             return not search.proved
         if self._prove:
             return self._is_small or (binding and _has_room(self._sub.instance))
-        return self._is_small and (binding or self._remainder is None)
+        return self._is_small and (binding or self._reduced is None)
 
     def fill(self, first: Ints) -> None:
         if not self._packing.impossible:
             self._packing.fill(first)
 
     def anneal(self) -> Task[None]:
-        return self._each_round(lambda remainder, lap: remainder.search(_FIRST_SWEEPS * 2**lap))
+        return self._each_round(lambda reduced, index: reduced.search(_FIRST_SWEEPS * 2**index))
 
     def bound(self) -> Task[None]:
-        return self._each_round(lambda remainder, lap: remainder.bound(_turns(lap)))
+        return self._each_round(lambda reduced, index: reduced.bound(_turns(index)))
 
     def solve_components(self) -> Task[None]:
-        def solve(remainder: Remainder, lap: int) -> None:
-            if self._prove and lap and not self._packing.binding:
+        def solve(reduced: ReducedGraph, index: int) -> None:
+            if self._prove and index and not self._packing.binding:
                 # Beside a component that no search can close, the others' proofs are worth little.
-                growth = 1.5**lap if _is_provable(remainder) else 1
-                remainder.solve_up_to(EXACT_COMPONENT_SITES * growth, self._prove)
+                growth = 1.5**index if _is_provable(reduced) else 1
+                reduced.solve_up_to(EXACT_COMPONENT_SITES * growth, self._prove)
 
         return self._each_round(solve)
 
     def sample(self) -> None:
-        tireless = self._is_tireless and not self._is_small
-        thin_crowded(self._packing, self._sites, tireless=tireless)
+        until_limit = self._runs_until_limit and not self._is_small
+        thin_by_sampling(self._packing, self._sites, until_limit=until_limit)
 
     def relax_rules(self) -> None:
-        thin_at_prices(self._packing)
+        """Dualise the rows that bind: their multipliers lower the bound and steer the annealing.
 
-    def _each_round(self, action: Callable[["Remainder", int], object]) -> Task[None]:
-        def steps() -> Steps[None]:
-            for lap in count():
-                if self._sub.search.proved or (remainder := self._remainder) is None:
+        No reduction is used, as a site that another dominates may be the one that a row needs.
+        """
+        packing, search = self._packing, self._sub.search
+        sites = packing.conflicts.by_place(packing.free)
+        graph = packing.conflicts.lists(sites, limits.LISTED_CONFLICTS)
+        if not graph or not len(sites):
+            return
+        weights = packing.weights[sites]
+        integrality = Integrality.of(weights)
+        matrix, limit = packing.rules
+        rules = matrix[:, np.searchsorted(packing.free, sites)], limit
+        bound = CliqueBound(graph, weights, rules)
+        chosen = np.zeros(len(sites), dtype=bool)
+        cost = (_DUAL_TURNS * TURN_PASSES + _DUAL_SWEEPS) * size_of(graph)
+        for _ in range(min(_DUAL_ROUNDS, 1 + int(limits.THINNING_WORK // cost))):
+            for _ in range(_DUAL_TURNS):
+                bound.improve(search.rng)
+                packing.limit(NO_SITES, float(integrality.at_most(bound.total())))
+                if search.proved:
                     return
-                if lap == self._rounds_begun and not self._begin_round(remainder):
+            net = bound.net_weights
+            chosen &= net > 0
+            useful = np.flatnonzero(net > 0)
+            part = induced(graph, useful)
+            for better in anneal(part, net[useful], chosen[useful], _DUAL_SWEEPS, search.rng):
+                chosen[useful] = better
+            packing.fill(sites[chosen])
+
+    def _each_round(self, action: Callable[["ReducedGraph", int], object]) -> Task[None]:
+        def steps() -> Steps[None]:
+            for index in count():
+                if self._sub.search.proved or (reduced := self._reduced) is None:
+                    return
+                if index == self._rounds_begun and not self._begin_round(reduced):
                     return
                 try:
-                    if len(remainder.sites):
-                        action(remainder, lap)
-                except Stop:  # unlike Ctrl-C, that comes only where the remainder is in order
-                    remainder.report()
+                    if len(reduced.sites):
+                        action(reduced, index)
+                except Stop:  # unlike Ctrl-C, that comes only where the graph is consistent
+                    reduced.report()
                     raise
-                remainder.retire()
-                remainder.report()
+                reduced.fix_solved()
+                reduced.report()
                 yield
 
         return Task(steps(), IN_ROTATION)
 
-    def _begin_round(self, remainder: Remainder) -> bool:
+    def _begin_round(self, reduced: ReducedGraph) -> bool:
         """False once the rounds have stopped paying."""
-        lap = self._rounds_begun
-        if remainder.value > self._value:
-            self._value, self._last_gain = remainder.value, lap
-        tired = lap - self._last_gain >= _PATIENCE or self._work > limits.THINNING_WORK
-        if lap and not len(remainder.sites):
+        index = self._rounds_begun
+        if reduced.value > self._value:
+            self._value, self._last_gain = reduced.value, index
+        stalled = index - self._last_gain >= _PATIENCE or self._work > limits.THINNING_WORK
+        if index and not len(reduced.sites):
             return False
-        if lap and self._packing.binding:
-            if tired or lap >= _ROUNDS_UNDER_RULES:
+        if index and self._packing.binding:
+            if stalled or index >= _ROUNDS_UNDER_RULES:
                 return False
-        elif tired and not (self._prove and _is_provable(remainder)) and not self._is_tireless:
+        elif stalled and not (self._prove and _is_provable(reduced)) and not self._runs_until_limit:
             return False
-        self._work += (_FIRST_SWEEPS * 2**lap + _turns(lap) * TURN_PASSES) * size_of(
-            remainder.graph
-        )
+        passes = _FIRST_SWEEPS * 2**index + _turns(index) * TURN_PASSES
+        self._work += passes * size_of(reduced.graph)
         self._rounds_begun += 1
         return True
 
 
-def _turns(lap: int) -> int:
-    return min(_FIRST_TURNS * (lap + 1), _MOST_TURNS)
+def _turns(index: int) -> int:
+    return min(_FIRST_TURNS * (index + 1), _MOST_TURNS)
 
 
-def _is_provable(remainder: Remainder) -> bool:
-    return bool(remainder.sizes.max() <= _HOPELESS_SITES)
+def _is_provable(reduced: ReducedGraph) -> bool:
+    return bool(reduced.sizes.max() <= _HOPELESS_SITES)
 
 
 def _has_room(instance: Instance) -> bool:
