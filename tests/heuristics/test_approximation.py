@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import shortest_path
 from seams import limits
 
 import farflung as ff
+from farflung.core.clock import Clock, Stop, heeding
 from farflung.heuristics import line
 from farflung.heuristics.approximation import NAMES, approximate, is_name
 
@@ -148,11 +149,9 @@ def test_prefix_runs_unproved_beyond_a_quarter_of_the_sites(kind):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_checkpoint_stops_the_work(name):
-    def stop():
-        raise TimeoutError
-
-    with pytest.raises(TimeoutError):
-        approximate(name, ff.Problem(ff.Sites.from_points(np.eye(5, 2)), 4)._instance, stop)
+    instance = ff.Problem(ff.Sites.from_points(np.eye(5, 2)), 4)._instance
+    with pytest.raises(Stop), heeding(Clock(0.0)):
+        approximate(name, instance)
 
 
 @pytest.mark.parametrize("name", ["projection", "projection:1", "projection:", "projection:x"])

@@ -16,6 +16,7 @@ from farflung.core.subproblem import Subproblem
 from farflung.heuristics.starts import first_selection
 from farflung.heuristics.tabu.general import trajectories
 from farflung.heuristics.tabu.search import WARM_START, improve
+from farflung.terms.spreads import SPREADS
 
 apart, cost, load = ff.Spread("maxminmin"), ff.Total("cost"), ff.Total("load")
 covered, travel = ff.Covered(15, "load"), ff.Travel("load")
@@ -93,20 +94,20 @@ def test_the_running_values_are_the_checkers(kind, existing):
     goal = sum(map(ff.Spread, OBJECTIVES)) + ff.Covered(radius) - travel - ff.Count()
     sub = subproblem(ff.Problem(sites, (2, 6), goal, existing=existing))
     instance = sub.instance
-    terms = [*OBJECTIVES, *(term for term in instance.terms if term not in OBJECTIVES)]
-    walker = trajectories(sub, np.arange(2), patience=10)[0]
-    state, swaps_checked = walker.state, 0
+    terms = [*SPREADS, *(term for term in instance.terms if term not in SPREADS)]
+    run = trajectories(sub, np.arange(2), patience=10)[0]
+    state, swaps_checked = run.state, 0
 
     def members():
         return state.chosen[: state.status["count"][0]].copy()
 
     def truth(chosen):
-        reached = instance.check(chosen).terms
-        return pytest.approx([reached[term] for term in terms], rel=1e-10, abs=1e-11 * radius)
+        reached = instance.check(chosen).value_of
+        return pytest.approx([reached(term) for term in terms], rel=1e-10, abs=1e-11 * radius)
 
     for _ in range(100):
         before, phase = members(), state.status["phase_move"][0]
-        walker.advance(1)
+        run.advance(1)
         assert state.scratch.now == truth(members())
         if state.status["phase_move"][0] == phase:
             # The last site that was tried for dropping is not told.
