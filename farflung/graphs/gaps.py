@@ -35,5 +35,5 @@ def kinds_of_pairs(
                     gaps[other] += span * span if norm == 2 else span
         kind = kinds[at]
         for other in range(n):
-            kind[other] = (gaps[other] <= apart) + ((close <= gaps[other]) & (gaps[other] <= apart))
+            kind[other] = (gaps[other] <= apart) * (DOUBTFUL - (gaps[other] < close))
     return kinds

@@ -293,7 +293,8 @@ class Audit:
         answers = Answers(search, question)
 
         def check(tree, selections):
-            if answers.exist():
+            on_an_island = tree.root.state.shape[1] < answers.masks.shape[1]
+            if not on_an_island and answers.exist():
                 held = _in_open_nodes(tree, answers.masks) | _among(answers.masks, selections)
                 self._require("probe node", answers.exist(held), "no open node holds an answer")
 

@@ -76,7 +76,11 @@ def descents(rng, tally):
     n = int(rng.integers(9, 14))
     sites = pick(rng, [any_sites, clumped_sites, partial(point_sites, weighted=0.2)])(rng, n)
     problem = problem_on(rng, sites, "maxminmin", most=5)
-    hasty = {"UNPRICED_WORK": -1, "WORK_BEFORE_PASSES": 1}
+    hasty = {
+        "CLIQUE_COVER_ALONE": -1,
+        "ISLAND_SITES": pick(rng, [0, 3, 64]),
+        "WORK_BEFORE_PASSES": 1,
+    }
     if rng.random() < 0.5:
         hasty |= {"DENSE_SITES": 5, "TREE_SITES": 1, "BITSET_SITES": 100}
     if rng.random() < 0.3:

@@ -21,6 +21,7 @@ from farflung.core.subproblem import Subproblem
 from farflung.graphs.conflicts import ConflictGraph
 from farflung.solvers.maxminmin import lagrangian
 from farflung.solvers.maxminmin.decision import Question
+from farflung.solvers.maxminmin.islands import spare_sites
 from farflung.solvers.maxminmin.threshold_search import threshold_search
 from farflung.solvers.method import NATIVE
 from farflung.solvers.scheduler import drain
@@ -84,6 +85,43 @@ def test_branching_loses_no_selection(monkeypatch):
         )
         assert drain(probe.steps) is False
         assert seen == {tuple(np.flatnonzero(mask)) for mask in candidates(rows, close, p, p)}
+
+
+def test_islands_keep_an_answer_under_any_rows():
+    rng, spared = np.random.default_rng(0), 0
+    for _ in range(150):
+        close, p = close_points(rng, 12, rng.uniform(0.15, 0.35)), int(rng.integers(2, 7))
+        weights = pick(rng, [np.ones(12), 1.0 * (rng.random(12) < 0.2), rng.random(12)])
+        edge = float(weights[:p].sum())
+        ends = pick(rng, [(-np.inf, edge), (edge, np.inf), (edge, edge)])
+        rows = Rows.collect([Row("", "", None, np.arange(12), weights, *ends)], 12)
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(limits, "ISLAND_SITES", pick(rng, [2, 3, 64]))
+            spare = drain(spare_sites(new_search(), Question(packed(close), rows, p)))
+        answers = candidates(rows, close, p, p)
+        assert (~answers[:, spare].any(axis=1)).any() == (len(answers) > 0)
+        spared += len(spare) > 0
+    assert spared > 50
+
+
+def test_a_bridge_to_a_crowded_site_makes_no_island(monkeypatch):
+    """Of the two ends of an island's only conflict, the one at the bridge must not be kept."""
+    monkeypatch.setattr(limits, "ISLAND_SITES", 3)
+    for near, far in ((0, 1), (1, 0)):
+        close = np.eye(7, dtype=bool)
+        for a, b in ((near, far), (near, 2), (2, 3), (2, 4), (2, 5), (5, 6)):
+            close[a, b] = close[b, a] = True
+        spare = drain(spare_sites(new_search(), Question(packed(close), Rows.collect([], 7), 4)))
+        assert not len(spare)
+
+
+def test_odd_rings_are_refuted_one_by_one():
+    """Each of twenty five-cycles lends the LP half a site."""
+    ring = np.roll(np.eye(5), 1, 0) + np.roll(np.eye(5), -1, 0) + np.eye(5)
+    close = np.kron(np.eye(20), ring) > 0
+    question, search = Question(packed(close), Rows.collect([], 100), 41), new_search()
+    assert drain(lagrangian.task(search, question, None).steps) is False
+    assert search.clock.work < 1e8
 
 
 def test_a_graph_from_the_points_is_the_one_from_the_matrix(monkeypatch):

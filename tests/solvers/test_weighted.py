@@ -19,6 +19,7 @@ from farflung.core.rows import Row, Rows
 from farflung.core.search import Search, Settings
 from farflung.core.subproblem import Subproblem
 from farflung.graphs.conflicts import ConflictGraph
+from farflung.heuristics.starts import first_selection
 from farflung.solvers.integrality import Integrality
 from farflung.solvers.maxminmin.decision import _fewest_first, question_at
 from farflung.solvers.method import NATIVE
@@ -208,7 +209,8 @@ def test_tied_totals_need_little_work():
     d = 1 - np.kron(np.eye(20), np.roll(np.eye(5), 1, 0) + np.roll(np.eye(5), -1, 0) + np.eye(5))
     goal = Goal(sites=np.full(100, 0.1))
     search = new_search(instance_of(d, 1, 29, 0.5, [], goal))
-    run_for(1e8, search, packing.prove(Subproblem.of(search)))
+    first_selection(sub := Subproblem.of(search))
+    run_for(1e8, search, packing.prove(sub))
     assert search.closed
     assert search.value == pytest.approx(3)
 

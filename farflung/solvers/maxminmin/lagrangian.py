@@ -11,15 +11,18 @@ from scipy import sparse
 from farflung.core.arrays import Floats, Ints
 from farflung.core.component import Component, Role, Steps, only_if
 from farflung.core.goal import Goal
+from farflung.core.instance import NO_SITES
+from farflung.core.kernels.rules import OUT
 from farflung.core.limits import Limit
 from farflung.core.search import Search
 from farflung.core.tolerances import ROUNDING
+from farflung.solvers.maxminmin import islands
 from farflung.solvers.maxminmin.decision import Accept, Question, find_in, sites_needed
 from farflung.solvers.packing.search import packing_tree
 from farflung.solvers.scheduler import Task
 
 # Units of work that the clique cover search does alone, as its cheap nodes settle most questions.
-UNPRICED_WORK: Limit[float] = 6e7
+CLIQUE_COVER_ALONE: Limit[float] = 6e7
 _NEAR_SHARE, _NEAR_SITES = 0.1, 1.5  # by which the LP may exceed p, for its multipliers to help
 _SHARE_IF_NEAR, _SHARE_IF_FAR = 12.0, 1 / 30
 
@@ -43,9 +46,14 @@ def task(search: Search, question: Question, accept: Accept) -> Task[bool]:
     n, p = len(question.graph), question.p
 
     def steps() -> Steps[bool]:
+        spare = NO_SITES
+        if islands.COMPONENT.accepts():
+            fixing = islands.spare_sites(search, question)
+            spare = yield from search.route.recorded(islands.COMPONENT, fixing)
         for extra in (n, 0):
             rows, goal = question.rows.with_count(p, p + extra), Goal(sites=np.ones(n))
             tree, surplus = packing_tree(search, question.graph, *rows, goal, p, extra), False
+            tree.root.state[0, spare] = OUT
             for selections in tree.rounds(lambda: p * (1 - ROUNDING)):
                 cut = [_cut_down(chosen, p, matrix, limit) for chosen in selections]
                 if surplus := any(chosen is None for chosen in cut):
@@ -61,7 +69,7 @@ def task(search: Search, question: Question, accept: Accept) -> Task[bool]:
                 break
         return False
 
-    own = Task(steps(), _SHARE_IF_NEAR, due=UNPRICED_WORK)
+    own = Task(steps(), _SHARE_IF_NEAR, due=CLIQUE_COVER_ALONE)
     return own
 
 

@@ -5,6 +5,7 @@ to the general search where those bind.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from itertools import count
 
@@ -119,7 +120,8 @@ class Thinning:
             if self._prove and index and not self._packing.binding:
                 # Beside a component that no search can close, the others' proofs are worth little.
                 growth = 1.5**index if _is_provable(reduced) else 1
-                reduced.solve_up_to(EXACT_COMPONENT_SITES * growth, self._prove)
+                with suppress(TooLarge):  # the other components go on
+                    reduced.solve_up_to(EXACT_COMPONENT_SITES * growth, self._prove)
 
         return self._each_round(solve)
 
