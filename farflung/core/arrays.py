@@ -20,6 +20,12 @@ def in_blocks(rows: Ints, width: int, cells: int | None = None) -> Iterator[Ints
         yield rows[first : first + step]
 
 
+def indicator(chosen: Ints, n: int) -> Floats:
+    x = np.zeros(n)
+    x[chosen] = 1
+    return x
+
+
 def largest(values: Floats, count: int) -> Ints:
     """Positions of the ``count`` largest values, largest first."""
     top = np.argpartition(-values, count)[:count] if count < len(values) else np.arange(len(values))

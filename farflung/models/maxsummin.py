@@ -37,9 +37,9 @@ def radius(m: pyo.ConcreteModel, data: Data) -> Any:
     """
     levels = levels_of(data.instance)
     # Each site's first gap is always kept, by which its radius is recognised under another count.
-    farther = (levels.worth > levels.worth[:, :1]) & (levels.worth < np.inf)
+    farther = (levels.distance > levels.distance[:, :1]) & (levels.distance < np.inf)
     last = max(data.instance.n - data.p, int(farther.argmax(axis=1).max()))
-    neighbour, worth = data.by_site(levels.neighbour), data.by_site(levels.worth)
+    neighbour, worth = data.by_site(levels.neighbour), data.by_site(levels.distance)
     m.LEVELS = pyo.Set(initialize=range(1, last + 1))
     m.beyond = pyo.Var(m.SITES, m.LEVELS, domain=pyo.Binary)
 

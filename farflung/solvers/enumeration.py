@@ -79,9 +79,9 @@ class Enumeration:
 
 @step
 def _bound_row(
-    data: Sorted, state: States, chosen: Ints, taken: int, site: int, more: int, brings: Floats
+    data: Sorted, state: States, chosen: Ints, taken: int, site: int, more: int, potentials: Floats
 ) -> None:
-    """The most that ``site`` can bring to each objective when ``more`` free sites join it."""
+    """The most that ``site`` can contribute to each objective when ``more`` free sites join it."""
     d = data.matrix[site]
     near, total = data.near_existing[site], 0.0
     for at in range(taken):
@@ -94,16 +94,16 @@ def _bound_row(
             near, total = min(near, d[other]), total + d[other]
             more -= 1
         rank += 1
-    brings[_MINMIN, site] = brings[_SUMMIN, site] = near
-    brings[_MINSUM, site] = total + data.sum_existing[site]
-    brings[_SUMSUM, site] = total / 2 + data.sum_existing[site]
+    potentials[_MINMIN, site] = potentials[_SUMMIN, site] = near
+    potentials[_MINSUM, site] = total + data.sum_existing[site]
+    potentials[_SUMSUM, site] = total / 2 + data.sum_existing[site]
 
 
 @step
 def _bound_objective(
     row: Floats, is_sum: bool, chosen: Ints, taken: int, free: Ints, count: int, left: int
 ) -> tuple[float, float]:
-    """The bound, and the least that any free site in it brings."""
+    """The bound, and the least that any free site in it contributes."""
     total, weakest, _ = top_first(row, free, count, left)
     least = weakest
     for at in range(taken):
@@ -112,10 +112,12 @@ def _bound_objective(
 
 
 @step
-def _can_help(site: int, brings: Floats, bounds: Floats, weakest: Floats, floors: Floats) -> bool:
+def _can_help(
+    site: int, potentials: Floats, bounds: Floats, weakest: Floats, floors: Floats
+) -> bool:
     """Whether some bound still reaches its floor with ``site`` forced in."""
     for objective in range(4):
-        own = brings[objective, site]
+        own = potentials[objective, site]
         is_sum = objective in (_SUMMIN, _SUMSUM)
         with_site = bounds[objective] - (weakest[objective] - own) if is_sum else own
         if min(with_site, bounds[objective]) >= floors[objective]:
@@ -125,7 +127,7 @@ def _can_help(site: int, brings: Floats, bounds: Floats, weakest: Floats, floors
 
 @step
 def _narrow_or_branch(
-    data: Sorted, stack: Stack, brings: Floats, weakest: Floats, floors: Floats
+    data: Sorted, stack: Stack, potentials: Floats, weakest: Floats, floors: Floats
 ) -> None:
     """Drop the free sites that cannot help. If there are none, branch on the first in order."""
     top = stack.size[0] - 1
@@ -135,7 +137,7 @@ def _narrow_or_branch(
     for at in range(len(state)):
         site = data.order[at]
         if state[site] == FREE:
-            if not _can_help(site, brings, stack.memo[top], weakest, floors):
+            if not _can_help(site, potentials, stack.memo[top], weakest, floors):
                 state[site] = OUT
                 dropped = True
             elif first < 0:
@@ -151,7 +153,7 @@ def explore(
     """Returns how many selections it wrote to ``found``. The memo holds a node's four bounds."""
     n = len(data.order)
     listed = 0
-    brings = np.zeros((4, n))  # the most, for each objective and site
+    potentials = np.zeros((4, n))  # the largest contribution, for each objective and site
     weakest = np.zeros(4)
     chosen, free = np.zeros(n, np.int64), np.zeros(n, np.int64)
     while stack.size[0] and budget > 0 and listed < len(found.chosen):
@@ -165,21 +167,21 @@ def explore(
         taken, count = gather(state, chosen, free)
         budget -= 4 * (taken + count) * data.p
         for at in range(taken):
-            _bound_row(data, state, chosen, taken, chosen[at], left, brings)
+            _bound_row(data, state, chosen, taken, chosen[at], left, potentials)
         for at in range(count):
-            _bound_row(data, state, chosen, taken, free[at], left - 1, brings)
+            _bound_row(data, state, chosen, taken, free[at], left - 1, potentials)
         alive = False
         for objective in range(4):
             if floors[objective] < np.inf or not left:
                 is_sum = objective in (_SUMMIN, _SUMSUM)
                 bounds[objective], weakest[objective] = _bound_objective(
-                    brings[objective], is_sum, chosen, taken, free, count, left
+                    potentials[objective], is_sum, chosen, taken, free, count, left
                 )
                 alive |= floors[objective] <= bounds[objective]
             else:
                 bounds[objective] = -np.inf
         if alive and left:
-            _narrow_or_branch(data, stack, brings, weakest, floors)
+            _narrow_or_branch(data, stack, potentials, weakest, floors)
             continue
         if alive:
             for at in range(taken):

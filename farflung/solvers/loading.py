@@ -49,7 +49,7 @@ def _load_search(spread: SpreadTerm) -> None:
         clique_cover.explore(graph, *idle)
     elif spread is MAXSUMMIN:
         ranks = np.zeros((2, 2), dtype=np.int16)
-        volume.explore(volume.Earnings(Levels(ranks, ranks, d, 1), zeros), *idle)
+        volume.explore(Levels(ranks, ranks, d, zeros, 1), *idle)
     else:
         form = concave.Quadratic(d, zeros, 1)
         point = concave.new_point(form, zeros, np.empty(0))

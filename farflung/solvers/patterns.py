@@ -1,7 +1,7 @@
 """Finding covering and p-median models among the analyst's own variables.
 
-For any selection, such variables have one best setting, whose worth is a ``Service``. With that in
-their place the heuristics can price them, and HiGHS gets a far smaller model.
+For any selection, such variables have one best setting, whose value is a ``Service``. With that in
+their place the heuristics can evaluate them, and HiGHS gets a far smaller model.
 """
 
 from collections.abc import Iterator
@@ -104,7 +104,7 @@ def _covering(instance: Instance, view: Oriented) -> Iterator[Found]:
 
 
 def _assignment(instance: Instance, view: Oriented) -> Iterator[Found]:
-    """Σ y = 1 with one y <= x for each site, and a price on them in one row or in the goal."""
+    """Σ y = 1 with one y <= x for each site, and a cost on them in one row or in the goal."""
     rows, on_own, own = view.rows, view.on_own, view.rows.own
     assert own
     links = view.links & (_count(view.on_x) == 1) & (view.on_x.sum(axis=1) >= -on_own.sum(axis=1))

@@ -11,7 +11,7 @@ from scipy import sparse
 import farflung as ff
 from farflung.core.concavity import fitted_diagonal, uniform_diagonal
 from farflung.core.distances import MatrixDistances
-from farflung.core.kernels.levels import grow_chain, levels_of
+from farflung.core.kernels.levels import grow_clique, levels_of
 from farflung.core.kernels.rules import IN, OUT, compile_rules, propagate
 from farflung.graphs.conflicts import ConflictGraph
 from farflung.graphs.dense import covering_cliques, undominated
@@ -103,17 +103,17 @@ def test_propagation_loses_no_selection():
 
 
 @every_kind
-def test_no_selection_reaches_two_levels_of_a_chain(kind):
+def test_no_selection_reaches_two_levels_of_a_clique(kind):
     n, rng = 9, np.random.default_rng(1)
     levels = levels_of(ff.Problem(ff.Sites.from_matrix(matrix(kind, n)), 3)._instance)
-    chain, needs = np.empty(n, dtype=np.int16), np.empty((2, n), dtype=np.int64)
+    clique, needs = np.empty(n, dtype=np.int16), np.empty((2, n), dtype=np.int64)
     for first in range(n):
         mass = np.sort(rng.random((n, n)))[:, ::-1].copy()
-        grow_chain(levels, mass, np.full(n, n - 2), np.arange(n), first, chain, needs)
-        assert (chain < n).sum() > 1
+        grow_clique(levels, mass, np.full(n, n - 2), np.arange(n), first, clique, needs)
+        assert (clique < n).sum() > 1
         for chosen in (s for p in (2, 3) for s in combinations(range(n), p)):
             level = levels.rank[np.ix_(chosen, chosen)].min(axis=1)
-            assert (level >= chain[list(chosen)]).sum() <= 1
+            assert (level >= clique[list(chosen)]).sum() <= 1
 
 
 @every_kind

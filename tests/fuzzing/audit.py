@@ -77,21 +77,21 @@ def _in_open_nodes(tree, masks, worth=lambda bound: True):
         for node, state in enumerate(stack.state[: stack.size[0]]):
             if worth(stack.bound[node]):
                 fits = ~np.where(masks, state == OUT, state == IN).any(axis=1)
-                for at in np.flatnonzero(fits & _obey_tallies(tree, stack.memo[node], masks)):
+                for at in np.flatnonzero(fits & _obey_local_cuts(tree, stack.memo[node], masks)):
                     held[at] |= memo_allows(tree, stack, node, masks[at])
     return held
 
 
-def _obey_tallies(tree, memo, masks):
+def _obey_local_cuts(tree, memo, masks):
     """A node of the concave search has rows of its own, on counts and cliques."""
     if not isinstance(tree.data, concave.Plan):
         return True
     n = masks.shape[1]
-    tallies = concave.point_in(memo, n, len(tree.rules.limit)).tallies
+    cuts = concave.point_in(memo, n, len(tree.rules.limit)).cuts
     obeyed = np.ones(len(masks), dtype=bool)
-    for slot in np.flatnonzero(tallies.sign):
-        counts = masks[:, members(tallies.members[slot], n)].sum(axis=1)
-        obeyed &= tallies.sign[slot] * counts <= tallies.cap[slot]
+    for slot in np.flatnonzero(cuts.sign):
+        counts = masks[:, members(cuts.members[slot], n)].sum(axis=1)
+        obeyed &= cuts.sign[slot] * counts <= cuts.limit[slot]
     return obeyed
 
 

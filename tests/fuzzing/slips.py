@@ -80,7 +80,7 @@ IN_DRIVERS = {
         "-np.inf if last else _value_below(sub, least)",
         "-np.inf if last else _value_below(sub, _value_below(sub, least))",
     ),
-    "a grade rules out its own distances": Slip(
+    "a bucket rules out its own distances": Slip(
         "chains", "solvers.maxsummin.buckets", "beyond[rows] = 1 + (", "beyond[rows] = 0 + ("
     ),
     "a halved interval loses its lower half": Slip(
@@ -116,14 +116,14 @@ IN_DRIVERS = {
     "levels are dropped too early": Slip(
         "highs", "solvers.mip.clique_cuts", "(best - slack)", "(best - slack / 4)"
     ),
-    "chains are too tight": Slip(
+    "clique cuts are too tight": Slip(
         "highs",
         "solvers.mip.clique_cuts",
-        "with_rows(chains, -np.inf, 1.0",
-        "with_rows(chains, -np.inf, 0.99",
+        "with_rows(cliques, -np.inf, 1.0",
+        "with_rows(cliques, -np.inf, 0.99",
     ),
     "tangents cut too deep": Slip(
-        "highs", "solvers.mip.tangents", "bends.clip(min=0)", "1.2 * bends.clip(min=0)"
+        "highs", "solvers.mip.tangents", "eigenvalues.clip(min=0)", "1.2 * eigenvalues.clip(min=0)"
     ),
 }
 IN_KERNELS = {
@@ -154,7 +154,7 @@ IN_KERNELS = {
     "slack earns too little": Slip(
         "clumps", "solvers.maxsumsum.penalties", "limit / unit", "limit / unit - 0.2"
     ),
-    "a chain starts a level too low": Slip(
+    "a clique starts a level too low": Slip(
         "native", "core.kernels.levels", "rank[site, newest] + 1", "rank[site, newest]"
     ),
     "a heavier site stands in": Slip(
@@ -167,7 +167,7 @@ IN_KERNELS = {
         "twins", "solvers.maxsummin.level_cuts", "passed[site] + 1", "max(passed[site], 0)"
     ),
     "a ball earns too little": Slip(
-        "twins", "solvers.maxsummin.level_bound", "credit -= price", "credit -= 2 * price"
+        "twins", "solvers.maxsummin.level_bound", "constant -= dual", "constant -= 2 * dual"
     ),
 }
 

@@ -95,7 +95,7 @@ def descents(rng, tally):
 
 
 def bands(rng, tally):
-    """The two sums on concave metrics, screened by rows."""
+    """The two sums on concave metrics, fixed by bands."""
     sites = point_sites(rng, int(rng.integers(8, 13)), CONCAVE, weighted=0)
     problem = problem_on(rng, sites, pick(rng, ["maxsumsum", "maxminsum"]))
     banded = {"BAND_SITES": int(rng.integers(1, 4))}
@@ -127,7 +127,7 @@ def chains(rng, tally):
     """maxsummin with the bound on grades, which goes first."""
     n = int(rng.integers(7, 12))
     problem = problem_on(rng, pick(rng, [any_sites, clumped_sites])(rng, n), "maxsummin", most=6)
-    early = {"CHAINED_SITES": 1, "CHAINED_COUNT": 2, "BITSET_SITES": 100}
+    early = {"CHAINED_SITES": 1, "BUCKET_LP_COUNT": 2, "BITSET_SITES": 100}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("farflung.solvers.maxsummin.bucket_lp._HEAD_START", pick(rng, [10**5, 10**6]))
         _trials(rng, tally, problem, [{"method": pick(rng, ["native", "native", "mip"])}], early)

@@ -8,9 +8,9 @@ import farflung as ff
 from farflung.core.clock import Clock
 from farflung.core.search import Search, Settings
 from farflung.core.subproblem import Subproblem
-from farflung.solvers.maxminsum.outliers import screen_by_outliers
+from farflung.solvers.maxminsum.outliers import fix_by_trimmed_mean
 from farflung.solvers.maxsummin import branch_and_price, volume
-from farflung.solvers.maxsumsum.fixing import as_pair_sum, screen
+from farflung.solvers.maxsumsum.fixing import as_pair_sum, fix_at_root
 from farflung.solvers.scheduler import drain
 
 
@@ -55,7 +55,7 @@ def test_passes_lower_the_bound_of_a_search_that_is_cut_short(monkeypatch):
 
 def test_islands_do_not_spoil_the_mean():
     search = started(ff.Problem(towns(300, islands=[(5, 0), (0, 6)]), 12, "maxminsum"))
-    screen(as_pair_sum(Subproblem.of(search)))
+    fix_at_root(as_pair_sum(Subproblem.of(search)))
     with_islands = search.bound - search.value
-    screen_by_outliers(Subproblem.of(search))
+    fix_by_trimmed_mean(Subproblem.of(search))
     assert 0 <= search.bound - search.value < with_islands / 2

@@ -1,8 +1,9 @@
-"""Levels and chain cuts for maxsummin.
+"""Levels and clique inequalities for maxsummin.
 
 A chosen site is *at level k* when its nearest chosen neighbour is the k-th of all sites by distance
-from it, counting from 0. A *chain* gives each of some sites a level such that, of any two, one at
-that level or beyond has the other too close to be chosen. So at most one member reaches its level.
+from it, counting from 0. The events "i is at level k or beyond" and "j is at level l or beyond"
+conflict if either leaves no room for the other site. Of a clique of such events at most one holds.
+A clique is stored as a level for each site, with n for the sites that are not in it.
 """
 
 from typing import NamedTuple
@@ -20,7 +21,8 @@ Ranks = NDArray[np.int16]
 class Levels(NamedTuple):
     neighbour: Ranks  # [i, k]: the k-th nearest site to i
     rank: Ranks  # [i, j]: the level at which j is that site
-    worth: Floats  # [i, k]: near(i) at level k
+    distance: Floats  # [i, k]: what i contributes to maxsummin at level k
+    linear: Floats  # each site's objective coefficient, whatever its level
     p: int
 
 
@@ -30,10 +32,11 @@ def levels_of(instance: Instance) -> Levels:
     d = instance.matrix.copy()
     np.fill_diagonal(d, np.inf)
     neighbour = np.argsort(d, axis=1, kind="stable")
-    worth = np.minimum(np.take_along_axis(d, neighbour, axis=1), instance.near_existing[:, None])
+    distance = np.minimum(np.take_along_axis(d, neighbour, axis=1), instance.near_existing[:, None])
     rank = np.empty(d.shape, dtype=np.int16)
     np.put_along_axis(rank, neighbour, np.arange(instance.n, dtype=np.int16), axis=1)
-    return Levels(neighbour.astype(np.int16), rank, worth, instance.p)
+    linear = np.zeros(instance.n) if instance.goal.sites is None else instance.goal.sites
+    return Levels(neighbour.astype(np.int16), rank, distance, linear.astype(float), instance.p)
 
 
 def lowest_levels(instance: Instance) -> Floats:
@@ -43,39 +46,38 @@ def lowest_levels(instance: Instance) -> Floats:
 
 
 @kernel
-def grow_chain(
-    levels: Levels, mass: Floats, highest: Ints, sites: Ints, first: int, chain: Ranks, needs: Ints
+def grow_clique(
+    levels: Levels, mass: Floats, highest: Ints, sites: Ints, first: int, clique: Ranks, needs: Ints
 ) -> float:
-    """Write a maximal chain from ``first`` into ``chain`` (n for outsiders); return its mass.
+    """Grow a maximal clique greedily from ``first``, into ``clique``. Returns its left-hand side.
 
-    ``mass[i, k]`` is how much of site ``i`` stands at level ``k`` or beyond, up to ``highest[i]``.
-    ``needs`` is two rows of scratch space.
+    ``mass[i, k]`` is how much of site ``i`` a fractional solution has at level ``k`` or beyond, up
+    to ``highest[i]``. ``needs`` is two rows of scratch space.
     """
     rank = levels.rank
     need, open_sites = needs[0], needs[1]
-    for site in range(len(chain)):
-        chain[site] = len(chain)
-        need[site] = 0
+    clique[:] = len(clique)
+    need[:] = 0
     for at in range(len(sites)):
         open_sites[at] = sites[at]
     total = 0.0
     member = first
     count = len(sites)
     while member >= 0:
-        chain[member] = need[member]
+        clique[member] = need[member]
         total += mass[member, need[member]]
         newest = member
-        member, most, cheapest = -1, -1.0, np.inf
+        member, most, shortest = -1, -1.0, np.inf
         kept = 0
         for at in range(count):
             site = open_sites[at]
-            if rank[newest, site] >= chain[newest]:
+            if rank[newest, site] >= clique[newest]:
                 need[site] = max(need[site], rank[site, newest] + 1)
             if site != newest and need[site] <= highest[site]:
                 open_sites[kept] = site
                 kept += 1
-                share, worth = mass[site, need[site]], levels.worth[site, need[site]]
-                if share > most or (share == most and worth < cheapest):
-                    member, most, cheapest = site, share, worth
+                share, distance = mass[site, need[site]], levels.distance[site, need[site]]
+                if share > most or (share == most and distance < shortest):
+                    member, most, shortest = site, share, distance
         count = kept
     return total

@@ -1,4 +1,4 @@
-"""Screening for maxminsum by the mean of the totals without those of a few remote sites.
+"""Reduced-cost fixing for maxminsum by a trimmed mean: the totals of a few remote sites left out.
 
 Remote sites have totals far above the least, and so spoil the mean of all. But the mean of any of
 the totals bounds their least. Let ``k`` of the outliers be chosen, and give every other site its
@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from farflung.core import tolerances
-from farflung.core.arrays import Floats, Ints, Mask, largest
+from farflung.core.arrays import Floats, Ints, Mask, indicator, largest
 from farflung.core.component import Component, Role, only_if
 from farflung.core.concavity import concave_slack
 from farflung.core.limits import Limit
 from farflung.core.subproblem import Subproblem
 
-# Sites from which maxminsum is screened without its outliers, and how many those may be.
+# Sites from which the trimmed mean is tried, and the most outliers that it leaves out.
 OUTLIER_SITES: Limit[int] = 200
 MOST_OUTLIERS: Limit[int] = 40
 _STEPS_PER_CHOICE = 6
@@ -32,7 +32,7 @@ OUTLIERS = Component(
 )
 
 
-class Screened(NamedTuple):
+class Trimmed(NamedTuple):
     bound: float
     kept: Mask  # the sites that a selection above the cutoff may hold
 
@@ -54,10 +54,10 @@ def _ascend(d: Floats, linear: Floats, y: Floats, steps: int) -> None:
         gradient += length * (d[up] - d[down])
 
 
-def _without(sub: Subproblem, outliers: Ints, appeal: Floats, to_beat: float) -> Screened | None:
+def _without(sub: Subproblem, outliers: Ints, priority: Floats, to_beat: float) -> Trimmed | None:
     """The bound that leaves these sites' totals out, or None if it is no lower than ``to_beat``.
 
-    Each ascent starts from the sites with the most ``appeal``.
+    Each ascent starts from the sites with the highest ``priority``.
     """
     part = sub.instance
     d = part.matrix
@@ -73,35 +73,33 @@ def _without(sub: Subproblem, outliers: Ints, appeal: Floats, to_beat: float) ->
         linear = (part.sum_existing + reaches[:k].sum(axis=0) + others * term) / 2
         linear[outliers] = -np.inf
         # The tangent is a bound only at a point whose sum is the count.
-        y = np.zeros(part.n)
-        y[largest(np.where(linear > -np.inf, appeal, -np.inf), others)] = 1
+        y = indicator(largest(np.where(linear > -np.inf, priority, -np.inf), others), part.n)
         _ascend(d, linear, y, _STEPS_PER_CHOICE * others)
-        pull = y[y > 0] @ d[y > 0]
-        gradient = linear + pull
+        product = y[y > 0] @ d[y > 0]
+        gradient = linear + product
         top = gradient[largest(gradient, others)]
-        pairs = top.sum() - pull @ y / 2 + concave_slack(part)
+        pairs = top.sum() - product @ y / 2 + concave_slack(part)
         bound = float(2 * pairs / others + extras[:k].sum())
-        bound += tolerances.REORDERING * (np.abs(top).sum() + pull @ y)
+        bound += tolerances.REORDERING * (np.abs(top).sum() + product @ y)
         if bound >= to_beat:
             return None
         highest = max(highest, bound)
         kept |= bound - 2 * np.maximum(top.min() - gradient, 0) / others > sub.cutoff
-    return Screened(highest, kept)
+    return Trimmed(highest, kept)
 
 
-def screen_by_outliers(sub: Subproblem) -> Subproblem:
+def fix_by_trimmed_mean(sub: Subproblem) -> Subproblem:
     """Try ever more of the sites with the largest totals as outliers."""
     part = sub.instance
-    y = np.zeros(part.n)
-    y[: part.p] = 1
+    y = indicator(np.arange(part.p), part.n)
     _ascend(part.matrix, part.sum_existing / 2, y, 2 * _STEPS_PER_CHOICE * part.p)
     totals = part.sum_existing + y[y > 0] @ part.matrix[y > 0]
-    appeal = totals + y * np.ptp(totals)
-    best = Screened(np.inf, np.ones(part.n, dtype=bool))
+    priority = totals + y * np.ptp(totals)
+    best = Trimmed(np.inf, np.ones(part.n, dtype=bool))
     count = 1
     while count < min(part.p, MOST_OUTLIERS + 1) and not sub.closed:
-        if screened := _without(sub, largest(totals, count), appeal, best.bound):
-            best = Screened(screened.bound, best.kept & screened.kept)
+        if trimmed := _without(sub, largest(totals, count), priority, best.bound):
+            best = Trimmed(trimmed.bound, best.kept & trimmed.kept)
             sub.tighten(best.bound)
         count += 1 + count // 4
     if np.count_nonzero(best.kept) < part.p:

@@ -1,12 +1,12 @@
 """maxminsum: branch on how many sites each region holds.
 
-A node divides the live sites into regions and fixes the number chosen in each. A site's total is
-then at most its distance to that many of the farthest sites of every region. A site that cannot
-beat the cutoff so is dropped, which lowers the others' potentials in turn. Crowded regions starve
-at once, which branching on single sites takes very long to find out.
+A node divides the live sites into regions and fixes the number chosen in each, its quota. A site's
+total is then at most its distance to that many of the farthest sites of every region. A site that
+cannot beat the cutoff so is dropped, which lowers the others' bounds in turn. Too large a quota is
+refuted at once, which takes branching on single sites very long.
 
 A linear term ``c`` adds the same ``c[chosen].sum()`` to every chosen site's total. So it is exact
-to let site ``j`` give ``d[i, j] + c[j]`` to the total of ``i``, which starts from ``c[i]``.
+to let site ``j`` contribute ``d[i, j] + c[j]`` to the total of ``i``, which starts from ``c[i]``.
 """
 
 from functools import partial
@@ -22,8 +22,8 @@ from farflung.core.kernels.rules import IN, OUT, Rules, States, propagate
 from farflung.core.kernels.stack import Stack, hand_over, split
 from farflung.core.subproblem import Subproblem
 from farflung.solvers.aspiration import maximise_with_aspiration
-from farflung.solvers.maxminsum.outliers import OUTLIERS, screen_by_outliers
-from farflung.solvers.maxsumsum.fixing import as_pair_sum, screen
+from farflung.solvers.maxminsum.outliers import OUTLIERS, fix_by_trimmed_mean
+from farflung.solvers.maxsumsum.fixing import as_pair_sum, fix_at_root
 from farflung.solvers.native import focused, guided_by
 from farflung.solvers.tree import Tree, new_stack, rules_of
 from farflung.terms.maxminsum import MAXMINSUM
@@ -31,8 +31,8 @@ from farflung.terms.maxminsum import MAXMINSUM
 
 class Totals(NamedTuple):
     d: Floats  # for separation and splitting
-    gives: Floats  # [i, j]: what j adds to the total of i
-    farthest: NDArray[np.int32]  # each site's others, by falling gift
+    contributions: Floats  # [i, j]: what j adds to the total of i
+    farthest: NDArray[np.int32]  # for each site, the others by falling contribution to its total
     alone: Floats  # each site's total before any other is chosen
     separation: float
     p: int
@@ -41,13 +41,13 @@ class Totals(NamedTuple):
 class Memo(NamedTuple):
     region: Floats  # of each site
     quota: Floats  # of each region; 0 for the numbers not in use
-    poles: Floats  # the two sites around which a region is being split
-    turn: Floats  # one number: 1 + the second pole's next quota, or 0 with no split under way
+    seeds: Floats  # the two sites around which a region is being split
+    turn: Floats  # one number: 1 + the second seed's next quota, or 0 with no split under way
 
 
 @layout
 def _memo_in(memo: Floats, n: int) -> Memo:
-    return Memo(region=memo[:n], quota=memo[n:-3], poles=memo[-3:-1], turn=memo[-1:])
+    return Memo(region=memo[:n], quota=memo[n:-3], seeds=memo[-3:-1], turn=memo[-1:])
 
 
 class Node(NamedTuple):
@@ -58,17 +58,17 @@ class Node(NamedTuple):
     quota: Floats
     home: Ints  # the region of each live site, and p for the others
     size: Ints  # live sites in each region
-    room: Ints
-    omitted: Ints
-    edge: Floats
+    room: Ints  # what is left of each quota
+    omitted: Ints  # live sites of each region that a row omits
+    edge: Floats  # each region's best total, or its last coefficient in a row
 
 
 @step
-def _take_census(node: Node) -> bool:
+def _count_sites(node: Node) -> bool:
     """Count the live sites of each region. False if some region cannot meet its quota."""
     p = len(node.quota)
-    for region in range(p + 1):
-        node.size[region] = node.room[region] = 0
+    node.size[:] = 0
+    node.room[:] = 0
     for site in range(len(node.state)):
         node.home[site] = p if node.state[site] == OUT else int(node.region[site])
         node.size[node.home[site]] += 1
@@ -91,14 +91,14 @@ def _drop(node: Node, site: int) -> bool:
 
 
 @step
-def _open_rooms(node: Node) -> None:
+def _reset_room(node: Node) -> None:
     for region in range(len(node.quota)):
         node.room[region] = int(node.quota[region])
     node.room[len(node.quota)] = 0
 
 
 @step
-def _drop_hopeless(data: Totals, node: Node, cutoff: float) -> tuple[int, float]:
+def _drop_by_bound(data: Totals, node: Node, cutoff: float) -> tuple[int, float]:
     """One pass over the live sites. Returns how many went (-1 if the node is dead) and a bound."""
     home, room = node.home, node.room
     p = data.p
@@ -108,15 +108,15 @@ def _drop_hopeless(data: Totals, node: Node, cutoff: float) -> tuple[int, float]
     for site in range(len(home)):
         if home[site] == p:
             continue
-        _open_rooms(node)
+        _reset_room(node)
         room[home[site]] -= 1
         total = data.alone[site]
         left = p - 1
-        distance, gift = data.d[site], data.gives[site]
+        distance, contribution = data.d[site], data.contributions[site]
         for other in data.farthest[site]:
             if room[home[other]] and distance[other] >= data.separation:
                 room[home[other]] -= 1
-                total += gift[other]
+                total += contribution[other]
                 left -= 1
                 if not left:
                     break
@@ -133,12 +133,12 @@ def _drop_hopeless(data: Totals, node: Node, cutoff: float) -> tuple[int, float]
 
 
 @step
-def _drop_heavy(rules: Rules, node: Node, row: int) -> int:
-    """Drop sites that overload a row even with the lightest others of every region, or give -1."""
+def _drop_by_row(rules: Rules, node: Node, row: int) -> int:
+    """Drop sites that violate a row even with the least coefficients of each region; or -1."""
     first, end = rules.row_start[row], rules.row_start[row + 1]
     home, room, omitted = node.home, node.room, node.omitted
     slack = rules.limit[row]
-    _open_rooms(node)
+    _reset_room(node)
     for region in range(len(room)):
         omitted[region] = node.size[region]
         node.edge[region] = -np.inf
@@ -167,7 +167,7 @@ def _drop_heavy(rules: Rules, node: Node, row: int) -> int:
 
 @step
 def _plan_split(d: Floats, node: Node, memo: Memo, live: Ints) -> bool:
-    """Take as poles the two sites that are farthest apart in a region, weighed by its quota."""
+    """Take as seeds the two sites that are farthest apart in a region, weighed by its quota."""
     count = 0
     widest = -np.inf
     for site in range(len(node.home)):
@@ -181,7 +181,7 @@ def _plan_split(d: Floats, node: Node, memo: Memo, live: Ints) -> bool:
         for b in live[:at]:
             if node.home[b] == node.home[a] and weight * d[a, b] > widest:
                 widest = weight * d[a, b]
-                memo.poles[0], memo.poles[1] = a, b
+                memo.seeds[0], memo.seeds[1] = a, b
                 memo.turn[0] = 1
     return count > 0
 
@@ -189,7 +189,7 @@ def _plan_split(d: Floats, node: Node, memo: Memo, live: Ints) -> bool:
 @step
 def _next_child(parent: Memo, stack: Stack) -> int:
     """Make room for the next child of a split. The last child takes its parent's place."""
-    if parent.turn[0] > parent.quota[int(parent.region[int(parent.poles[0])])]:
+    if parent.turn[0] > parent.quota[int(parent.region[int(parent.seeds[0])])]:
         return int(stack.size[0] - 1)
     child = split(stack, np.inf)
     parent.turn[0] += 1
@@ -198,8 +198,8 @@ def _next_child(parent: Memo, stack: Stack) -> int:
 
 @step
 def _divide(d: Floats, state: States, memo: Memo) -> bool:
-    """Share a region between its poles. False if a part with no quota holds a chosen site."""
-    a, b = int(memo.poles[0]), int(memo.poles[1])
+    """Share a region between its seeds. False if a part with no quota holds a chosen site."""
+    a, b = int(memo.seeds[0]), int(memo.seeds[1])
     old = int(memo.region[a])
     whole = memo.quota[old]
     share = memo.turn[0] - 1
@@ -242,14 +242,14 @@ def explore(data: Totals, rules: Rules, stack: Stack, cutoff: float, budget: int
                 stack.bound[child] = -np.inf
             continue
         alive = stack.bound[top] > cutoff and (not has_rules or propagate(rules, state, p) >= 0)
-        dropped = 0 if alive and _take_census(node) else -1
+        dropped = 0 if alive and _count_sites(node) else -1
         for row in range(len(rules.limit)):
             if not dropped:
-                dropped = _drop_heavy(rules, node, row)
+                dropped = _drop_by_row(rules, node, row)
         if not dropped:
             for region in range(p):
                 budget -= 2 * n * node.size[region]
-            dropped, bound = _drop_hopeless(data, node, cutoff)
+            dropped, bound = _drop_by_bound(data, node, cutoff)
             stack.bound[top] = min(stack.bound[top], bound)
         if dropped < 0:
             stack.size[0] -= 1
@@ -267,26 +267,26 @@ COMPONENT = Component("branching on regions", Role.PROOF, partial(guided_by, MAX
 def _totals(sub: Subproblem) -> Totals:
     part = sub.instance
     n = part.n
-    gives, alone = part.matrix, part.sum_existing
+    contributions, alone = part.matrix, part.sum_existing
     if (linear := part.goal.sites) is not None:
-        gives, alone = gives + linear, alone + linear
+        contributions, alone = contributions + linear, alone + linear
     farthest = np.empty((n, max(n - 1, 0)), dtype=np.int32)
     for rows in in_blocks(np.arange(n), 10 * n):
         sub.clock.check()
-        block = -gives[rows]
+        block = -contributions[rows]
         block[np.arange(len(rows)), rows] = np.inf
         farthest[rows] = np.argsort(block, axis=1, kind="stable")[:, :-1]
-    return Totals(part.matrix, gives, farthest, alone, part.conflicts.separation, part.p)
+    return Totals(part.matrix, contributions, farthest, alone, part.conflicts.separation, part.p)
 
 
 def prove(sub: Subproblem) -> Steps[None]:
     sub = focused(sub)
-    if (root := screen(as_pair_sum(sub))) is None:
+    if (root := fix_at_root(as_pair_sum(sub))) is None:
         return
     sub = sub.within(sub.instance.locate(root.survivors))
     if OUTLIERS.accepts(sub.instance):
         with sub.search.route.running(OUTLIERS):
-            sub = screen_by_outliers(sub)
+            sub = fix_by_trimmed_mean(sub)
     if sub.closed:
         return
     part = sub.instance

@@ -1,8 +1,8 @@
 """Branching for maxsummin: a ball holds a chosen site, or none.
 
-Putting one site out only moves its share to a near-duplicate, and putting it in decides far more
-than the LP cares about. A ball whose edge runs between two clumps of shares moves the bound on both
-sides.
+Putting one site out only moves its share of the LP's solution to a near-duplicate, and putting it
+in decides far more than the LP cares about. A ball whose edge runs between two clusters of
+fractional sites lowers the bound in both children.
 """
 
 import numpy as np
@@ -11,13 +11,13 @@ from farflung.core.arrays import Floats, Ints
 from farflung.core.kernels.jit import step
 from farflung.core.kernels.rules import FREE, OUT, States
 from farflung.solvers.maxsummin.level_lp import Support
-from farflung.solvers.maxsummin.level_node import Earnings, in_ball, member
+from farflung.solvers.maxsummin.level_node import SearchData, in_ball, member
 
 _NEARLY_ONE = 0.98
 
 
 @step
-def _nearest_unit(data: Earnings, support: Support, centre: int, nearest: Ints) -> int:
+def _nearest_unit(data: SearchData, support: Support, centre: int, nearest: Ints) -> int:
     """List the sites of the support outwards from a centre, until their shares add up to 1."""
     rank = data.levels.rank[centre]
     nearest[0] = centre
@@ -36,7 +36,10 @@ def _nearest_unit(data: Earnings, support: Support, centre: int, nearest: Ints) 
 
 @step
 def _best_radius(d: Floats, share: Floats, nearest: Ints, cap: float) -> tuple[float, float]:
-    """A score and its radius: the travel of shares that empties the ball, times what fills it."""
+    """The best score of a ball around the centre, and its radius.
+
+    The score is how far the LP's shares must move to empty the ball, times how far to fill it.
+    """
     held = whole = 0.0
     for site in nearest:
         whole += min(share[site], 1 - held) * min(d[site], cap)
@@ -57,7 +60,7 @@ def _best_radius(d: Floats, share: Floats, nearest: Ints, cap: float) -> tuple[f
 
 @step
 def ball_to_branch_on(
-    data: Earnings, support: Support, state: States, ball: Floats, pick: Ints, scratch: Ints
+    data: SearchData, support: Support, state: States, ball: Floats, pick: Ints, scratch: Ints
 ) -> tuple[int, int]:
     """A free centre and the end of its ball, or -1. No ball comes twice, as it must shrink."""
     best, most, best_end = -1, 0.0, 0
@@ -65,7 +68,7 @@ def ball_to_branch_on(
         if state[centre] != FREE:
             continue
         nearest = scratch[: _nearest_unit(data, support, centre, scratch)]
-        cap = data.levels.worth[centre, pick[centre]]
+        cap = data.levels.distance[centre, pick[centre]]
         score, radius = _best_radius(data.d[centre], support.share, nearest, cap)
         if score > most:
             neighbour = data.levels.neighbour[centre]
@@ -78,20 +81,20 @@ def ball_to_branch_on(
 
 
 @step
-def site_to_branch_on(data: Earnings, support: Support, state: States, pick: Ints) -> int:
+def site_to_branch_on(data: SearchData, support: Support, state: States, pick: Ints) -> int:
     """The free site that adds most to the LP's solution without being certain, or -1."""
     best, most = -1, -np.inf
     for site in range(len(state)):
         if state[site] == FREE:
             share = min(support.share[site], 1.0)
-            score = share * (1.001 - share) * abs(data.levels.worth[site, pick[site]])
+            score = share * (1.001 - share) * abs(data.levels.distance[site, pick[site]])
             if score > most:
                 best, most = site, score
     return best
 
 
 @step
-def empty_ball(data: Earnings, state: States, centre: int, end: int) -> None:
+def empty_ball(data: SearchData, state: States, centre: int, end: int) -> None:
     for at in range(end + 1):
         site = member(data.levels.neighbour, centre, at)
         if state[site] == FREE:
@@ -99,7 +102,7 @@ def empty_ball(data: Earnings, state: States, centre: int, end: int) -> None:
 
 
 @step
-def require_ball(data: Earnings, state: States, ball: Floats, centre: int, end: int) -> None:
+def require_ball(data: SearchData, state: States, ball: Floats, centre: int, end: int) -> None:
     """Note the ball, and forget those that hold all of its live sites."""
     for other in range(len(state)):
         implied = ball[other] > 0

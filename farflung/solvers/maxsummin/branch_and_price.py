@@ -1,9 +1,9 @@
 """maxsummin on maps: branch, cut and price on levels.
 
-Near-duplicate sites make chains that are nearly the same, among which the volume algorithm stalls.
-So each round here solves a small LP, and turns its prices into a bound over all sites and levels.
-Profitable columns join it until it is near that bound, and then chains that it overuses. When these
-no longer pay, the node branches.
+Near-duplicate sites make clique inequalities that are nearly the same, among which the volume
+algorithm stalls. So each round here solves a restricted master LP, and turns its duals into a
+Lagrangian bound over all sites and levels. Columns are generated until the LP is near that bound,
+and then violated cliques are separated. When these tail off, the node branches.
 """
 
 import numpy as np
@@ -25,22 +25,26 @@ from farflung.solvers.maxsummin.balls import (
     require_ball,
     site_to_branch_on,
 )
-from farflung.solvers.maxsummin.level_bound import add_columns, bound_at_prices, new_prices, trim
-from farflung.solvers.maxsummin.level_cuts import add_chains, new_cutter, reserve
+from farflung.solvers.maxsummin.level_bound import (
+    add_columns,
+    bound_at_duals,
+    fix_by_reduced_cost,
+    new_duals,
+)
+from farflung.solvers.maxsummin.level_cuts import add_cliques, new_separator, reserve
 from farflung.solvers.maxsummin.level_lp import (
     Model,
     Support,
-    add_broken,
+    add_violated,
+    drop_fixed_columns,
     load,
     read_solution,
-    retire,
     save,
     thin_out,
 )
 from farflung.solvers.maxsummin.level_node import (
-    Earnings,
     Memo,
-    begin_rounds,
+    SearchData,
     memo_in,
     propagate_levels,
 )
@@ -49,7 +53,7 @@ from farflung.solvers.native import focused, guided_by
 from farflung.solvers.tree import Tree, new_stack, rules_of
 from farflung.terms.maxsummin import MAXSUMMIN
 
-# Sites from which, and the count up to which, maxsummin takes its prices from an LP.
+# Sites from which, and the count up to which, maxsummin takes its multipliers from an LP.
 LEVEL_LP_SITES: Limit[int] = 120
 LEVEL_LP_COUNT: Limit[int] = 20
 # Rows of that LP, whose tableau should stay in the CPU's cache, and its rounds at one node.
@@ -58,14 +62,14 @@ LEVEL_ROUNDS: Limit[int] = 60
 _ALIKE = 0.5  # of the distances' spread: by how much those from two nearest neighbours may differ
 _BALL_DEPTH = 60  # open nodes beyond which only sites are branched on
 _STRIDE = 8  # as each round of the tree begins by writing out a tableau
-_ROOT_PATIENCE = 10  # its rounds, beside those of another node
+_ROOT_PATIENCE = 10  # times the rounds of another node
 _NEAR = 0.5  # of the LP's lead over the cutoff: how near the bound must be for cuts to be added
 # Rounds of cuts, and the share of that lead which they must take away.
 _TRIAL_AT_ROOT, _TRIAL = (25, 0.03), (3, 0.25)
 
 
 @layout
-def _model_of(data: Earnings, rules: Rules, pool: Ranks) -> Model:
+def _model_of(data: SearchData, rules: Rules, pool: Ranks) -> Model:
     sizes = np.ones(len(rules.limit))
     for rule in range(len(sizes)):
         first, end = rules.row_start[rule], rules.row_start[rule + 1]
@@ -74,8 +78,8 @@ def _model_of(data: Earnings, rules: Rules, pool: Ranks) -> Model:
     return Model(
         pool=pool,
         rank=data.levels.rank,
-        worth=data.levels.worth,
-        linear=data.linear,
+        distance=data.levels.distance,
+        linear=data.levels.linear,
         scale=data.scale,
         p=data.levels.p,
         rule_size=sizes,
@@ -90,18 +94,18 @@ def _model_of(data: Earnings, rules: Rules, pool: Ranks) -> Model:
 def _solve(
     model: Model, lp: Tableau, rules: Rules, state: States, ball: Floats, support: Support
 ) -> tuple[float, int]:
-    """Solve the LP under the rules and balls that it breaks. Returns its value and the work."""
+    """Solve the LP, adding the rules and balls that it violates. Returns its value and the work."""
     value, work = 0.0, 0
     for _ in range(4):
         work += optimise(lp) + 2 * len(rules.row_site) + 2 * len(state)
         value = read_solution(model, lp, support)
-        if not add_broken(model, lp, rules, state, ball, support):
+        if not add_violated(model, lp, rules, state, ball, support):
             break
     return value, work
 
 
 @step
-def _cuts_still_pay(memo: Memo, value: float, cutoff: float) -> bool:
+def _cuts_still_help(memo: Memo, value: float, cutoff: float) -> bool:
     """Whether the last few rounds of cuts closed enough of the gap to beat two children."""
     rounds, enough = _TRIAL_AT_ROOT if memo.is_root[0] else _TRIAL
     due = memo.rounds[1] % rounds == 0
@@ -114,12 +118,12 @@ def _cuts_still_pay(memo: Memo, value: float, cutoff: float) -> bool:
 
 
 @kernel
-def explore(data: Earnings, rules: Rules, stack: Stack, cutoff: float, budget: int) -> bool:
-    n = len(data.linear)
+def explore(data: SearchData, rules: Rules, stack: Stack, cutoff: float, budget: int) -> bool:
+    n = len(data.d)
     model = _model_of(data, rules, stack.pool)
     lp = new_tableau(data.rows, 2 * data.rows)
-    prices = new_prices(n, data.rows, len(rules.limit))
-    cutter = new_cutter(n, len(stack.pool))
+    duals = new_duals(n, data.rows, len(rules.limit))
+    separator = new_separator(n, len(stack.pool))
     support = Support(np.zeros(n), np.zeros(n, np.int64), np.zeros(1, np.int64))
     loaded = False
     while stack.size[0] and budget > 0:
@@ -128,7 +132,7 @@ def explore(data: Earnings, rules: Rules, stack: Stack, cutoff: float, budget: i
         memo = memo_in(stack.memo[top], n, data.rows)
         left = -1
         if stack.bound[top] > cutoff:
-            left = propagate_levels(data, rules, state, memo, cutter.passed)
+            left = propagate_levels(data, rules, state, memo, separator.passed)
         budget -= 40 * n + 8 * len(rules.row_site)
         if left == 0:
             hand_over(stack)
@@ -140,44 +144,44 @@ def explore(data: Earnings, rules: Rules, stack: Stack, cutoff: float, budget: i
         if not loaded:
             budget -= load(model, lp, memo)
             loaded = True
-        budget -= retire(data, model, lp, state, memo)
+        budget -= drop_fixed_columns(data, model, lp, state, memo)
         value, work = _solve(model, lp, rules, state, memo.ball, support)
-        bound = bound_at_prices(data, model, rules, lp, prices, state, memo)
+        bound = bound_at_duals(data, model, rules, lp, duals, state, memo)
         budget -= work + bound.work
         stack.bound[top] = min(stack.bound[top], bound.value)
         if bound.value <= cutoff:
             continue
         thin_out(model, lp)
         columns = lp.size[1]
-        budget -= add_columns(data, model, lp, prices, state, bound.entry)
+        budget -= add_columns(data, model, lp, duals, state, bound.entry)
         memo.rounds[0] += 1
         going = memo.rounds[0] < data.rounds * (_ROOT_PATIENCE if memo.is_root[0] else 1)
         if lp.size[1] == columns or stack.bound[top] - value <= _NEAR * (value - cutoff):
-            budget -= trim(data, stack.pool, prices, state, memo, bound, bound.value - cutoff)
+            budget -= fix_by_reduced_cost(
+                data, stack.pool, duals, state, memo, bound, bound.value - cutoff
+            )
             rows = lp.size[0]
-            unpriced = lp.size[1] > columns and memo.is_root[0] > 0
+            new_columns = lp.size[1] > columns and memo.is_root[0] > 0
             # A solve that ran out of pivots overstates the value. A child's bound is its parent's.
             reached = stack.bound[top] if memo.is_root[0] else min(value, stack.bound[top])
-            going = going and _cuts_still_pay(memo, reached, cutoff)
+            going = going and _cuts_still_help(memo, reached, cutoff)
             if going:
-                for place in range(len(cutter.use)):
-                    cutter.use[place] = 0
+                separator.use[:] = 0
                 for below in range(top):
                     other = memo_in(stack.memo[below], n, data.rows)
-                    reserve(cutter.use, other.basic[: int(other.size[0])])
-                    reserve(cutter.use, other.nonbasic[: int(other.size[1])])
-                budget -= add_chains(data, model, lp, cutter, support, state, memo.high)
-                going = lp.size[0] > rows or unpriced
+                    reserve(separator.use, other.basic[: int(other.size[0])])
+                    reserve(separator.use, other.nonbasic[: int(other.size[1])])
+                budget -= add_cliques(data, model, lp, separator, support, state, memo.high)
+                going = lp.size[0] > rows or new_columns
         save(lp, memo)
         if going:
             continue
-        begin_rounds(memo)
+        memo.rounds[:] = 0
+        memo.mark[0] = np.inf
         memo.is_root[0] = 0
         centre, end = -1, 0
         if top + left + 2 < len(stack.bound):
-            centre, end = ball_to_branch_on(
-                data, support, state, memo.ball, prices.pick, prices.free
-            )
+            centre, end = ball_to_branch_on(data, support, state, memo.ball, duals.pick, duals.free)
         if end:
             child = split(stack, np.inf)
             ball = memo_in(stack.memo[child], n, data.rows).ball
@@ -185,7 +189,7 @@ def explore(data: Earnings, rules: Rules, stack: Stack, cutoff: float, budget: i
             empty_ball(data, state, centre, end)
             continue
         if centre < 0:
-            centre = site_to_branch_on(data, support, state, prices.pick)
+            centre = site_to_branch_on(data, support, state, duals.pick)
         if centre >= 0:
             branch(stack, centre, np.inf)
     return False
@@ -210,14 +214,12 @@ def _suits(instance: Instance) -> Acceptance:
 def tree_of(search: Search, instance: Instance) -> Tree:
     n, p = instance.n, instance.p
     levels = levels_of(instance)
-    linear = np.zeros(n) if instance.goal.sites is None else instance.goal.sites.astype(float)
-    scale = float(np.abs(levels.worth[:, [0, n - p]]).max() + np.abs(linear).max())
+    scale = float(np.abs(levels.distance[:, [0, n - p]]).max() + np.abs(levels.linear).max())
     rows = min(40 * p + 40, 4 * n + 20, LEVEL_LP_ROWS)
-    data = Earnings(
+    data = SearchData(
         levels=levels,
         ranked=np.ascontiguousarray(levels.rank.T),
         d=instance.matrix,
-        linear=linear,
         scale=scale or 1.0,
         rows=rows,
         rounds=LEVEL_ROUNDS,
@@ -232,7 +234,7 @@ def tree_of(search: Search, instance: Instance) -> Tree:
         is_root=np.ones(1),
         size=np.ones(2),
         basic=np.full(rows, ~places),  # the slack of the count
-        nonbasic=np.full(2 * rows, n * n),  # the excuse
+        nonbasic=np.full(2 * rows, n * n),  # the artificial column
     )
     stack = new_stack(np.zeros(n, dtype=np.int8), np.concatenate(root), p + _BALL_DEPTH, places)
     return Tree(search, explore, data, rules_of(instance), stack, _STRIDE)

@@ -1,8 +1,8 @@
-"""maxsummin's distances in a byte each, and chains of sites on those.
+"""maxsummin's distances in buckets of a byte each, and clique inequalities on those.
 
-A chosen site's *grade* is that of the distance to its nearest chosen neighbour. A *chain* gives
-each site a grade such that, of any two, one at its grade or beyond has the other too close to be
-chosen. So at most one site reaches its grade in the chain.
+A chosen site's *bucket* is that of the distance to its nearest chosen neighbour. A clique gives
+each site a bucket such that, of any two, one in its bucket or beyond has the other too close to be
+chosen. So at most one site reaches its bucket in the clique.
 """
 
 from typing import NamedTuple
@@ -16,72 +16,76 @@ from farflung.core.instance import Instance
 from farflung.core.kernels.jit import kernel, step
 
 Bytes = NDArray[np.uint8]
-GRADES = 256  # no distance has the last one
-_SHIFT = 47  # leaves five bits of a mantissa, for 32 grades from a distance to its double
-_TRACE = 1e-4  # of a site's share, below which it has no say in a chain
-_OVERFULL = 1.05
-MANNERS = 3  # in which a chain picks its next member: by share, around its seed, or by grade
+BUCKETS = 256  # no distance has the last one
+_SHIFT = 47  # leaves five bits of a mantissa, for 32 buckets from a distance to its double
+_TRACE = 1e-4  # of a site's share, below which it joins a clique only by lifting
+_VIOLATED = 1.05
+STRATEGIES = 3  # for a clique's next member: by share, around its seed, or by bucket
 _BY_SHARE, _AROUND = 0, 1
 
 
-class Grades(NamedTuple):
-    beyond: Bytes  # [i, j]: the least grade at which either has the other too close
+class Buckets(NamedTuple):
+    beyond: Bytes  # [i, j]: the least bucket at which either has the other too close
     farthest: Bytes  # the largest of those, for each site
-    worth: Floats  # [i, k]: the most that i earns at grade k, or -inf if it cannot have that
+    distance: (
+        Floats  # [i, k]: the most that i contributes in bucket k, or -inf if it cannot have that
+    )
 
 
 class Seed(NamedTuple):
     site: int
-    manner: int
-    taste: Floats  # a random factor on each site's share
+    strategy: int
+    noise: Floats  # a random factor on each site's share
 
 
-def grade_of(distances: Floats, floor: float) -> Ints:
+def bucket_of(distances: Floats, floor: float) -> Ints:
     """It never falls as the distance rises, since the bits of positive floats keep their order."""
     bits = np.maximum(distances, floor, dtype=float).view(np.int64)
-    return np.asarray(np.minimum((bits - np.float64(floor).view(np.int64)) >> _SHIFT, GRADES - 2))
+    return np.asarray(np.minimum((bits - np.float64(floor).view(np.int64)) >> _SHIFT, BUCKETS - 2))
 
 
-def grades_of(instance: Instance, floor: float) -> Grades:
-    """For two or more chosen sites. Distances up to the positive ``floor`` share a grade."""
+def buckets_of(instance: Instance, floor: float) -> Buckets:
+    """For two or more chosen sites. Distances up to the positive ``floor`` share a bucket."""
     n = instance.n
-    beyond, worth = np.empty((n, n), dtype=np.uint8), np.full(n * GRADES, -np.inf)
+    beyond, distance = np.empty((n, n), dtype=np.uint8), np.full(n * BUCKETS, -np.inf)
     for rows in in_blocks(np.arange(n), n):
         heed_clock()
         away, back = instance.distances.both_ways(rows)
-        grades = grade_of(away, floor)
-        beyond[rows] = 1 + (grades if back is away else np.maximum(grades, grade_of(back, floor)))
+        buckets = bucket_of(away, floor)
+        beyond[rows] = 1 + (
+            buckets if back is away else np.maximum(buckets, bucket_of(back, floor))
+        )
         nearest = np.where(away >= instance.conflicts.separation, away, -np.inf)
         nearest[np.arange(len(rows)), rows] = -np.inf
         # The other chosen sites all lie at the nearest's distance or beyond.
         place = max(0, n - instance.p + 1)
         nearest[nearest > np.partition(nearest, place, axis=1)[:, [place]]] = -np.inf
-        np.maximum.at(worth, (GRADES * rows[:, None] + grades).ravel(), nearest.ravel())
-    capped = np.minimum(worth.reshape(n, GRADES), instance.near_existing[:, None])
-    return Grades(beyond, beyond.max(axis=1), capped)
+        np.maximum.at(distance, (BUCKETS * rows[:, None] + buckets).ravel(), nearest.ravel())
+    capped = np.minimum(distance.reshape(n, BUCKETS), instance.near_existing[:, None])
+    return Buckets(beyond, beyond.max(axis=1), capped)
 
 
 @step
-def _join(beyond: Bytes, site: int, need: Bytes, chain: Bytes) -> None:
-    """Whoever this site does not rule out at its grade must now rule it out to join."""
-    grade, row = need[site], beyond[site]
-    chain[site] = grade
+def _join(beyond: Bytes, site: int, need: Bytes, clique: Bytes) -> None:
+    """A site that this one leaves room for may only join at a bucket that conflicts with it."""
+    bucket, row = need[site], beyond[site]
+    clique[site] = bucket
     for other in range(len(need)):
-        need[other] = max(need[other], row[other] if row[other] > grade else np.uint8(0))
+        need[other] = max(need[other], row[other] if row[other] > bucket else np.uint8(0))
 
 
 @step
 def _grow(
-    beyond: Bytes, share: Floats, seed: Seed, waiting: Ints, need: Bytes, chain: Bytes
+    beyond: Bytes, share: Floats, seed: Seed, waiting: Ints, need: Bytes, clique: Bytes
 ) -> float:
-    """Begin a chain with the sites that have a share in it, and return their total."""
-    count = len(chain)
+    """Grow a clique greedily on the sites with a share, and return its left-hand side."""
+    count = len(clique)
     for site in range(count):
-        waiting[site], need[site], chain[site] = site, 0, GRADES - 1
+        waiting[site], need[site], clique[site] = site, 0, BUCKETS - 1
     member, total = seed.site, 0.0
     while member >= 0:
         total += share[member, need[member]]
-        _join(beyond, member, need, chain)
+        _join(beyond, member, need, clique)
         newest, member, most, kept = member, -1, -np.inf, 0
         for at in range(count):
             site = waiting[at]
@@ -89,9 +93,9 @@ def _grow(
             if site != newest and held > _TRACE:
                 waiting[kept] = site
                 kept += 1
-                merit = held * seed.taste[site]
-                if seed.manner != _BY_SHARE:
-                    merit -= beyond[seed.site, site] if seed.manner == _AROUND else need[site]
+                merit = held * seed.noise[site]
+                if seed.strategy != _BY_SHARE:
+                    merit -= beyond[seed.site, site] if seed.strategy == _AROUND else need[site]
                 if merit > most:
                     member, most = site, merit
         count = kept
@@ -99,39 +103,38 @@ def _grow(
 
 
 @step
-def _complete(grades: Grades, order: Ints, starts: Ints, need: Bytes, chain: Bytes) -> None:
-    """Let the other sites join, the least needy first, so that high grades pay for their room."""
-    for grade in range(GRADES + 1):
-        starts[grade] = 0
-    for grade in need:
-        starts[grade + 1] += 1
-    for grade in range(GRADES):
-        starts[grade + 1] += starts[grade]
+def _lift(buckets: Buckets, order: Ints, starts: Ints, need: Bytes, clique: Bytes) -> None:
+    """Lift the clique to the other sites, in the order of the lowest bucket that each can take."""
+    starts[:] = 0
+    for bucket in need:
+        starts[bucket + 1] += 1
+    for bucket in range(BUCKETS):
+        starts[bucket + 1] += starts[bucket]
     for site in range(len(need)):
         order[starts[need[site]]] = site
         starts[need[site]] += 1
     for site in order:
-        if chain[site] == GRADES - 1:
-            chain[site] = need[site]
-            if need[site] < grades.farthest[site]:
-                _join(grades.beyond, site, need, chain)
+        if clique[site] == BUCKETS - 1:
+            clique[site] = need[site]
+            if need[site] < buckets.farthest[site]:
+                _join(buckets.beyond, site, need, clique)
 
 
 @kernel
-def overfull_chains(
-    grades: Grades, share: Floats, sites: Ints, manners: Ints, taste: Floats, chains: Bytes
+def violated_cliques(
+    buckets: Buckets, share: Floats, sites: Ints, strategies: Ints, noise: Floats, cliques: Bytes
 ) -> int:
-    """Try a chain from each of ``sites``. Writes those that ``share`` overfills; returns how many.
+    """Try a clique from each of ``sites``. Writes those that ``share`` violates; returns how many.
 
-    ``share[i, k]`` is how much of site ``i`` stands at grade ``k`` or beyond.
+    ``share[i, k]`` is how much of site ``i`` stands in bucket ``k`` or beyond.
     """
     n = len(share)
-    listed, starts = np.empty(n, np.int64), np.empty(GRADES + 1, np.int64)
+    listed, starts = np.empty(n, np.int64), np.empty(BUCKETS + 1, np.int64)
     need = np.empty(n, np.uint8)
     found = 0
     for at in range(len(sites)):
-        seed = Seed(sites[at], manners[at], taste[sites[at] :])
-        if _grow(grades.beyond, share, seed, listed, need, chains[found]) >= _OVERFULL:
-            _complete(grades, listed, starts, need, chains[found])
+        seed = Seed(sites[at], strategies[at], noise[sites[at] :])
+        if _grow(buckets.beyond, share, seed, listed, need, cliques[found]) >= _VIOLATED:
+            _lift(buckets, listed, starts, need, cliques[found])
             found += 1
     return found

@@ -1,11 +1,11 @@
-"""The LP of a maxsummin node, on the few rows and columns that matter to it.
+"""The restricted master LP of a maxsummin node.
 
 A column is a site at a level, named ``site * n + level``. The slack of row ``r`` is named ``~r``.
-The rows are numbered in this order: the chains of the pool, the count, the rules, and the balls as
+The rows are numbered in this order: the cliques of the pool, the count, the rules, and the balls as
 ``centre * n + end``. A chosen site is a ball that ends at 0.
 
-The LP is never infeasible. The count is only an upper limit, which a bonus on each column makes
-tight, and one dear column, named ``n * n``, excuses all rules and balls.
+The LP is never infeasible. The count is only an upper limit, which a big M on each column makes
+tight, and one costly artificial column, named ``n * n``, relaxes all rules and balls.
 """
 
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from farflung.core.arrays import Floats, Ints
 from farflung.core.kernels.jit import step
 from farflung.core.kernels.levels import Ranks
 from farflung.core.kernels.rules import IN, OUT, Rules, States
-from farflung.solvers.maxsummin.level_node import Earnings, Memo, in_ball
+from farflung.solvers.maxsummin.level_node import Memo, SearchData, in_ball
 from farflung.solvers.maxsummin.simplex import (
     Tableau,
     drop_column,
@@ -27,7 +27,7 @@ from farflung.solvers.maxsummin.simplex import (
     subtract,
 )
 
-_BROKEN = 1e-6  # of a site's share
+_VIOLATED = 1e-6  # of a site's share
 _KEPT = 2.0  # rows, and columns, for each tight row; with few to spare, the rounds go in circles
 
 
@@ -36,7 +36,7 @@ class Model(NamedTuple):
 
     pool: Ranks
     rank: Ranks
-    worth: Floats
+    distance: Floats
     linear: Floats
     scale: float  # of the objective
     p: int
@@ -56,7 +56,7 @@ class Support(NamedTuple):
 
 
 @step
-def bonus(p: int) -> float:
+def big_m(p: int) -> float:
     """Nearly always more than the choice of one more site can cost the others."""
     return 2.0 * p + 10
 
@@ -65,9 +65,9 @@ def bonus(p: int) -> float:
 def _cost(model: Model, name: int) -> float:
     n = len(model.rank)
     if name == n * n:
-        return -10 * bonus(model.p)
-    earned = model.worth[name // n, name % n] + model.linear[name // n]
-    return float(earned / model.scale + bonus(model.p))
+        return -10 * big_m(model.p)
+    coefficient = model.distance[name // n, name % n] + model.linear[name // n]
+    return float(coefficient / model.scale + big_m(model.p))
 
 
 @step
@@ -99,7 +99,7 @@ def _side_entry(model: Model, row: int, site: int) -> float:
 
 
 @step
-def _chain_entry(pool: Ranks, row: int, site: int, level: int) -> float:
+def _clique_entry(pool: Ranks, row: int, site: int, level: int) -> float:
     return 1.0 if site < pool.shape[1] and level >= pool[row, site] else 0.0
 
 
@@ -114,7 +114,7 @@ def _write_row(model: Model, row: int, names: Ints, entries: Floats) -> None:
         if names[at] < 0:
             entries[at] = 0.0
         elif row < len(pool):
-            entries[at] = _chain_entry(pool, row, site, names[at] - site * n)
+            entries[at] = _clique_entry(pool, row, site, names[at] - site * n)
         else:
             entries[at] = _side_entry(model, row, site)
 
@@ -129,7 +129,7 @@ def _write_column(model: Model, name: int, names: Ints, entries: Floats) -> None
         if row < 0:
             entries[at] = 0.0
         elif row < len(pool):
-            entries[at] = _chain_entry(pool, row, site, level)
+            entries[at] = _clique_entry(pool, row, site, level)
         else:
             entries[at] = _side_entry(model, row, site)
 
@@ -161,16 +161,16 @@ def add_column(model: Model, lp: Tableau, name: int) -> int:
     rows, columns = lp.size[0], lp.size[1]
     if columns == len(lp.nonbasic):
         return 0
-    entries, in_tight = lp.value_shift, lp.loss_shift
+    entries, in_tight = lp.value_shift, lp.reduced_shift
     _write_column(model, name, lp.basic[:rows], entries)
     _write_column(model, name, lp.nonbasic[:columns], in_tight)
-    lp.loss[columns] = -_cost(model, name)
+    lp.reduced[columns] = -_cost(model, name)
     work = 3 * (rows + columns)
     for at in range(columns):
         if in_tight[at]:
             for row in range(rows):
                 entries[row] += in_tight[at] * lp.body[row, at]
-            lp.loss[columns] += in_tight[at] * lp.loss[at]
+            lp.reduced[columns] += in_tight[at] * lp.reduced[at]
             work += rows
     for row in range(rows):
         lp.body[row, columns] = entries[row]
@@ -199,7 +199,7 @@ def load(model: Model, lp: Tableau, memo: Memo) -> int:
         for name in names:
             if name >= 0:
                 lp.nonbasic[lp.size[1]] = int(name)
-                lp.loss[lp.size[1]] = -_cost(model, int(name))
+                lp.reduced[lp.size[1]] = -_cost(model, int(name))
                 lp.size[1] += 1
     for names in (nonbasic, basic):
         for name in names:
@@ -232,8 +232,10 @@ def _live_level(neighbour: Ranks, state: States, memo: Memo, name: int) -> int:
 
 
 @step
-def retire(data: Earnings, model: Model, lp: Tableau, state: States, memo: Memo) -> int:
-    """Remove the columns that a node rules out. A basic one gets a stand-in. Returns the work."""
+def drop_fixed_columns(
+    data: SearchData, model: Model, lp: Tableau, state: States, memo: Memo
+) -> int:
+    """Remove the columns that a node rules out. A basic one is replaced. Returns the work."""
     neighbour = data.levels.neighbour
     n = len(state)
     work = int(20 * (lp.size[0] + lp.size[1]))
@@ -254,7 +256,7 @@ def retire(data: Earnings, model: Model, lp: Tableau, state: States, memo: Memo)
 @step
 def thin_out(model: Model, lp: Tableau) -> None:
     """Keep the tightest of the loose rows and the best of the idle columns, in due proportion."""
-    excuse, count = len(model.rank) ** 2, ~len(model.pool)
+    artificial, count = len(model.rank) ** 2, ~len(model.pool)
     tight = 0
     for name in lp.basic[: lp.size[0]]:
         tight += name >= 0
@@ -268,8 +270,8 @@ def thin_out(model: Model, lp: Tableau) -> None:
     for _ in range(lp.size[1] - min(int(_KEPT * tight) + 30, len(lp.nonbasic) * 9 // 10)):
         worst, most = -1, 0.0
         for column in range(lp.size[1]):
-            if lp.loss[column] > most and 0 <= lp.nonbasic[column] != excuse:
-                worst, most = column, lp.loss[column]
+            if lp.reduced[column] > most and 0 <= lp.nonbasic[column] != artificial:
+                worst, most = column, lp.reduced[column]
         if worst >= 0:
             drop_column(lp, worst)
 
@@ -281,12 +283,12 @@ def read_solution(model: Model, lp: Tableau, support: Support) -> float:
     for site in support.sites[: support.size[0]]:
         support.share[site] = 0.0
     support.size[0] = 0
-    value = -model.p * bonus(model.p)
+    value = -model.p * big_m(model.p)
     for row in range(lp.size[0]):
         name = lp.basic[row]
         if name >= 0 and lp.value[row] > 0:
             value += lp.value[row] * _cost(model, name)
-            if name < n * n and lp.value[row] > _BROKEN:
+            if name < n * n and lp.value[row] > _VIOLATED:
                 if not support.share[name // n]:
                     support.sites[support.size[0]] = name // n
                     support.size[0] += 1
@@ -304,26 +306,26 @@ def _add_if_new(model: Model, lp: Tableau, row: int) -> None:
 
 
 @step
-def add_broken(
+def add_violated(
     model: Model, lp: Tableau, rules: Rules, state: States, ball: Floats, support: Support
 ) -> bool:
-    """Add the rules, balls and chosen sites that the solution breaks. False if there are none."""
+    """Add the rules, balls and chosen sites that the solution violates. False if none is."""
     n, before = len(state), lp.size[0]
     first_rule = len(model.pool) + 1
     first_ball = first_rule + len(rules.limit)
     for centre in range(n):
-        if state[centre] == IN and support.share[centre] < 1 - _BROKEN:
+        if state[centre] == IN and support.share[centre] < 1 - _VIOLATED:
             _add_if_new(model, lp, first_ball + centre * n)
         if ball[centre]:
             held = 0.0
             for site in support.sites[: support.size[0]]:
                 held += support.share[site] * in_ball(model.rank, centre, int(ball[centre]), site)
-            if held < 1 - _BROKEN:
+            if held < 1 - _VIOLATED:
                 _add_if_new(model, lp, first_ball + centre * n + int(ball[centre]))
     for rule in range(len(rules.limit)):
-        overuse = -rules.limit[rule]
+        violation = -rules.limit[rule]
         for at in range(rules.row_start[rule], rules.row_start[rule + 1]):
-            overuse += rules.row_value[at] * support.share[rules.row_site[at]]
-        if overuse > _BROKEN * model.rule_size[rule] and lp.size[0] < before + 20:
+            violation += rules.row_value[at] * support.share[rules.row_site[at]]
+        if violation > _VIOLATED * model.rule_size[rule] and lp.size[0] < before + 20:
             _add_if_new(model, lp, first_rule + rule)
     return bool(lp.size[0] > before)

@@ -1,4 +1,4 @@
-"""What ``level_search`` is given, what each of its nodes holds, and what follows from that.
+"""The data and the nodes of ``branch_and_price``, and propagation at a node.
 
 A *ball* is a site and its nearest neighbours before some level. A node may require a chosen site in
 each of some balls, one for each centre at most.
@@ -6,20 +6,17 @@ each of some balls, one for each centre at most.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from farflung.core.arrays import Floats
 from farflung.core.kernels.jit import layout, step
 from farflung.core.kernels.levels import Levels, Ranks
 from farflung.core.kernels.rules import FREE, IN, OUT, Rules, States, propagate
 
 
-class Earnings(NamedTuple):
+class SearchData(NamedTuple):
     levels: Levels
     ranked: Ranks  # levels.rank, transposed
     d: Floats
-    linear: Floats  # for each chosen site, whatever its level
-    scale: float  # the size of what a site can earn
+    scale: float  # of the objective coefficients
     rows: int  # the most in an LP
     rounds: int  # the most at a node below the root
 
@@ -91,11 +88,10 @@ def narrow(neighbour: Ranks, ranked: Ranks, state: States, low: Floats, high: Fl
 
 
 @step
-def _fill_ball(data: Earnings, state: States, memo: Memo, centre: int, farthest: Ranks) -> int:
+def _fill_ball(data: SearchData, state: States, memo: Memo, centre: int, farthest: Ranks) -> int:
     """Some member is chosen, so no site's nearest lies beyond them all. Returns as ``narrow``."""
     n = len(state)
-    for site in range(n):
-        farthest[site] = 0
+    farthest[:] = 0
     count, last = 0, 0
     for at in range(int(memo.ball[centre]) + 1):
         inside = member(data.levels.neighbour, centre, at)
@@ -118,7 +114,7 @@ def _fill_ball(data: Earnings, state: States, memo: Memo, centre: int, farthest:
 
 @step
 def propagate_levels(
-    data: Earnings, rules: Rules, state: States, memo: Memo, scratch: Ranks
+    data: SearchData, rules: Rules, state: States, memo: Memo, scratch: Ranks
 ) -> int:
     """Fix what the rules, balls and levels force. Returns the sites left to choose, or -1."""
     while True:
@@ -137,9 +133,3 @@ def propagate_levels(
             return -1
         if not fixed + narrowed:
             return left
-
-
-@step
-def begin_rounds(memo: Memo) -> None:
-    memo.rounds[0] = memo.rounds[1] = 0
-    memo.mark[0] = np.inf

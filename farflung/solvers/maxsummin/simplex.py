@@ -1,9 +1,9 @@
 """A dense simplex tableau inside a kernel, whose rows and columns come and go.
 
-It only proposes prices. Whoever uses them works out the bound anew, so no proof rests on it.
+It only proposes duals. Whoever uses them works out the bound anew, so no proof rests on it.
 
-A pivot takes a product of a column and a row off the body. Memory is what limits that, so a few
-such updates wait and are then made in one pass. The body is up to date only after ``flush``.
+A pivot is a rank-one update of the body. Memory is what limits that, so a few such updates wait and
+are then made in one pass. The body is up to date only after ``flush``.
 """
 
 from typing import NamedTuple
@@ -15,20 +15,20 @@ from farflung.core.kernels.jit import layout, step
 
 _ZERO, _FEASIBLE, _LEAST_PIVOT = 1e-12, 1e-9, 1e-7
 _WAITING = 6  # updates; ``flush`` spells out as many
-_LOSS_PER_VALUE = 0.05  # the usual size of a reduced cost, beside that of a variable
+_REDUCED_PER_VALUE = 0.05  # the usual size of a reduced cost, beside that of a variable
 
 
 class Tableau(NamedTuple):
-    """``basic = value - body @ nonbasic``, where the objective falls by ``loss @ nonbasic``."""
+    """``basic = value - body @ nonbasic``, and the objective falls by ``reduced @ nonbasic``."""
 
     body: Floats
     value: Floats
-    loss: Floats  # for a row's slack, this is its price
+    reduced: Floats  # costs; that of a row's slack is the row's dual
     basic: Ints  # the caller's names for the variables, none of which may be negative
     nonbasic: Ints
     size: Ints  # the rows and the columns in use, and the updates that wait
-    value_shift: Floats
-    loss_shift: Floats
+    value_shift: Floats  # the perturbations of the self-dual method
+    reduced_shift: Floats
     columns: Floats  # of each waiting update, and then of the next pivot
     rows: Floats
 
@@ -38,12 +38,12 @@ def new_tableau(rows: int, columns: int) -> Tableau:
     return Tableau(
         body=np.empty((rows, columns)),
         value=np.zeros(rows),
-        loss=np.zeros(columns),
+        reduced=np.zeros(columns),
         basic=np.zeros(rows, np.int64),
         nonbasic=np.zeros(columns, np.int64),
         size=np.zeros(3, np.int64),
         value_shift=np.zeros(rows),
-        loss_shift=np.zeros(columns),
+        reduced_shift=np.zeros(columns),
         columns=np.zeros((_WAITING, rows)),
         rows=np.zeros((_WAITING, columns)),
     )
@@ -82,10 +82,8 @@ def flush(lp: Tableau) -> int:
         return 0
     left, right = lp.columns, lp.rows
     for update in range(lp.size[2], _WAITING):
-        for row in range(rows):
-            left[update, row] = 0.0
-        for at in range(columns):
-            right[update, at] = 0.0
+        left[update, :rows] = 0.0
+        right[update, :columns] = 0.0
     r0, r1, r2, r3, r4, r5 = right[0], right[1], right[2], right[3], right[4], right[5]
     for row in range(rows):
         a, b, c = left[0, row], left[1, row], left[2, row]
@@ -111,15 +109,15 @@ def pivot(lp: Tableau, row: int, column: int) -> int:
     subtract(lp.value_shift, lp.value_shift[row] * inverse, down, rows)
     for at in range(columns):
         across[at] *= inverse
-    subtract(lp.loss, lp.loss[column], across, columns)
-    subtract(lp.loss_shift, lp.loss_shift[column], across, columns)
+    subtract(lp.reduced, lp.reduced[column], across, columns)
+    subtract(lp.reduced_shift, lp.reduced_shift[column], across, columns)
     lp.basic[row], lp.nonbasic[column] = lp.nonbasic[column], lp.basic[row]
     lp.size[2] += 1
     return int(6 * (rows + columns)) + (flush(lp) if lp.size[2] == _WAITING else 0)
 
 
 @step
-def _first_to_block(amounts: Floats, shifts: Floats, at: float, rates: Floats, sign: float) -> int:
+def _ratio_test(amounts: Floats, shifts: Floats, at: float, rates: Floats, sign: float) -> int:
     """The ratio test on ``amounts + at * shifts``, which fall at ``sign * rates``; or -1."""
     first, least = -1, np.inf
     for entry in range(len(rates)):
@@ -131,7 +129,7 @@ def _first_to_block(amounts: Floats, shifts: Floats, at: float, rates: Floats, s
 
 
 @step
-def _last_to_fit(amounts: Floats, shifts: Floats, count: int) -> tuple[int, float]:
+def _next_breakpoint(amounts: Floats, shifts: Floats, count: int) -> tuple[int, float]:
     """The negative amount that needs the most of its shift to reach zero, and how much; or -1."""
     last, most = -1, 0.0
     for entry in range(count):
@@ -144,42 +142,41 @@ def _last_to_fit(amounts: Floats, shifts: Floats, count: int) -> tuple[int, floa
 
 @step
 def _choose_shifts(lp: Tableau) -> None:
-    """Shifts as long as the edges favour the steepest ones, and uneven shifts break ties."""
+    """Perturbations as long as the edges favour the steepest ones, and uneven ones break ties."""
     rows, columns = lp.size[0], lp.size[1]
-    for column in range(columns):
-        lp.loss_shift[column] = 1.0
+    lp.reduced_shift[:columns] = 1.0
     for row in range(rows):
         length = 1.0
         for column in range(columns):
             square = lp.body[row, column] ** 2
             length += square
-            lp.loss_shift[column] += square
+            lp.reduced_shift[column] += square
         lp.value_shift[row] = np.sqrt(length) * (1 + row * 37 % 101 / 500)
     for column in range(columns):
         uneven = 1 + column * 37 % 101 / 500
-        lp.loss_shift[column] = _LOSS_PER_VALUE * np.sqrt(lp.loss_shift[column]) * uneven
+        lp.reduced_shift[column] = _REDUCED_PER_VALUE * np.sqrt(lp.reduced_shift[column]) * uneven
 
 
 @step
 def optimise(lp: Tableau) -> int:
-    """Dantzig's self-dual method, which starts from any basis. Returns the work done.
+    """Dantzig's parametric self-dual simplex, which starts from any basis. Returns the work.
 
-    Enough of the shifts makes the basis optimal, and each pivot lets it do with less of them.
+    A large multiple of the shifts makes the basis optimal, and each pivot lowers that multiple.
     """
     rows, columns = lp.size[0], lp.size[1]
     _choose_shifts(lp)
     work = int(rows * columns)
     for _ in range(rows + columns + 20):
-        row, for_row = _last_to_fit(lp.value, lp.value_shift, rows)
-        column, for_column = _last_to_fit(lp.loss, lp.loss_shift, columns)
+        row, for_row = _next_breakpoint(lp.value, lp.value_shift, rows)
+        column, for_column = _next_breakpoint(lp.reduced, lp.reduced_shift, columns)
         down, across = lp.columns[lp.size[2], :rows], lp.rows[lp.size[2], :columns]
         if for_row > for_column:
             fetch_row(lp, row)
-            column = _first_to_block(lp.loss, lp.loss_shift, for_row, across, -1.0)
+            column = _ratio_test(lp.reduced, lp.reduced_shift, for_row, across, -1.0)
             fetch_column(lp, max(column, 0))
         elif column >= 0:
             fetch_column(lp, column)
-            row = _first_to_block(lp.value, lp.value_shift, for_column, down, 1.0)
+            row = _ratio_test(lp.value, lp.value_shift, for_column, down, 1.0)
             fetch_row(lp, max(row, 0))
         if row < 0 or column < 0:
             break
@@ -203,18 +200,18 @@ def drop_column(lp: Tableau, column: int) -> None:
     last = lp.size[1]
     for row in range(lp.size[0]):
         lp.body[row, column] = lp.body[row, last]
-    lp.loss[column] = lp.loss[last]
+    lp.reduced[column] = lp.reduced[last]
     lp.nonbasic[column] = lp.nonbasic[last]
 
 
 @step
 def evict(lp: Tableau, row: int) -> int:
-    """Remove a basic variable by the pivot that disturbs the prices least. Returns the work."""
+    """Remove a basic variable by the pivot that disturbs the duals least. Returns the work."""
     rates = lp.body[row, : lp.size[1]]
     sign = 1.0 if lp.value[row] >= 0 else -1.0
-    column = _first_to_block(lp.loss, lp.loss, 0.0, rates, sign)
+    column = _ratio_test(lp.reduced, lp.reduced, 0.0, rates, sign)
     if column < 0:
-        column = _first_to_block(lp.loss, lp.loss, 0.0, rates, -sign)
+        column = _ratio_test(lp.reduced, lp.reduced, 0.0, rates, -sign)
     if column < 0:
         return 0
     fetch_row(lp, row)

@@ -1,11 +1,12 @@
 """maxsummin: branch and cut on levels, with a Lagrangian bound.
 
-With a price on each chain cut, every site picks its best level alone and the best ``p`` sites give
-a bound. The volume algorithm (Barahona and Anbil) finds the prices, and its running average of
-selections shows which chains to add and where to branch. The same prices narrow each site's levels.
+With a multiplier on each clique inequality, every site picks its best level alone and the best
+``p`` sites give a bound. The volume algorithm (Barahona and Anbil) finds the multipliers, and its
+running average of selections shows which cuts to add and where to branch. Reduced-cost fixing
+narrows each site's levels.
 
-A linear term is earned at every level of its site alike, so it comes off the site's toll. Worths
-stay plain distances, and branching looks at those alone, as only they make sites compete.
+A linear term is the same at every level of its site, so it is taken off the site's penalty.
+Branching looks at the distances alone, as only they make sites compete.
 """
 
 from functools import partial
@@ -18,7 +19,7 @@ from farflung.core.arrays import Floats, Ints
 from farflung.core.component import Component, Role, Steps
 from farflung.core.instance import Instance
 from farflung.core.kernels.jit import kernel, layout, step
-from farflung.core.kernels.levels import Levels, Ranks, grow_chain, levels_of, lowest_levels
+from farflung.core.kernels.levels import Levels, Ranks, grow_clique, levels_of, lowest_levels
 from farflung.core.kernels.rules import (
     FREE,
     IN,
@@ -40,36 +41,28 @@ from farflung.solvers.tree import Tree, new_stack, rules_of
 from farflung.terms.maxsummin import MAXSUMMIN
 
 _ITERATIONS, _ITERATIONS_AT_ROOT = 40, 120
-_NOTICEABLE = 0.05  # of a site's share, or of a cut's overuse
+_NOTICEABLE = 0.05  # of a site's share, or of a cut's violation
 _GAIN_AT_ROOT, _GAIN_PER_PASS = 0.0005, 0.2
 _PASS_WORK = 200  # for each pair of many sites
-_MOST_CHAIN_WORK = 1e8  # in one pass, which cannot be interrupted
-
-
-class Earnings(NamedTuple):
-    levels: Levels
-    linear: Floats  # for each chosen site, whatever its level
+_MOST_CLIQUE_WORK = 1e8  # in one pass, which cannot be interrupted
 
 
 class Memo(NamedTuple):
     low: Floats  # each site's lowest level
     high: Floats
-    prices: Floats  # of the cuts
-    row_prices: Floats
+    multipliers: Floats  # of the cuts
+    row_multipliers: Floats
 
 
 @layout
 def _memo_in(memo: Floats, n: int, cuts: int) -> Memo:
     rows = 2 * n + cuts
     return Memo(
-        low=memo[:n], high=memo[n : 2 * n], prices=memo[2 * n : rows], row_prices=memo[rows:]
+        low=memo[:n],
+        high=memo[n : 2 * n],
+        multipliers=memo[2 * n : rows],
+        row_multipliers=memo[rows:],
     )
-
-
-@layout
-def _prices_in(memos: Floats, n: int, cuts: int) -> Floats:
-    """The prices of the cuts at every node of a stack."""
-    return memos[:, 2 * n : 2 * n + cuts]
 
 
 class Live(NamedTuple):
@@ -84,20 +77,20 @@ class Node(NamedTuple):
 
     first_slot: Ints  # for each site
     end_slot: Ints
-    pick: Ints  # its best slot at the last prices
-    highest: Ints
+    pick: Ints  # its best slot at the last multipliers
+    highest: Ints  # its last live level
     slot_of: Ints  # [site, level]: the first live slot at or beyond it
     level: Ints  # for each slot
-    worth: Floats
+    distance: Floats
     profit: Floats
     reached: Floats  # 1 if the last selection has the site at this slot or beyond
     average: Floats  # the running average of reached
     best_profit: Floats  # for each site
-    tolls: Floats
+    penalties: Floats  # for each site, from the rules' multipliers
     cut_start: Ints
     cut_slot: Ints
-    overuse: Floats  # for each cut, by the running average
-    trial: Floats
+    violation: Floats  # for each cut, by the running average
+    trial: Floats  # multipliers
 
 
 @layout
@@ -109,15 +102,15 @@ def _new_node(n: int, cuts: int) -> Node:
         highest=np.zeros(n, np.int64),
         slot_of=np.empty((n, n), np.int64),
         level=np.empty(n * n, np.int64),
-        worth=np.empty(n * n),
+        distance=np.empty(n * n),
         profit=np.empty(n * n),
         reached=np.empty(n * n),
         average=np.empty(n * n),
         best_profit=np.zeros(n),
-        tolls=np.zeros(n),
+        penalties=np.zeros(n),
         cut_start=np.empty(cuts + 1, np.int64),
         cut_slot=np.empty(cuts * n, np.int64),
-        overuse=np.zeros(cuts),
+        violation=np.zeros(cuts),
         trial=np.zeros(cuts),
     )
 
@@ -133,7 +126,7 @@ def _lay_out(
         for level in range(int(memo.high[site]) + 1):
             node.slot_of[site, level] = slot
             if level >= memo.low[site] and state[levels.neighbour[site, level]] != OUT:
-                node.level[slot], node.worth[slot] = level, levels.worth[site, level]
+                node.level[slot], node.distance[slot] = level, levels.distance[site, level]
                 node.average[slot] = 0.0
                 node.highest[site] = level
                 slot += 1
@@ -147,30 +140,29 @@ def _lay_out(
                 entry += 1
         if entry < node.cut_start[cut] + 2:
             entry = node.cut_start[cut]
-            memo.prices[cut] = 0.0
+            memo.multipliers[cut] = 0.0
     node.cut_start[len(pool)] = entry
     return slot, entry
 
 
 @step
-def _evaluate(node: Node, live: Live, prices: Floats) -> tuple[float, float, float]:
-    """The bound at these prices, and ``top_first``'s two edges among the free sites."""
+def _evaluate(node: Node, live: Live, multipliers: Floats) -> tuple[float, float, float]:
+    """The Lagrangian bound, and the last value in and the first out among the free sites."""
     profit = node.profit
     bound = 0.0
-    for slot in range(live.slots):
-        profit[slot] = 0.0
-    for cut in range(len(prices)):
-        price = prices[cut]
-        if price:
-            bound += price
+    profit[: live.slots] = 0.0
+    for cut in range(len(multipliers)):
+        multiplier = multipliers[cut]
+        if multiplier:
+            bound += multiplier
             for entry in range(node.cut_start[cut], node.cut_start[cut + 1]):
-                profit[node.cut_slot[entry]] += price
+                profit[node.cut_slot[entry]] += multiplier
     for site in live.sites:
-        paid = node.tolls[site]
+        penalty = node.penalties[site]
         best, pick = -np.inf, 0
         for slot in range(node.first_slot[site], node.end_slot[site]):
-            paid += profit[slot]
-            profit[slot] = node.worth[slot] - paid
+            penalty += profit[slot]
+            profit[slot] = node.distance[slot] - penalty
             if profit[slot] > best:
                 best, pick = profit[slot], slot
         node.best_profit[site], node.pick[site] = best, pick
@@ -184,53 +176,51 @@ def _evaluate(node: Node, live: Live, prices: Floats) -> tuple[float, float, flo
 @step
 def _blend(node: Node, live: Live, share: float) -> None:
     """Mix the last selection into the running averages."""
-    for slot in range(live.slots):
-        node.reached[slot] = 0.0
+    node.reached[: live.slots] = 0.0
     for site in live.sites[: live.taken + live.left]:
-        for slot in range(node.first_slot[site], node.pick[site] + 1):
-            node.reached[slot] = 1.0
+        node.reached[node.first_slot[site] : node.pick[site] + 1] = 1.0
     for slot in range(live.slots):
         node.average[slot] += share * (node.reached[slot] - node.average[slot])
-    for cut in range(len(node.overuse)):
+    for cut in range(len(node.violation)):
         use = -1.0
         for entry in range(node.cut_start[cut], node.cut_start[cut + 1]):
             use += node.reached[node.cut_slot[entry]]
-        node.overuse[cut] += share * (use - node.overuse[cut])
+        node.violation[cut] += share * (use - node.violation[cut])
 
 
 @step
-def _descend(node: Node, live: Live, prices: Floats, cutoff: float, most: int) -> int:
+def _volume_algorithm(node: Node, live: Live, multipliers: Floats, cutoff: float, most: int) -> int:
     """Lower the bound by the volume algorithm. Returns the iterations made."""
-    best = _evaluate(node, live, prices)[0]
-    boldness = 0.7
+    best = _evaluate(node, live, multipliers)[0]
+    step_factor = 0.7
     _blend(node, live, 1.0)
     for iteration in range(most):
         norm = 0.0
-        for cut in range(len(prices)):
-            if prices[cut] > 0 or node.overuse[cut] > 0:
-                norm += node.overuse[cut] ** 2
+        for cut in range(len(multipliers)):
+            if multipliers[cut] > 0 or node.violation[cut] > 0:
+                norm += node.violation[cut] ** 2
         if best <= cutoff or norm < 1e-9:
             return iteration
-        length = boldness * (best - cutoff + 0.002 * abs(cutoff)) / norm
-        for cut in range(len(prices)):
-            node.trial[cut] = max(0.0, prices[cut] + length * node.overuse[cut])
+        length = step_factor * (best - cutoff + 0.002 * abs(cutoff)) / norm
+        for cut in range(len(multipliers)):
+            node.trial[cut] = max(0.0, multipliers[cut] + length * node.violation[cut])
         bound = _evaluate(node, live, node.trial)[0]
         _blend(node, live, max(0.015, 1 / (iteration + 2)))
         if bound < best:
             best = bound
-            boldness = min(2.0, boldness * 1.2)
-            for cut in range(len(prices)):
-                prices[cut] = node.trial[cut]
+            step_factor = min(2.0, step_factor * 1.2)
+            for cut in range(len(multipliers)):
+                multipliers[cut] = node.trial[cut]
         else:
-            boldness *= 0.92
+            step_factor *= 0.92
     return most
 
 
 @step
-def _trim(
+def _fix_by_reduced_cost(
     node: Node, live: Live, state: States, memo: Memo, least: float, runner_up: float, slack: float
 ) -> None:
-    """Drop the levels at either end, and the sites, that would cost the bound its slack."""
+    """Drop the levels at either end, and the sites, whose reduced cost reaches ``slack``."""
     low, high = memo.low, memo.high
     for site in live.sites:
         best = node.best_profit[site]
@@ -244,39 +234,39 @@ def _trim(
 
 
 @step
-def _vacant_cut(node: Node, open_prices: Floats) -> int:
-    """The least used cut, from among those that no open node has a price on if there are any."""
-    top = len(open_prices) - 1
+def _vacant_cut(node: Node, on_stack: Floats) -> int:
+    """The slackest cut, from among those with no multiplier at any open node if there are any."""
+    top = len(on_stack) - 1
     vacant, least = -1, 0.0
-    for cut in range(len(node.overuse)):
-        if node.overuse[cut] < least and not open_prices[top, cut]:
-            use = node.overuse[cut]
+    for cut in range(len(node.violation)):
+        if node.violation[cut] < least and not on_stack[top, cut]:
+            use = node.violation[cut]
             for below in range(top):
-                if open_prices[below, cut]:
+                if on_stack[below, cut]:
                     use *= 1e-3
                     break
             if use < least:
                 vacant, least = cut, use
                 if use == -1:
                     break
-    for depth in range(top + 1 if vacant >= 0 else 0):
-        open_prices[depth, vacant] = 0.0
+    if vacant >= 0:
+        on_stack[:, vacant] = 0.0
     return vacant
 
 
 @step
-def _add_chains(
+def _add_cliques(
     levels: Levels,
     node: Node,
     live: Live,
     pool: Ranks,
-    open_prices: Floats,
+    on_stack: Floats,
     mass: Floats,
-    chain: Ranks,
+    clique: Ranks,
     needs: Ints,
 ) -> int:
-    """Put chains that the running average overuses into the pool. Returns the work done."""
-    n = len(chain)
+    """Put cliques that the running average violates into the pool. Returns the work done."""
+    n = len(clique)
     work = 0
     for site in live.sites:
         for level in range(node.highest[site] + 1):
@@ -284,18 +274,18 @@ def _add_chains(
     count = len(live.sites)
     for at in range(count):
         first = live.sites[at]
-        if mass[first, 0] < _NOTICEABLE or work > _MOST_CHAIN_WORK:
+        if mass[first, 0] < _NOTICEABLE or work > _MOST_CLIQUE_WORK:
             continue
-        work += count * max(20, count - 300)  # on many sites, a chain takes quadratic time
-        overuse = grow_chain(levels, mass, node.highest, live.sites, first, chain, needs) - 1
-        for cut in range(len(node.overuse) if overuse > _NOTICEABLE else 0):
-            if abs(node.overuse[cut] - overuse) < 1e-9:  # the same cut, or as good as
-                overuse = 0.0
-        cut = _vacant_cut(node, open_prices) if overuse > _NOTICEABLE else -1
+        work += count * max(20, count - 300)  # on many sites, a clique takes quadratic time
+        violation = grow_clique(levels, mass, node.highest, live.sites, first, clique, needs) - 1
+        for cut in range(len(node.violation) if violation > _NOTICEABLE else 0):
+            if abs(node.violation[cut] - violation) < 1e-9:  # the same cut, or as good as
+                violation = 0.0
+        cut = _vacant_cut(node, on_stack) if violation > _NOTICEABLE else -1
         if cut >= 0:
-            node.overuse[cut] = overuse
+            node.violation[cut] = violation
             for site in range(n):
-                pool[cut, site] = chain[site]
+                pool[cut, site] = clique[site]
     return work
 
 
@@ -305,23 +295,22 @@ def _site_to_branch_on(node: Node, live: Live, state: States) -> int:
     best, most = -1, -np.inf
     for site in live.sites:
         first = node.first_slot[site]
-        reach = node.average[first] * abs(node.worth[first])
+        reach = node.average[first] * abs(node.distance[first])
         for slot in range(first + 1, node.end_slot[site]):
-            reach += node.average[slot] * (node.worth[slot] - node.worth[slot - 1])
+            reach += node.average[slot] * (node.distance[slot] - node.distance[slot - 1])
         if state[site] == FREE and reach * (1.001 - node.average[first]) > most:
             best, most = site, reach * (1.001 - node.average[first])
     return best
 
 
 @kernel
-def explore(data: Earnings, rules: Rules, stack: Stack, cutoff: float, budget: int) -> bool:
-    levels = data.levels
+def explore(levels: Levels, rules: Rules, stack: Stack, cutoff: float, budget: int) -> bool:
     n, cuts = len(levels.rank), len(stack.pool)
     node = _new_node(n, cuts)
     listed, free = np.zeros(n, np.int64), np.zeros(n, np.int64)
     shares = np.zeros(n)
     mass = np.empty((n, n))
-    chain = np.empty(n, np.int16)
+    clique = np.empty(n, np.int16)
     needs = np.empty((2, n), np.int64)
     while stack.size[0] and budget > 0:
         top = stack.size[0] - 1
@@ -346,28 +335,27 @@ def explore(data: Earnings, rules: Rules, stack: Stack, cutoff: float, budget: i
         sites = listed[: taken + count]
         slots, entries = _lay_out(levels, node, sites, state, memo, stack.pool)
         live = Live(sites, taken, left, slots)
-        credit = dualise_rows(rules, memo.row_prices, node.tolls)
+        constant = dualise_rows(rules, memo.row_multipliers, node.penalties)
         for site in sites:
-            node.tolls[site] -= data.linear[site]
+            node.penalties[site] -= levels.linear[site]
         most = _ITERATIONS if top or taken else _ITERATIONS_AT_ROOT
         most = max(3, min(most, 10**8 // (slots + entries)))  # keep a pass short on many sites
-        iterations = _descend(node, live, memo.prices, cutoff - credit, most)
-        bound, least, runner_up = _evaluate(node, live, memo.prices)
-        bound += credit
+        iterations = _volume_algorithm(node, live, memo.multipliers, cutoff - constant, most)
+        bound, least, runner_up = _evaluate(node, live, memo.multipliers)
+        bound += constant
         budget -= (iterations + 2) * 3 * (slots + entries + 2 * cuts) + cuts * count
         if bound <= cutoff:
             stack.size[0] -= 1
             continue
         before = stack.bound[top]
         stack.bound[top] = min(before, bound)
-        _trim(node, live, state, memo, least, runner_up, bound - cutoff)
-        open_prices = _prices_in(stack.memo[: top + 1], n, cuts)
-        budget -= _add_chains(levels, node, live, stack.pool, open_prices, mass, chain, needs)
-        for site in range(n):
-            shares[site] = 0.0
+        _fix_by_reduced_cost(node, live, state, memo, least, runner_up, bound - cutoff)
+        on_stack = stack.memo[: top + 1, 2 * n : 2 * n + cuts]
+        budget -= _add_cliques(levels, node, live, stack.pool, on_stack, mass, clique, needs)
+        shares[:] = 0.0
         for site in sites:
             shares[site] = node.average[node.first_slot[site]]
-        subgradient_step(rules, memo.row_prices, shares, (bound - cutoff) / 2)
+        subgradient_step(rules, memo.row_multipliers, shares, (bound - cutoff) / 2)
         # While the gap shrinks fast, another pass is cheaper than two children.
         enough = _GAIN_PER_PASS if top or taken else _GAIN_AT_ROOT
         site = _site_to_branch_on(node, live, state)
@@ -378,19 +366,17 @@ def explore(data: Earnings, rules: Rules, stack: Stack, cutoff: float, budget: i
 
 def _tree_of(search: Search, instance: Instance) -> Tree:
     n = instance.n
-    linear = instance.goal.sites
-    data = Earnings(levels_of(instance), np.zeros(n) if linear is None else linear.astype(float))
     rules = rules_of(instance)
     cuts = min(max(3 * n, n * n // 30), 3000)
     memo = Memo(
         low=lowest_levels(instance),
         high=np.full(n, n - instance.p),  # the other chosen sites must fit beyond the level
-        prices=np.zeros(cuts),
-        row_prices=np.zeros(len(rules.limit)),
+        multipliers=np.zeros(cuts),
+        row_multipliers=np.zeros(len(rules.limit)),
     )
     stack = new_stack(np.zeros(n, dtype=np.int8), np.concatenate(memo), instance.p, cuts)
     node_work = _PASS_WORK * n * n if n >= limits.CHAINED_SITES else 0
-    return Tree(search, explore, data, rules, stack, node_work=node_work)
+    return Tree(search, explore, levels_of(instance), rules, stack, node_work=node_work)
 
 
 COMPONENT = Component("Lagrangian branch and cut", Role.PROOF, partial(guided_by, MAXSUMMIN))

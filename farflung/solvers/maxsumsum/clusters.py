@@ -1,7 +1,7 @@
 """Nested clusters of sites, and branching on how many of one are chosen.
 
-Where places come in clumps, ruling one site out only moves the relaxation's weight to its
-neighbour. A whole count is missing from both children, so that weight must leave the clump.
+Where sites are clustered, ruling one out only moves the relaxation's weight to its neighbour. Both
+children exclude a fractional count, so that weight must leave or enter the cluster.
 """
 
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from farflung.core.arrays import Floats, Ints
 from farflung.core.kernels.bits import put, subtract
 from farflung.core.kernels.jit import step
 from farflung.core.limits import Limit
-from farflung.solvers.maxsumsum.local_cuts import CLIQUE, Tallies, record
+from farflung.solvers.maxsumsum.local_cuts import CLIQUE, LocalCuts, record
 
 # Sites up to which clusters are sought, which takes quadratic time and cannot be interrupted.
 LINKED_SITES: Limit[int] = 4000
@@ -33,14 +33,14 @@ class Clusters(NamedTuple):
     isolation: Floats  # about what it costs to move weight out of it
 
 
-def clusters_of(curvature: Floats) -> Clusters:
+def clusters_of(hessian: Floats) -> Clusters:
     """The average-linkage tree without its root, by the second derivatives along exchanges."""
-    if not 2 <= len(curvature) <= LINKED_SITES:
+    if not 2 <= len(hessian) <= LINKED_SITES:
         nothing = np.empty(0, np.int64)
         return Clusters(nothing, nothing, nothing, np.empty(0))
-    own = curvature.diagonal()
-    bends = squareform(2 * curvature - own - own[:, None], checks=False).clip(min=0)
-    merges = hierarchy.linkage(bends, "average")
+    own = hessian.diagonal()
+    curvatures = squareform(2 * hessian - own - own[:, None], checks=False).clip(min=0)
+    merges = hierarchy.linkage(curvatures, "average")
     n = len(merges) + 1
     children = merges[:, :2].astype(np.int64)
     size = np.concatenate([np.ones(n), merges[:, 3]]).astype(np.int64)
@@ -56,18 +56,18 @@ def clusters_of(curvature: Floats) -> Clusters:
 
 @step
 def most_undecided(
-    clusters: Clusters, tallies: Tallies, y: Floats, running: Floats, counts: Floats
+    clusters: Clusters, cuts: LocalCuts, y: Floats, running: Floats, counts: Floats
 ) -> int:
     """The cluster whose count it costs most to round either way, or -1. Sets ``counts``."""
     for at in range(len(clusters.order)):
         running[at + 1] = running[at] + y[clusters.order[at]]
     for cluster in range(len(counts)):
         counts[cluster] = running[clusters.end[cluster]] - running[clusters.start[cluster]]
-    # Prices leave a row a little broken, and to branch on it again would change nothing.
-    for slot in range(len(tallies.sign)):
-        sign, cluster = tallies.sign[slot], int(tallies.cluster[slot])
+    # Multipliers leave a row a little violated, and to branch on it again would change nothing.
+    for slot in range(len(cuts.sign)):
+        sign, cluster = cuts.sign[slot], int(cuts.cluster[slot])
         if sign and cluster != CLIQUE:
-            counts[cluster] = sign * min(sign * counts[cluster], tallies.cap[slot])
+            counts[cluster] = sign * min(sign * counts[cluster], cuts.limit[slot])
     best, most = -1, 0.0
     for cluster in range(len(counts)):
         share = counts[cluster] - np.floor(counts[cluster])
@@ -79,16 +79,16 @@ def most_undecided(
 
 @step
 def limit_count(
-    clusters: Clusters, tallies: Tallies, slot: int, cluster: int, sign: float, count: float
+    clusters: Clusters, cuts: LocalCuts, slot: int, cluster: int, sign: float, count: float
 ) -> None:
     """Round a cluster's count down, or with a negative sign up. ``slot`` is an empty one."""
-    cap = np.floor(sign * count)
-    for other in range(len(tallies.sign)):
-        if tallies.sign[other] == sign and tallies.cluster[other] == cluster:
-            tallies.cap[other] = cap
+    limit = np.floor(sign * count)
+    for other in range(len(cuts.sign)):
+        if cuts.sign[other] == sign and cuts.cluster[other] == cluster:
+            cuts.limit[other] = limit
             return
-    record(tallies, slot, cluster, sign, cap)
-    members = tallies.members[slot]
+    record(cuts, slot, cluster, sign, limit)
+    members = cuts.members[slot]
     subtract(members, members)
     for at in range(clusters.start[cluster], clusters.end[cluster]):
         put(members, clusters.order[at])

@@ -18,39 +18,39 @@ from farflung.core.kernels.stack import Stack, branch, fix_by_weights, gather, h
 from farflung.core.limits import Limit
 from farflung.solvers.maxsumsum.clusters import Clusters, limit_count, most_undecided
 from farflung.solvers.maxsumsum.exchange import (
-    bend_between,
     best_partner,
+    curvature_between,
     follow_fixings,
     restore_sum,
     shift,
     steepest_site,
 )
 from farflung.solvers.maxsumsum.local_cuts import (
-    Tallies,
+    LocalCuts,
+    cuts_in,
     empty_slot,
     enforce,
-    no_tallies,
-    tallies_in,
+    no_cuts,
 )
 from farflung.solvers.maxsumsum.penalties import (
-    Penalties,
-    admit_broken,
+    DualisedRows,
+    admit_active,
     admit_cliques,
-    admit_priced,
-    bend_within,
+    admit_violated,
+    curvature_within,
     follow_exchange,
-    move_anchors,
-    new_penalties,
-    set_bends,
-    set_prices,
-    standing,
+    move_estimates,
+    new_rows,
+    residuals,
+    set_curvatures,
+    set_multipliers,
 )
 
 # None of these bears on whether a bound is valid.
-_FIRMNESS = 0.3  # of a row, as a share of the mean second derivative along an exchange
-_OVERUSE = 0.2  # sites by which a row may be broken at a node that is branched on
-_DUE = 0.2  # the ascent's possible rise, over the prices' drift, at which their anchors move
-_PASS_STEPS = 40  # after which the anchors move anyway, and one more for each row
+_RHO = 0.3  # the penalty parameter, as a share of the mean curvature along an exchange
+_VIOLATION = 0.2  # sites by which a row may be violated at a node that is branched on
+_DUE = 0.2  # the ascent's possible rise, over the multipliers' drift, that updates the estimates
+_PASS_STEPS = 40  # after which they are updated anyway, and one more for each row
 # Clique inequalities that one node may hold.
 CLIQUE_ROWS: Limit[int] = 300
 _NODE_CARE = 3.0
@@ -59,17 +59,17 @@ CLUSTER_BRANCHING = Component("branching on clusters", Role.PROOF)
 
 
 class Quadratic(NamedTuple):
-    """``linear @ x + x @ curvature @ x / 2``, concave where ``sum(x) = p``."""
+    """``linear @ x + x @ hessian @ x / 2``, concave where ``sum(x) = p``."""
 
-    curvature: Floats
+    hessian: Floats
     linear: Floats
     p: int
 
 
 def quadratic(matrix: Floats, linear: Floats, diagonal: Floats, p: int) -> Quadratic:
-    curvature = matrix.copy()
-    np.fill_diagonal(curvature, diagonal)
-    return Quadratic(curvature, linear - diagonal / 2, p)
+    hessian = matrix.copy()
+    np.fill_diagonal(hessian, diagonal)
+    return Quadratic(hessian, linear - diagonal / 2, p)
 
 
 class Point(NamedTuple):
@@ -77,110 +77,112 @@ class Point(NamedTuple):
 
     memo: Floats
     y: Floats
-    pull: Floats  # curvature @ y
-    prices: Floats  # of the rules' rows
-    tallies: Tallies
+    product: Floats  # hessian @ y
+    multipliers: Floats  # of the rules' rows
+    cuts: LocalCuts
 
 
 @layout
 def point_in(memo: Floats, n: int, rules: int) -> Point:
     end = 2 * n + rules
-    return Point(memo, memo[:n], memo[n : 2 * n], memo[2 * n : end], tallies_in(memo[end:], n))
+    return Point(memo, memo[:n], memo[n : 2 * n], memo[2 * n : end], cuts_in(memo[end:], n))
 
 
-def new_point(form: Quadratic, y: Floats, prices: Floats, *, separated: bool = False) -> Point:
+def new_point(form: Quadratic, y: Floats, multipliers: Floats, *, separated: bool = False) -> Point:
     slots = limits.COUNT_ROWS if CLUSTER_BRANCHING.accepts() else 0
     slots += min(CLIQUE_ROWS, 8 * form.p) if separated else 0
-    memo = np.concatenate([y, form.curvature @ y, prices, no_tallies(len(y), slots)])
-    return point_in(memo, len(y), len(prices))
+    memo = np.concatenate([y, form.hessian @ y, multipliers, no_cuts(len(y), slots)])
+    return point_in(memo, len(y), len(multipliers))
 
 
 class Scratch(NamedTuple):
-    merit: Floats  # the linear part, less the rows' tolls
+    linear: Floats  # less the rows' penalties
     gradient: Floats
     chosen: Ints
     free: Ints
-    rows: Penalties
+    rows: DualisedRows
 
 
 @layout
-def new_scratch(point: Point, priced_rows: int) -> Scratch:
-    n, rules = len(point.y), len(point.prices)
-    rows = new_penalties(n, rules, len(point.tallies.sign) + min(rules, priced_rows))
+def new_scratch(point: Point, most_rules: int) -> Scratch:
+    n, rules = len(point.y), len(point.multipliers)
+    rows = new_rows(n, rules, len(point.cuts.sign) + min(rules, most_rules))
     return Scratch(np.zeros(n), np.zeros(n), np.zeros(n, np.int64), np.zeros(n, np.int64), rows)
 
 
 class Ascent(NamedTuple):
     bound: float
-    least: float  # ``top_first``'s two edges
+    least: float  # the last gradient entry in the bound, and the first one out
     runner_up: float
-    settled: bool  # whether other prices are unlikely to change the verdict
+    settled: bool  # whether other multipliers are unlikely to change the verdict
     steps: int
     work: int
 
 
 @step
-def _climb(
+def _ascend(
     form: Quadratic,
     y: Floats,
-    pull: Floats,
-    rows: Penalties,
+    product: Floats,
+    rows: DualisedRows,
     gradient: Floats,
     free: Ints,
     left: int,
     cutoff: float,
     care: float,
-    firmness: float,
+    rho: float,
     most_steps: float,
 ) -> Ascent:
-    """Ascend until the bound is settled, or the anchors are what holds it back."""
-    curvature, linear = form.curvature, form.linear
+    """Pairwise ascent, until the bound is settled or the multipliers' estimates hold it back."""
+    hessian, linear = form.hessian, form.linear
     n, count = len(y), len(free)
     value = 0.0
     for site in range(n):
-        value += y[site] * (linear[site] + pull[site] / 2)
+        value += y[site] * (linear[site] + product[site] / 2)
     steps = passes = 0
     while True:
         for site in free:
-            gradient[site] = linear[site] + pull[site] - rows.tolls[site]
+            gradient[site] = linear[site] + product[site] - rows.penalties[site]
         up = steepest_site(gradient, y, free)
         if rows.size[0] and up >= 0:
-            passes += set_bends(rows, up, firmness)
-        down = best_partner(curvature, rows.bends, gradient, y, free, up)
+            passes += set_curvatures(rows, up, rho)
+        down = best_partner(hessian, rows.curvatures, gradient, y, free, up)
         if steps % 4 == 0 or down < 0:
             rise, least, runner_up = top_first(gradient, free, count, left)
             for site in free:
                 rise -= gradient[site] * y[site]
-            credit, drift, squares, most = standing(rows)
-            level = value + credit if left else value
-            doubt = 2 * squares / firmness  # what better prices might yet take off the level
-            clear = (rise + doubt) * care <= level - doubt - cutoff
-            settled = (clear and most <= _OVERUSE * firmness) or (down < 0 and not drift)
+            complementarity, drift, squares, most = residuals(rows)
+            level = value + complementarity if left else value
+            dual_error = 2 * squares / rho  # what better multipliers might take off the level
+            clear = (rise + dual_error) * care <= level - dual_error - cutoff
+            settled = (clear and most <= _VIOLATION * rho) or (down < 0 and not drift)
             due = steps > 0 and rise < _DUE * drift
             if settled or due or level + rise <= cutoff or down < 0 or steps > most_steps:
                 work = (steps + 4) * (n + 8 * count + 6 * rows.size[0]) + passes * n // 3
                 return Ascent(level + rise, least, runner_up, settled, steps, work)
         slope = gradient[up] - gradient[down]
-        bend = bend_between(curvature, up, down)
+        curvature = curvature_between(hessian, up, down)
         length = min(y[down], 1 - y[up])
-        length = min(length, slope / (bend + bend_within(rows, up, down, 0.0, firmness)))
-        length = min(length, slope / (bend + bend_within(rows, up, down, length, firmness)))
-        value += length * (linear[up] + pull[up] - linear[down] - pull[down] - bend * length / 2)
-        shift(curvature, pull, y, up, length)
-        shift(curvature, pull, y, down, -length)
-        passes += follow_exchange(rows, up, down, length, firmness)
+        length = min(length, slope / (curvature + curvature_within(rows, up, down, 0.0, rho)))
+        length = min(length, slope / (curvature + curvature_within(rows, up, down, length, rho)))
+        value += length * (
+            linear[up] + product[up] - linear[down] - product[down] - curvature * length / 2
+        )
+        shift(hessian, product, y, up, length)
+        shift(hessian, product, y, down, -length)
+        passes += follow_exchange(rows, up, down, length, rho)
         steps += 1
 
 
 @step
-def _usual_firmness(form: Quadratic) -> float:
-    """Enough for a row to weigh about as much in an exchange as the objective does."""
+def _usual_rho(form: Quadratic) -> float:
+    """A penalty at which a row weighs about as much in an exchange as the objective does."""
     n = len(form.linear)
     total = 0.0
     for site in range(n):
-        total += bend_between(form.curvature, 0, site)
+        total += curvature_between(form.hessian, 0, site)
         total += abs(form.linear[site] - form.linear[0]) / n
-    return _FIRMNESS * total / n if total else 1.0
+    return _RHO * total / n if total else 1.0
 
 
 @kernel
@@ -193,14 +195,17 @@ def relax(
     cutoff: float,
     care: float,
 ) -> tuple[float, int]:
-    """Bound one node and fix sites in it. Returns the bound and the work done."""
+    """Bound one node and fix sites in it. Returns the bound and the work done.
+
+    A larger ``care`` allows more steps, and asks for more proof that the node cannot be pruned.
+    """
     n = len(state)
-    y, pull, tallies = point.y, point.pull, point.tallies
-    rows, merit, gradient = scratch.rows, scratch.merit, scratch.gradient
-    if not enforce(tallies, state):
+    y, product, cuts = point.y, point.product, point.cuts
+    rows, linear, gradient = scratch.rows, scratch.linear, scratch.gradient
+    if not enforce(cuts, state):
         return -np.inf, n
-    admit_priced(rows, rules, point.prices, tallies)
-    firmness = usual = _usual_firmness(form)
+    admit_active(rows, rules, point.multipliers, cuts)
+    rho = usual = _usual_rho(form)
     best = np.inf
     work = rows.size[0] * n
     effort = 0.0
@@ -211,17 +216,17 @@ def relax(
         _, count = gather(state, scratch.chosen, scratch.free)
         free = scratch.free[:count]
         if not effort:
-            set_prices(rows, y, 0.0)
+            set_multipliers(rows, y, 0.0)
         for site in range(n):
-            merit[site] = form.linear[site] - rows.tolls[site]
-        follow_fixings(form.curvature, state, y, pull)
-        restore_sum(form.curvature, pull, merit, y, free, count, left)
-        set_prices(rows, y, firmness)
+            linear[site] = form.linear[site] - rows.penalties[site]
+        follow_fixings(form.hessian, state, y, product)
+        restore_sum(form.hessian, product, linear, y, free, left)
+        set_multipliers(rows, y, rho)
         size = rows.size[0]
-        stint = 20 + count / 4
-        most_steps = _PASS_STEPS + size if size else care * stint
-        ascent = _climb(
-            form, y, pull, rows, gradient, free, left, cutoff, care, firmness, most_steps
+        usual_steps = 20 + count / 4
+        most_steps = _PASS_STEPS + size if size else care * usual_steps
+        ascent = _ascend(
+            form, y, product, rows, gradient, free, left, cutoff, care, rho, most_steps
         )
         best = min(best, ascent.bound)
         work += ascent.work + size * n // 2 + 8 * len(rules.row_site)
@@ -229,18 +234,18 @@ def relax(
             break
         slack = ascent.bound - cutoff
         fix_by_weights(state, gradient, free, count, ascent.least, ascent.runner_up, slack)
-        move_anchors(rows, point.prices, tallies)
-        admit_broken(rows, rules, y)
+        move_estimates(rows, point.multipliers, cuts)
+        admit_violated(rows, rules, y)
         if len(rules.conflicts):
-            work += admit_cliques(rows, tallies, rules.conflicts, free, y, gradient)
+            work += admit_cliques(rows, cuts, rules.conflicts, free, y, gradient)
         if rows.size[0] == size and (ascent.settled or not size):
             break
-        effort += (ascent.steps + 4) / (stint + size)
-        # Firmer rows find their prices in fewer passes, but make each pass longer.
+        effort += (ascent.steps + 4) / (usual_steps + size)
+        # A larger penalty finds the multipliers in fewer passes, but makes each pass longer.
         if not ascent.steps:
-            firmness = min(2 * firmness, 1000 * usual)
+            rho = min(2 * rho, 1000 * usual)
         elif ascent.steps > most_steps:
-            firmness = max(firmness / 2, usual / 10)
+            rho = max(rho / 2, usual / 10)
     return best, work
 
 
@@ -248,7 +253,7 @@ class Plan(NamedTuple):
     form: Quadratic
     clusters: Clusters
     frontier: int  # while fewer nodes are open, the one with the best bound is next
-    priced_rows: int  # the most of the rules' rows at one node
+    most_rules: int  # the most of the rules' rows at one node
 
 
 @step
@@ -282,7 +287,7 @@ def _likeliest_site(state: States, y: Floats) -> int:
 def explore(plan: Plan, rules: Rules, stack: Stack, cutoff: float, budget: int) -> bool:
     form, clusters = plan.form, plan.clusters
     n, rows = len(form.linear), len(rules.limit)
-    scratch = new_scratch(point_in(stack.memo[0], n, rows), plan.priced_rows)
+    scratch = new_scratch(point_in(stack.memo[0], n, rows), plan.most_rules)
     running = np.zeros(n + 1)
     counts = np.zeros(len(clusters.start))
     diving = True  # each round starts with a dive, as that is what finds selections
@@ -304,8 +309,8 @@ def explore(plan: Plan, rules: Rules, stack: Stack, cutoff: float, budget: int) 
         if left == 0:
             hand_over(stack)
             return True
-        cluster = most_undecided(clusters, point.tallies, point.y, running, counts)
-        slot = empty_slot(point.tallies) if cluster >= 0 else -1
+        cluster = most_undecided(clusters, point.cuts, point.y, running, counts)
+        slot = empty_slot(point.cuts) if cluster >= 0 else -1
         # Branching on sites ends within as many more nodes as there are sites left to choose.
         if slot < 0 or stack.size[0] + left >= len(stack.bound):
             branch(stack, _likeliest_site(state, point.y), bound)
@@ -313,6 +318,6 @@ def explore(plan: Plan, rules: Rules, stack: Stack, cutoff: float, budget: int) 
         count = counts[cluster]
         nearer = 1.0 if count - np.floor(count) < 0.5 else -1.0
         child = point_in(stack.memo[split(stack, bound)], n, rows)
-        limit_count(clusters, child.tallies, slot, cluster, nearer, count)
-        limit_count(clusters, point.tallies, slot, cluster, -nearer, count)
+        limit_count(clusters, child.cuts, slot, cluster, nearer, count)
+        limit_count(clusters, point.cuts, slot, cluster, -nearer, count)
     return False

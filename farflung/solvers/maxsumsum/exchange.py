@@ -9,9 +9,9 @@ from farflung.core.tolerances import COUNT_MISS
 
 
 @step
-def bend_between(curvature: Floats, up: int, down: int) -> float:
+def curvature_between(hessian: Floats, up: int, down: int) -> float:
     """The size of the second derivative along an exchange."""
-    return float(max(0.0, 2 * curvature[up, down] - curvature[up, up] - curvature[down, down]))
+    return float(max(0.0, 2 * hessian[up, down] - hessian[up, up] - hessian[down, down]))
 
 
 @step
@@ -26,7 +26,7 @@ def steepest_site(gradient: Floats, y: Floats, free: Ints) -> int:
 
 @step
 def best_partner(
-    curvature: Floats, added_bends: Floats, gradient: Floats, y: Floats, free: Ints, up: int
+    hessian: Floats, added_curvatures: Floats, gradient: Floats, y: Floats, free: Ints, up: int
 ) -> int:
     """The site to lower: the one whose exact step gains most, or -1 at an optimum."""
     down, most = -1, 0.0
@@ -35,49 +35,52 @@ def best_partner(
     for site in free:
         slope = gradient[up] - gradient[site]
         if y[site] > 0 and slope > 0:
-            bend = max(0.0, bend_between(curvature, up, site) + added_bends[site])
-            length = min(y[site], 1 - y[up], slope / bend)
-            gain = length * (slope - bend * length / 2)
+            curvature = max(0.0, curvature_between(hessian, up, site) + added_curvatures[site])
+            length = min(y[site], 1 - y[up], slope / curvature)
+            gain = length * (slope - curvature * length / 2)
             if gain > most:
                 down, most = site, gain
     return down
 
 
 @step
-def shift(curvature: Floats, pull: Floats, y: Floats, site: int, amount: float) -> None:
-    """Change ``y[site]``, keeping ``pull = curvature @ y``."""
-    if amount:
-        y[site] += amount
-        row = curvature[site]
-        for other in range(len(y)):
-            pull[other] += amount * row[other]
+def add_multiple(target: Floats, factor: float, row: Floats) -> None:
+    for site in range(len(target)):
+        target[site] += factor * row[site]
 
 
 @step
-def follow_fixings(curvature: Floats, state: States, y: Floats, pull: Floats) -> None:
+def shift(hessian: Floats, product: Floats, y: Floats, site: int, amount: float) -> None:
+    """Change ``y[site]``, keeping ``product = hessian @ y``."""
+    if amount:
+        y[site] += amount
+        add_multiple(product, amount, hessian[site])
+
+
+@step
+def follow_fixings(hessian: Floats, state: States, y: Floats, product: Floats) -> None:
     """Move ``y`` to 1 or 0 at the sites that are fixed."""
     for site in range(len(state)):
         if state[site] != FREE:
-            shift(curvature, pull, y, site, (state[site] == IN) - y[site])
+            shift(hessian, product, y, site, (state[site] == IN) - y[site])
 
 
 @step
 def restore_sum(
-    curvature: Floats, pull: Floats, merit: Floats, y: Floats, free: Ints, count: int, total: int
+    hessian: Floats, product: Floats, linear: Floats, y: Floats, free: Ints, total: int
 ) -> None:
-    """Bring the free sites' sum to ``total``, at the sites where ``pull + merit`` suffers least."""
+    """Bring the free sites' sum to ``total``, greedily by the gradient ``product + linear``."""
     missing = float(total)
-    for at in range(count):
-        missing -= y[free[at]]
+    for site in free:
+        missing -= y[site]
     while abs(missing) > COUNT_MISS:
         best, steepest = -1, -np.inf
-        for at in range(count):
-            site = free[at]
-            slope = pull[site] + merit[site] if missing > 0 else -pull[site] - merit[site]
+        for site in free:
+            slope = product[site] + linear[site] if missing > 0 else -product[site] - linear[site]
             if (y[site] < 1 if missing > 0 else y[site] > 0) and slope > steepest:
                 best, steepest = site, slope
         if best < 0:
             return
         amount = min(missing, 1 - y[best]) if missing > 0 else max(missing, -y[best])
-        shift(curvature, pull, y, best, amount)
+        shift(hessian, product, y, best, amount)
         missing -= amount

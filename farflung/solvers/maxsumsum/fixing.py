@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from farflung.core import limits, tolerances
-from farflung.core.arrays import Floats, Ints, Mask, largest
+from farflung.core.arrays import Floats, Ints, Mask, indicator, largest
 from farflung.core.clock import Clock
 from farflung.core.component import Component, Role
 from farflung.core.concavity import (
@@ -31,7 +31,8 @@ from farflung.solvers.tree import rules_of
 from farflung.terms.maxsumsum import MAXSUMSUM
 from farflung.terms.spread import TotalSpread
 
-# Sites on either side of the edge that screening by rows moves at once. It starts at three bands.
+# Sites on either side of the p-th largest gradient that ``fix_by_bands`` moves at once.
+# It is used on more than three times as many.
 BAND_SITES: Limit[int] = 500
 FIXING = Component("reduced-cost fixing", Role.BOUND)
 FITTING = Component("semidefinite diagonal", Role.BOUND)
@@ -61,7 +62,7 @@ def narrowed(sub: Subproblem, state: States) -> Subproblem:
 
 
 def fixings(gradient: Floats, p: int, slack: float) -> States:
-    """The sites whose other value would cost the ``p`` largest entries at least ``slack``."""
+    """Fix the sites whose reduced cost against the ``p`` largest entries reaches ``slack``."""
     edge = gradient[largest(gradient, p + 1)]
     least, runner_up = edge[p - 1], edge[p] if len(edge) > p else -np.inf
     conditions = [least - gradient >= slack, gradient - runner_up >= slack]
@@ -72,16 +73,10 @@ def _offer_rounded(sub: Subproblem, y: Floats) -> bool:
     return bool(ROUNDING.accepts()) and sub.offer(largest(y, sub.instance.p))
 
 
-def _incumbent_point(sub: Subproblem) -> Floats:
-    y = np.zeros(sub.instance.n)
-    y[sub.incumbent[: sub.instance.p]] = 1
-    return y
-
-
 def _relaxed(
     clock: Clock, form: Quadratic, rules: Rules, state: States, point: Point, cutoff: float
 ) -> tuple[float, Floats]:
-    """Relax a root with care, reading the clock between slices. Returns its bound and tolls."""
+    """Bound a root, reading the clock between slices. Returns its bound and penalties."""
     scratch = new_scratch(point, limits.PRICED_ROWS)
     best = np.inf
     care = float(np.clip(2e4 / len(state), 4, 40))
@@ -92,28 +87,28 @@ def _relaxed(
         best = min(best, bound)
         if best <= cutoff or best - cutoff > 0.98 * (before - cutoff):
             break
-    return best, scratch.rows.tolls
+    return best, scratch.rows.penalties
 
 
-def screen_by_rows(sub: Subproblem) -> Subproblem:
-    """For concave metrics on many sites: ascend on one band of sites at a time, with no matrix."""
+def fix_by_bands(sub: Subproblem) -> Subproblem:
+    """For concave metrics on many sites: block coordinate ascent, with no full matrix."""
     part = sub.instance
     slack = concave_slack(sub.instance)
     if part.n <= max(3 * BAND_SITES, part.p) or slack == np.inf:
         return sub
     linear = part.sum_existing
     matrix, limit, _ = part.rows.one_sided
-    y = _incumbent_point(sub)
+    y = indicator(sub.incumbent[: part.p], part.n)
     # The tangent is a bound only at a point whose sum is p.
     y[largest(np.where(y > 0, -np.inf, linear), part.p - int(y.sum()))] = 1
-    prices = np.zeros(len(limit))
+    multipliers = np.zeros(len(limit))
     state = np.zeros(part.n, np.int8)
-    pull = pull_of(part, y)
+    product = pull_of(part, y)
     gaps = [np.inf] * 3
     while True:
-        gradient = linear + pull - prices @ matrix
-        credit = prices[prices > 0] @ limit[prices > 0] - pull @ y / 2 + slack
-        bound = float(gradient[largest(gradient, part.p)].sum() + credit)
+        gradient = linear + product - multipliers @ matrix
+        constant = multipliers[multipliers > 0] @ limit[multipliers > 0] - product @ y / 2 + slack
+        bound = float(gradient[largest(gradient, part.p)].sum() + constant)
         sub.tighten(bound)
         gaps.append(bound - sub.cutoff)
         if sub.closed:
@@ -125,12 +120,12 @@ def screen_by_rows(sub: Subproblem) -> Subproblem:
         band = _band(gradient, y, part.rows.forced[0])
         held = np.setdiff1d(np.flatnonzero(y > 0.5), band)
         among = part.distances.block(band, band)
-        outside = pull[band] - among @ y[band]
+        outside = product[band] - among @ y[band]
         form = Quadratic(among, linear[band] + outside, part.p - len(held))
         rules = compile_rules(matrix[:, band], limit - matrix[:, held].sum(axis=1))
-        point = new_point(form, y[band], prices)
+        point = new_point(form, y[band], multipliers)
         level = float(form.linear @ y[band] + y[band] @ among @ y[band] / 2)
-        beyond = float(linear @ y + pull @ y / 2) - level
+        beyond = float(linear @ y + product @ y / 2) - level
         # Just below the incumbent, so that its own sites stay free to move.
         target = (sub.value if sub.value > -np.inf else sub.cutoff) - beyond - 1e-9 * abs(bound)
         _relaxed(sub.clock, form, rules, np.zeros(len(band), np.int8), point, target)
@@ -139,13 +134,13 @@ def screen_by_rows(sub: Subproblem) -> Subproblem:
         if abs(change.sum()) > tolerances.ROW_MISS_SHARE:
             return narrowed(sub, state)  # the band ran out of sites to move
         y += change
-        pull += pull_of(part, change)
-        prices = point.prices
+        product += pull_of(part, change)
+        multipliers = point.multipliers
         _offer_rounded(sub, y)
 
 
 def _band(gradient: Floats, y: Floats, required: Mask) -> Ints:
-    """The fractional sites, and those on either side that would most like to cross."""
+    """The fractional sites, and those in or out that the gradient most favours changing."""
     fractional = np.flatnonzero((y > 1e-12) & (y < 1 - 1e-12))
     inside, outside = np.flatnonzero((y > 0.5) & ~required), np.flatnonzero(y <= 0.5)
     leaving = inside[largest(-gradient[inside], BAND_SITES)]
@@ -154,7 +149,7 @@ def _band(gradient: Floats, y: Floats, required: Mask) -> Ints:
 
 
 class Root(NamedTuple):
-    """A sum over pairs that screening could shrink no further, with its relaxation."""
+    """A sum over pairs that fixing could shrink no further, with its relaxation."""
 
     sub: Subproblem
     form: Quadratic
@@ -163,32 +158,23 @@ class Root(NamedTuple):
     bound: float
 
     @property
-    def y(self) -> Floats:
-        """The relaxation's point."""
-        return self.point.y
-
-    @property
-    def memo(self) -> Floats:
-        return self.point.memo
-
-    @property
     def survivors(self) -> Ints:
         """The positions that a better selection may hold."""
         return np.union1d(self.sub.settled, self.sub.instance.positions[self.state != OUT])
 
 
-def screen(sub: Subproblem, *, to_branch: bool = False) -> Root | None:
-    """Fix sites of a sum over pairs, and recompute the curvature, for as long as that pays.
+def fix_at_root(sub: Subproblem, *, to_branch: bool = False) -> Root | None:
+    """Fix sites of a sum over pairs, and recompute the diagonal, for as long as that pays.
 
     Returns None when nothing can beat the cutoff. A fitted diagonal gains at the root by losing
     wherever branching leads, so ``to_branch`` leaves it out where the matrix is nearly concave.
     """
     with sub.search.route.running(FIXING):
         sub = narrowed(sub, np.int8(IN) * sub.instance.rows.forced[0])
-        return _screened(screen_by_rows(sub) if FIXING.accepts() else sub, to_branch)
+        return _fix_with_matrix(fix_by_bands(sub) if FIXING.accepts() else sub, to_branch)
 
 
-def _screened(sub: Subproblem, to_branch: bool) -> Root | None:
+def _fix_with_matrix(sub: Subproblem, to_branch: bool) -> Root | None:
     while not sub.closed:
         part = sub.instance
         if part.n < part.p:
@@ -199,16 +185,17 @@ def _screened(sub: Subproblem, to_branch: bool) -> Root | None:
         uniform = uniform_diagonal(part)
         state = np.zeros(part.n, dtype=np.int8)
         form = quadratic(part.averaged, linear, uniform, part.p)
-        prices = np.zeros(len(rules.limit))
-        point = new_point(form, _incumbent_point(sub), prices, separated=bool(part.conflicts))
-        tolls = np.zeros(part.n)
+        multipliers = np.zeros(len(rules.limit))
+        y = indicator(sub.incumbent[: part.p], part.n)
+        point = new_point(form, y, multipliers, separated=bool(part.conflicts))
+        penalties = np.zeros(part.n)
         unfitted = not FITTING.accepts() or (to_branch and nearly_concave(part.averaged, uniform))
         for fitted in (False,) if unfitted else (False, True):
             if fitted:
-                diagonal = fitted_diagonal(part.averaged, linear - tolls, part.p, uniform)
+                diagonal = fitted_diagonal(part.averaged, linear - penalties, part.p, uniform)
                 form = quadratic(part.averaged, linear, diagonal, part.p)
-                point.pull[:] = form.curvature @ point.y
-            bound, tolls = _relaxed(sub.clock, form, rules, state, point, sub.cutoff)
+                point.product[:] = form.hessian @ point.y
+            bound, penalties = _relaxed(sub.clock, form, rules, state, point, sub.cutoff)
             improved = _offer_rounded(sub, point.y)
             sub.tighten(bound)
             if sub.closed:

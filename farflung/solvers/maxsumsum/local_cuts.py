@@ -1,11 +1,11 @@
-"""Rows that belong to one node: the counts that it was branched on, and cliques of conflicts."""
+"""Local cuts: the counts that a node was branched on, and cliques of conflicts."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from farflung.core.arrays import Floats
-from farflung.core.kernels.bits import Bits, after, drop, intersect, lowest, put, subtract
+from farflung.core.kernels.bits import Bits, after, drop, intersect, lowest, put
 from farflung.core.kernels.jit import layout, step
 from farflung.core.kernels.rules import FREE, IN, OUT, States
 
@@ -13,67 +13,67 @@ CLIQUE = -1  # in the place of a cluster
 _NUMBERS = 4  # in a slot, beside its members
 
 
-class Tallies(NamedTuple):
-    """Slots for rows ``sign * (the number chosen among the members) <= cap``."""
+class LocalCuts(NamedTuple):
+    """Slots for rows ``sign * (the number chosen among the members) <= limit``."""
 
     sign: Floats  # 0 in an empty slot
-    cap: Floats
-    price: Floats
+    limit: Floats
+    multiplier: Floats
     cluster: Floats
     members: Bits
 
 
-def no_tallies(n: int, slots: int) -> Floats:
+def no_cuts(n: int, slots: int) -> Floats:
     return np.zeros(slots * (_NUMBERS + (n + 63) // 64))
 
 
 @layout
-def tallies_in(block: Floats, n: int) -> Tallies:
+def cuts_in(block: Floats, n: int) -> LocalCuts:
     """A memo is only ever copied, so its floats can hold the members' bits."""
     words = (n + 63) // 64
     slots = len(block) // (_NUMBERS + words)
-    return Tallies(
+    return LocalCuts(
         sign=block[:slots],
-        cap=block[slots : 2 * slots],
-        price=block[2 * slots : 3 * slots],
+        limit=block[slots : 2 * slots],
+        multiplier=block[2 * slots : 3 * slots],
         cluster=block[3 * slots : 4 * slots],
         members=block[_NUMBERS * slots :].view(np.uint64).reshape((slots, words)),
     )
 
 
 @step
-def empty_slot(tallies: Tallies) -> int:
+def empty_slot(cuts: LocalCuts) -> int:
     """The first one, or -1."""
-    for slot in range(len(tallies.sign)):
-        if not tallies.sign[slot]:
+    for slot in range(len(cuts.sign)):
+        if not cuts.sign[slot]:
             return slot
     return -1
 
 
 @step
-def record(tallies: Tallies, slot: int, cluster: int, sign: float, cap: float) -> None:
+def record(cuts: LocalCuts, slot: int, cluster: int, sign: float, limit: float) -> None:
     """Fill a slot, but for its members."""
-    tallies.sign[slot] = sign
-    tallies.cap[slot] = cap
-    tallies.price[slot] = 0.0
-    tallies.cluster[slot] = cluster
+    cuts.sign[slot] = sign
+    cuts.limit[slot] = limit
+    cuts.multiplier[slot] = 0.0
+    cuts.cluster[slot] = cluster
 
 
 @step
-def enforce(tallies: Tallies, state: States) -> bool:
+def enforce(cuts: LocalCuts, state: States) -> bool:
     """Fix what each row forces, and empty the slots of idle rows. False if one cannot hold."""
-    for slot in range(len(tallies.sign)):
-        sign = tallies.sign[slot]
+    for slot in range(len(cuts.sign)):
+        sign = cuts.sign[slot]
         if not sign:
             continue
-        members = tallies.members[slot]
+        members = cuts.members[slot]
         taken, free = 0, 0
         site = after(members, -1)
         while site >= 0:
             taken += state[site] == IN
             free += state[site] == FREE
             site = after(members, site)
-        room = tallies.cap[slot] - (taken if sign > 0 else -taken - free)
+        room = cuts.limit[slot] - (taken if sign > 0 else -taken - free)
         if room < 0:
             return False
         site = after(members, -1) if room == 0 else -1
@@ -81,9 +81,9 @@ def enforce(tallies: Tallies, state: States) -> bool:
             if state[site] == FREE:
                 state[site] = OUT if sign > 0 else IN
             site = after(members, site)
-        unpriced_clique = tallies.cluster[slot] == CLIQUE and not tallies.price[slot]
-        if room == 0 or room >= free or unpriced_clique:
-            tallies.sign[slot] = 0.0
+        idle_clique = cuts.cluster[slot] == CLIQUE and not cuts.multiplier[slot]
+        if room == 0 or room >= free or idle_clique:
+            cuts.sign[slot] = 0.0
     return True
 
 
@@ -109,11 +109,3 @@ def grow_clique(conflicts: Bits, clique: Bits, joinable: Bits, among: Bits, key:
         put(clique, best)
         intersect(joinable, joinable, conflicts[best])
         drop(joinable, best)
-
-
-@step
-def start_clique(conflicts: Bits, clique: Bits, joinable: Bits, site: int) -> None:
-    subtract(clique, clique)
-    put(clique, site)
-    intersect(joinable, conflicts[site], conflicts[site])
-    drop(joinable, site)

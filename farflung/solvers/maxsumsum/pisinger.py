@@ -71,12 +71,12 @@ def tabulated(pairs: Floats, linear: Floats, shares: Floats, p: int) -> Shares:
 
 class Memo(NamedTuple):
     counted: Floats  # 1 for the sites that have been counted in
-    pull: Floats  # each site's distance to those
+    product: Floats  # each site's distance to those
 
 
 @layout
 def _memo_in(memo: Floats, n: int) -> Memo:
-    return Memo(counted=memo[:n], pull=memo[n:])
+    return Memo(counted=memo[:n], product=memo[n:])
 
 
 @kernel
@@ -88,7 +88,7 @@ def explore(data: Shares, rules: Rules, stack: Stack, cutoff: float, budget: int
     while stack.size[0] and budget > 0:
         top = stack.size[0] - 1
         state = stack.state[top]
-        counted, pull = _memo_in(stack.memo[top], n)
+        counted, product = _memo_in(stack.memo[top], n)
         budget -= 6 * n + 8 * len(rules.row_site)
         alive = not has_rules or propagate(rules, state, data.p) >= 0
         taken, count = gather(state, chosen, free)
@@ -96,15 +96,15 @@ def explore(data: Shares, rules: Rules, stack: Stack, cutoff: float, budget: int
         if not alive or not 0 <= left <= count:
             stack.size[0] -= 1
             continue
-        follow_fixings(data.pairs, state, counted, pull)
+        follow_fixings(data.pairs, state, counted, product)
         first = free[0]
         bound = least = runner_up = 0.0
         for site in chosen[:taken]:
-            bound += data.linear[site] + pull[site] / 2
+            bound += data.linear[site] + product[site] / 2
         if left:
             best_sums = data.best_sums[first, left - 1]
             for site in free[:count]:
-                potentials[site] = data.linear[site] + pull[site] + best_sums[site]
+                potentials[site] = data.linear[site] + product[site] + best_sums[site]
             rest, least, runner_up = top_first(potentials, free, count, left)
             bound += rest
         if bound <= cutoff:

@@ -1,4 +1,4 @@
-"""maxsumsum: screen by the concave bound, then branch on it or on Pisinger's."""
+"""maxsumsum: fix sites by the concave bound, then branch on it or on Pisinger's."""
 
 from functools import partial
 
@@ -14,7 +14,7 @@ from farflung.core.limits import Limit
 from farflung.core.subproblem import Subproblem
 from farflung.solvers.maxsumsum import concave, pisinger
 from farflung.solvers.maxsumsum.clusters import clusters_of
-from farflung.solvers.maxsumsum.fixing import Root, as_pair_sum, screen
+from farflung.solvers.maxsumsum.fixing import Root, as_pair_sum, fix_at_root
 from farflung.solvers.native import focused, guided_by
 from farflung.solvers.tree import Tree, maximise, new_stack, rules_of
 from farflung.terms.maxsumsum import MAXSUMSUM
@@ -30,7 +30,9 @@ PISINGER = Component("Pisinger's branch and bound", Role.PROOF)
 
 
 def prove(sub: Subproblem) -> Steps[None]:
-    if (root := screen(as_pair_sum(focused(sub)), to_branch=True)) is None or sub.search.proved:
+    if (
+        root := fix_at_root(as_pair_sum(focused(sub)), to_branch=True)
+    ) is None or sub.search.proved:
         return
     if PISINGER.accepts() and _suits_pisinger(root):
         yield from sub.search.route.recorded(PISINGER, maximise(root.sub, *_pisinger_tree(root)))
@@ -40,9 +42,9 @@ def prove(sub: Subproblem) -> Steps[None]:
 
 def _concave_tree(root: Root) -> Tree:
     part = root.sub.instance
-    frontier = min(FRONTIER_NODES, FRONTIER_CELLS // len(root.memo))
-    plan = concave.Plan(root.form, clusters_of(root.form.curvature), frontier, limits.PRICED_ROWS)
-    stack = new_stack(root.state, root.memo, frontier + limits.COUNT_ROWS + part.p)
+    frontier = min(FRONTIER_NODES, FRONTIER_CELLS // len(root.point.memo))
+    plan = concave.Plan(root.form, clusters_of(root.form.hessian), frontier, limits.PRICED_ROWS)
+    stack = new_stack(root.state, root.point.memo, frontier + limits.COUNT_ROWS + part.p)
     return Tree(root.sub.search, concave.explore, plan, rules_of(part), stack)
 
 
@@ -64,4 +66,4 @@ def _suits_pisinger(root: Root) -> bool:
     """His cheap nodes win while few sites are to be chosen and the matrix is far from concave."""
     part = root.sub.instance
     few = part.p <= PISINGER_COUNT and part.n**2 * part.p <= PISINGER_CELLS
-    return few and not nearly_concave(part.averaged, root.form.curvature.diagonal())
+    return few and not nearly_concave(part.averaged, root.form.hessian.diagonal())

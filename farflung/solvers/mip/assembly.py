@@ -16,7 +16,7 @@ from farflung.heuristics.tabu.search import BRIEF, improve
 from farflung.models.linear import LinearModel
 from farflung.models.separation import goal_model, with_separation, with_term
 from farflung.solvers.mip.highs import Runner
-from farflung.solvers.mip.single import Believer
+from farflung.solvers.mip.single import BoundGuard
 
 _ROUNDS, _STALL = 40, 0.003  # the most rounds of cuts, and the share of the gap that one must gain
 
@@ -82,24 +82,24 @@ class Assembly:
         return linear.with_rows(rows, lower, np.inf) if len(lower) else linear
 
     def cut_relaxation(self) -> States:
-        """Add cuts at the relaxation's optimum. Returns the states that its prices force."""
-        sub, believer = self._sub, Believer(self._sub)
+        """Add cuts at the relaxation's optimum. Returns the states that reduced costs fix."""
+        sub, guard = self._sub, BoundGuard(self._sub)
         runner = Runner(self.linear, sub.clock, sub.settings, relax=True, checked=True)
         state, last = np.full(sub.instance.n, FREE, dtype=np.int8), np.inf
         for _ in range(_ROUNDS):
             outcome, linear = runner.run(), self.linear
             outcome.raise_if_stopped()
             if outcome.state == "infeasible":
-                believer.tighten(-np.inf)
-            if outcome.values is None or outcome.bound is None or outcome.row_prices is None:
+                guard.tighten(-np.inf)
+            if outcome.values is None or outcome.bound is None or outcome.row_duals is None:
                 break
-            believer.tighten(outcome.bound)
+            guard.tighten(outcome.bound)
             for term, piece in self.pieces.items():
                 piece.keep(outcome.values[self.columns[term]])
             sub.offer(np.flatnonzero(outcome.values[: len(state)] > 0.5))
-            slack = outcome.bound - sub.cutoff + PRICE_ERROR * believer.largest
+            slack = outcome.bound - sub.cutoff + PRICE_ERROR * guard.largest
             if slack > 0:
-                reduced = (linear.cost - outcome.row_prices @ linear.matrix)[: len(state)]
+                reduced = (linear.cost - outcome.row_duals @ linear.matrix)[: len(state)]
                 free = (linear.lower < linear.upper)[: len(state)]
                 state[free & (reduced < -slack)] = OUT
                 state[free & (reduced > slack)] = IN
@@ -110,7 +110,7 @@ class Assembly:
             runner.add_rows(rows, lower, np.inf)
             self.linear, last = linear.with_rows(rows, lower, np.inf), outcome.bound
         if outcome.values is not None and not sub.search.proved:
-            # The relaxation's favourites are often a few swaps from the optimum.
+            # The sites with the largest values are often a few swaps from the optimum.
             x = outcome.values[: len(state)]
             improve(sub, largest(x, min(round(x.sum()), sub.instance.most)), BRIEF)
         return state

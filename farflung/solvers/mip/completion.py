@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from farflung.core.arrays import Floats, Ints
+from farflung.core.arrays import Floats, Ints, indicator
 from farflung.core.clock import Clock, Stop
 from farflung.core.component import Component, Role
 from farflung.core.search import Search
@@ -19,12 +19,6 @@ from farflung.solvers.mip.options import PROVING, STRICT, Options
 _LEAST_SECONDS = 1.0  # a start is checked even when the time is up, so that it is never lost
 COMPLETION = Component("completion by MIP", Role.PRIMAL)
 UNBOUNDED = "the edited objective is unbounded; give your variables bounds"
-
-
-def indicator(chosen: Ints, n: int) -> Floats:
-    x = np.zeros(n)
-    x[chosen] = 1
-    return x
 
 
 def completed(search: Search, linear: LinearModel, x: Floats, tuning: Options = PROVING) -> Outcome:

@@ -91,9 +91,9 @@ def probe_task(search: Search, question: Question, accept: Accept, *, alone: boo
 
 
 def needs_cutoff(instance: Instance, chosen: Mapping[Term, str]) -> bool:
-    from farflung.solvers.mip.prove import lives_on_fixing
+    from farflung.solvers.mip.prove import relies_on_fixing
 
-    return lives_on_fixing(instance, chosen)
+    return relies_on_fixing(instance, chosen)
 
 
 def prove(search: Search, chosen: Mapping[Term, str], declare: Declare | None) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from farflung.core.arrays import Floats, Ints
+from farflung.core.arrays import Floats, Ints, indicator
 from farflung.core.clock import attempt
 from farflung.core.search import Search
 from farflung.core.tolerances import PROOF_TOLERANCE
@@ -13,7 +13,7 @@ from farflung.errors import FallbackWarning, SolverError
 from farflung.models.edits import Declared, Edits
 from farflung.models.linear import Lowered
 from farflung.models.separation import marked_for_scaling
-from farflung.solvers.mip.completion import completed, indicator, own_values
+from farflung.solvers.mip.completion import completed, own_values
 from farflung.terms.covering import Covering
 from farflung.terms.service import Service
 
@@ -54,15 +54,13 @@ def _of_term(search: Search, declared: Declared, best: Ints, new_count: bool) ->
     if isinstance(term, Service):
         merit = term.served(instance.positions[best])
         return merit if isinstance(term, Covering) else -merit
+    score = instance.check(best).value_of(term)
     if not declared.complete:
-        return instance.check(best).value_of(term)
+        return score
     scaled = marked_for_scaling(declared.built.linear, slice(instance.n, None))
     filled = completed(search, scaled, indicator(best, instance.n)).values
     if filled is None:
         return np.nan
-    reached, score = (
-        scaled.cost @ filled + scaled.offset,
-        instance.check(best).value_of(term),
-    )
+    reached = scaled.cost @ filled + scaled.offset
     stale = new_count and abs(reached - score) > PROOF_TOLERANCE * (abs(scaled.cost) @ abs(filled))
     return np.nan if stale else filled[instance.n :]

@@ -21,7 +21,7 @@ from farflung.core.tolerances import PROOF_TOLERANCE
 from farflung.errors import SolverError
 from farflung.models.linear import LinearModel
 from farflung.solvers.mip.options import Options, import_highspy, set_users_options
-from farflung.solvers.mip.scaling import Scaling, without_specks
+from farflung.solvers.mip.scaling import Scaling, without_tiny_terms
 
 _GRACE_SECONDS = 0.4  # how long a cancelled HiGHS is waited for; its presolve does not listen
 _LIMITS = (
@@ -47,7 +47,7 @@ class Outcome:
     stop_reason: StopReason | None = None  # set when stopped
     values: Floats | None = None
     bound: float | None = None
-    row_prices: Floats | None = None  # of a relaxation
+    row_duals: Floats | None = None  # of a relaxation
     took_start: bool = False
 
     def raise_if_stopped(self) -> None:
@@ -128,20 +128,14 @@ class Runner:
         cost, offset = scaling.objective(linear.cost, linear.offset)
         if not maximize and self._proves:
             self._highs.setOptionValue("objective_bound", above / scaling.objective_unit)
-        *rows, self._divisors = scaling.rows(linear.matrix, linear.row_lower, linear.row_upper)
+        matrix, low, high, self._divisors = scaling.rows(
+            linear.matrix, linear.row_lower, linear.row_upper
+        )
         bounds = scaling.columns(linear.lower), scaling.columns(linear.upper)
         scaled = LinearModel(
-            rows[0],
-            rows[1],
-            rows[2],
-            *bounds,
-            self._integer,
-            cost,
-            linear.rescale,
-            offset,
-            maximize,
+            matrix, low, high, *bounds, self._integer, cost, linear.rescale, offset, maximize
         )
-        load(self._highs, without_specks(scaled) if checked else scaled)
+        load(self._highs, without_tiny_terms(scaled) if checked else scaled)
 
     def add_rows(self, rows: Any, lower: Floats | float, upper: Floats | float) -> None:
         matrix, lower, upper, divisors = self._scaling.rows(rows, lower, upper)
@@ -300,4 +294,4 @@ class Runner:
                 outcome.bound = info.mip_dual_bound * unit
         elif outcome.state == "optimal":
             outcome.bound = info.objective_function_value * unit
-            outcome.row_prices = np.asarray(solution.row_dual) * unit / self._divisors
+            outcome.row_duals = np.asarray(solution.row_dual) * unit / self._divisors

@@ -1,7 +1,7 @@
-"""A warm start for what tabu search cannot see: HiGHS on a few sites, with the analyst's variables.
+"""Large neighbourhood search, for the analyst's own variables that tabu search cannot see.
 
-Each round solves a small model around the last selection. There maxminmin is a separation to keep,
-and any other term is linear over a few swaps. The search checks whatever comes of that.
+Each round gives HiGHS a small model around the last selection. There maxminmin is a separation to
+keep, and any other term is linear over a few swaps. The search checks each solution.
 """
 
 from dataclasses import replace
@@ -55,9 +55,9 @@ class _Rounds:
         self._search = search
         self._centre = chosen if search.best is None else search.best
         self._tried = chosen
-        self._widest = self._separation_of(chosen)  # tabu search got this far, by its own lights
+        self._widest = self._separation_of(chosen)  # what tabu search reached on its relaxation
         self._lowest = separation_rows(instance.rows)[1]
-        self._leap = _LONGEST_LEAP  # the share of the way up to there that the next round asks for
+        self._leap = _LONGEST_LEAP  # the share of the gap to _widest that the next round asks for
         self._growth = 1
         self._margin = -np.inf  # of the centre, while there is no incumbent
         self.whole = False  # whether the last neighbourhood held every site
@@ -161,7 +161,7 @@ def _solved(search: Search, linear: LinearModel) -> Floats | None:
 
 
 def _slopes(instance: Instance, terms: list[Term], pool: Ints, centre: Ints) -> Floats:
-    """Each term's worth of each site of the pool, and then its constant.
+    """Each term's coefficient for each site of the pool, and then its constant.
 
     They are exact for the centre, and for a swap of any site with the member nearest to it.
     """
@@ -185,19 +185,22 @@ def _linearised(instance: Instance, pool: Ints, centre: Ints, threshold: float) 
     """The problem on the pool, with no terms left."""
     part = instance.restricted(pool)
     rows = part.rows.where(~separation_rows(part.rows)[0])
-    matrix, worth = rows.matrix, np.zeros(part.n) if part.goal.sites is None else part.goal.sites
+    matrix, coefficients = (
+        rows.matrix,
+        np.zeros(part.n) if part.goal.sites is None else part.goal.sites,
+    )
     constants: dict[Term, float] = {MAXMINMIN: threshold}
     terms = [term for term in instance.terms if term is not MAXMINMIN]
     slopes = _slopes(instance, terms, pool, centre) if terms else np.empty((0, 0))
     for term, slope in zip(terms, slopes, strict=True):
         constants[term] = slope[-1]
-        worth = worth + part.goal.terms.get(term, 0.0) * slope[:-1]
+        coefficients = coefficients + part.goal.terms.get(term, 0.0) * slope[:-1]
         if term in rows.terms:
             column = sparse.csr_array(rows.terms[term][:, None])
             matrix = sparse.csr_array(matrix + column @ sparse.csr_array(slope[None, :-1]))
     return replace(
         part,
-        goal=Goal(sites=worth, own=part.goal.own),
+        goal=Goal(sites=coefficients, own=part.goal.own),
         conflicts=part.conflicts.at_least(threshold),
         rows=replace(rows, matrix=matrix).with_terms_at(constants),
     )
@@ -218,6 +221,6 @@ def _for_margin(linear: LinearModel, rows: Rows, least: float) -> LinearModel | 
     column = np.zeros(len(linear.row_lower))
     column[np.flatnonzero(soft)] = (np.where(above, 1, -1) * np.abs(limit))[soft]
     margin = LinearModel.of_columns(np.array([least]), np.array([_AMPLE]), integer=False)
-    aimless = replace(linear, cost=np.zeros(linear.width), offset=1.0)
+    feasibility = replace(linear, cost=np.zeros(linear.width), offset=1.0)
     matrix = sparse.hstack([linear.matrix, sparse.csr_array(column[:, None])], format="csr")
-    return replace(aimless.joined(replace(margin, cost=np.ones(1))), matrix=matrix)
+    return replace(feasibility.joined(replace(margin, cost=np.ones(1))), matrix=matrix)

@@ -26,7 +26,7 @@ STRICT: Options = {
     "mip_feasibility_tolerance": STRICT_FEASIBILITY,
     "primal_feasibility_tolerance": STRICT_FEASIBILITY,
 }
-# These steer the search, stop it or record it. Any other may change what HiGHS's word means.
+# These steer the search, stop it or record it. Any other may change what HiGHS's bounds mean.
 _HARMLESS = re.compile(
     r"presolve(_mode|_rule_\w+|_\w+_limit)?|parallel|threads|random_seed|ranging|objective_target"
     r"|\w*(time|iteration)_limit|simplex_\w*(strategy|limit|concurrency|frequency)|hipo_\w+|iis_\w+"

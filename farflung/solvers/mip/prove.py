@@ -17,9 +17,9 @@ from farflung.models.catalogue import formulation_named, lowered_term
 from farflung.models.linear import LinearModel, Lowered
 from farflung.models.separation import marked_for_scaling
 from farflung.solvers.maxminmin.decision import polish
-from farflung.solvers.maxsumsum.fixing import as_pair_sum, screen
+from farflung.solvers.maxsumsum.fixing import as_pair_sum, fix_at_root
 from farflung.solvers.mip.assembly import Assembly, Piece
-from farflung.solvers.mip.clique_cuts import with_chains
+from farflung.solvers.mip.clique_cuts import with_cliques
 from farflung.solvers.mip.service import ServicePiece
 from farflung.solvers.mip.single import prove_mip
 from farflung.solvers.mip.tangents import Centre, Outer
@@ -29,7 +29,7 @@ from farflung.terms.spreads import first_spread, spreads_in
 
 # Gives a term's formulation, by name, as a matrix for an instance, if it has that one at hand.
 Declare = Callable[[Term, str, Instance], Lowered | None]
-CHAIN_CUTS = Component("clique cuts for the radius MIP", Role.BOUND)
+CLIQUE_CUTS = Component("clique cuts for the radius MIP", Role.BOUND)
 _CONCAVE = ("tangent", "tight")
 _WORTH_REBUILDING = 0.7  # the share of the sites that is left
 
@@ -45,8 +45,8 @@ def _among_spreads(names: Mapping[Term, str], wanted: tuple[str, ...]) -> list[T
     return [spread for spread in spreads_in(names) if names[spread] in wanted]
 
 
-def lives_on_fixing(instance: Instance, chosen: Mapping[Term, str]) -> bool:
-    """Whether the formulation of the goal's spread needs a cutoff, to fix variables by."""
+def relies_on_fixing(instance: Instance, chosen: Mapping[Term, str]) -> bool:
+    """Whether the formulation of the goal's spread needs a cutoff, for reduced-cost fixing."""
     fixers = _among_spreads(_names(instance, chosen), (*_CONCAVE, "radius"))
     return first_spread(instance.goal.terms) in fixers
 
@@ -58,11 +58,11 @@ def prove_with_highs(search: Search, chosen: Mapping[Term, str], declare: Declar
     sub = Subproblem.of(search) if reducible else Subproblem(search, search.instance)
     certain = NO_SITES  # positions that a better selection holds
     while not search.proved:
-        sub, centres = _screened(without_dominated(sub), names)
+        sub, centres = _fix_by_concave_bound(without_dominated(sub), names)
         if sub.instance.n < sub.instance.p or search.closed:
             sub.tighten()
             return
-        # Screening and the size of the tangents rest on the gap, so they are redone when it halves.
+        # Fixing and the scale of the tangents rest on the gap, so they are redone when it halves.
         until = (
             (search.cutoff + search.bound) / 2 if centres and search.cutoff > -np.inf else np.inf
         )
@@ -96,7 +96,9 @@ def prove_with_highs(search: Search, chosen: Mapping[Term, str], declare: Declar
             polish(Subproblem.of(search))
 
 
-def _screened(sub: Subproblem, names: Mapping[Term, str]) -> tuple[Subproblem, dict[Term, Centre]]:
+def _fix_by_concave_bound(
+    sub: Subproblem, names: Mapping[Term, str]
+) -> tuple[Subproblem, dict[Term, Centre]]:
     """Drop the sites that the concave bound of one sum rules out, in the goal or in a row."""
     search, instance = sub.search, sub.instance
     concave = _among_spreads(names, _CONCAVE)
@@ -108,16 +110,16 @@ def _screened(sub: Subproblem, names: Mapping[Term, str]) -> tuple[Subproblem, d
         spread = next((each for each in concave if each in driver.instance.goal.terms), None)
         if spread is None or (view := driver.focused_on(spread)).constant == np.inf:
             continue
-        if (root := screen(as_pair_sum(view))) is None:
+        if (root := fix_at_root(as_pair_sum(view))) is None:
             sub.tighten()
             return sub, {}
         part = root.sub.instance
         gap = (root.sub.in_search(root.bound) - driver.search.cutoff) / view.factor
-        diagonal = root.form.curvature.diagonal()
+        diagonal = root.form.hessian.diagonal()
         if len(instance.terms) > 1 or instance.rows.own:
-            # It was fitted to the optimum of what screening could see, and is poor far from there.
+            # It was fitted to the optimum of what fixing could see, and is poor far from there.
             diagonal = uniform_diagonal(part)
-        centre = Centre(part.positions, root.sub.settled, diagonal, root.y, gap)
+        centre = Centre(part.positions, root.sub.settled, diagonal, root.point.y, gap)
         kept = np.union1d(part.positions, root.sub.settled)
         return sub.within(instance.locate(kept)), {spread: centre}
     return sub, {}
@@ -147,8 +149,8 @@ def _strengthen(
         heights = linear.offset + linear.cost[columns].cumsum()
         margin = HIGHS_ZERO * np.abs(heights).max(initial=0)
         assembly.linear = linear.fixing(columns[heights < sub.value - margin], 1.0)
-    if name == "radius" and CHAIN_CUTS.accepts():
+    if name == "radius" and CLIQUE_CUTS.accepts():
         beyond = placed[core.columns_of("beyond")].reshape(instance.n, -1)
         in_order = np.flatnonzero([key[0].endswith("in_order") for key in core.row_keys])
         columns = np.column_stack([np.arange(instance.n), beyond])
-        assembly.linear = with_chains(sub, linear, columns, assembly.first_row[spread] + in_order)
+        assembly.linear = with_cliques(sub, linear, columns, assembly.first_row[spread] + in_order)

@@ -44,7 +44,7 @@ def _magnitudes(linear: LinearModel, columns: Mask) -> Floats:
     return np.asarray(np.maximum(np.abs(lower), np.abs(upper)))
 
 
-def without_specks(scaled: LinearModel) -> LinearModel:
+def without_tiny_terms(scaled: LinearModel) -> LinearModel:
     """Relax each row on bounded columns by the terms that are too small for HiGHS to pivot on.
 
     It would otherwise call the row infeasible where only those terms can meet it.
@@ -54,12 +54,12 @@ def without_specks(scaled: LinearModel) -> LinearModel:
     sizes = np.abs(entries.data) * np.maximum(np.abs(scaled.lower), np.abs(scaled.upper))[column]
     np.maximum.at(largest, row, np.abs(entries.data) * (sizes > 0))
     largest[row[np.isinf(sizes)]] = 0
-    speck = (sizes > 0) & (sizes < SPECK * largest[row])
-    if not speck.any():
+    tiny = (sizes > 0) & (sizes < SPECK * largest[row])
+    if not tiny.any():
         return scaled
-    ends = entries.data[speck] * np.array([scaled.lower, scaled.upper])[:, column[speck]]
-    least, most = (np.bincount(row[speck], end, count) for end in np.sort(ends, axis=0))
-    matrix = sparse.csr_array((entries.data[~speck], (row[~speck], column[~speck])), entries.shape)
+    ends = entries.data[tiny] * np.array([scaled.lower, scaled.upper])[:, column[tiny]]
+    least, most = (np.bincount(row[tiny], end, count) for end in np.sort(ends, axis=0))
+    matrix = sparse.csr_array((entries.data[~tiny], (row[~tiny], column[~tiny])), entries.shape)
     lower, upper = scaled.row_lower - most, scaled.row_upper - least
     return replace(scaled, matrix=matrix, row_lower=lower, row_upper=upper)
 

@@ -1,4 +1,4 @@
-"""Covering and travel with one variable for each demand point.
+"""Covering and travel with one variable for each demand point, and Benders cuts on it.
 
 ``y[j]`` is the share of its possible gain that demand ``j`` gets, and ``g[i, j]`` the share that
 site ``i`` offers. For any level ``D``, ``y[j] <= D + Σ max(0, g[i, j] - D) x[i]``, since the best
@@ -33,22 +33,25 @@ class ServicePiece(Piece):
         self._least, self._span = least[demand], span[demand]
         merit = service.merit[np.ix_(positions, demand)].T
         self._gain = ((merit - self._least[:, None]) / self._span[:, None]).clip(min=0)
-        worth = service.weights[demand] * self._span
+        coefficients = service.weights[demand] * self._span
         self.complete = isinstance(service, Covering)
         if self.complete and len(demand):
             # Demand points with the same sites in reach act as one.
             packed = np.packbits(self._gain > 0, axis=1)
             _, first, group = np.unique(packed, axis=0, return_index=True, return_inverse=True)
-            self._gain, worth = self._gain[first], np.bincount(group.ravel(), worth).astype(float)
-        width = n + len(worth)
+            self._gain, coefficients = (
+                self._gain[first],
+                np.bincount(group.ravel(), coefficients).astype(float),
+            )
+        width = n + len(coefficients)
         columns = LinearModel.of_columns(
             np.zeros(width), np.ones(width), integer=np.arange(width) < n
         )
-        cost = np.concatenate([np.zeros(n), worth])
+        cost = np.concatenate([np.zeros(n), coefficients])
         self.linear = replace(
             columns, rescale=~columns.integer, cost=cost, offset=float(service.weights @ least)
         )
-        points, levels = np.arange(len(worth)), np.zeros(len(worth))
+        points, levels = np.arange(len(coefficients)), np.zeros(len(coefficients))
         if not self.complete:
             self._order = np.argsort(-self._gain, axis=1, kind="stable")
             # The levels that earlier models of this solve needed, by demand point and merit.

@@ -11,7 +11,7 @@ from functools import reduce
 import numpy as np
 
 from farflung.core import limits
-from farflung.core.arrays import Floats
+from farflung.core.arrays import Floats, indicator
 from farflung.core.clock import Stop
 from farflung.core.instance import Instance
 from farflung.core.status import StopReason
@@ -20,13 +20,7 @@ from farflung.core.tolerances import HIGHS_DIGITS, HIGHS_ZERO, PROOF_TOLERANCE
 from farflung.errors import InputError
 from farflung.models.linear import LinearModel
 from farflung.models.separation import goal_model
-from farflung.solvers.mip.completion import (
-    UNBOUNDED,
-    completed,
-    excluding,
-    indicator,
-    offer_columns,
-)
+from farflung.solvers.mip.completion import UNBOUNDED, completed, excluding, offer_columns
 from farflung.solvers.mip.highs import Runner
 from farflung.solvers.mip.options import PROVING
 from farflung.solvers.mip.scaling import Scaling
@@ -47,8 +41,8 @@ def _term_sizes(instance: Instance) -> Floats:
     return np.asarray(every[np.isfinite(every)])
 
 
-class Believer:
-    """Passes HiGHS's bounds on where the goal's terms leave it enough digits."""
+class BoundGuard:
+    """Passes on only those of HiGHS's bounds that the goal's coefficients leave enough digits."""
 
     def __init__(self, sub: Subproblem) -> None:
         sizes = _term_sizes(sub.instance)
@@ -56,7 +50,7 @@ class Believer:
         self._uneven = sizes[sizes > 0].min(initial=np.inf) < HIGHS_DIGITS * self.largest
 
     def doubts(self, bound: float) -> bool:
-        """Whether the terms that decide so small a value may have drowned beside the largest."""
+        """Whether the terms that decide so small a value may be lost in HiGHS's tolerances."""
         size = abs(max(bound, self._sub.cutoff))
         return bool(self._uneven and size < HIGHS_DIGITS * self.largest)
 
@@ -74,7 +68,7 @@ def prove_mip(
 
     It returns early once the cutoff has risen past ``until``.
     """
-    search, n, believer = sub.search, sub.instance.n, Believer(sub)
+    search, n, guard = sub.search, sub.instance.n, BoundGuard(sub)
     refusals = 0
     while refusals < limits.MOST_REFUSALS:
         sub.clock.check()
@@ -91,17 +85,17 @@ def prove_mip(
             offer_columns(sub, values)
             return sub.closed or sub.cutoff > until
 
-        margin = PROOF_TOLERANCE / 10 * max(abs(sub.cutoff), believer.largest)
+        margin = PROOF_TOLERANCE / 10 * max(abs(sub.cutoff), guard.largest)
         above = sub.cutoff - margin if start is None else -np.inf
         runner = Runner(linear, sub.clock, sub.settings, tuning=tuning, above=above, checked=True)
-        outcome = runner.run(start, found, believer.tighten)
+        outcome = runner.run(start, found, guard.tighten)
         if start is not None and search.start and search.start.accepted is None:
             search.start = replace(search.start, accepted=outcome.took_start)
         if outcome.values is not None:
             found(outcome.values)
         if outcome.state == "unbounded":  # or else infeasible, which a run with no objective tells
-            aimless = replace(linear, cost=0 * linear.cost)
-            outcome = Runner(aimless, sub.clock, sub.settings, checked=True).run()
+            feasibility = replace(linear, cost=0 * linear.cost)
+            outcome = Runner(feasibility, sub.clock, sub.settings, checked=True).run()
             outcome.raise_if_stopped()
             if outcome.values is not None:
                 if sub.instance.goal.own is None:
@@ -110,13 +104,13 @@ def prove_mip(
             outcome.state = "infeasible"
         bound = -np.inf if outcome.state == "infeasible" else outcome.bound
         if bound is not None:
-            if bound < floor - HIGHS_DIGITS * max(abs(floor), believer.largest / 1000):
+            if bound < floor - HIGHS_DIGITS * max(abs(floor), guard.largest / 1000):
                 break  # HiGHS lost a solution that it was given
-            believer.tighten(bound)
+            guard.tighten(bound)
         if search.proved or (sub.cutoff > until and outcome.stop_reason in _NO_LIMIT):
             return
         outcome.raise_if_stopped()
-        if bound is None or outcome.values is None or believer.doubts(bound):
+        if bound is None or outcome.values is None or guard.doubts(bound):
             break
         before = linear
         if refine:

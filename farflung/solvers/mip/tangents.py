@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from farflung.core.arrays import Floats, Ints
+from farflung.core.arrays import Floats, Ints, indicator
 from farflung.core.concavity import hyperplane_basis, on_hyperplane, uniform_diagonal
 from farflung.core.instance import NO_SITES
 from farflung.core.kernels.threads import off_thread
@@ -23,7 +23,6 @@ from farflung.models.linear import LinearModel
 from farflung.solvers.maxsumsum.concave import quadratic
 from farflung.solvers.maxsumsum.fixing import as_pair_sum
 from farflung.solvers.mip.assembly import Cuts, Piece
-from farflung.solvers.mip.completion import indicator
 from farflung.terms.maxsumsum import MAXSUMSUM
 
 # Eigenvectors that get tangents of their own, for maxsumsum and for maxminsum; the rest share one.
@@ -71,16 +70,16 @@ class Outer(Piece):
             pairs = pairs.within(self._sites)
         part, y = pairs.instance, centre.y
         form = quadratic(part.averaged, part.sum_existing, centre.diagonal, part.p)
-        bends, axes = off_thread(lambda: np.linalg.eigh(-on_hyperplane(form.curvature)))
-        bends = bends.clip(min=0) * pairs.factor
-        at_y = pairs.in_search(float(form.linear @ y + y @ form.curvature @ y / 2))
-        gap = bends.sum() / part.n if centre.gap is None else centre.gap
-        unit = max(gap, PROOF_TOLERANCE * abs(at_y), 1e-6 * bends.max(initial=0)) or 1.0
-        directions = (hyperplane_basis(part.n) @ axes * np.sqrt(bends / unit)).T[::-1]
+        eigenvalues, axes = off_thread(lambda: np.linalg.eigh(-on_hyperplane(form.hessian)))
+        eigenvalues = eigenvalues.clip(min=0) * pairs.factor
+        at_y = pairs.in_search(float(form.linear @ y + y @ form.hessian @ y / 2))
+        gap = eigenvalues.sum() / part.n if centre.gap is None else centre.gap
+        unit = max(gap, PROOF_TOLERANCE * abs(at_y), 1e-6 * eigenvalues.max(initial=0)) or 1.0
+        directions = (hyperplane_basis(part.n) @ axes * np.sqrt(eigenvalues / unit)).T[::-1]
         own_axes = TANGENT_AXES if spread is MAXSUMSUM else MEAN_AXES
         self._axes, self._rest = np.split(directions, [own_axes])
         # Taking a constant off the gradient changes nothing where Σ x = p, and saves digits.
-        gradient = pairs.factor * (form.linear + form.curvature @ y)
+        gradient = pairs.factor * (form.linear + form.hessian @ y)
         gradient -= np.sort(gradient)[-part.p]
         self.linear = self._with_losses(base)
         cost, offset = np.zeros(self.linear.width), float(at_y - gradient @ y)

@@ -16,54 +16,62 @@ from farflung.core.clock import Clock, Stop
 from farflung.core.search import Search, Settings
 from farflung.core.status import StopReason
 from farflung.core.subproblem import Subproblem
-from farflung.solvers.maxsummin.bucket_lp import ChainCeiling
-from farflung.solvers.maxsummin.buckets import GRADES, MANNERS, grade_of, grades_of, overfull_chains
+from farflung.solvers.maxsummin.bucket_lp import BucketBound
+from farflung.solvers.maxsummin.buckets import (
+    BUCKETS,
+    STRATEGIES,
+    bucket_of,
+    buckets_of,
+    violated_cliques,
+)
 
 
-def test_grades_rise_with_the_distance():
+def test_buckets_rise_with_the_distance():
     distances = np.sort(np.append(np.random.default_rng(0).lognormal(0, 4, 5000), [-1, 0, 1e300]))
-    grades = grade_of(distances, 0.3)
-    assert (np.diff(grades) >= 0).all()
-    assert (grades[0], grades[-1], len(set(grades))) == (0, GRADES - 2, GRADES - 1)
+    buckets = bucket_of(distances, 0.3)
+    assert (np.diff(buckets) >= 0).all()
+    assert (buckets[0], buckets[-1], len(set(buckets))) == (0, BUCKETS - 2, BUCKETS - 1)
 
 
-def test_no_selection_reaches_two_grades_of_a_chain():
+def test_no_selection_reaches_two_buckets_of_a_clique():
     rng, reached = np.random.default_rng(0), 0
     for _ in range(60):
         sites = pick(rng, [any_sites, clumped_sites])(rng, 8)
         d, instance = sites.matrix(), ff.Problem(sites, 2, "maxsummin")._instance
         floor = (np.abs(d).max() or 1) * pick(rng, [1e-6, 0.01, 0.3])
-        grades = grades_of(instance, floor)
-        share = np.sort(rng.random((8, GRADES)))[:, ::-1] * (np.arange(GRADES) < rng.integers(255))
-        chains, manners = np.empty((8, 8), np.uint8), rng.integers(MANNERS, size=8)
-        found = overfull_chains(
-            grades, 2 * share, np.arange(8), manners, 1 + rng.random(16), chains
+        buckets = buckets_of(instance, floor)
+        share = np.sort(rng.random((8, BUCKETS)))[:, ::-1] * (
+            np.arange(BUCKETS) < rng.integers(255)
+        )
+        cliques, strategies = np.empty((8, 8), np.uint8), rng.integers(STRATEGIES, size=8)
+        found = violated_cliques(
+            buckets, 2 * share, np.arange(8), strategies, 1 + rng.random(16), cliques
         )
         apart = d + np.diag(np.full(8, np.inf))
-        for chosen in itertools.chain(*(itertools.combinations(range(8), p) for p in (2, 3, 4))):
+        for chosen in itertools.clique(*(itertools.combinations(range(8), p) for p in (2, 3, 4))):
             nearest = apart[np.ix_(chosen, chosen)].min(axis=1)
-            own = grade_of(nearest, floor)
-            assert (nearest <= grades.worth[chosen, own]).all()
-            members = (own >= chains[:found, chosen]).sum(axis=1)
+            own = bucket_of(nearest, floor)
+            assert (nearest <= buckets.distance[chosen, own]).all()
+            members = (own >= cliques[:found, chosen]).sum(axis=1)
             assert (members <= 1).all()
             reached += members.sum()
     assert reached > 10_000
 
 
-def test_a_lone_huge_distance_is_worth_nothing_to_three_sites():
+def test_a_lone_huge_distance_is_distance_nothing_to_three_sites():
     d = ff.generate("GEO", 8).matrix().copy()
     longest, d[0, 1], d[1, 0] = d.max(), 1e30, 1e30
     for p, most in ((2, 1e30), (3, longest)):
         instance = ff.Problem(ff.Sites.from_matrix(d), p, "maxsummin")._instance
-        assert most / 2 < grades_of(instance, 1.0).worth.max() <= most
+        assert most / 2 < buckets_of(instance, 1.0).distance.max() <= most
 
 
-def ceiling_of(problem, typical):
+def bucket_bound_of(problem, typical):
     search = Search(problem._instance, Clock(), Settings())
-    return search, ChainCeiling(Subproblem.of(search), typical)
+    return search, BucketBound(Subproblem.of(search), typical)
 
 
-def test_any_prices_bound_a_sum_with_totals_and_a_range_of_counts():
+def test_any_duals_bound_a_sum_with_totals_and_a_range_of_counts():
     rng, checked = np.random.default_rng(1), 0
     for _ in range(60):
         plain = problem_on(rng, any_sites(rng, 8), "maxsummin", most=4)
@@ -81,9 +89,9 @@ def test_any_prices_bound_a_sum_with_totals_and_a_range_of_counts():
         if not values:
             continue
         goal = 3 * ff.Spread("maxsummin") + weight * ff.Total("cost")
-        search, ceiling = ceiling_of(replace(plain, p=(plain.p, most), objective=goal), size)
-        for _ in itertools.islice(ceiling.steps(), 8):
-            ceiling._prices *= rng.lognormal(0, 0.05, len(ceiling._prices))
+        search, lp = bucket_bound_of(replace(plain, p=(plain.p, most), objective=goal), size)
+        for _ in itertools.islice(lp.steps(), 8):
+            lp._duals *= rng.lognormal(0, 0.05, len(lp._duals))
         assert np.inf > search.bound >= max(values) - tolerance(max(values), values)
         checked += 1
     assert checked > 20
@@ -94,14 +102,14 @@ def test_the_bound_comes_close_on_a_clumped_map():
     points = rng.random((8, 2)).repeat(10, axis=0) + rng.normal(0, 0.04, (80, 2))
     problem = ff.Problem(ff.Sites.from_points(points), 14, "maxsummin")
     value = ff.solve(problem, method="heuristic").value
-    search, ceiling = ceiling_of(problem, value / 14)
+    search, lp = bucket_bound_of(problem, value / 14)
     search.cutoff = 0.99 * value
-    list(ceiling.steps())
+    list(lp.steps())
     assert value <= search.bound <= 1.15 * value
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_a_solve_asks_for_the_chains_before_its_tree(threads, monkeypatch):
+def test_a_solve_asks_for_the_cliques_before_its_tree(threads, monkeypatch):
     monkeypatch.setattr(limits, "CHAINED_SITES", 50)
     monkeypatch.setattr("farflung.solvers.maxsummin.bucket_lp._HEAD_START", 10**5)
     switch_off(monkeypatch, "Lagrangian branch and cut")
@@ -115,7 +123,7 @@ def test_a_total_that_overflows_in_units_of_the_spread_proves_nothing_false(
     unit, weight, monkeypatch
 ):
     monkeypatch.setattr(limits, "CHAINED_SITES", 1)
-    monkeypatch.setattr(limits, "CHAINED_COUNT", 2)
+    monkeypatch.setattr(limits, "BUCKET_LP_COUNT", 2)
     without_heuristics(monkeypatch)
     d, cost = ff.generate("GEO", 9).matrix(), 1e12 * np.arange(1, 10)
     sites = ff.Sites.from_matrix(unit * d, attributes={"cost": cost})
@@ -132,7 +140,7 @@ def test_a_bound_that_is_not_a_number_closes_nothing():
     assert search.bound == np.inf
 
 
-def test_time_that_is_too_short_for_a_model_goes_to_the_chains(monkeypatch):
+def test_time_that_is_too_short_for_a_model_goes_to_the_cliques(monkeypatch):
     def too_slow(*_):
         raise Stop(StopReason.TIME_LIMIT)
 
@@ -146,7 +154,7 @@ def test_time_that_is_too_short_for_a_model_goes_to_the_chains(monkeypatch):
 
 
 @pytest.mark.parametrize(("p", "method"), [((2, 25), "auto"), (25, "mip")])
-def test_a_range_from_few_sites_and_highs_get_the_chains(p, method, monkeypatch):
+def test_a_range_from_few_sites_and_highs_get_the_cliques(p, method, monkeypatch):
     monkeypatch.setattr(limits, "CHAINED_SITES", 50)
     monkeypatch.setattr("farflung.solvers.maxsummin.bucket_lp._HEAD_START", 10**5)
     monkeypatch.setattr("farflung.solvers.maxsummin.bucket_lp._PATIENCE_PER_PAIR", 10**5)
@@ -158,9 +166,9 @@ def test_a_range_from_few_sites_and_highs_get_the_chains(p, method, monkeypatch)
 
 @pytest.mark.parametrize("most", [2, None])
 @pytest.mark.parametrize("reward", [300, -300])
-def test_the_chains_allow_for_a_variable_of_ones_own(reward, most, monkeypatch):
+def test_the_cliques_allow_for_a_variable_of_ones_own(reward, most, monkeypatch):
     monkeypatch.setattr(limits, "CHAINED_SITES", 1)
-    monkeypatch.setattr(limits, "CHAINED_COUNT", 2)
+    monkeypatch.setattr(limits, "BUCKET_LP_COUNT", 2)
     without_heuristics(monkeypatch)
     problem = ff.Problem(ff.generate("GEO", 9), 4, "maxsummin")
     values = {
@@ -179,7 +187,7 @@ def test_the_chains_allow_for_a_variable_of_ones_own(reward, most, monkeypatch):
     assert all(now.bound is None or now.bound >= best - 1e-3 for now in result.history)
 
 
-def test_highs_does_not_wait_for_chains_that_have_no_selection(monkeypatch):
+def test_highs_does_not_wait_for_cliques_that_have_no_selection(monkeypatch):
     monkeypatch.setattr(limits, "CHAINED_SITES", 20)
     problem = ff.Problem(ff.generate("GEO", 30), 15, "maxsummin", min_separation=60)
     result = ff.solve(problem, method="mip")
