@@ -242,7 +242,7 @@ def test_each_kernel_is_cached_under_all_that_it_uses():
         (exchange, "shift", jit.step(lambda: 0), {concave, pisinger}),
         (exchange, "COUNT_MISS", 0.5, {concave}),
         (bits, "lowest", bits.ones, {concave, pisinger, clique_cover}),
-        (pisinger, "Memo", NamedTuple("Memo", [("pull", int), ("counted", int)]), {pisinger}),
+        (concave, "Ascent", NamedTuple("Ascent", [("least", int), ("bound", int)]), {concave}),
     ],
 )
 def test_a_change_recompiles_just_the_kernels_that_use_it(monkeypatch, module, name, value, users):

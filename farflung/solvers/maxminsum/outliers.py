@@ -6,8 +6,6 @@ the totals bounds their least. Let ``k`` of the outliers be chosen, and give eve
 which lies below its tangents for a concave metric. Each ``k`` is bounded in turn.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from farflung.core import tolerances
@@ -32,11 +30,6 @@ OUTLIERS = Component(
 )
 
 
-class Trimmed(NamedTuple):
-    bound: float
-    kept: Mask  # the sites that a selection above the cutoff may hold
-
-
 def _ascend(d: Floats, linear: Floats, y: Floats, steps: int) -> None:
     """Raise ``linear @ y + y @ d @ y / 2`` by moving shares from one site to another."""
     gradient = linear + y[y > 0] @ d[y > 0]
@@ -54,10 +47,13 @@ def _ascend(d: Floats, linear: Floats, y: Floats, steps: int) -> None:
         gradient += length * (d[up] - d[down])
 
 
-def _without(sub: Subproblem, outliers: Ints, priority: Floats, to_beat: float) -> Trimmed | None:
+def _without(
+    sub: Subproblem, outliers: Ints, priority: Floats, to_beat: float
+) -> tuple[float, Mask] | None:
     """The bound that leaves these sites' totals out, or None if it is no lower than ``to_beat``.
 
-    Each ascent starts from the sites with the highest ``priority``.
+    With it come the sites that a selection above the cutoff may hold. Each ascent starts from
+    those with the highest ``priority``.
     """
     part = sub.instance
     d = part.matrix
@@ -85,7 +81,7 @@ def _without(sub: Subproblem, outliers: Ints, priority: Floats, to_beat: float) 
             return None
         highest = max(highest, bound)
         kept |= bound - 2 * np.maximum(top.min() - gradient, 0) / others > sub.cutoff
-    return Trimmed(highest, kept)
+    return highest, kept
 
 
 def fix_by_trimmed_mean(sub: Subproblem) -> Subproblem:
@@ -95,13 +91,13 @@ def fix_by_trimmed_mean(sub: Subproblem) -> Subproblem:
     _ascend(part.matrix, part.sum_existing / 2, y, 2 * _STEPS_PER_CHOICE * part.p)
     totals = part.sum_existing + y[y > 0] @ part.matrix[y > 0]
     priority = totals + y * np.ptp(totals)
-    best = Trimmed(np.inf, np.ones(part.n, dtype=bool))
+    bound, kept = np.inf, np.ones(part.n, dtype=bool)
     count = 1
     while count < min(part.p, MOST_OUTLIERS + 1) and not sub.closed:
-        if trimmed := _without(sub, largest(totals, count), priority, best.bound):
-            best = Trimmed(trimmed.bound, best.kept & trimmed.kept)
-            sub.tighten(best.bound)
+        if trimmed := _without(sub, largest(totals, count), priority, bound):
+            bound, kept = trimmed[0], kept & trimmed[1]
+            sub.tighten(bound)
         count += 1 + count // 4
-    if np.count_nonzero(best.kept) < part.p:
+    if np.count_nonzero(kept) < part.p:
         sub.tighten()
-    return sub if sub.closed else sub.within(np.flatnonzero(best.kept))
+    return sub if sub.closed else sub.within(np.flatnonzero(kept))

@@ -31,7 +31,7 @@ from farflung.solvers.maxsummin.level_bound import (
     fix_by_reduced_cost,
     new_duals,
 )
-from farflung.solvers.maxsummin.level_cuts import add_cliques, new_separator, reserve
+from farflung.solvers.maxsummin.level_cuts import IN_OPEN_NODE, add_cliques, mark, new_separator
 from farflung.solvers.maxsummin.level_lp import (
     Model,
     Support,
@@ -169,8 +169,8 @@ def explore(data: SearchData, rules: Rules, stack: Stack, cutoff: float, budget:
                 separator.use[:] = 0
                 for below in range(top):
                     other = memo_in(stack.memo[below], n, data.rows)
-                    reserve(separator.use, other.basic[: int(other.size[0])])
-                    reserve(separator.use, other.nonbasic[: int(other.size[1])])
+                    mark(separator.use, other.basic[: int(other.size[0])], IN_OPEN_NODE)
+                    mark(separator.use, other.nonbasic[: int(other.size[1])], IN_OPEN_NODE)
                 budget -= add_cliques(data, model, lp, separator, support, state, memo.high)
                 going = lp.size[0] > rows or new_columns
         save(lp, memo)

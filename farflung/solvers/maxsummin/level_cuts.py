@@ -14,7 +14,7 @@ from farflung.solvers.maxsummin.simplex import Tableau
 
 _LEAST_VIOLATION = 0.02
 _DISCOUNT = 0.7  # on the violation from a site, for each new clique that holds the site already
-_UNUSED, _IN_OPEN_NODE, _IN_LP = 0, 1, 2
+_UNUSED, IN_OPEN_NODE, _IN_LP = 0, 1, 2  # the order in which cuts are replaced
 
 
 class Separator(NamedTuple):
@@ -41,20 +41,18 @@ def new_separator(n: int, places: int) -> Separator:
 
 
 @step
-def reserve(use: Ints, names: Floats) -> None:
-    """Mark the cuts among an open node's variables, so that they are the last to be replaced."""
+def mark(use: Ints, names: Floats | Ints, how: int) -> None:
+    """Note how the cuts among an LP's variables are used."""
     for name in names:
         if -len(use) <= name < 0:
-            use[~int(name)] = _IN_OPEN_NODE
+            use[~int(name)] = how
 
 
 @step
 def _vacant_place(use: Ints, lp: Tableau) -> int:
     """All cuts are globally valid, so an open node whose cut is replaced only loses time."""
-    for names in (lp.basic[: lp.size[0]], lp.nonbasic[: lp.size[1]]):
-        for name in names:
-            if -len(use) <= name < 0:
-                use[~name] = _IN_LP
+    mark(use, lp.basic[: lp.size[0]], _IN_LP)
+    mark(use, lp.nonbasic[: lp.size[1]], _IN_LP)
     vacant = 0
     for place in range(len(use)):
         if use[place] < use[vacant]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from farflung.core.arrays import Floats, Ints, largest
 from farflung.core.clock import heed_clock
-from farflung.core.kernels.jit import kernel, layout
+from farflung.core.kernels.jit import kernel
 from farflung.core.kernels.rules import FREE, Rules, propagate
 from farflung.core.kernels.select import top_first
 from farflung.core.kernels.stack import Stack, branch, fix_by_weights, gather, hand_over
@@ -69,18 +69,9 @@ def tabulated(pairs: Floats, linear: Floats, shares: Floats, p: int) -> Shares:
     return Shares(pairs, linear, best_sums, p)
 
 
-class Memo(NamedTuple):
-    counted: Floats  # 1 for the sites that have been counted in
-    product: Floats  # each site's distance to those
-
-
-@layout
-def _memo_in(memo: Floats, n: int) -> Memo:
-    return Memo(counted=memo[:n], product=memo[n:])
-
-
 @kernel
 def explore(data: Shares, rules: Rules, stack: Stack, cutoff: float, budget: int) -> bool:
+    """A memo holds 1 for the sites counted in so far, and then each site's distance to those."""
     n = len(data.linear)
     potentials = np.zeros(n)
     chosen, free = np.zeros(n, np.int64), np.zeros(n, np.int64)
@@ -88,7 +79,7 @@ def explore(data: Shares, rules: Rules, stack: Stack, cutoff: float, budget: int
     while stack.size[0] and budget > 0:
         top = stack.size[0] - 1
         state = stack.state[top]
-        counted, product = _memo_in(stack.memo[top], n)
+        counted, product = stack.memo[top, :n], stack.memo[top, n:]
         budget -= 6 * n + 8 * len(rules.row_site)
         alive = not has_rules or propagate(rules, state, data.p) >= 0
         taken, count = gather(state, chosen, free)

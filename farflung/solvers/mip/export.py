@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -24,38 +23,29 @@ _HOW_TO_MAXIMISE = b"""\
 """
 
 
-class Format(NamedTuple):
-    last_line: bytes
-    rewordings: dict[bytes, bytes]  # a pattern of what HiGHS writes, and what all four read
-
-
-_FORMATS = {
-    ".lp": Format(
-        b"end",
-        {
-            # CBC takes the short names of sections for variables, and so loses integrality.
-            rb"^bin$": rb"binaries",
-            rb"^gen$": rb"generals",
-            rb"^semi\n": rb"",
-            # GLPK needs a term in the objective.
-            rb"^ obj: *\nst\n( \w+: \S+ (\w+))": rb" obj: 0 \2\nst\n\1",
-        },
-    ),
-    ".mps": Format(
-        b"endata",
-        {
-            # Without FREE, CBC guesses for each line whether its fields have fixed places.
-            rb"\ANAME.*": rb"NAME farflung FREE",
-            rb"\A(?=NAME.*\nOBJSENSE)": _HOW_TO_MAXIMISE,
-            # GLPK caps an integer at 1 unless it is told that there is no upper bound.
-            rb"^ LI BOUND +(\w+) .*\n(?! UI)": rb"\g<0> PL BOUND     \1\n",
-        },
-    ),
+_LAST_LINES = {".lp": b"end", ".mps": b"endata"}
+# Patterns of what HiGHS writes, and what all four read.
+_REWORDINGS = {
+    ".lp": {
+        # CBC takes the short names of sections for variables, and so loses integrality.
+        rb"^bin$": rb"binaries",
+        rb"^gen$": rb"generals",
+        rb"^semi\n": rb"",
+        # GLPK needs a term in the objective.
+        rb"^ obj: *\nst\n( \w+: \S+ (\w+))": rb" obj: 0 \2\nst\n\1",
+    },
+    ".mps": {
+        # Without FREE, CBC guesses for each line whether its fields have fixed places.
+        rb"\ANAME.*": rb"NAME farflung FREE",
+        rb"\A(?=NAME.*\nOBJSENSE)": _HOW_TO_MAXIMISE,
+        # GLPK caps an integer at 1 unless it is told that there is no upper bound.
+        rb"^ LI BOUND +(\w+) .*\n(?! UI)": rb"\g<0> PL BOUND     \1\n",
+    },
 }
 
 
 def checked_path(path: str | PathLike[str]) -> Path:
-    if (target := Path(path)).suffix.lower() not in _FORMATS:
+    if (target := Path(path)).suffix.lower() not in _LAST_LINES:
         raise InputError(f"cannot tell the format of {target}; end the name in .lp or .mps")
     return target
 
@@ -76,9 +66,9 @@ def write_model(path: Path, model: Lowered) -> None:
         text = temporary.read_bytes().replace(b"\r\n", b"\n")
         # HiGHS does not notice a full disk, so look for the file's last line.
         ending = text[-20:].strip().lower()
-        if status.name == "kError" or not ending.endswith(_FORMATS[suffix].last_line):
+        if status.name == "kError" or not ending.endswith(_LAST_LINES[suffix]):
             raise InputError(f"{path} could not be written in full; check the free disk space")
-        for pattern, wording in _FORMATS[suffix].rewordings.items():
+        for pattern, wording in _REWORDINGS[suffix].items():
             text = re.sub(pattern, wording, text, flags=re.MULTILINE)
         temporary.write_bytes(text)
 

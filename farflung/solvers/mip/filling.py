@@ -27,6 +27,8 @@ def filled_in(
     n = edits.instance.n
     values = np.full(now.linear.width, np.nan)
     values[:n] = indicator(best, n)
+    if known := search.own_values is not None and len(search.own_values) == len(edits.own_columns):
+        values[edits.own_columns] = search.own_values
 
     def steps() -> None:
         folded = (each for each in declared if each.term not in edits.unfolded)
@@ -34,14 +36,11 @@ def filled_in(
             folded, key=lambda each: each.complete and not isinstance(each.term, Service)
         ):
             values[each.columns] = _of_term(search, each, best, edits.new_count)
-        own = search.own_values
-        if len(edits.own_columns) and (own is None or len(own) < len(edits.own_columns)):
+        if len(edits.own_columns) and not known:
             # Some stood in a pattern that the solve knew, and so were never variables to it.
             own = own_values(search.aside(edits.instance), best, None)
-        values[edits.own_columns] = np.nan if own is None else own
+            values[edits.own_columns] = np.nan if own is None else own
 
-    if search.own_values is not None and len(search.own_values) == len(edits.own_columns):
-        values[edits.own_columns] = search.own_values
     try:
         attempt(steps)
     except SolverError as error:
