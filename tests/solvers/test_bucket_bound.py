@@ -1,4 +1,4 @@
-"""maxsummin's grades, their chains and the bound from their prices, against enumeration."""
+"""maxsummin's buckets, their cliques and the bound from their duals, against enumeration."""
 
 import itertools
 from dataclasses import replace
@@ -48,7 +48,7 @@ def test_no_selection_reaches_two_buckets_of_a_clique():
             buckets, 2 * share, np.arange(8), strategies, 1 + rng.random(16), cliques
         )
         apart = d + np.diag(np.full(8, np.inf))
-        for chosen in itertools.clique(*(itertools.combinations(range(8), p) for p in (2, 3, 4))):
+        for chosen in itertools.chain(*(itertools.combinations(range(8), p) for p in (2, 3, 4))):
             nearest = apart[np.ix_(chosen, chosen)].min(axis=1)
             own = bucket_of(nearest, floor)
             assert (nearest <= buckets.distance[chosen, own]).all()

@@ -42,12 +42,7 @@ from farflung.solvers.maxsummin.level_lp import (
     save,
     thin_out,
 )
-from farflung.solvers.maxsummin.level_node import (
-    Memo,
-    SearchData,
-    memo_in,
-    propagate_levels,
-)
+from farflung.solvers.maxsummin.level_node import Memo, SearchData, memo_in, propagate_levels
 from farflung.solvers.maxsummin.simplex import Tableau, new_tableau, optimise
 from farflung.solvers.native import focused, guided_by
 from farflung.solvers.tree import Tree, new_stack, rules_of

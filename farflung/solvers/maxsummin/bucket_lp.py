@@ -187,8 +187,8 @@ class BucketBound:
         instance, ruled = self._sub.instance, len(self._limit)
         of_rows, of_cliques = self._duals[:ruled], self._duals[ruled:].sum()
         bound = of_cliques + of_rows @ self._limit + instance.best_total(profits.max(axis=1))
-        values = np.abs(self._objective).max(where=np.isfinite(self._objective), initial=0)
-        largest_term = values + of_cliques + (of_rows @ abs(self._rows)).max()
+        largest_cost = np.abs(self._objective).max(where=np.isfinite(self._objective), initial=0)
+        largest_term = largest_cost + of_cliques + (of_rows @ abs(self._rows)).max()
         size = instance.most * largest_term + of_rows @ np.abs(self._limit)
         return float(self._unit * (bound + ROUNDING * size)) if np.isfinite(size) else np.inf
 

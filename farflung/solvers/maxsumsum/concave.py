@@ -25,13 +25,7 @@ from farflung.solvers.maxsumsum.exchange import (
     shift,
     steepest_site,
 )
-from farflung.solvers.maxsumsum.local_cuts import (
-    LocalCuts,
-    cuts_in,
-    empty_slot,
-    enforce,
-    no_cuts,
-)
+from farflung.solvers.maxsumsum.local_cuts import LocalCuts, cuts_in, empty_slot, enforce, no_cuts
 from farflung.solvers.maxsumsum.penalties import (
     DualisedRows,
     admit_active,
