@@ -32,9 +32,9 @@ THINNING_WORK: Limit[float] = 1e10
 # Rows that one node of the concave search may hold on counts of clusters.
 COUNT_ROWS: Limit[int] = 100
 # Rows of the rules that may have a multiplier there.
-PRICED_ROWS: Limit[int] = 200
+DUALISED_ROWS: Limit[int] = 200
 # Sites from which maxsummin gets the distance bucket LP beside its search.
-CHAINED_SITES: Limit[int] = 300
+BUCKET_LP_SITES: Limit[int] = 300
 # Sites times demand points up to which the analyst's variables are read as a dense service.
 PATTERN_CELLS: Limit[int] = 20_000_000
 # Units of work, about a nanosecond each, between two looks at the clock.

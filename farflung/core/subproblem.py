@@ -123,5 +123,5 @@ class Subproblem:
         for other in list(rest.terms):
             rest = rest.with_term_at(other, self.finite_bound(other))
         view = Goal({term: 1.0}, None if goal.sites is None else goal.sites / weight)
-        ceiling = replace(instance, goal=rest).bound()
-        return self.rescaled(replace(instance, goal=view), weight, ceiling)
+        rest_bound = replace(instance, goal=rest).bound()
+        return self.rescaled(replace(instance, goal=view), weight, rest_bound)

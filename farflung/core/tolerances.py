@@ -29,8 +29,8 @@ STRICT_FEASIBILITY = 1e-9
 HIGHS_DIGITS = 1e-5
 # Share of that term within which a bound from HiGHS counts as zero.
 HIGHS_ZERO = 1e-9
-# Share of that term by which a relaxation's prices may be off, when they are used to fix variables.
-PRICE_ERROR = 1e-6
+# Share of that term by which a relaxation's duals may be off, when they are used to fix variables.
+DUAL_ERROR = 1e-6
 # Share of their size within which a row's coefficients are too alike for HiGHS to tell apart.
 ALIKE_COEFFICIENTS = 1e-3
 # Share of a row's largest coefficient below which HiGHS may ignore what a term can add.

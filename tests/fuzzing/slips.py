@@ -81,7 +81,7 @@ IN_DRIVERS = {
         "-np.inf if last else _value_below(sub, _value_below(sub, least))",
     ),
     "a bucket rules out its own distances": Slip(
-        "chains", "solvers.maxsummin.buckets", "beyond[rows] = 1 + (", "beyond[rows] = 0 + ("
+        "buckets", "solvers.maxsummin.buckets", "beyond[rows] = 1 + (", "beyond[rows] = 0 + ("
     ),
     "a halved interval loses its lower half": Slip(
         "halvings",

@@ -123,11 +123,11 @@ def twins(rng, tally):
     _trials(rng, tally, problem, [{"method": "native"}] * 3, hasty)
 
 
-def chains(rng, tally):
+def buckets(rng, tally):
     """maxsummin with the bound on grades, which goes first."""
     n = int(rng.integers(7, 12))
     problem = problem_on(rng, pick(rng, [any_sites, clumped_sites])(rng, n), "maxsummin", most=6)
-    early = {"CHAINED_SITES": 1, "BUCKET_LP_COUNT": 2, "BITSET_SITES": 100}
+    early = {"BUCKET_LP_SITES": 1, "BUCKET_LP_COUNT": 2, "BITSET_SITES": 100}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("farflung.solvers.maxsummin.bucket_lp._HEAD_START", pick(rng, [10**5, 10**6]))
         _trials(rng, tally, problem, [{"method": pick(rng, ["native", "native", "mip"])}], early)

@@ -33,7 +33,7 @@ CASES = {
     "terms": 12,
     "clumps": 15,
     "twins": 4,
-    "chains": 10,
+    "buckets": 10,
     "middling": 4,
     "planted": 4,
     "clustered": 1,

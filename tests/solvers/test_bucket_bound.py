@@ -110,7 +110,7 @@ def test_the_bound_comes_close_on_a_clumped_map():
 
 @pytest.mark.parametrize("threads", [1, 2])
 def test_a_solve_asks_for_the_cliques_before_its_tree(threads, monkeypatch):
-    monkeypatch.setattr(limits, "CHAINED_SITES", 50)
+    monkeypatch.setattr(limits, "BUCKET_LP_SITES", 50)
     monkeypatch.setattr("farflung.solvers.maxsummin.bucket_lp._HEAD_START", 10**5)
     switch_off(monkeypatch, "Lagrangian branch and cut")
     problem = ff.Problem(ff.generate("GEO", 80), 25, "maxsummin")
@@ -122,7 +122,7 @@ def test_a_solve_asks_for_the_cliques_before_its_tree(threads, monkeypatch):
 def test_a_total_that_overflows_in_units_of_the_spread_proves_nothing_false(
     unit, weight, monkeypatch
 ):
-    monkeypatch.setattr(limits, "CHAINED_SITES", 1)
+    monkeypatch.setattr(limits, "BUCKET_LP_SITES", 1)
     monkeypatch.setattr(limits, "BUCKET_LP_COUNT", 2)
     without_heuristics(monkeypatch)
     d, cost = ff.generate("GEO", 9).matrix(), 1e12 * np.arange(1, 10)
@@ -144,7 +144,7 @@ def test_time_that_is_too_short_for_a_model_goes_to_the_cliques(monkeypatch):
     def too_slow(*_):
         raise Stop(StopReason.TIME_LIMIT)
 
-    monkeypatch.setattr(limits, "CHAINED_SITES", 50)
+    monkeypatch.setattr(limits, "BUCKET_LP_SITES", 50)
     monkeypatch.setattr("farflung.solvers.maxsummin.bucket_lp._HEAD_START", 0)
     monkeypatch.setattr("farflung.solvers.maxsummin.bucket_lp._PATIENCE_PER_PAIR", 10**5)
     monkeypatch.setattr("farflung.solvers.mip.prove.prove_with_highs", too_slow)
@@ -155,7 +155,7 @@ def test_time_that_is_too_short_for_a_model_goes_to_the_cliques(monkeypatch):
 
 @pytest.mark.parametrize(("p", "method"), [((2, 25), "auto"), (25, "mip")])
 def test_a_range_from_few_sites_and_highs_get_the_cliques(p, method, monkeypatch):
-    monkeypatch.setattr(limits, "CHAINED_SITES", 50)
+    monkeypatch.setattr(limits, "BUCKET_LP_SITES", 50)
     monkeypatch.setattr("farflung.solvers.maxsummin.bucket_lp._HEAD_START", 10**5)
     monkeypatch.setattr("farflung.solvers.maxsummin.bucket_lp._PATIENCE_PER_PAIR", 10**5)
     switch_off(monkeypatch, "count enumeration", "Lagrangian branch and cut", "MIP")
@@ -167,7 +167,7 @@ def test_a_range_from_few_sites_and_highs_get_the_cliques(p, method, monkeypatch
 @pytest.mark.parametrize("most", [2, None])
 @pytest.mark.parametrize("reward", [300, -300])
 def test_the_cliques_allow_for_a_variable_of_ones_own(reward, most, monkeypatch):
-    monkeypatch.setattr(limits, "CHAINED_SITES", 1)
+    monkeypatch.setattr(limits, "BUCKET_LP_SITES", 1)
     monkeypatch.setattr(limits, "BUCKET_LP_COUNT", 2)
     without_heuristics(monkeypatch)
     problem = ff.Problem(ff.generate("GEO", 9), 4, "maxsummin")
@@ -188,7 +188,7 @@ def test_the_cliques_allow_for_a_variable_of_ones_own(reward, most, monkeypatch)
 
 
 def test_highs_does_not_wait_for_cliques_that_have_no_selection(monkeypatch):
-    monkeypatch.setattr(limits, "CHAINED_SITES", 20)
+    monkeypatch.setattr(limits, "BUCKET_LP_SITES", 20)
     problem = ff.Problem(ff.generate("GEO", 30), 15, "maxsummin", min_separation=60)
     result = ff.solve(problem, method="mip")
     assert result.status == "infeasible"

@@ -55,7 +55,7 @@ def test_counts_and_cliques_agree_with_branching_on_sites(monkeypatch, seed):
     budget = ff.Budget("cost", at_most=350)
     problem = ff.Problem(clumps(36, seed), 8, "maxsumsum", min_separation=3, constraints=[budget])
     priced = ff.solve(problem, method="native", start="none", threads=1)
-    for name in ("COUNT_ROWS", "CLIQUE_ROWS", "PRICED_ROWS", "FRONTIER_NODES"):
+    for name in ("COUNT_ROWS", "CLIQUE_ROWS", "DUALISED_ROWS", "FRONTIER_NODES"):
         monkeypatch.setattr(limits, name, 0)
     plain = ff.solve(problem, method="native", threads=1)
     assert priced.status == plain.status == "optimal"

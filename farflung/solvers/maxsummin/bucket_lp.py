@@ -47,7 +47,7 @@ _PATIENCE_PER_PAIR, _HEAD_START = 1000, 200
 
 def _suits(instance: Instance) -> Acceptance:
     """Whether the search's own root is too slow to come near this bound."""
-    sized = limits.CHAINED_SITES <= instance.n <= limits.BITSET_SITES
+    sized = limits.BUCKET_LP_SITES <= instance.n <= limits.BITSET_SITES
     many = instance.p >= 2 and instance.most >= BUCKET_LP_COUNT
     alone = list(instance.goal.terms) == [MAXSUMMIN]
     return only_if(alone, "the goal's only term is not maxsummin") and only_if(

@@ -375,7 +375,7 @@ def _tree_of(search: Search, instance: Instance) -> Tree:
         row_multipliers=np.zeros(len(rules.limit)),
     )
     stack = new_stack(np.zeros(n, dtype=np.int8), np.concatenate(memo), instance.p, cuts)
-    node_work = _PASS_WORK * n * n if n >= limits.CHAINED_SITES else 0
+    node_work = _PASS_WORK * n * n if n >= limits.BUCKET_LP_SITES else 0
     return Tree(search, explore, levels_of(instance), rules, stack, node_work=node_work)
 
 

@@ -77,7 +77,7 @@ def _relaxed(
     clock: Clock, form: Quadratic, rules: Rules, state: States, point: Point, cutoff: float
 ) -> tuple[float, Floats]:
     """Bound a root, reading the clock between slices. Returns its bound and penalties."""
-    scratch = new_scratch(point, limits.PRICED_ROWS)
+    scratch = new_scratch(point, limits.DUALISED_ROWS)
     best = np.inf
     care = float(np.clip(2e4 / len(state), 4, 40))
     for _ in range(20):

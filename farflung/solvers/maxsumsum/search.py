@@ -43,7 +43,7 @@ def prove(sub: Subproblem) -> Steps[None]:
 def _concave_tree(root: Root) -> Tree:
     part = root.sub.instance
     frontier = min(FRONTIER_NODES, FRONTIER_CELLS // len(root.point.memo))
-    plan = concave.Plan(root.form, clusters_of(root.form.hessian), frontier, limits.PRICED_ROWS)
+    plan = concave.Plan(root.form, clusters_of(root.form.hessian), frontier, limits.DUALISED_ROWS)
     stack = new_stack(root.state, root.point.memo, frontier + limits.COUNT_ROWS + part.p)
     return Tree(root.sub.search, concave.explore, plan, rules_of(part), stack)
 

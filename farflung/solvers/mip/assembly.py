@@ -11,7 +11,7 @@ from farflung.core.arrays import Floats, Ints, largest
 from farflung.core.kernels.rules import FREE, IN, OUT, States
 from farflung.core.subproblem import Subproblem
 from farflung.core.term import Term
-from farflung.core.tolerances import PRICE_ERROR
+from farflung.core.tolerances import DUAL_ERROR
 from farflung.heuristics.tabu.search import BRIEF, improve
 from farflung.models.linear import LinearModel
 from farflung.models.separation import goal_model, with_separation, with_term
@@ -97,7 +97,7 @@ class Assembly:
             for term, piece in self.pieces.items():
                 piece.keep(outcome.values[self.columns[term]])
             sub.offer(np.flatnonzero(outcome.values[: len(state)] > 0.5))
-            slack = outcome.bound - sub.cutoff + PRICE_ERROR * guard.largest
+            slack = outcome.bound - sub.cutoff + DUAL_ERROR * guard.largest
             if slack > 0:
                 reduced = (linear.cost - outcome.row_duals @ linear.matrix)[: len(state)]
                 free = (linear.lower < linear.upper)[: len(state)]

@@ -63,7 +63,7 @@ def with_cliques(
             return linear
         guard.tighten(outcome.bound)
         bounds.append(outcome.bound)
-        slack = outcome.bound - sub.cutoff + tolerances.PRICE_ERROR * guard.largest
+        slack = outcome.bound - sub.cutoff + tolerances.DUAL_ERROR * guard.largest
         if sub.closed:
             return linear
         outcome.row_duals[order_rows] = 0
