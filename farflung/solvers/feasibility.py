@@ -53,7 +53,7 @@ def any_selection(search: Search, instance: Instance, prove: Prove, *, guess: bo
 
 def find_incumbent(search: Search, prove: Prove) -> None:
     """Give a search a finite cutoff, or prove that it has no selection."""
-    if search.cutoff == -np.inf:
+    if search.cutoff == -np.inf and not search.any_will_do:
         first = any_selection(search, search.instance, prove, guess=False)
         if first.best is None:
             search.tighten()

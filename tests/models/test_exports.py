@@ -3,6 +3,8 @@
 import re
 import shutil
 import subprocess
+from importlib import import_module
+from importlib.util import find_spec
 from itertools import product
 
 import highspy
@@ -17,6 +19,7 @@ from farflung.models.lower_pyomo import lower_pyomo
 from farflung.solvers.mip.export import write_model
 
 ALL = [(objective, name) for objective in OBJECTIVES for name in ff.formulations(objective)]
+CBC = shutil.which(getattr(getattr(pulp, "PULP_CBC_CMD", None), "pulp_cbc_path", "cbc"))
 WORDS = (
     "e E1 e_1 inf Infinity nan free st s.t. ST_ end max Minimize bound Bounds bin binaries gen "
     "Generals int integer integers semi semis sos S1 subject to such that obj Obj NAME ROWS RHS "
@@ -42,7 +45,7 @@ def highs(path):
 
 
 def scip(path):
-    solver = pytest.importorskip("pyscipopt").Model()
+    solver = import_module("pyscipopt").Model()
     solver.hideOutput()
     solver.readProblem(str(path))
     solver.optimize()
@@ -51,12 +54,9 @@ def scip(path):
 
 
 def cbc(path):
-    program = shutil.which(getattr(getattr(pulp, "PULP_CBC_CMD", None), "pulp_cbc_path", "cbc"))
-    if not program:
-        pytest.skip("needs CBC")
     sense = ["max"] if "cbc FILE max solve" in path.read_text() else []
     answer = path.with_suffix(".answer")
-    log = output_of(program, path, *sense, "solve", "solution", answer)
+    log = output_of(CBC, path, *sense, "solve", "solution", answer)
     assert not re.search("invalid|bad image|no match", log, re.IGNORECASE), log
     status, *_, value = answer.read_text().splitlines()[0].split()
     assert status in ("Optimal", "Infeasible", "Integer")  # the last is "Integer infeasible"
@@ -64,8 +64,6 @@ def cbc(path):
 
 
 def glpk(path):
-    if not shutil.which("glpsol"):
-        pytest.skip("needs GLPK")
     text = path.read_text()
     sense = ["--max"] if "glpsol --freemps FILE --max" in text else []
     path.write_text(re.sub(r"(?m)^OBJSENSE\n.*\n", "", text))
@@ -76,7 +74,10 @@ def glpk(path):
     return float(value) if status == "o" else None
 
 
-@pytest.fixture(params=[highs, scip, cbc, glpk])
+INSTALLED = {highs: True, scip: find_spec("pyscipopt"), cbc: CBC, glpk: shutil.which("glpsol")}
+
+
+@pytest.fixture(params=[reader for reader, found in INSTALLED.items() if found])
 def solver(request):
     return request.param
 

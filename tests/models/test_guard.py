@@ -49,10 +49,15 @@ def guarded_pyomo(request):
     return PYOMO_FORMS[request.param](m)
 
 
-@pytest.mark.parametrize("name", ["highs", "appsi_highs", "cbc", "glpk", "scip", "scip_direct"])
+INSTALLED = [
+    name
+    for name in ("highs", "appsi_highs", "cbc", "glpk", "scip", "scip_direct")
+    if name in pyo.SolverFactory and pyo.SolverFactory(name).available(False)
+]
+
+
+@pytest.mark.parametrize("name", INSTALLED)
 def test_pyomo_solvers_are_refused_each_time(name, guarded_pyomo):
-    if name not in pyo.SolverFactory or not pyo.SolverFactory(name).available(False):
-        pytest.skip(f"needs {name}")
     solver = pyo.SolverFactory(name)
     with refused():
         solver.solve(guarded_pyomo)
