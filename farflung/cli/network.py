@@ -80,13 +80,13 @@ def network(*, file: FileOptions, options: NetworkOptions, out: TableOutput) -> 
 
 
 def _two_way_graph(file: FileOptions) -> Any:
-    from farflung.read.files import read_graph
+    from farflung.read.files import read_network
 
     if file.candidates:
         raise InputError(
             "--candidates limits sites to some nodes, as `farflung solve` does; drop it"
         )
-    graph = read_graph(file.file, file.options())
+    graph = read_network(file.file, file.options()).graph
     if graph.is_directed():
         raise InputError(
             f"{file.file} has one-way edges; say directed=False to let all go both ways"

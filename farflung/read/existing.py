@@ -53,11 +53,8 @@ def _points_in(path: Path, options: Options) -> Points:
     shared = Options(
         metric=options.metric, weights=options.weights, skip_missing=options.skip_missing
     )
-    attempts = [
-        replace(options, format=None, sheet=None, layer=None, missing=None),
-        replace(shared, coords=options.coords),
-    ]
-    for attempt in attempts:
+    alike = replace(options, format=None, sheet=None, layer=None, missing=None)
+    for attempt in (alike, replace(shared, coords=options.coords)):
         with suppress(InputError):
             found = read_as("points", path, attempt)
             break

@@ -1,13 +1,10 @@
 """Find a file's format from its content, and hand it to the reader for that."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from farflung.core.metrics import Measure, reading_metric
 from farflung.core.source import Matrix, Network, Points
@@ -35,9 +32,6 @@ from farflung.read.tables.workbooks import WORKBOOK_MARKS, read_workbook
 from farflung.read.text import decode, reading
 from farflung.report.atomic import PathLike
 from farflung.sites import Sites
-
-if TYPE_CHECKING:
-    import networkx as nx
 
 
 def read_sites(
@@ -91,11 +85,11 @@ def read_sites(
         return Sites._of(found._replace(source=source), metric)
 
 
-def read_graph(path: PathLike, options: Options | None = None) -> nx.Graph:
-    """An edge list or a pmed file as a graph whose edges have a ``weight``."""
+def read_network(path: PathLike, options: Options | None = None) -> Network:
+    """An edge list or a pmed file. The edges of its graph have a ``weight``."""
     if not isinstance(found := read_as("edges", path, options or Options()), Network):
         raise InputError(f"{path}: it is not an edge list; give two ends and a length in each row")
-    return found.graph
+    return found
 
 
 def read_as(format: str, path: PathLike, options: Options) -> Points | Matrix | Network:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import farflung as ff
-from farflung.read.files import read_graph
+from farflung.read.files import read_network
 
 TRIANGLE = [[0, 5, 20], [5, 0, 7], [20, 7, 0]]
 SHORTEST = [[0, 5, 12], [5, 0, 7], [12, 7, 0]]
@@ -79,11 +79,11 @@ def test_tntp_links_are_one_way(read):
 
 def test_a_graph_is_undirected_when_both_ways_agree(tmp_path):
     (path := tmp_path / "roads.csv").write_text("from,to,km\na,b,5\nb,a,5\n")
-    graph = read_graph(path)
+    graph = read_network(path).graph
     assert not graph.is_directed()
     assert list(graph.edges(data="weight")) == [("a", "b", 5)]
     path.write_text("from,to,km\na,b,5\nb,a,6\n")
-    assert read_graph(path).is_directed()
+    assert read_network(path).graph.is_directed()
 
 
 @pytest.mark.parametrize(

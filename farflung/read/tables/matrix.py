@@ -30,9 +30,7 @@ def has_matching_labels(table: Table) -> bool:
     """Whether most of the header repeats the first column, or all of it a later one."""
     if not table.has_header or not 2 < len(table.names) > len(table) / 2:
         return False
-    shared = {name.casefold() for name in table.names[1:]} & set(
-        map(str.casefold, _row_labels(table))
-    )
+    shared = {*map(str.casefold, table.names[1:])} & {*map(str.casefold, _row_labels(table))}
     return len(shared) > max(1, len(table) / 2) or _label_column(table) is not None
 
 

@@ -5,7 +5,6 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,22 +19,19 @@ from farflung.read.text import library_errors
 NPY_SIGNATURE = b"\x93NUMPY"
 
 
+@dataclass(eq=False)
 class _Cells(Sequence[str]):
     """A column whose cells are spelled only when they are asked for."""
 
-    def __init__(self, array: Any, column: int) -> None:
-        self._values = array[:, column]
+    values: Any
 
     def __len__(self) -> int:
-        return len(self._values)
-
-    def floats(self) -> Floats:
-        return np.array(self._values, dtype=np.float64)
+        return len(self.values)
 
     def __getitem__(self, at: Any) -> Any:
         if isinstance(at, slice):
             return [self[row] for row in range(len(self))[at]]
-        return "" if np.isnan(value := self._values[at]) else Number(value)
+        return "" if np.isnan(value := self.values[at]) else Number(value)
 
 
 @dataclass(frozen=True)
@@ -45,7 +41,9 @@ class _ArrayTable(Table):
 
     def values(self, column: int) -> Floats:
         cells = self.cells(column)
-        return cells.floats() if isinstance(cells, _Cells) else super().values(column)
+        return (
+            np.array(cells.values, float) if isinstance(cells, _Cells) else super().values(column)
+        )
 
 
 def read_npy(data: bytes) -> Table:
@@ -53,7 +51,7 @@ def read_npy(data: bytes) -> Table:
     array = array[:, None] if array.ndim == 1 else array
     array = array.view(np.uint8) if array.dtype.kind == "b" else array
     names = [str(at + 1) for at in range(array.shape[1])]
-    return _ArrayTable(names, partial(_Cells, array), range(len(array)), has_header=False)
+    return _ArrayTable(names, lambda at: _Cells(array[:, at]), range(len(array)), has_header=False)
 
 
 def _array(data: bytes) -> Any:

@@ -43,7 +43,8 @@ def _measures(document: dict[str, Any]) -> dict[str, list[list[Any]]]:
         fields = {"distances": "distance", "durations": "duration"}
         answer = {n: [_each(_each(row, f), "value") for row in rows] for n, f in fields.items()}
     names = ("distances", "durations") if isinstance(answer, dict) else ()
-    return {name: answer[name] for name in names if _is_matrix(answer.get(name))}
+    listed = (name for name in names if isinstance(answer.get(name), list))
+    return {name: answer[name] for name in listed if {*map(type, answer[name])} == {list}}
 
 
 def _places(document: dict[str, Any], *keys: str) -> list[Any]:
@@ -55,7 +56,3 @@ def _places(document: dict[str, Any], *keys: str) -> list[Any]:
 
 def _each(items: Any, field: str) -> list[Any]:
     return [member(item, field) for item in items] if isinstance(items, list) else []
-
-
-def _is_matrix(rows: Any) -> bool:
-    return isinstance(rows, list) and bool(rows) and all(isinstance(row, list) for row in rows)
