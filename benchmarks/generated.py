@@ -67,6 +67,7 @@ CASES = [
     case("clumped", 800, 40, "maxminmin"),
     case("uniform", 400, 40, "maxminmin", constraints=[ff.Quota("zone", at_most=10)]),
     case("uniform", 300, 14, "maxminmin", constraints=[ZONES, COST <= 400]),
+    case("uniform", 3000, 14, "maxminmin", constraints=[ZONES, COST <= 400]),
     case("uniform", 50_000, 30, "maxminmin"),
     case("uniform", 5000, 400, "maxminmin"),
     case("uniform", 300, None, "maxminmin", constraints=[COST >= 4000]),
@@ -100,6 +101,6 @@ CASES = [
     case("uniform", 20_000, None, ff.Count(), min_separation=7),
     case("uniform", 3000, None, COST, min_separation=25),
     case("uniform", 30_000, None, ff.Count(), min_separation=150),
-    case("uniform", 12_000, None, ff.Count(), min_separation=15, constraints=[COST <= 40_000]),
+    case("uniform", 40_000, None, ff.Count(), min_separation=8, constraints=[COST <= 140_000]),
     Case("maxminmin, 8 of 100 clumped, capacitated travel by hand", capacitated_travel, 6),
 ]

@@ -35,8 +35,6 @@ COUNT_ROWS: Limit[int] = 100
 DUALISED_ROWS: Limit[int] = 200
 # Sites from which maxsummin gets the distance bucket LP beside its search.
 BUCKET_LP_SITES: Limit[int] = 300
-# Sites times demand points up to which the analyst's variables are read as a dense service.
-PATTERN_CELLS: Limit[int] = 20_000_000
 # Units of work, about a nanosecond each, between two looks at the clock.
 FULL_ROUND: Limit[int] = 20_000_000
 # Units of work that a search gets before passes at higher cutoffs begin to lower its bound.

@@ -14,7 +14,6 @@ from farflung.core.search import Search
 from farflung.core.status import WarmStart
 from farflung.core.subproblem import Subproblem
 from farflung.heuristics import approximation
-from farflung.heuristics.assignments import with_travel
 from farflung.heuristics.construction import greedy_drop
 from farflung.heuristics.interchange import greedy, interchange
 from farflung.heuristics.tabu.search import WARM_START, Effort, greedy_selection, guided, improve
@@ -113,9 +112,8 @@ class WarmStarter:
             self.wants_improving = True
 
     def improve(self, effort: Effort) -> None:
-        sub = replace(self._sub, instance=with_travel(self._sub.instance) or self._sub.instance)
-        with self._noting(self._start.source), sub.clock.share(self._share):
-            improve(sub, self._chosen, WARM_START if self._is_named else effort)
+        with self._noting(self._start.source), self._sub.clock.share(self._share):
+            improve(self._sub, self._chosen, WARM_START if self._is_named else effort)
 
     @property
     def wants_repair(self) -> bool:

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from farflung.core import limits
 from farflung.core.arrays import Floats, Ints, Mask
 from farflung.core.component import Component, Role
 from farflung.core.instance import Instance
@@ -24,6 +23,8 @@ from farflung.terms.service import Service
 
 # Rows that may weigh the analyst's covering variables, as each becomes a dense service.
 PATTERN_USES: Limit[int] = 8
+# Sites times demand points up to which the analyst's variables are read as a dense service.
+PATTERN_CELLS: Limit[int] = 20_000_000
 
 
 class Oriented(NamedTuple):
@@ -94,7 +95,7 @@ def _covering(instance: Instance, view: Oriented) -> Iterator[Found]:
     helps = view.one_sided[entries.row] & (entries.data > 0)
     fits[entries.col[~helps & ~links[entries.row]]] = False
     uses = np.unique(entries.row[helps & fits[entries.col]])
-    if 0 < len(uses) <= PATTERN_USES and fits.sum() * instance.n <= limits.PATTERN_CELLS:
+    if 0 < len(uses) <= PATTERN_USES and fits.sum() * instance.n <= PATTERN_CELLS:
         services = {}
         for row in uses.tolist():
             weights = on_own[[row]].toarray()[0] * fits
