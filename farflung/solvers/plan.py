@@ -20,7 +20,7 @@ from farflung.core.subproblem import Subproblem
 from farflung.heuristics import line
 from farflung.heuristics.starts import Start, WarmStarter
 from farflung.heuristics.tabu.search import IDLE, TABU_SEARCH, WARM_START, Effort
-from farflung.solvers import counts, feasibility, incumbents, native
+from farflung.solvers import counts, incumbents, native
 from farflung.solvers.maxminmin import (
     annealing,
     clique_cover,
@@ -114,7 +114,7 @@ def _warm(job: Job) -> bool:
 
 
 def _decomposes(job: Job) -> bool:
-    """All do, but for a single MIP of maxminmin that the analyst asked for by name."""
+    """Whether decompositions may run: yes, unless the analyst named one MIP for maxminmin."""
     term, name = job.method.formulation or (None, "")
     single = term is MAXMINMIN and term.formulations[name].single_mip
     return not (single and MAXMINMIN in job.subject.terms) or job.search.any_will_do
@@ -182,8 +182,6 @@ DECOMPOSITIONS: list[Row[Job]] = [
         lambda job: clustering.prove(job.sub, job.method.decide, native=job.method.native)),
     Row(intervals.COMPONENT, _decomposes,
         lambda job: intervals.by_separation(job.search, job.method.prove)),
-    Row(feasibility.COMPONENT, _decomposes,
-        lambda job: feasibility.satisfy(job.sub, job.method.decide, job.method.finish)),
 ]
 # If none does, the first of these, with the MIP beside it.
 BRANCH_AND_BOUND: list[Row[Job]] = [
