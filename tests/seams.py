@@ -18,7 +18,7 @@ _DECLARED = [
 HOMES = dict(_DECLARED)
 assert len(HOMES) == len(_DECLARED), "two limits share a name"
 # All that could find the optimum before a proof does.
-HEURISTICS = ("tabu search", "interchange")
+HEURISTICS = ("tabu search", "interchange", "relaxation rounding")
 
 
 def _limit(name):

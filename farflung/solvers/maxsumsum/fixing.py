@@ -36,6 +36,7 @@ from farflung.terms.spread import TotalSpread
 BAND_SITES: Limit[int] = 500
 FIXING = Component("reduced-cost fixing", Role.BOUND)
 FITTING = Component("semidefinite diagonal", Role.BOUND)
+ROUNDING = Component("relaxation rounding", Role.PRIMAL)
 
 
 def as_pair_sum(sub: Subproblem) -> Subproblem:
@@ -66,6 +67,10 @@ def fixings(gradient: Floats, p: int, slack: float) -> States:
     least, runner_up = edge[p - 1], edge[p] if len(edge) > p else -np.inf
     conditions = [least - gradient >= slack, gradient - runner_up >= slack]
     return np.select(conditions, [OUT, IN], FREE).astype(np.int8)
+
+
+def _offer_rounded(sub: Subproblem, y: Floats) -> bool:
+    return bool(ROUNDING.accepts()) and sub.offer(largest(y, sub.instance.p))
 
 
 def _relaxed(
@@ -131,6 +136,7 @@ def fix_by_bands(sub: Subproblem) -> Subproblem:
         y += change
         product += pull_of(part, change)
         multipliers = point.multipliers
+        _offer_rounded(sub, y)
 
 
 def _band(gradient: Floats, y: Floats, required: Mask) -> Ints:
@@ -190,10 +196,11 @@ def _fix_with_matrix(sub: Subproblem, to_branch: bool) -> Root | None:
                 form = quadratic(part.averaged, linear, diagonal, part.p)
                 point.product[:] = form.hessian @ point.y
             bound, penalties = _relaxed(sub.clock, form, rules, state, point, sub.cutoff)
+            improved = _offer_rounded(sub, point.y)
             sub.tighten(bound)
             if sub.closed:
                 return None
-            if (smaller := narrowed(sub, state)).instance.n < 0.9 * part.n:
+            if (smaller := narrowed(sub, state)).instance.n < 0.9 * part.n or improved:
                 sub = smaller
                 break
         else:
