@@ -101,7 +101,7 @@ class Criterion(ABC):
 class Measure(Criterion):
     """One kind of criterion. To add another, subclass this beside them."""
 
-    _push: ClassVar[int] = EITHER
+    _push: ClassVar[int] = EITHER  # which way an objective or a rule may push it
 
     @property
     def _meaning(self) -> str | None:
@@ -115,7 +115,7 @@ class Measure(Criterion):
 
     @abstractmethod
     def _form(self, problem: Problem) -> Term | Floats:
-        """A number for each site to add up, or a term: this, or for ``DOWN`` its negative."""
+        """A coefficient for each site, or a term. A ``DOWN`` measure's term is its negative."""
 
     @abstractmethod
     def __str__(self) -> str:

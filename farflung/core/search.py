@@ -187,7 +187,10 @@ class Search:
             self._report()
 
     def tighten(self, bound: float = -math.inf) -> None:
-        """Note a bound on what is left after dropping all that cannot exceed the cutoff."""
+        """Lower the bound to the larger of ``bound`` and the cutoff.
+
+        With no argument, this declares that nothing beats the cutoff, and so ends the proof.
+        """
         self.limit(max(bound, self.cutoff))
 
     def snapshot(self) -> Progress:

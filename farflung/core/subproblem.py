@@ -76,7 +76,7 @@ class Subproblem:
         return self.search.offer(self.search.instance.locate(positions), own_values)
 
     def tighten(self, bound: float = -math.inf) -> None:
-        """Note a bound on what is left after dropping all that cannot exceed the cutoff."""
+        """As ``Search.tighten``, for a bound in the values of this subproblem."""
         # In this order, a NaN closes nothing.
         self.search.tighten(-math.inf if bound <= self.cutoff else self.in_search(bound))
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 class Term(ABC):
     """A function of the selection that is not linear in it. More is better.
 
-    A name, a value, a bound and a formulation are enough for every method but ``native``. A term
+    A name, a value, a bound and a formulation are enough for auto, mip and heuristic. A term
     that holds data keeps it by position in the ``Sites``, so that it serves every subproblem.
     """
 

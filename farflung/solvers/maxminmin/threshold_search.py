@@ -156,7 +156,7 @@ def _descend(sub: Subproblem, probe: Probe) -> Steps[None]:
 
 
 def threshold_search(sub: Subproblem, probe: Probe) -> Steps[None]:
-    """Ascend from the incumbent. Where that is slow and the bound is watched, descend instead."""
+    """Ascend from the incumbent. Where that is slow, an anytime search descends instead."""
     if needs_more(sub.instance) and not sub.closed and BISECTION.accepts():
         yield from _bisect(sub, probe)
     descends = sub.search.anytime and ASPIRATION.accepts()

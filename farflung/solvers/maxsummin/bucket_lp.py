@@ -50,8 +50,10 @@ def _suits(instance: Instance) -> Acceptance:
     sized = limits.BUCKET_LP_SITES <= instance.n <= limits.BITSET_SITES
     many = instance.p >= 2 and instance.most >= BUCKET_LP_COUNT
     alone = list(instance.goal.terms) == [MAXSUMMIN]
-    return only_if(alone, "the goal's only term is not maxsummin") and only_if(
-        sized and many, "the sites are too few or too many, or few are to be chosen"
+    return (
+        only_if(alone, "the goal's only term is not maxsummin")
+        and only_if(many, f"fewer than {BUCKET_LP_COUNT} sites are to be chosen")
+        and only_if(sized, f"{instance.n:,} sites are too few or too many")
     )
 
 

@@ -56,7 +56,7 @@ def due_beside_native(instance: Instance) -> float:
 
 
 def is_promising(instance: Instance) -> bool:
-    """The tangents of maxsumsum alone are, only where the distances are nearly concave."""
+    """Whether HiGHS is worth trying: yes, but for maxsumsum alone if it is far from concave."""
     if instance.terms != [MAXSUMSUM] or instance.rows.terms:
         return True
     if metric := instance.distances.known_metric:
