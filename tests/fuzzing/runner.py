@@ -36,6 +36,7 @@ _SHARES = {
     small.bands: 8,
     small.clumps: 8,
     small.twins: 10,
+    small.outliers: 3,
     small.buckets: 8,
     small.highs: 14,
     edited_rows.edits: 8,

@@ -108,7 +108,7 @@ IN_DRIVERS = {
         "twins", "solvers.tree", "max(tree.bound, above)", "tree.bound"
     ),
     "the nearest outliers are chosen": Slip(
-        "twins",
+        "outliers",
         "solvers.maxminsum.outliers",
         "-np.sort(-d[outliers], axis=0)",
         "np.sort(d[outliers], axis=0)",

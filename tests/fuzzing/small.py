@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import numpy as np
 import pytest
 from brute import selections
 from seams import switch_off
@@ -72,7 +73,7 @@ def turns(rng, tally):
 
 
 def descents(rng, tally):
-    """maxminmin by priced probes and in passes, at times on graphs straight from the points."""
+    """maxminmin by Lagrangian probes and in passes, at times on graphs straight from the points."""
     n = int(rng.integers(9, 14))
     sites = pick(rng, [any_sites, clumped_sites, partial(point_sites, weighted=0.2)])(rng, n)
     problem = problem_on(rng, sites, "maxminmin", most=5)
@@ -123,8 +124,24 @@ def twins(rng, tally):
     _trials(rng, tally, problem, [{"method": "native"}] * 3, hasty)
 
 
+def outliers(rng, tally):
+    """maxminsum by the trimmed mean. Remote sites cost about what they earn, so only some pay."""
+    n, p = int(rng.integers(10, 13)), int(rng.integers(3, 6))
+    points = rng.normal(size=(n, 2))
+    points[: rng.integers(2, 5)] *= rng.uniform(2, 20)
+    cost = np.linalg.norm(points, axis=1) * rng.uniform(0, 1.5, n)
+    sites = ff.Sites.from_points(points, attributes={"cost": cost})
+    spreads = selections(ff.Problem(sites, p, "maxminsum"))
+    values = {chosen: spread - cost[list(chosen)].sum() for chosen, spread in spreads.items()}
+    solve = partial(ff.solve, ff.Problem(sites, p, ff.Spread("maxminsum") - ff.Total("cost")))
+    with pytest.MonkeyPatch.context() as patch, Audit(tally):
+        switch_off(patch, "reduced-cost fixing")  # which would leave it too few sites
+        for _ in range(3):
+            trial(rng, tally, solve, values, forced_limits={"OUTLIER_SITES": 1}, method="native")
+
+
 def buckets(rng, tally):
-    """maxsummin with the bound on grades, which goes first."""
+    """maxsummin with the distance bucket LP, which goes first."""
     n = int(rng.integers(7, 12))
     problem = problem_on(rng, pick(rng, [any_sites, clumped_sites])(rng, n), "maxsummin", most=6)
     early = {"BUCKET_LP_SITES": 1, "BUCKET_LP_COUNT": 2, "BITSET_SITES": 100}

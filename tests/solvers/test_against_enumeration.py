@@ -33,6 +33,7 @@ CASES = {
     "terms": 12,
     "clumps": 15,
     "twins": 4,
+    "outliers": 2,
     "buckets": 10,
     "middling": 4,
     "planted": 4,
