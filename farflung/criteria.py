@@ -15,7 +15,7 @@ from farflung.constraints import Constraint
 from farflung.core.arrays import Floats
 from farflung.core.checks import checked_finite
 from farflung.core.term import Term
-from farflung.demand import Amounts, amounts_of, demand_distances
+from farflung.demand import Amounts, amounts_of, demand_points
 from farflung.errors import InputError
 from farflung.terms.covering import Covering
 from farflung.terms.median import Median
@@ -95,6 +95,7 @@ class Criterion(ABC):
             raise InputError(
                 f"{where} pushes {measure} {wrong}, and it may only be pushed {right}; "
                 "objectives are always maximised"
+                + (f". For the other direction, use {measure._twin}" if measure._twin else "")
             )
 
 
@@ -102,6 +103,7 @@ class Measure(Criterion):
     """One kind of criterion. To add another, subclass this beside them."""
 
     _push: ClassVar[int] = EITHER  # which way an objective or a rule may push it
+    _twin: ClassVar[str] = ""  # the criterion that is meant by pushing it the other way
 
     @property
     def _meaning(self) -> str | None:
@@ -326,7 +328,8 @@ def _service(
     kind: type[Service], of: Covered | Travel, problem: Problem, score: Callable[[Floats], Floats]
 ) -> Service:
     """``score`` turns the distance from a demand point to a site into a utility."""
-    distances, weights, labels = demand_distances(problem, of.demand, of.weight, str(of))
-    utility = score(distances)
+    points = demand_points(problem.sites, of.demand, of.weight, str(of))
+    points.require_dense(copies=4)
+    utility = score(points.table)
     base = utility[problem._positions("existing")].max(axis=0, initial=-np.inf)
-    return kind(utility, base, weights, labels)
+    return kind(utility, base, points.weights, points.labels)

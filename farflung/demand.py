@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from farflung.core.arrays import Floats, in_blocks
+from farflung.core.arrays import Floats, Ints
 from farflung.core.checks import unknown_name
-from farflung.core.distances import PointDistances
-from farflung.core.memory import require_memory
+from farflung.core.distances import MatrixDistances, PointDistances
 from farflung.core.projection import systems_differ
 from farflung.errors import InputError
 from farflung.sites import Sites
-
-if TYPE_CHECKING:
-    from farflung.problem import Problem
+from farflung.terms.demand_points import DemandPoints
 
 Amounts = Hashable | Mapping[Any, float]  # a column's name, or numbers by label
 
@@ -58,11 +55,8 @@ def amounts_of(
     return _by_label(sites.labels, cells, owner, set(spared))
 
 
-def demand_distances(
-    problem: Problem, demand: Any, weight: Amounts | None, owner: str
-) -> tuple[Floats, Floats, list[Hashable]]:
-    """Distances with a row for each site, weights and labels, of the demand that has any weight."""
-    sites = problem.sites
+def demand_points(sites: Sites, demand: Any, weight: Amounts | None, owner: str) -> DemandPoints:
+    """The checked ``demand`` and ``weight`` of a criterion."""
     demand = sites if demand is None else demand
     if not isinstance(demand, Sites) and not hasattr(demand, "columns"):
         kind = type(demand).__name__
@@ -72,18 +66,13 @@ def demand_distances(
         raise InputError(f"the demand of {owner} needs rows, each with a label of its own")
     weights = _weights(sites, demand, labels, weight, owner)
     kept = np.flatnonzero(weights)
-    require_memory(
-        32.0 * len(kept) * len(sites),
-        f"{owner} with {len(kept):,} demand points and {len(sites):,} sites",
-        "merge nearby demand points and pass them as demand",
-    )
-    if isinstance(demand, Sites):
-        distances = np.empty((len(sites), len(kept)))
-        for part in in_blocks(np.arange(len(kept)), len(sites)):
-            distances[:, part] = _from_points(sites, demand, kept[part], owner).T
-    else:
-        distances = np.ascontiguousarray(_from_table(sites, demand, owner)[kept].T)
-    return distances, weights[kept], [labels[row] for row in kept]
+    source, first = sites._distances, 0
+    if not isinstance(demand, Sites):
+        source = MatrixDistances(_from_table(sites, demand, owner))
+    elif demand is not sites:
+        source, first = _from_points(sites, demand, kept, owner), len(sites)
+    labels = tuple(labels[row] for row in kept.tolist())
+    return DemandPoints(labels, weights[kept], source, first + kept, len(sites))
 
 
 def _weights(
@@ -110,9 +99,8 @@ def _weights(
     return weights
 
 
-def _from_points(sites: Sites, demand: Sites, rows: Any, owner: str) -> Floats:
-    if demand is sites:
-        return sites._distances.block(rows)
+def _from_points(sites: Sites, demand: Sites, rows: Ints, owner: str) -> PointDistances:
+    """Distances among the sites, and after them the demand."""
     ours, theirs = sites._distances, demand._distances
     if not (isinstance(ours, PointDistances) and isinstance(theirs, PointDistances)):
         raise InputError(f"{owner} has no coordinates to measure by; give a DataFrame of distances")
@@ -138,10 +126,9 @@ def _from_points(sites: Sites, demand: Sites, rows: Any, owner: str) -> Floats:
             f"weighted and standardised distances hold only within one set of sites; give {owner} "
             "a DataFrame of distances"
         )
-    block = ours.metric.measure(theirs.embedded[rows], ours.embedded)
-    if not np.isfinite(block).all():
+    if not np.isfinite(ours.metric.measure(theirs.embedded[rows], ours.embedded[:1])).all():
         raise InputError(f"the {sites.metric} distance is undefined for some demand of {owner}")
-    return block
+    return PointDistances(np.vstack([ours.embedded, theirs.embedded[rows]]), ours.metric)
 
 
 def _from_table(sites: Sites, table: Any, owner: str) -> Floats:
@@ -155,7 +142,7 @@ def _from_table(sites: Sites, table: Any, owner: str) -> Floats:
         missing = sites.labels[columns.index(None)]
         raise InputError(f"the table of {owner} has no column for the site {missing!r}")
     try:
-        distances: Floats = table.iloc[:, columns].to_numpy(dtype=float, na_value=np.nan)
+        distances: Floats = table.iloc[:, columns].to_numpy(float, copy=True, na_value=np.nan)
     except (TypeError, ValueError) as error:
         raise InputError(f"the table of {owner} must hold numbers: {error}") from None
     for row, column in np.argwhere(~np.isfinite(distances))[:1]:
