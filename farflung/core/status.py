@@ -51,6 +51,11 @@ class WarmStart:
     source: str
     value: float
     accepted: bool | None = None
+    broken: tuple[str, ...] = ()  # each rule that the given labels broke, and by how much
+
+    def __getstate__(self) -> dict[str, object]:
+        """Saved sweeps hold digests of this state, from before it had ``broken``."""
+        return {name: value for name, value in vars(self).items() if name != "broken" or value}
 
 
 @dataclass(frozen=True)

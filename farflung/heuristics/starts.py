@@ -13,6 +13,7 @@ from farflung.core.rows import Rows
 from farflung.core.search import Search
 from farflung.core.status import WarmStart
 from farflung.core.subproblem import Subproblem
+from farflung.core.violations import OWN_ROWS
 from farflung.heuristics import approximation
 from farflung.heuristics.construction import greedy_drop
 from farflung.heuristics.interchange import greedy, interchange
@@ -68,6 +69,7 @@ class WarmStarter:
         self._sub, self._start, self._share = sub, start, share
         self._given: float | None = None  # the value of the selection that was asked for
         self._chosen = NO_SITES
+        self._broken: tuple[str, ...] = ()  # the pipeline names the rules that need no solver
         self._is_named = start.positions is None and start.source != "tabu"
         self.wants_improving = False
 
@@ -76,14 +78,17 @@ class WarmStarter:
         search, given = self._sub.search, self._start.positions
         try:
             if given is not None and self._given is None:
-                search.offer(search.instance.locate(given))
+                search.offer(chosen := search.instance.locate(given))
                 self._given = search.value
+                if search.refused is not None and np.array_equal(search.refused, chosen):
+                    self._broken = (OWN_ROWS,)
             yield
         finally:
             if search.best is not None:
                 if self._given is not None and search.value > self._given:
                     source += ", repaired" if self._given == -np.inf else ", improved"
-                search.start = WarmStart(source, search.instance.goal.sign * search.value)
+                value = search.instance.goal.sign * search.value
+                search.start = WarmStart(source, value, broken=self._broken)
 
     @property
     def _begun(self) -> Ints:

@@ -20,7 +20,7 @@ _COLUMNS = 12
 _CELL_WIDTH = 40
 _LINE_WIDTH = 110
 _ROUTE_STEPS = 6
-_STOPS = {
+STOPS = {
     "proved": "proved",
     "gap": "reached the gap asked for",
     "time_limit": "time limit",
@@ -70,6 +70,7 @@ def facts(result: Result) -> list[tuple[str, str]]:
     if (start := result.start) is not None:
         taken = {None: "", True: ", taken by HiGHS", False: ", refused by HiGHS"}[start.accepted]
         lines.append(("start", f"{start.source}, {amount(start.value)}{taken}"))
+        lines += [("start broke", rule) for rule in start.broken]
     if rules := _rules(result):
         lines.append(("rules", ", ".join(rules)))
     if result.explanation or result.conflict:
@@ -85,7 +86,7 @@ def bound_facts(bound: float | None, gap: float | None, unit: str | None) -> lis
 
 
 def method_fact(method: str, seconds: float, stop_reason: str) -> tuple[str, str]:
-    return "method", f"{method}, {seconds:.2f} s, {_STOPS[stop_reason]}"
+    return "method", f"{method}, {seconds:.2f} s, {STOPS[stop_reason]}"
 
 
 def fact_lines(listed: list[tuple[str, str]]) -> list[str]:

@@ -12,6 +12,7 @@ from farflung.core.instance import NO_SITES, Instance, Selection
 from farflung.core.search import Search
 from farflung.core.status import Status, StopReason, ending
 from farflung.core.subproblem import Subproblem
+from farflung.core.violations import violations
 from farflung.criteria import Criterion, Measure, measures_in
 from farflung.errors import InputError
 from farflung.heuristics.starts import NAMES, Start, first_selection, is_heuristic
@@ -104,6 +105,9 @@ def run(statement: Statement, search: Search, method: Method, start: Start) -> R
     if reason == StopReason.INTERRUPTED and search.best is None and not search.closed:
         unsettled = reason
         attempt(lambda: _greedy_in_haste(statement, search, start), search.clock)
+    if search.start and start.positions is not None:
+        broken = violations(search.instance.check(search.instance.locate(start.positions)))
+        search.start = replace(search.start, broken=broken or search.start.broken)
     explanation = None
     if search.best is None and search.closed:
         explanation = Explanation("The rules leave too few sites; method='auto' says which rules.")
