@@ -105,6 +105,13 @@ class Rows:
         """Those without a term."""
         return self.where(~np.isin(np.arange(len(self)), self.with_terms)) if self.terms else self
 
+    @property
+    def on_sites_alone(self) -> Rows:
+        """Those without the analyst's variables."""
+        if not self.own:
+            return self
+        return replace(self.where(np.diff(self.own.matrix.indptr) == 0), own=None)
+
     def requiring(self, goal: Goal, at_least: float, rule: str) -> Rows:
         """With one more row, that ``goal`` reach a value."""
 

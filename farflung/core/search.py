@@ -62,6 +62,8 @@ class Search:
         self.value = -math.inf
         self._cutoff = -math.inf
         self.bound = math.inf
+        self.elsewhere = math.inf  # for a branch: a bound on its origin's other selections
+        self.relaxed: Instance | None = None  # without own variables; it overstates each selection
         self.guarantee: float | None = None
         self.start: WarmStart | None = None
         self.anytime = False  # whether its bound should fall steadily, as it may be cut short
@@ -185,6 +187,8 @@ class Search:
         if bound < self.bound:
             self.bound = float(bound)
             self._report()
+            if self.origin and self.elsewhere < math.inf:
+                self.origin.tighten(max(self.bound, self.elsewhere))
 
     def tighten(self, bound: float = -math.inf) -> None:
         """Lower the bound to the larger of ``bound`` and the cutoff.

@@ -1,5 +1,6 @@
 """A range of counts, for the terms whose proofs each hold for one count."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -47,7 +48,7 @@ def _feasible_counts(search: Search, prove: Prove) -> range:
     return range(fewest, most + 1)
 
 
-def by_count(search: Search, prove: Prove) -> Steps[None]:
+def by_count(search: Search, prove: Prove, relax: Callable[[Search], Steps[None]]) -> Steps[None]:
     """Solve each count that can beat the cutoff with ``prove``, the most promising first."""
     branches = []
     for count in _feasible_counts(search, prove):
@@ -56,20 +57,25 @@ def by_count(search: Search, prove: Prove) -> Steps[None]:
         branch.limit(replace(search.instance.usable, p=count, extra=0).bound())
         branches.append(branch)
     sharpened: set[Search] = set()
+    relaxed = search.relaxed
     while True:
+        if relaxed:  # one count's Benders cut bounds all the others
+            for each in branches:
+                each.tighten(replace(relaxed, p=each.instance.p, extra=0).bound())
         search.tighten(max((branch.bound for branch in branches), default=-np.inf))
         if search.finished:
             return
-        branch = max(branches, key=lambda each: each.bound)
+        branch, relaxed = max(branches, key=lambda each: each.bound), None
         if branch in sharpened:
-            try:
-                yield from prove(branch)
-            finally:
-                search.tighten(max(each.bound for each in branches))
+            others = (each.bound for each in branches if each is not branch)
+            branch.elsewhere = max(others, default=-np.inf)
+            yield from prove(branch)
             if branch.bound >= search.bound and not search.finished:
                 search.give_up()
         else:
             sub = Subproblem.of(branch)
             explore_from_greedy(sub, POLISH)
             branch.limit(sub.instance.bound(sub.incumbent))
+            yield from relax(branch)
+            relaxed = branch.relaxed
             sharpened.add(branch)

@@ -29,6 +29,7 @@ from farflung.solvers.plan import (
     MIP_PROBE,
     PORTFOLIO,
     PROBES,
+    RELAXATION,
     Job,
     Query,
     Row,
@@ -120,10 +121,18 @@ class Method:
         job = Job(search, self)
         if job.subject.n < job.subject.p:
             search.tighten()
+        yield from self.relax(search)
         if not search.closed:
             row = next(admitted(job, DECOMPOSITIONS), None)
             yield from row.task(job).steps if row else self.finish(search)
         return True
+
+    def relax(self, search: Search) -> Steps[None]:
+        """The LP bound, and then a pause in which the caller may turn to a better branch."""
+        job = Job(search, self)
+        for row in admitted(job, [RELAXATION]):
+            yield from row.task(job).steps
+            yield
 
     def finish(self, search: Search) -> Steps[bool]:
         """Close a search that no decomposition takes apart."""

@@ -127,6 +127,13 @@ def _tabu_effort(job: Job) -> Effort:
     return job.method.effort
 
 
+def _unrelaxed(job: Job) -> bool:
+    """Where the whole problem is one MIP without terms, that MIP solves the same LP first."""
+    search = job.search
+    split = search.relays or bool(job.subject.terms)
+    return _mip(job) and split and search.relaxed is None and not search.closed
+
+
 def _sharpen(sub: Subproblem) -> None:
     sub.search.limit(sub.instance.bound(sub.incumbent))
 
@@ -153,10 +160,12 @@ THINNING: list[list[Row[Job]]] = [
     [Row(thinning.RELAXED_RULES, lambda job: job.thinning.needs_multipliers,
          lambda job: once(job.thinning.relax_rules))],
 ]
+RELAXATION: Row[Job] = Row(mip.RELAXATION, _unrelaxed, lambda job: once(mip.relax, job.search))
 WARM_STARTING: list[list[Row[Job]]] = [
     [Row(CONSTRUCTION, _warm, lambda job: once(job.starter.construct))],
     [Row(TABU_SEARCH, lambda job: job.starter.wants_improving,
          lambda job: once(job.starter.improve, _tabu_effort(job)))],
+    [RELAXATION],
     [Row(mip.NEIGHBOURHOODS, lambda job: job.starter.wants_repair,
          lambda job: once(job.starter.repair_by, mip.repair))],
     [Row(POTENTIAL_BOUND, lambda job: job.search.best is not None and not job.search.closed,
@@ -177,7 +186,8 @@ PORTFOLIO: list[Row[Job]] = [
 DECOMPOSITIONS: list[Row[Job]] = [
     Row(line.COMPONENT, lambda job: job.method.name == "line",
         lambda job: once(line.prove, job.search)),
-    Row(counts.COMPONENT, _always, lambda job: counts.by_count(job.search, job.method.prove)),
+    Row(counts.COMPONENT, _always,
+        lambda job: counts.by_count(job.search, job.method.prove, job.method.relax)),
     Row(clustering.THRESHOLD_SEARCH, _decomposes,
         lambda job: clustering.prove(job.sub, job.method.decide, native=job.method.native)),
     Row(intervals.COMPONENT, _decomposes,

@@ -104,11 +104,14 @@ class _Intervals:
         slack = self._weight * (high - least) if self._weight and least < high else 0.0
         clock = self.search.clock
         began = clock.work
+        branch.elsewhere = max((each.bound for each in self._open), default=-np.inf)
 
         def enough() -> bool:
             spent = clock.work - began
             if spent < INTERVAL_WORK or not 0 < slack < np.inf or branch.closed:
                 return False
+            if branch.relaxed and branch.bound < branch.elsewhere:
+                return True  # its MIP could not pause, and another interval holds the bound
             if slack > _NARROW * (branch.bound - self.search.cutoff) or least > self._reached:
                 return spent >= _TRIAL_SHARE * (began - self._began)
             return spent >= _NARROW_SHARE * (began - self._began) and bool(self._open)
@@ -159,8 +162,14 @@ class _Intervals:
 def by_separation(search: Search, prove: Prove) -> Steps[None]:
     """``prove`` solves what is left once the separation is a number."""
     sub = Subproblem.of(search)
-    high = sub.finite_bound(MAXMINMIN)
-    at_most = replace(sub.instance, goal=sub.instance.goal.with_term_at(MAXMINMIN, high))
+    high, instance = sub.finite_bound(MAXMINMIN), search.relaxed or sub.instance
+    if search.relaxed:  # each interval will cost an LP, so a sharp top end pays
+        widest = search.aside(instance.aiming_at(MAXMINMIN))
+        widest.limit(high)
+        until = search.clock.work + INTERVAL_WORK
+        yield from interleave(widest, [Task(prove(widest))], lambda: search.clock.work >= until)
+        high = widest.bound
+    at_most = replace(instance, goal=instance.goal.with_term_at(MAXMINMIN, high))
     intervals = _Intervals(search, prove)
     bound = at_most.bound(sub.incumbent)
     intervals.add(_least_separation(search.instance), high, bound, high)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from farflung.core import limits
 from farflung.core.arrays import Ints
-from farflung.core.component import Component, Role, Steps
+from farflung.core.component import Component, Role, Steps, only_if
 from farflung.core.concavity import nearly_concave, uniform_diagonal
 from farflung.core.instance import Instance
 from farflung.core.limits import Limit
@@ -27,6 +27,11 @@ if TYPE_CHECKING:
 
 PROOF = Component("MIP", Role.PROOF, has_workable_count)
 PROBE = Component("clique MIP", Role.PROOF)
+RELAXATION = Component(
+    "LP relaxation",
+    Role.BOUND,
+    lambda instance: only_if(instance.goal.own is not None, "the goal has no variables of yours"),
+)
 NEIGHBOURHOODS = Component("large neighbourhood search", Role.PRIMAL)
 
 # Sites up to which ``auto`` gives HiGHS a conflict graph. Its root is slow on more.
@@ -101,6 +106,13 @@ def prove(search: Search, chosen: Mapping[Term, str], declare: Declare | None) -
 
     prove_with_highs(search, chosen, declare)
     return True
+
+
+def relax(search: Search) -> None:
+    from farflung.solvers.mip import relaxation
+
+    with search.clock.share(0.5):
+        relaxation.relax(search)
 
 
 def repair(search: Search, chosen: Ints) -> None:
