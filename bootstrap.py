@@ -45,7 +45,7 @@ def main(arguments: list[str]) -> int:
         return run([python, ROOT / "benchmarks" / "peers.py", *rest])
     if job not in ("test", "lint"):
         return run([environment(".venv", "[plot,excel,geo]") / "farflung", job, *rest])
-    programs = environment(".venv", "[plot,excel,geo,dask]", ("test", "lint"))
+    programs = environment(".venv", "[plot,excel,geo,dask,scip,gurobi]", ("test", "lint"))
     os.chdir(ROOT)
     if job == "test":
         options = rest or ["-n", "auto", "--dist", "worksteal"]

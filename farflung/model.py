@@ -15,7 +15,7 @@ from farflung.core.clock import Clock
 from farflung.core.goal import Goal
 from farflung.core.instance import Instance
 from farflung.core.rows import Row, Rows
-from farflung.core.search import Search, Settings
+from farflung.core.search import Search, Settings, SolverOptions
 from farflung.core.status import Progress, StopReason
 from farflung.core.term import Term
 from farflung.criteria import Criterion, Measure, Spread, as_criterion, measures_in
@@ -38,7 +38,7 @@ from farflung.solvers.method import AUTO, Method
 from farflung.solvers.mip.completion import own_values
 from farflung.solvers.mip.export import checked_path, write_model
 from farflung.solvers.mip.filling import filled_in
-from farflung.solvers.mip.options import check_highs
+from farflung.solvers.mip.options import check_solver
 from farflung.solvers.patterns import with_services
 from farflung.solvers.pipeline import (
     StartArgument,
@@ -185,22 +185,26 @@ class Model:
         threads: int | None = None,
         progress: Callable[[Progress], object] | None = None,
         log: bool = False,
-        highs_options: Mapping[str, bool | int | float | str] | None = None,
+        highs_options: SolverOptions | None = None,
+        solver: Any = None,
+        solver_options: SolverOptions | None = None,
     ) -> Result:
-        """Solve the model as it stands with HiGHS, and load the solution into its variables.
+        """Solve the model as it stands, and load the solution into its variables.
 
         The arguments are those of ``farflung.solve``. With ``method`` as ``"native"`` or
         ``"auto"``, the native search takes the model's rows instead.
         Without a ``start``, the last solution is one.
         """
         clock = Clock(time_limit)
-        settings = Settings(gap, seed, threads, progress, log, highs_options)
+        settings = Settings(
+            gap, seed, threads, progress, log, highs_options, solver, solver_options
+        )
         begun = read_start(self._problem, start)
         if self._last and start is None:
             begun = self._last.start
         now, edits, statement, steps, _ = self._read(method)
-        if steps.name == "mip" or highs_options:
-            check_highs(settings)
+        if steps.name == "mip" or settings.options or solver is not None:
+            check_solver(settings)
         search = Search(statement.instance, clock, settings, own_values)
         if self._last and begun.source != "none" and not statement.widest_first:
             search.limit(self._last.bound_for(now, edits))

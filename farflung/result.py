@@ -49,6 +49,7 @@ class Result:
     gap: float | None = None
     scores: Mapping[str, float] = field(default_factory=dict)
     formulation: str | None = None
+    solver: str | None = None  # the MIP solver, if one ran or was asked for
     model_objective: float | None = None
     min_separation: float | None = None  # the separation in force; for "max", the one found
     guarantee: float | None = None  # optimum <= guarantee * value, by the method's theorem

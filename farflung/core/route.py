@@ -72,9 +72,17 @@ class Route:
         self._since = now
 
 
-def note_mip(rows: int, columns: int, nodes: int) -> None:
+def note_mip(rows: int, columns: int, nodes: int | None = None) -> None:
     """Note a run of the MIP solver on the running step, which keeps its largest model."""
     if route := _current.get():
         fields = route._running[-1][1]
         size = max((rows, columns), (fields.get("rows", 0), fields.get("columns", 0)))
-        fields.update(rows=size[0], columns=size[1], nodes=fields.get("nodes", 0) + nodes)
+        fields.update(rows=size[0], columns=size[1])
+        if nodes is not None:
+            fields["nodes"] = fields.get("nodes", 0) + nodes
+
+
+def note_branching() -> None:
+    """Note the solve's bound as a MIP of the running step first leaves its root."""
+    if route := _current.get():
+        route._running[-1][1].setdefault("root_bound", route._progress.bound)

@@ -10,13 +10,15 @@ from typing import Any, NoReturn
 import numpy as np
 
 from farflung.core.arrays import Floats, Ints
-from farflung.core.checks import checked_finite, checked_whole
+from farflung.core.checks import checked_finite, checked_whole, unknown_name
 from farflung.core.clock import Clock, Stop
 from farflung.core.instance import Instance
 from farflung.core.route import Route
-from farflung.core.status import Progress, StopReason, WarmStart, relative_gap
+from farflung.core.status import SOLVERS, Progress, StopReason, WarmStart, relative_gap
 from farflung.core.tolerances import PROOF_TOLERANCE, REORDERING, TIE
 from farflung.errors import InputError
+
+SolverOptions = Mapping[str, bool | int | float | str]
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,9 @@ class Settings:
     threads: int | None = None
     progress: Callable[[Progress], object] | None = None
     log: bool = False
-    highs_options: Mapping[str, bool | int | float | str] | None = None
+    highs_options: SolverOptions | None = None
+    solver: Any = None  # a name in SOLVERS, or a solver object of Pyomo or PuLP
+    solver_options: SolverOptions | None = None
 
     def __post_init__(self) -> None:
         checked_finite(self.gap, "gap", at_least=0)
@@ -35,8 +39,41 @@ class Settings:
             checked_whole(self.threads, "threads", at_least=1, at_most=1024)
         if self.progress is not None and not callable(self.progress):
             raise InputError(f"progress must be a function of one argument, not {self.progress!r}")
-        if self.highs_options is not None and not isinstance(self.highs_options, Mapping):
-            raise InputError(f"highs_options must be a dict, not {self.highs_options!r}")
+        for name in ("highs_options", "solver_options"):
+            if not isinstance(options := getattr(self, name), Mapping | None):
+                raise InputError(f"{name} must be a dict, not {options!r}")
+        if isinstance(self.solver, str | None):
+            if self.solver_name not in SOLVERS:
+                raise unknown_name("solver", self.solver, SOLVERS)
+        elif isinstance(self.solver, type) or not hasattr(self.solver, "available"):
+            raise InputError(
+                f"solver must be one of {', '.join(SOLVERS)}, or an object such as "
+                f"pyo.SolverFactory('cplex') or pulp.CPLEX_PY(), not {self.solver!r}"
+            )
+        if self.highs_options and self.solver_name != "highs":
+            raise InputError(f"highs_options are not for {self.solver_title}; use solver_options")
+
+    @property
+    def solver_name(self) -> str:
+        if isinstance(self.solver, str | None):
+            return "highs" if self.solver is None else self.solver.strip().lower()
+        return str(getattr(self.solver, "name", type(self.solver).__name__))
+
+    @property
+    def solver_title(self) -> str:
+        return SOLVERS.get(self.solver_name, self.solver_name)
+
+    @property
+    def options(self) -> SolverOptions:
+        return {**(self.highs_options or {}), **(self.solver_options or {})}
+
+    @property
+    def options_argument(self) -> str:
+        return "highs_options" if self.highs_options else "solver_options"
+
+    def for_side_run(self, gap: float) -> Settings:
+        """For a MIP that proves nothing: the same solver, with no log and no analyst's options."""
+        return replace(self, gap=gap, log=False, highs_options=None, solver_options=None)
 
 
 # Given a selection and maybe a guess, finds the best values of the analyst's variables, or None.

@@ -7,6 +7,8 @@ from typing import TypedDict
 
 from farflung.core.tolerances import PROOF_TOLERANCE
 
+SOLVERS = {"highs": "HiGHS", "scip": "SCIP", "gurobi": "Gurobi"}  # each has a backend
+
 
 class Status(StrEnum):
     """What was found. ``optimal`` and ``infeasible`` are proved."""
@@ -25,8 +27,8 @@ class StopReason(StrEnum):
     TIME_LIMIT = "time_limit"
     INTERRUPTED = "interrupted"
     FINISHED = "finished"  # a method that gives no proof ran to its end
-    SOLVER_LIMIT = "solver_limit"  # a limit passed in highs_options
-    NUMERICAL = "numerical"  # the data span more digits than HiGHS can prove anything about
+    SOLVER_LIMIT = "solver_limit"  # a limit among the solver's own options
+    NUMERICAL = "numerical"  # the data span more digits than a MIP solver can prove
 
 
 @dataclass(frozen=True)
@@ -44,8 +46,8 @@ class WarmStart:
     """The solution that the exact search began from.
 
     ``source`` is ``"given"``, ``"previous solve"`` or a heuristic's name, followed by
-    ``", repaired"`` or ``", improved"`` where that happened. ``accepted`` is HiGHS's own word on
-    the start, and None when HiGHS was never handed it.
+    ``", repaired"`` or ``", improved"`` where that happened. ``accepted`` is the MIP solver's own
+    word on the start, and None when it was never handed it or does not say.
     """
 
     source: str
@@ -64,7 +66,8 @@ class Step:
 
     ``role`` is ``"primal"``, ``"bound"`` or ``"proof"``. ``value`` and ``bound`` are the solve's
     when it last ran, and ``gains`` counts how often it improved either. Where it ran a MIP solver,
-    ``rows`` and ``columns`` are of its largest model, and ``nodes`` of all its runs.
+    ``rows`` and ``columns`` are of its largest model, and ``nodes`` of all its runs. If that solver
+    branched, ``root_bound`` is the solve's bound when it first did.
     """
 
     name: str
@@ -76,6 +79,7 @@ class Step:
     rows: int | None = None
     columns: int | None = None
     nodes: int | None = None
+    root_bound: float | None = None
 
 
 class Ending(TypedDict):

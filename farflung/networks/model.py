@@ -13,15 +13,15 @@ from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.checks import checked_whole
 from farflung.core.clock import Clock, attempt
 from farflung.core.memory import require_memory
-from farflung.core.search import Settings
+from farflung.core.search import Settings, SolverOptions
 from farflung.core.status import Ending, StopReason, ending
 from farflung.core.tolerances import HIGHS_DIGITS, NETWORK_FEASIBILITY, PROOF_TOLERANCE, ROUNDING
 from farflung.errors import InputError
 from farflung.networks.criterion import Criterion, criterion
 from farflung.networks.network import Network, NodeValues, Placed
 from farflung.networks.result import NetworkResult
-from farflung.solvers.mip.highs import Outcome, Runner
-from farflung.solvers.mip.options import check_highs
+from farflung.solvers.mip.options import check_solver
+from farflung.solvers.mip.runner import Outcome, Runner, Tuning
 
 if TYPE_CHECKING:
     from farflung.models.linear import LinearModel, Lowered
@@ -110,12 +110,14 @@ class NetworkModel:
         seed: int = 0,
         threads: int | None = None,
         log: bool = False,
-        highs_options: Mapping[str, bool | int | float | str] | None = None,
+        highs_options: SolverOptions | None = None,
+        solver: Any = None,
+        solver_options: SolverOptions | None = None,
     ) -> NetworkResult:
-        """Solve the model as it stands with HiGHS, and leave the solution in its variables."""
+        """Solve the model as it stands, and leave the solution in its variables."""
         clock = Clock(time_limit)
-        settings = Settings(gap, seed, threads, log=log, highs_options=highs_options)
-        check_highs(settings)
+        settings = Settings(gap, seed, threads, None, log, highs_options, solver, solver_options)
+        check_solver(settings)
         lowered: Lowered | None = None
         outcome = Outcome()
 
@@ -123,10 +125,7 @@ class NetworkModel:
             nonlocal lowered, outcome
             lowered = self._lowered()
             # HiGHS's presolve loses optima when one row holds distances of very different sizes.
-            tuning: dict[str, str | float] = {
-                "presolve": "off" if self._uneven else "choose",
-                "mip_feasibility_tolerance": NETWORK_FEASIBILITY,
-            }
+            tuning = Tuning(presolve=not self._uneven, tolerance=NETWORK_FEASIBILITY)
             outcome = Runner(lowered.linear, clock, settings, tuning=tuning).run()
             outcome.raise_if_stopped()
 

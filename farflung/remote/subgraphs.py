@@ -23,7 +23,7 @@ from farflung.core.tolerances import SUBGRAPH_DIGITS
 from farflung.errors import SolverError
 from farflung.heuristics.approximation.blossom import heaviest_matching
 from farflung.models.linear import LinearModel
-from farflung.solvers.mip.highs import Runner
+from farflung.solvers.mip.runner import Runner, Tuning
 
 # Sites up to which dynamic programming finds a tour. Its table doubles with each site.
 TOUR_TABLE_SITES: Limit[int] = 13
@@ -190,7 +190,7 @@ def _shortest_tour(d: Floats, clock: Clock) -> Ints:
     linear = LinearModel.of_columns(0 * ones, ones, integer=True).with_rows(touches, 2, 2)
     linear = replace(linear, cost=d[a, b], maximize=False)
     while True:
-        outcome = Runner(linear, clock, Settings(), tuning={"mip_rel_gap": 0.0}).run()
+        outcome = Runner(linear, clock, Settings(), tuning=Tuning(exact=True)).run()
         outcome.raise_if_stopped()
         if outcome.values is None:
             raise SolverError(f"HiGHS found no tour of {p} sites")

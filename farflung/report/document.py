@@ -21,7 +21,7 @@ FORMAT_VERSION = 1
 _FIELDS = (
     "status", "stop_reason", "selected", "value", "bound", "gap", "scores", "method",
     "formulation", "seconds", "model_objective", "min_separation", "guarantee", "conflict",
-    "largest_separation", "explanation", "values", "criteria",
+    "largest_separation", "explanation", "values", "criteria", "solver",
 )  # fmt: skip
 _PROBLEM_FIELDS = (
     "p", "objective", "min_separation", "required", "forbidden", "existing", "existing_separation",

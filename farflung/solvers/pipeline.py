@@ -250,6 +250,7 @@ def conclude(
     unproved = reason or (unsettled if unsettled != StopReason.GAP else None) or _ran_out(search)
     end = ending(value, bound, unproved, gap=search.settings.gap, noise=2 * search.tie)
     loose = unsettled == StopReason.GAP and end["status"] == Status.OPTIMAL
+    by_mip = method.name == "mip" or any(step.columns for step in search.route.steps)
     result = Result(
         problem=problem,
         status=end["status"],
@@ -258,6 +259,7 @@ def conclude(
         seconds=now.seconds,
         bound=now.bound,
         formulation=method.formulation[1] if method.formulation else None,
+        solver=search.settings.solver_name if by_mip else None,
         min_separation=problem._reported_separation(instance),
         start=search.start,
         history=(*search.history, now),

@@ -1,10 +1,11 @@
 """``solve``, and the methods by name. plan.py holds what each of them runs."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from typing import Any
 
 from farflung.core.checks import unknown_name
 from farflung.core.clock import Clock
-from farflung.core.search import Search, Settings
+from farflung.core.search import Search, Settings, SolverOptions
 from farflung.core.status import Progress
 from farflung.errors import InputError
 from farflung.heuristics import line
@@ -31,27 +32,31 @@ def solve(
     formulation: str | None = None,
     progress: Callable[[Progress], object] | None = None,
     log: bool = False,
-    highs_options: Mapping[str, bool | int | float | str] | None = None,
+    highs_options: SolverOptions | None = None,
+    solver: Any = None,
+    solver_options: SolverOptions | None = None,
 ) -> Result:
     """Solve a problem. A limit or Ctrl-C returns the best selection so far, with a valid bound.
 
     ``method`` is ``"auto"``, ``"mip"``, ``"native"``, ``"heuristic"`` or a named algorithm; a
-    ``formulation`` implies ``"mip"``. ``start`` is a ``Result``, labels, a heuristic's name or
-    ``"none"``. ``gap`` is relative. ``progress`` is called with each new incumbent or bound.
-    ``log`` sends the choice of algorithms and HiGHS's log to stderr. ``highs_options`` go to HiGHS.
+    ``formulation`` or a ``solver`` implies ``"mip"``. ``start`` is a ``Result``, labels, a
+    heuristic's name or ``"none"``. ``gap`` is relative. ``progress`` is called with each new
+    incumbent or bound. ``log`` sends the choice of algorithms and the solver's log to stderr.
+    ``solver`` is ``"highs"``, ``"scip"``, ``"gurobi"``, or a solver object of Pyomo or PuLP.
+    ``solver_options`` go to it, as ``highs_options`` do to HiGHS.
     """
     clock = Clock(time_limit)
-    name = method_named(method)
-    settings = Settings(gap, seed, threads, progress, log, highs_options)
+    name = method_named(method, solver)
+    settings = Settings(gap, seed, threads, progress, log, highs_options, solver, solver_options)
     statement = Statement.of(checked_problem(problem))
     search = Search(statement.instance, clock, settings)
     begun = read_start(problem, start)
     if formulation is not None and name not in ("auto", "mip"):
         raise InputError(f"a formulation needs method='mip', not {method!r}")
-    if name == "mip" or formulation is not None or (name == "auto" and highs_options):
-        from farflung.solvers.mip.options import check_highs
+    if name == "mip" or formulation is not None or (name == "auto" and settings.options):
+        from farflung.solvers.mip.options import check_solver
 
-        check_highs(settings)
+        check_solver(settings)
     return run(statement, search, *planned(name, statement, search, begun, formulation))
 
 
@@ -92,10 +97,12 @@ def planned(
     return steps, begun
 
 
-def method_named(method: str) -> str:
+def method_named(method: str, solver: Any = None) -> str:
     if (name := str(method).strip().lower()) not in _METHODS and not is_heuristic(name):
         raise unknown_name("method", method, _METHODS)
-    return name
+    if solver is not None and name not in ("auto", "mip"):
+        raise InputError(f"a solver needs method='mip', not {method!r}")
+    return name if solver is None else "mip"
 
 
 def native_method(statement: Statement) -> Method:

@@ -29,7 +29,7 @@ from farflung.solvers.maxminmin.decision import ask
 from farflung.solvers.maxminmin.first_stage import has_first_stage
 from farflung.solvers.maxsumsum import concave
 from farflung.solvers.mip.completion import completed
-from farflung.solvers.mip.highs import Runner
+from farflung.solvers.mip.runner import Runner
 from farflung.solvers.mip.single import prove_mip
 from farflung.solvers.packing.search import maximise_total
 from farflung.solvers.tree import Tree, maximise

@@ -10,7 +10,7 @@ import farflung as ff
 from farflung.core.clock import Clock
 from farflung.core.search import Settings
 from farflung.models.linear import LinearModel
-from farflung.solvers.mip.highs import Runner
+from farflung.solvers.mip.runner import Runner
 
 SITES = ff.Sites.from_matrix(matrix("plane", 30))
 

@@ -75,7 +75,9 @@ def test_ctrl_c_cancels_a_running_highs(request):
     problem, pressed = ff.Problem(ff.Sites.from_matrix(d), 10, "maxsummin"), []
 
     def press(_):
-        if not pressed and any(thread.name == "farflung-highs" for thread in threading.enumerate()):
+        if not pressed and any(
+            thread.name == "farflung-solver" for thread in threading.enumerate()
+        ):
             pressed.append(_thread.interrupt_main())
 
     result = ff.solve(problem, formulation="textbook", start="none", progress=press, time_limit=60)
@@ -84,7 +86,7 @@ def test_ctrl_c_cancels_a_running_highs(request):
         score(d, result.selected, "maxsummin")
     )
     for thread in threading.enumerate():
-        if thread.name == "farflung-highs":
+        if thread.name == "farflung-solver":
             thread.join(30)
             assert not thread.is_alive()
 

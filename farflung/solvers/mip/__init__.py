@@ -1,1 +1,1 @@
-"""Proofs by a MIP solver: formulations, cut loops, and the HiGHS driver."""
+"""Proofs by a MIP solver: formulations, cut loops, and the runner with its backends."""

@@ -15,7 +15,7 @@ from farflung.core.tolerances import DUAL_ERROR
 from farflung.heuristics.tabu.search import BRIEF, improve
 from farflung.models.linear import LinearModel
 from farflung.models.separation import goal_model, with_separation, with_term
-from farflung.solvers.mip.highs import Runner
+from farflung.solvers.mip.runner import Runner
 from farflung.solvers.mip.single import BoundGuard
 
 _ROUNDS, _STALL = 40, 0.003  # the most rounds of cuts, and the share of the gap that one must gain
@@ -91,14 +91,14 @@ class Assembly:
             outcome.raise_if_stopped()
             if outcome.state == "infeasible":
                 guard.tighten(-np.inf)
-            if outcome.values is None or outcome.bound is None or outcome.row_duals is None:
+            if outcome.values is None or outcome.bound is None:
                 break
             guard.tighten(outcome.bound)
             for term, piece in self.pieces.items():
                 piece.keep(outcome.values[self.columns[term]])
             sub.offer(np.flatnonzero(outcome.values[: len(state)] > 0.5))
             slack = outcome.bound - sub.cutoff + DUAL_ERROR * guard.largest
-            if slack > 0:
+            if slack > 0 and outcome.row_duals is not None:
                 reduced = (linear.cost - outcome.row_duals @ linear.matrix)[: len(state)]
                 free = (linear.lower < linear.upper)[: len(state)]
                 state[free & (reduced < -slack)] = OUT

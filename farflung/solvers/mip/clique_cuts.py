@@ -8,7 +8,7 @@ from farflung.core.arrays import Floats, Ints, Mask
 from farflung.core.kernels.levels import Levels, grow_clique, levels_of
 from farflung.core.subproblem import Subproblem
 from farflung.models.linear import LinearModel
-from farflung.solvers.mip.highs import Runner
+from farflung.solvers.mip.runner import Runner
 from farflung.solvers.mip.single import BoundGuard
 
 _STALL = 0.01  # of the gap, gained over three rounds
@@ -59,15 +59,16 @@ def with_cliques(
     while True:
         outcome = runner.run()
         outcome.raise_if_stopped()
-        if outcome.values is None or outcome.bound is None or outcome.row_duals is None:
+        if outcome.values is None or outcome.bound is None:
             return linear
         guard.tighten(outcome.bound)
         bounds.append(outcome.bound)
         slack = outcome.bound - sub.cutoff + tolerances.DUAL_ERROR * guard.largest
         if sub.closed:
             return linear
-        outcome.row_duals[order_rows] = 0
-        live &= _live_levels(linear, columns, outcome.row_duals, max(slack, 0.0))
+        if outcome.row_duals is not None:
+            outcome.row_duals[order_rows] = 0
+            live &= _live_levels(linear, columns, outcome.row_duals, max(slack, 0.0))
         linear = linear.fixing(columns[~_or_any_later(live)], 0.0)
         cliques = _violated_cliques(levels, columns, outcome.values, linear.upper)
         stalled = bounds[-4] - bounds[-1] < _STALL * min(slack, abs(outcome.bound))

@@ -1,4 +1,4 @@
-"""Letting HiGHS fill in what a selection leaves open."""
+"""Letting the MIP solver fill in what a selection leaves open."""
 
 from dataclasses import replace
 
@@ -13,21 +13,21 @@ from farflung.core.subproblem import Subproblem
 from farflung.errors import InputError
 from farflung.models.linear import LinearModel
 from farflung.models.separation import goal_model
-from farflung.solvers.mip.highs import Outcome, Runner
-from farflung.solvers.mip.options import PROVING, STRICT, Options
+from farflung.solvers.mip.options import PROVING, STRICT
+from farflung.solvers.mip.runner import Outcome, Runner, Tuning
 
 _LEAST_SECONDS = 1.0  # a start is checked even when the time is up, so that it is never lost
 COMPLETION = Component("completion by MIP", Role.PRIMAL)
 UNBOUNDED = "the edited objective is unbounded; give your variables bounds"
 
 
-def completed(search: Search, linear: LinearModel, x: Floats, tuning: Options = PROVING) -> Outcome:
+def completed(search: Search, linear: LinearModel, x: Floats, tuning: Tuning = PROVING) -> Outcome:
     """The best values of all columns, with the leading ones fixed to ``x``."""
     fixed = linear.fixing(np.arange(len(x)), x)
     if (fixed.lower > fixed.upper).any():
         return Outcome("infeasible")
     clock = Clock(max(search.clock.remaining, _LEAST_SECONDS))
-    quiet = replace(search.settings, gap=0.0, log=False, highs_options=None)
+    quiet = search.settings.for_side_run(gap=0.0)
     with search.route.running(COMPLETION):
         outcome = Runner(fixed, clock, quiet, tuning=tuning).run()
     if outcome.stop_reason == StopReason.INTERRUPTED:
@@ -47,7 +47,7 @@ def own_values(search: Search, chosen: Ints, guess: Floats | None) -> Floats | N
     linear, x = goal_model(instance), indicator(chosen, instance.n)
     if guess is not None and instance.goal.own is None and linear.admits(np.append(x, guess)):
         return guess
-    for tuning in (PROVING, {**PROVING, **STRICT}):
+    for tuning in (PROVING, STRICT):
         outcome = completed(search, linear, x, tuning)
         if outcome.state == "unbounded":  # or else infeasible
             outcome = completed(search, replace(linear, cost=0 * linear.cost), x, tuning)
@@ -56,7 +56,7 @@ def own_values(search: Search, chosen: Ints, guess: Floats | None) -> Floats | N
         outcome.raise_if_stopped()
         if outcome.values is None:
             return None
-        # Rounding the integers may have broken a row, which HiGHS's default tolerance then hid.
+        # Rounding the integers may have broken a row, which the default tolerance then hid.
         values = outcome.values.clip(linear.lower, linear.upper)
         if linear.admits(values, whole_rows_only=tuning is not PROVING):
             return values[instance.n :]

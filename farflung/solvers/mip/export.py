@@ -12,8 +12,7 @@ from farflung.errors import InputError
 from farflung.models.linear import LinearModel, Lowered
 from farflung.models.names import plain_names
 from farflung.report.atomic import replacing
-from farflung.solvers.mip.highs import load
-from farflung.solvers.mip.options import import_highspy
+from farflung.solvers.mip.backends.highs import import_highspy, load
 
 _SMALLEST_COEFFICIENT = 1e-12  # HiGHS drops this and less, and cannot be set any lower
 _HOW_TO_MAXIMISE = b"""\

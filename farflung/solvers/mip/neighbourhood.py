@@ -1,6 +1,6 @@
 """Large neighbourhood search, for the analyst's own variables that tabu search cannot see.
 
-Each round gives HiGHS a small model around the last selection. There maxminmin is a separation to
+Each round solves a small MIP around the last selection. There maxminmin is a separation to
 keep, and any other term is linear over a few swaps. The search checks each solution.
 """
 
@@ -21,11 +21,10 @@ from farflung.core.term import Term
 from farflung.heuristics.tabu.general import separation_rows
 from farflung.models.linear import LinearModel
 from farflung.models.separation import goal_model, with_separation
-from farflung.solvers.mip.highs import Runner
-from farflung.solvers.mip.options import PROVING, Options
+from farflung.solvers.mip.runner import Runner, Tuning
 from farflung.terms.maxminmin import MAXMINMIN
 
-# Sites in a neighbourhood for HiGHS: for each one chosen, and at least. Then its nodes.
+# Sites in a neighbourhood for the solver: for each one chosen, and at least. Then its nodes.
 NEIGHBOURS_PER_CHOICE: Limit[int] = 3
 NEIGHBOURHOOD_SITES: Limit[int] = 20
 NEIGHBOURHOOD_NODES: Limit[int] = 30
@@ -149,10 +148,10 @@ class _Rounds:
 
 
 def _solved(search: Search, linear: LinearModel) -> Floats | None:
-    rough = replace(search.settings, gap=_GAP, log=False, highs_options=None)
-    tuning: Options = {"mip_max_nodes": NEIGHBOURHOOD_NODES, "mip_allow_restart": False}
-    if not ((own := search.instance.rows.own) and own.integer.any()):
-        tuning = {**PROVING, **tuning}  # with so few integers, branching finds solutions sooner
+    rough = search.settings.for_side_run(gap=_GAP)
+    # With so few integers, branching finds solutions sooner than the solver's heuristics.
+    few = not ((own := search.instance.rows.own) and own.integer.any())
+    tuning = Tuning(prove=few, nodes=NEIGHBOURHOOD_NODES)
     outcome = Runner(linear, search.clock, rough, tuning=tuning).run()
     timely = outcome.stop_reason == StopReason.TIME_LIMIT and outcome.values is not None
     if outcome.stop_reason != StopReason.SOLVER_LIMIT and not timely:
@@ -209,7 +208,7 @@ def _linearised(instance: Instance, pool: Ints, centre: Ints, threshold: float) 
 def _for_margin(linear: LinearModel, rows: Rows, least: float) -> LinearModel | None:
     """The model that maximises the share by which the limits on own variables alone are kept.
 
-    A selection that misses them then still shows the way, and HiGHS has an objective to follow.
+    A selection that misses them then still shows the way, and the MIP has an objective to follow.
     """
     if not rows.own:
         return None

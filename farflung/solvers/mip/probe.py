@@ -1,4 +1,4 @@
-"""Answering a threshold question with HiGHS: one Σ x <= 1 row for each clique of conflicts."""
+"""Answering a threshold question by a MIP: one Σ x <= 1 row for each clique of conflicts."""
 
 from dataclasses import replace
 
@@ -12,8 +12,8 @@ from farflung.graphs.dense import covering_cliques
 from farflung.models.separation import rules_model
 from farflung.solvers.maxminmin.decision import Accept, Question
 from farflung.solvers.mip.completion import excluding
-from farflung.solvers.mip.highs import Runner
 from farflung.solvers.mip.options import PROVING
+from farflung.solvers.mip.runner import Runner
 
 
 def highs_probe(
@@ -25,7 +25,7 @@ def highs_probe(
     n, linear = rows.matrix.shape[1], rules_model(rows if extra else rows.centred(p), p, extra)
     if len(graph):
         linear = linear.with_rows(covering_cliques(graph), -np.inf, 1.0)
-    exact, tuning = replace(search.settings, gap=0.0), {**PROVING, "mip_max_nodes": nodes}
+    exact, tuning = replace(search.settings, gap=0.0), replace(PROVING, nodes=nodes)
     for _ in range(limits.MOST_REFUSALS):
         outcome = Runner(linear, search.clock, exact, tuning=tuning, checked=True).run()
         values = outcome.values

@@ -21,8 +21,8 @@ from farflung.errors import InputError
 from farflung.models.linear import LinearModel
 from farflung.models.separation import goal_model
 from farflung.solvers.mip.completion import UNBOUNDED, completed, excluding, offer_columns
-from farflung.solvers.mip.highs import Runner
 from farflung.solvers.mip.options import PROVING
+from farflung.solvers.mip.runner import Runner
 from farflung.solvers.mip.scaling import Scaling
 
 # Adds rows that make the model exact at a solution's selection.
