@@ -14,7 +14,14 @@ from farflung.core.checks import checked_finite, checked_whole, unknown_name
 from farflung.core.clock import Clock, Stop
 from farflung.core.instance import Instance
 from farflung.core.route import Route
-from farflung.core.status import SOLVERS, Progress, StopReason, WarmStart, relative_gap
+from farflung.core.status import (
+    SOLVERS,
+    Progress,
+    StopReason,
+    WarmStart,
+    relative_gap,
+    solver_title,
+)
 from farflung.core.tolerances import PROOF_TOLERANCE, REORDERING, TIE
 from farflung.errors import InputError
 
@@ -61,7 +68,7 @@ class Settings:
 
     @property
     def solver_title(self) -> str:
-        return SOLVERS.get(self.solver_name, self.solver_name)
+        return solver_title(self.solver_name)
 
     @property
     def options(self) -> SolverOptions:

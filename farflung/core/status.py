@@ -119,6 +119,10 @@ def ending(
     return Ending(status=status, stop_reason=reason, value=value, bound=known)
 
 
+def solver_title(name: str | None) -> str:
+    return SOLVERS.get(name or "highs", str(name))
+
+
 def relative_gap(value: float | None, bound: float | None) -> float | None:
     """The distance from the value to the bound, as a share of the value, where that is defined."""
     if value is None or bound is None or not math.isfinite(bound) or (value == 0 and bound != 0):

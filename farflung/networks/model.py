@@ -133,13 +133,13 @@ class NetworkModel:
         if outcome.state == "unbounded":
             raise InputError("the edited model is unbounded or infeasible; bound your variables")
         if lowered is None:
-            return self._result(ending(None, np.inf, unproved), clock)
+            return self._result(ending(None, np.inf, unproved), clock, settings)
         linear = lowered.linear
         sign = 1 if linear.maximize else -1
         bound = self._reliable_bound(lowered, outcome, sign)
         values = outcome.values
         if values is None or not _keeps_whole_rows(linear, values):
-            return self._result(ending(None, bound, unproved, sign=sign), clock)
+            return self._result(ending(None, bound, unproved, sign=sign), clock, settings)
         for variable, number in zip(lowered.variables, values.tolist(), strict=True):
             variable.set_value(number, skip_validation=True)
         chosen = self._chosen(values)
@@ -150,7 +150,9 @@ class NetworkModel:
         as_built = linear.maximize and self._has_built_objective and not capped
         reached = value if as_built else float(linear.cost @ values + linear.offset)
         return replace(
-            self._result(ending(reached, bound, unproved, sign=sign, gap=gap, noise=noise), clock),
+            self._result(
+                ending(reached, bound, unproved, sign=sign, gap=gap, noise=noise), clock, settings
+            ),
             value=value,
             model_objective=None if as_built else reached,
             facilities=tuple(self._placed.locations[c] for c in chosen),
@@ -207,10 +209,11 @@ class NetworkModel:
             )
         return np.asarray(x.argmax(axis=1))
 
-    def _result(self, ended: Ending, clock: Clock) -> NetworkResult:
+    def _result(self, ended: Ending, clock: Clock, settings: Settings) -> NetworkResult:
         return NetworkResult(
             objective=self._goal.name,
             method="mip",
+            solver=settings.solver_name,
             seconds=clock.elapsed,
             _network=self._network,
             **ended,

@@ -25,6 +25,7 @@ class Answer(ABC):
     value: float | None = None
     bound: float | None = None
     guarantee: float | None = None  # optimum <= guarantee * value, by the method's theorem
+    solver: str | None = None  # the MIP solver, if one ran
 
     @property
     def gap(self) -> float | None:
@@ -56,7 +57,7 @@ class Answer(ABC):
         facts += bound_facts(self.bound, self.gap, None)
         if self.guarantee is not None:
             facts.append(("guarantee", f"within a factor of {self.guarantee:.4g} of the optimum"))
-        facts.append(method_fact(self.method, self.seconds, self.stop_reason))
+        facts.append(method_fact(self.method, self.seconds, self.stop_reason, self.solver))
         if items:
             more = [f"and {len(items) - _LISTED:,} more"] * (len(items) > _LISTED)
             text = printable("; ".join(items[:_LISTED] + more))

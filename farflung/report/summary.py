@@ -8,6 +8,7 @@ from itertools import zip_longest
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from farflung.core.status import solver_title
 from farflung.criteria import Count, Criterion, Measure, Total
 from farflung.report.chosen import chosen_columns
 
@@ -26,8 +27,8 @@ STOPS = {
     "time_limit": "time limit",
     "interrupted": "interrupted",
     "finished": "finished",
-    "solver_limit": "reached a limit of HiGHS",
-    "numerical": "the numbers are too hard for HiGHS",
+    "solver_limit": "reached a limit of {solver}",
+    "numerical": "the numbers are too hard for {solver}",
 }
 
 
@@ -64,11 +65,12 @@ def facts(result: Result) -> list[tuple[str, str]]:
         lines += [(name, amount(score, unit)) for name, score in result.scores.items()]
     else:
         method = result.method + (f" ({result.formulation})" if result.formulation else "")
-        lines.append(method_fact(method, result.seconds, result.stop_reason))
+        lines.append(method_fact(method, result.seconds, result.stop_reason, result.solver))
     if result.route:
         lines.append(("route", _route(result)))
     if (start := result.start) is not None:
-        taken = {None: "", True: ", taken by HiGHS", False: ", refused by HiGHS"}[start.accepted]
+        by = f"by {solver_title(result.solver)}"
+        taken = {None: "", True: f", taken {by}", False: f", refused {by}"}[start.accepted]
         lines.append(("start", f"{start.source}, {amount(start.value)}{taken}"))
         lines += [("start broke", rule) for rule in start.broken]
     if rules := _rules(result):
@@ -85,8 +87,12 @@ def bound_facts(bound: float | None, gap: float | None, unit: str | None) -> lis
     return [("bound", amount(bound, unit) + ("" if gap is None else f", gap {gap:.2%}"))]
 
 
-def method_fact(method: str, seconds: float, stop_reason: str) -> tuple[str, str]:
-    return "method", f"{method}, {seconds:.2f} s, {STOPS[stop_reason]}"
+def method_fact(
+    method: str, seconds: float, stop_reason: str, solver: str | None
+) -> tuple[str, str]:
+    by = "" if solver in (None, "highs") else f" by {solver_title(solver)}"
+    stop = STOPS[stop_reason].format(solver=solver_title(solver))
+    return "method", f"{method}{by}, {seconds:.2f} s, {stop}"
 
 
 def fact_lines(listed: list[tuple[str, str]]) -> list[str]:

@@ -18,7 +18,7 @@ from farflung.core.subproblem import Subproblem
 from farflung.core.tolerances import ROUNDING, WHOLE_WITHIN
 from farflung.models.linear import LinearModel
 from farflung.models.separation import goal_model, with_separation
-from farflung.solvers.mip.highs import Runner
+from farflung.solvers.mip.runner import Runner
 from farflung.solvers.mip.single import BoundGuard
 
 _ENTRY_WORK = 2e4  # of an LP, for each entry of its matrix
