@@ -11,6 +11,7 @@ from farflung.core.subproblem import Subproblem
 from farflung.heuristics.starts import explore_from_greedy
 from farflung.heuristics.tabu.search import POLISH
 from farflung.solvers.feasibility import any_selection
+from farflung.solvers.maxsumsum import count_bound
 from farflung.solvers.native import has_workable_count
 from farflung.solvers.scheduler import Prove
 
@@ -57,7 +58,9 @@ def by_count(search: Search, prove: Prove, relax: Callable[[Search], Steps[None]
         branch.limit(replace(search.instance.usable, p=count, extra=0).bound())
         branches.append(branch)
     sharpened: set[Search] = set()
-    relaxed = search.relaxed
+    relaxed, tangents = search.relaxed, None
+    if count_bound.COMPONENT.accepts(search.instance.usable):
+        tangents = count_bound.CountBound(search.instance.usable, branches)
     while True:
         if relaxed:  # one count's Benders cut bounds all the others
             for each in branches:
@@ -73,9 +76,12 @@ def by_count(search: Search, prove: Prove, relax: Callable[[Search], Steps[None]
             if branch.bound >= search.bound and not search.finished:
                 search.give_up()
         else:
-            sub = Subproblem.of(branch)
-            explore_from_greedy(sub, POLISH)
-            branch.limit(sub.instance.bound(sub.incumbent))
+            if tangents:
+                with search.route.running(count_bound.COMPONENT):
+                    tangents.tighten_at(branch)
+            if not branch.closed:
+                explore_from_greedy(sub := Subproblem.of(branch), POLISH)
+                branch.limit(sub.instance.bound(sub.incumbent))
             yield from relax(branch)
             relaxed = branch.relaxed
             sharpened.add(branch)

@@ -73,7 +73,7 @@ def _offer_rounded(sub: Subproblem, y: Floats) -> bool:
     return bool(ROUNDING.accepts()) and sub.offer(largest(y, sub.instance.p))
 
 
-def _relaxed(
+def relaxed(
     clock: Clock, form: Quadratic, rules: Rules, state: States, point: Point, cutoff: float
 ) -> tuple[float, Floats]:
     """Bound a root, reading the clock between slices. Returns its bound and penalties."""
@@ -128,7 +128,7 @@ def fix_by_bands(sub: Subproblem) -> Subproblem:
         beyond = float(linear @ y + product @ y / 2) - level
         # Just below the incumbent, so that its own sites stay free to move.
         target = (sub.value if sub.value > -np.inf else sub.cutoff) - beyond - 1e-9 * abs(bound)
-        _relaxed(sub.clock, form, rules, np.zeros(len(band), np.int8), point, target)
+        relaxed(sub.clock, form, rules, np.zeros(len(band), np.int8), point, target)
         change = np.zeros(part.n)
         change[band] = point.y - y[band]
         if abs(change.sum()) > tolerances.ROW_MISS_SHARE:
@@ -195,7 +195,7 @@ def _fix_with_matrix(sub: Subproblem, to_branch: bool) -> Root | None:
                 diagonal = fitted_diagonal(part.averaged, linear - penalties, part.p, uniform)
                 form = quadratic(part.averaged, linear, diagonal, part.p)
                 point.product[:] = form.hessian @ point.y
-            bound, penalties = _relaxed(sub.clock, form, rules, state, point, sub.cutoff)
+            bound, penalties = relaxed(sub.clock, form, rules, state, point, sub.cutoff)
             improved = _offer_rounded(sub, point.y)
             sub.tighten(bound)
             if sub.closed:
