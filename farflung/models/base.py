@@ -9,11 +9,11 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from farflung.core.arrays import Floats
+from farflung.core.arrays import Floats, Ints
 from farflung.core.instance import Instance
 from farflung.core.rows import Rows
 from farflung.core.term import Term
-from farflung.models.linear import Key
+from farflung.models.linear import Key, Lowered
 
 Site = Hashable
 CARDINALITY: Key = ("choose_p", None)
@@ -64,6 +64,10 @@ class Formulation(NamedTuple):
     single_mip: bool = True  # False for a decomposition, whose solve adds the rest of the rows
     any_count: bool = False  # whether it stays right when the cardinality row is changed
     objects_per_pair: float = 0  # Pyomo objects for each entry of the matrix, to foresee memory
+    # Shortcuts for a large one: its variables' values for a selection, which spares a solve,
+    values: Callable[[Instance, Ints], Floats] | None = None
+    # and the same model as a matrix, which spares an export the Pyomo objects.
+    matrix: Callable[[Data, str], Lowered] | None = None
 
 
 Formulations = Mapping[str, Formulation]

@@ -14,7 +14,7 @@ from farflung.core.status import StopReason
 from farflung.core.term import Term
 from farflung.models.base import Data, declare_choice
 from farflung.models.linear import Lowered
-from farflung.models.lower_pyomo import lower_pyomo, unlogged
+from farflung.models.lower_pyomo import in_bulk, lower_pyomo
 
 _BYTES_PER_OBJECT, _LEAST_SECONDS_PER_OBJECT = 900, 3e-6
 
@@ -40,7 +40,7 @@ def declare_term(m: pyo.ConcreteModel, term: Term, name: str, data: Data) -> Any
     """Add one of a term's formulations to a block that has x. Returns its expression."""
     require_room(term, name, data.instance)
     term.validate(data.instance)
-    with unlogged():
+    with in_bulk():
         return term.formulations[name].declare(m, replace(data, term=term))
 
 

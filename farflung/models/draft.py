@@ -21,12 +21,11 @@ from farflung.models.base import (
     declare_rows,
     weighted_sum,
 )
-from farflung.models.catalogue import declare_term, formulation_named
+from farflung.models.catalogue import declare_term, formulation_named, require_room
 from farflung.models.edits import Declared, Edits, Original
 from farflung.models.guard import ATTACHED
 from farflung.models.layers import Layer, PyomoLayer, declared_alone
 from farflung.models.linear import Key, LinearModel, Lowered
-from farflung.models.lower_pyomo import lower_pyomo
 from farflung.models.separation import goal_model, with_term
 
 
@@ -50,14 +49,14 @@ class Draft:
         instance = data.instance
         m = pyo.ConcreteModel(f"{spread.name if spread else 'selection'}_{formulation}")
         declare_choice(m, data)
-        draft = cls(PyomoLayer(m, dict(m.x.items())), data.sites, _blank(instance, fewest))
+        pyomo = PyomoLayer(m, dict(m.x.items()))
+        draft = cls(pyomo, data.sites, _blank(instance, fewest))
         expressions: dict[Term, Any] = {}
         if spread:
             expressions[spread] = declare_term(m, spread, formulation, data)
-            draft.layer.variables = list(m.component_data_objects(pyo.Var))
-            built = lower_pyomo(m, draft.layer.variables, part=(m, expressions[spread]))
-            built = built.without_family(CARDINALITY[0])._replace(variables=[])
-            draft._record(spread, formulation, built, leads=True)
+            pyomo.variables = list(m.component_data_objects(pyo.Var))
+            built = pyomo.lower_part(pyomo.variables, m, expressions[spread])
+            draft._record(spread, formulation, built.without_family(CARDINALITY[0]), leads=True)
         for term in (term for term in instance.terms if term is not spread):
             expressions[term] = draft.expression(Goal.of(term))
         goal = instance.goal
@@ -141,7 +140,11 @@ class Draft:
             if (form := given.get(term)) is None:
                 *_, name = term.formulations
                 declaration = partial(declare_term, term=term, name=name, data=data)
-                form = declared_alone(self.sites, term.name, declaration)
+                if matrix := term.formulations[name].matrix:
+                    require_room(term, name, instance)
+                    form = matrix(data, term.name)
+                else:
+                    form = declared_alone(self.sites, term.name, declaration)
             linear = with_term(linear, instance, term, form.linear)
             row_keys = row_keys + form.row_keys
             column_keys = column_keys + form.column_keys[instance.n :]
@@ -159,7 +162,7 @@ class Draft:
         end = len(self.layer.variables)
         columns = np.arange(end - built.linear.width + len(self.sites), end)
         name, form = f"the {formulation} formulation", term.formulations[formulation]
-        declared = Declared(term, name, built, columns, form.single_mip, form.any_count, leads)
+        declared = Declared(term, name, built, columns, form, self.original.instance, leads)
         self.original = replace(self.original, declared=(*self.original.declared, declared))
 
     def _guard(self) -> None:

@@ -18,7 +18,7 @@ from farflung.core.rows import OwnVariables, Row, Rows
 from farflung.core.term import Term
 from farflung.core.tolerances import ROUNDING, WIDEST_RATIO
 from farflung.errors import InputError
-from farflung.models.base import CARDINALITY
+from farflung.models.base import CARDINALITY, Formulation
 from farflung.models.linear import ALSO, Key, LinearModel, Lowered, name_of, widened
 
 _LOOSENED = 4  # times its declared range, beyond which a variable's bounds say nothing of its size
@@ -31,9 +31,18 @@ class Declared(NamedTuple):
     name: str  # as an error would name it
     built: Lowered  # on x and its own columns, with the term as the objective
     columns: Ints  # where its own columns stand in the lowered model
-    complete: bool  # False for a decomposition, whose solve adds the rest of the rows
-    any_count: bool
+    form: Formulation
+    instance: Instance  # for which it was declared
     leads: bool  # whether it is the formulation that the model was built with
+
+    @property
+    def complete(self) -> bool:
+        """False for a decomposition, whose solve adds the rest of the rows."""
+        return self.form.single_mip
+
+    @property
+    def any_count(self) -> bool:
+        return self.form.any_count
 
 
 class Edits(NamedTuple):
@@ -59,13 +68,16 @@ class Original:
         n = self.instance.n
         _require_binary(now, n)
         now = self._with_bounds_as_rows(now)
-        keeps_separation = not _altered_rows(now, self.separation, np.empty(0, np.int64))
-        unfolded = {each.term: why for each in self.declared if (why := _alteration(now, each))}
+        cliques = now.rows_named(self.separation.row_keys)
+        keeps_separation = not _altered_rows(now, cliques, self.separation, np.empty(0, np.int64))
+        rows_of = {each.term: now.rows_named(each.built.row_keys) for each in self.declared}
+        alterations = ((each, _alteration(now, rows_of[each.term], each)) for each in self.declared)
+        unfolded = {each.term: why for each, why in alterations if why}
         while True:  # twice at most: the rows of a term that is unfolded use no other term
             folded = [each for each in self.declared if each.term not in unfolded]
-            skipped = {key for each in folded for key in each.built.row_keys}
-            skipped.update(self.separation.row_keys if keeps_separation else ())
-            rules = np.flatnonzero([key not in skipped for key in now.row_keys])
+            skipped = [rows_of[each.term] for each in folded]
+            skipped.append(cliques if keeps_separation else cliques[:0])
+            rules = np.delete(np.arange(len(now.row_keys)), np.concatenate(skipped))
             uses = _with_objective_last(now.linear, rules)
             names = [*(now.row_keys[row] for row in rules), None]
             weights: dict[Term, Floats] = {}
@@ -134,7 +146,8 @@ class Original:
         flip = sparse.diags_array(sign)
         lower, upper = uses.row_lower + constant, uses.row_upper + constant
         keys = [*(now.row_keys[row] for row in rules), ("", None)]
-        formulation = {key for each in self.declared for key in each.built.row_keys}
+        unfolded = (each for each in self.declared if each.term not in weights)
+        formulation = {key for each in unfolded for key in each.built.row_keys}
         rescale = np.zeros(linear.width, dtype=bool)
         for each in self.declared:
             span = (each.built.linear.upper - each.built.linear.lower)[n:]
@@ -241,12 +254,10 @@ def _stray_use(key: Key | None) -> str:
     return f"{subject}, which pushes it the wrong way or uses only some of its variables"
 
 
-def _altered_rows(now: Lowered, built: Lowered, columns: Ints) -> list[Key]:
-    """The declared rows that are gone or differ. ``columns`` are those after x."""
+def _altered_rows(now: Lowered, rows: Ints, built: Lowered, columns: Ints) -> list[Key]:
+    """The declared rows that are gone or differ from ``rows``. ``columns`` are those after x."""
     if not built.row_keys or not now.row_keys:
         return built.row_keys
-    row_of = {key: row for row, key in enumerate(now.row_keys)}
-    rows = np.array([row_of.get(key, -1) for key in built.row_keys])
     same, linear = now.linear.only_rows(rows.clip(min=0)), built.linear
     placed = np.concatenate([np.arange(linear.width - len(columns)), columns])
     parts = linear.matrix.data, placed[linear.matrix.indices], linear.matrix.indptr
@@ -256,13 +267,13 @@ def _altered_rows(now: Lowered, built: Lowered, columns: Ints) -> list[Key]:
     return [built.row_keys[row] for row in np.flatnonzero(differs | (rows < 0))]
 
 
-def _alteration(now: Lowered, declared: Declared) -> str | None:
+def _alteration(now: Lowered, rows: Ints, declared: Declared) -> str | None:
     built, columns = declared.built.linear, declared.columns
     differs = np.zeros(len(columns), dtype=bool)
     for part in ("lower", "upper", "integer"):
         as_built = getattr(built, part)[built.width - len(columns) :]
         differs |= as_built != getattr(now.linear, part)[columns]
-    altered = _altered_rows(now, declared.built, columns)
+    altered = _altered_rows(now, rows, declared.built, columns)
     altered += [now.column_keys[column] for column in columns[differs]]
     return f"a change to {name_of(altered[0])}" if altered else None
 

@@ -1,5 +1,6 @@
 """What a ``Model`` needs of Pyomo and of PuLP, and the Pyomo side of it."""
 
+import math
 from collections.abc import Callable
 from typing import Any, Protocol, Self
 
@@ -10,7 +11,8 @@ from farflung.core.arrays import Floats
 from farflung.models.base import Site, weighted_sum
 from farflung.models.guard import DECOMPOSED, guard_pyomo
 from farflung.models.linear import Lowered
-from farflung.models.lower_pyomo import lower_pyomo, unlogged
+from farflung.models.lower_pyomo import in_bulk, lower_pyomo
+from farflung.models.pyomo_rows import PyomoRows
 
 # Adds variables and rows to a block that has SITES and x, and returns their expression.
 Declaration = Callable[[Any], Any]
@@ -33,7 +35,7 @@ class Layer(Protocol):
     def guard(self, advice: str, variables: list[Any]) -> None:
         """Keep other solvers from the model, and other ``Model``s from a decomposition."""
 
-    def load(self, variable: Any, value: float | None) -> None: ...
+    def load(self, variables: list[Any], values: list[float | None]) -> None: ...
 
     def copy(self) -> Self: ...
 
@@ -44,9 +46,15 @@ class PyomoLayer:
     def __init__(self, model: Any, x: dict[Site, Any], prefix: str = "") -> None:
         self.model, self.variables = model, list(x.values())
         self._sites, self._prefix = list(x), prefix
+        self._reader = PyomoRows()
 
     def lower(self, also: Any = None) -> Lowered:
-        return lower_pyomo(self.model, self.variables, also=also)
+        return lower_pyomo(self.model, self.variables, also=also, reader=self._reader)
+
+    def lower_part(self, variables: list[Any], block: Any, expression: Any) -> Lowered:
+        """A block's rows on ``variables``, with ``expression`` as the objective."""
+        lowered = lower_pyomo(self.model, variables, part=(block, expression), reader=self._reader)
+        return lowered._replace(variables=[])
 
     def declare(self, name: str, declaration: Declaration) -> Lowered:
         x = self.variables[: len(self._sites)]
@@ -56,15 +64,15 @@ class PyomoLayer:
         self.model.add_component(name, block := pyo.Block())
         block.SITES, block.x = self._sites, dict(zip(self._sites, x, strict=True))
         try:
-            with unlogged():
+            with in_bulk():
                 block.value = pyo.Expression(expr=declaration(block))
             added = list(block.component_data_objects(pyo.Var))
-            lowered = lower_pyomo(self.model, x + added, part=(block, block.value))
+            lowered = self.lower_part(x + added, block, block.value)
         except BaseException:
             self.model.del_component(block)
             raise
         self.variables += added
-        return lowered._replace(variables=[])
+        return lowered
 
     def expression(self, coefficients: Floats, constant: float) -> Any:
         return weighted_sum(coefficients, self.variables[: len(coefficients)]) + constant
@@ -74,9 +82,10 @@ class PyomoLayer:
         for variable in variables:
             setattr(variable.parent_component(), DECOMPOSED, True)
 
-    def load(self, variable: Any, value: float | None) -> None:
-        if not variable.fixed:
-            variable.set_value(value, skip_validation=True)
+    def load(self, variables: list[Any], values: list[float | None]) -> None:
+        for variable, value in zip(variables, values, strict=True):
+            if variable.value != value and not variable.fixed:
+                variable.set_value(value, skip_validation=True)
 
     def copy(self) -> Self:
         twin = type(self)(self.model.clone(), dict.fromkeys(self._sites), self._prefix)
@@ -96,5 +105,4 @@ def declared_alone(sites: list[Site], name: str, declaration: Declaration) -> Lo
 def load_values(layer: Layer, variables: list[Any], values: Floats | None) -> None:
     """NaN, or no values at all, clear a variable."""
     numbers = np.full(len(variables), np.nan) if values is None else values + 0.0
-    for variable, number in zip(variables, numbers.tolist(), strict=True):
-        layer.load(variable, None if np.isnan(number) else number)
+    layer.load(variables, [None if math.isnan(number) else number for number in numbers.tolist()])

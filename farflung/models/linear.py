@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -120,6 +122,15 @@ class Lowered(NamedTuple):
     def columns_of(self, family: str) -> Ints:
         return np.flatnonzero([key[0] == family for key in self.column_keys])
 
+    def rows_named(self, keys: list[Key]) -> Ints:
+        """The row of each key, or -1. As a rule they stand together, which is quick to see."""
+        with suppress(ValueError, IndexError):
+            first = self.row_keys.index(keys[0])
+            if self.row_keys[first : first + len(keys)] == keys:
+                return np.arange(first, first + len(keys))
+        row_of = {key: row for row, key in enumerate(self.row_keys)} if keys else {}
+        return np.array([row_of.get(key, -1) for key in keys], dtype=np.int64)
+
     def without_family(self, family: str) -> Lowered:
         rows = np.flatnonzero([key[0] != family for key in self.row_keys])
         keys = [self.row_keys[row] for row in rows]
@@ -148,33 +159,27 @@ def interval(lower: float | None, upper: float | None) -> tuple[float, float]:
     return -np.inf if lower is None else lower, np.inf if upper is None else upper
 
 
-class RowCollector:
-    """Gathers the rows of a model that is being lowered."""
+class RowBlock(NamedTuple):
+    """Some rows of a model that is being lowered."""
 
-    def __init__(self) -> None:
-        self.keys: list[Key] = []
-        self._starts, self._columns = [0], list[int]()
-        self._values, self._lower, self._upper = list[float](), list[float](), list[float]()
+    keys: list[Key]
+    matrix: sparse.csr_array
+    lower: Floats
+    upper: Floats
 
-    def add(self, key: Key, body: Expression, lower: float, upper: float) -> None:
-        columns, values, constant = body
-        self.keys.append(key)
-        self._columns.extend(columns)
-        self._values.extend(values)
-        self._starts.append(len(self._columns))
-        self._lower.append(lower - constant)
-        self._upper.append(upper - constant)
+    @classmethod
+    def stacked(cls, blocks: Sequence[RowBlock], width: int) -> RowBlock:
+        keys, matrices, lower, upper = zip(*blocks, strict=True)
+        matrix = sparse.vstack([widened(each, width) for each in matrices], format="csr")
+        return cls(list(chain(*keys)), matrix, np.concatenate(lower), np.concatenate(upper))
 
     def lowered(
-        self,
-        variables: list[Any],
-        keys: list[Key],
-        domains: Sequence[tuple[float, float, bool]],
-        objective: Expression | None,
-        *,
-        maximize: bool,
+        self, variables: list[Any], keys: list[Key], domains: Any, *, maximize: bool
     ) -> Lowered:
-        """The checked model. ``domains`` has each variable's bounds, and whether it is integer."""
+        """The checked model whose objective is the last row, written as ``objective >= 0``.
+
+        ``domains`` has each variable's bounds, and whether it is integer.
+        """
         lower, upper, kind = np.array(domains, dtype=float).reshape(-1, 3).T.copy()
         for column in np.flatnonzero(np.isnan(lower) | np.isnan(upper)):
             raise InputError(f"a bound of {name_of(keys[column])} is not a number")
@@ -182,28 +187,43 @@ class RowCollector:
         for bounds in (lower, upper):
             nearly = integer & np.isclose(bounds, bounds.round(), rtol=0, atol=WHOLE_WITHIN)
             bounds[nearly] = bounds[nearly].round()
-        model = self._added_to(LinearModel.of_columns(lower, upper, integer=integer))
-        if objective is not None:
-            columns, values, constant = objective
-            model.cost[columns] = values
-            for column in np.flatnonzero(~np.isfinite(model.cost)):
-                name = name_of(keys[column])
-                raise InputError(f"the objective has {model.cost[column]} for {name}")
-            if not np.isfinite(constant):
-                raise InputError(f"the objective has {constant} as its constant")
-            model = replace(model, offset=float(constant), maximize=maximize)
-        return Lowered(model, self.keys, keys, variables)
-
-    def _added_to(self, model: LinearModel) -> LinearModel:
-        values = np.array(self._values, dtype=float)
-        lower, upper = np.array(self._lower, dtype=float), np.array(self._upper, dtype=float)
-        wrong = np.searchsorted(self._starts, np.flatnonzero(~np.isfinite(values)), "right") - 1
-        for row in [*wrong, *np.flatnonzero(np.isnan(lower) | np.isnan(upper))]:
+        matrix, limits = self.matrix[:-1], (self.lower[:-1], self.upper[:-1])
+        matrix.sort_indices()
+        infinite = np.flatnonzero(~np.isfinite(matrix.data))
+        wrong = np.searchsorted(matrix.indptr, infinite, "right") - 1
+        for row in [*wrong, *np.flatnonzero(np.isnan(limits).any(axis=0))]:
             raise InputError(
                 f"constraint {name_of(self.keys[row])} has a number that is not finite"
             )
-        parts = values, np.array(self._columns, dtype=np.int64), self._starts
-        matrix = sparse.csr_array(parts, (len(self.keys), model.width))
+        cost, constant = self.matrix[[-1]].toarray()[0], 0.0 - float(self.lower[-1])
+        for column in np.flatnonzero(~np.isfinite(cost)):
+            raise InputError(f"the objective has {cost[column]} for {name_of(keys[column])}")
+        if not np.isfinite(constant):
+            raise InputError(f"the objective has {constant} as its constant")
+        model = LinearModel.of_columns(lower, upper, integer=integer).with_rows(matrix, *limits)
+        model = replace(model, cost=cost, offset=constant, maximize=maximize)
+        return Lowered(model, self.keys[:-1], keys, variables)
+
+
+class RowCollector:
+    def __init__(self) -> None:
+        self._keys: list[Key] = []
+        self._starts, self._columns = [0], list[int]()
+        self._values, self._lower, self._upper = list[float](), list[float](), list[float]()
+
+    def add(self, key: Key, body: Expression, lower: float, upper: float) -> None:
+        columns, values, constant = body
+        self._keys.append(key)
+        self._columns.extend(columns)
+        self._values.extend(values)
+        self._starts.append(len(self._columns))
+        self._lower.append(lower - constant)
+        self._upper.append(upper - constant)
+
+    def block(self, width: int) -> RowBlock:
+        parts = np.array(self._values, float), np.array(self._columns, np.int64), self._starts
+        matrix = sparse.csr_array(parts, (len(self._keys), width))
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
-        return model.with_rows(matrix, lower, upper)
+        lower, upper = np.array(self._lower, float), np.array(self._upper, float)
+        return RowBlock(self._keys, matrix, lower, upper)

@@ -1,18 +1,21 @@
 """maxminmin: the least distance from a chosen site to another or to an existing one."""
 
+from dataclasses import replace
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from scipy import sparse
 
 from farflung.models.base import Data, Formulation, Site, weighted_sum
+from farflung.models.linear import LinearModel, Lowered
 
 
 def textbook(m: pyo.ConcreteModel, data: Data) -> Any:
     """Erkut and Neuman's model: z <= d[i, j] + M (2 - x[i] - x[j])."""
     shorter, existing = data.instance.shorter, data.instance.near_existing
-    distances = np.concatenate([data.apart.ravel(), existing[np.isfinite(existing)]])
-    least, most = float(distances.min()), float(distances.max())
+    least, most = _range(data)
     d, e = data.by_pair(shorter), data.by_site(existing)
     m.PAIRS = pyo.Set(initialize=data.pairs(np.triu(shorter < most, 1)), dimen=2)
     m.separation = pyo.Var(domain=pyo.Reals, bounds=(least, most))
@@ -26,6 +29,36 @@ def textbook(m: pyo.ConcreteModel, data: Data) -> Any:
         return m.separation <= e[i] + (most - e[i]) * (1 - m.x[i])
 
     return m.separation
+
+
+def _range(data: Data) -> tuple[float, float]:
+    existing = data.instance.near_existing
+    distances = np.concatenate([data.apart.ravel(), existing[np.isfinite(existing)]])
+    return float(distances.min()), float(distances.max())
+
+
+def _textbook_matrix(data: Data, block: str) -> Lowered:
+    """``textbook`` as it would be lowered from a block of this name."""
+    instance, n, (least, most) = data.instance, data.instance.n, _range(data)
+    pairs = np.argwhere(np.triu(instance.shorter < most, 1))
+    singles = np.argwhere(instance.near_existing < most)
+    lower, upper = np.append(np.zeros(n), least), np.append(np.ones(n), most)
+    linear = LinearModel.of_columns(lower, upper, integer=np.arange(n + 1) < n)
+    for sites, distances in ((pairs, instance.shorter), (singles, instance.near_existing)):
+        d, (count, size) = distances[tuple(sites.T)], sites.shape
+        values = np.column_stack([*[most - d] * size, np.ones(count)]).ravel()
+        columns = np.column_stack([sites, np.full(count, n)]).ravel()
+        rows = sparse.csr_array(
+            (values, columns, (size + 1) * np.arange(count + 1)), (count, n + 1)
+        )
+        linear = linear.with_rows(rows, -np.inf, d + size * (most - d))
+    labels = np.fromiter(data.sites, dtype=object)
+    row_keys = [
+        *zip(repeat(f"{block}.closest_pair"), zip(*labels[pairs.T].tolist(), strict=True)),
+        *zip(repeat(f"{block}.closest_existing"), labels[singles[:, 0]]),
+    ]
+    column_keys = [*zip(repeat("x"), data.sites), (f"{block}.separation", None)]
+    return Lowered(replace(linear, cost=np.append(np.zeros(n), 1.0)), row_keys, column_keys, [])
 
 
 def levels(m: pyo.ConcreteModel, data: Data) -> Any:
@@ -72,5 +105,5 @@ def clique(m: pyo.ConcreteModel, data: Data) -> Any:
 FORMULATIONS = {
     "clique": Formulation(clique, single_mip=False),
     "levels": Formulation(levels, objects_per_pair=1.5),
-    "textbook": Formulation(textbook, any_count=True, objects_per_pair=1),
+    "textbook": Formulation(textbook, any_count=True, objects_per_pair=1, matrix=_textbook_matrix),
 }

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from farflung.core.kernels.levels import levels_of
+from farflung.core.arrays import Floats, Ints
+from farflung.core.instance import Instance
+from farflung.core.kernels.levels import Levels, levels_of
 from farflung.models.base import Data, Formulation, Site, weighted_sum
 
 
@@ -36,9 +38,7 @@ def radius(m: pyo.ConcreteModel, data: Data) -> Any:
     Each such step adds the gap to the next nearest site to i's radius. The solve adds clique cuts.
     """
     levels = levels_of(data.instance)
-    # Each site's first gap is always kept, by which its radius is recognised under another count.
-    farther = (levels.distance > levels.distance[:, :1]) & (levels.distance < np.inf)
-    last = max(data.instance.n - data.p, int(farther.argmax(axis=1).max()))
+    last = _last_level(levels)
     neighbour, worth = data.by_site(levels.neighbour), data.by_site(levels.distance)
     m.LEVELS = pyo.Set(initialize=range(1, last + 1))
     m.beyond = pyo.Var(m.SITES, m.LEVELS, domain=pyo.Binary)
@@ -59,7 +59,20 @@ def radius(m: pyo.ConcreteModel, data: Data) -> Any:
     return pyo.quicksum(m.nearest.values())
 
 
+def _last_level(levels: Levels) -> int:
+    # Each site's first gap is always kept, by which its radius is recognised under another count.
+    farther = (levels.distance > levels.distance[:, :1]) & (levels.distance < np.inf)
+    return max(len(levels.rank) - levels.p, int(farther.argmax(axis=1).max()))
+
+
+def _beyond(instance: Instance, chosen: Ints) -> Floats:
+    levels = levels_of(instance)
+    reached = np.zeros((instance.n, 1))
+    reached[chosen, 0] = levels.rank[np.ix_(chosen, chosen)].min(axis=1)
+    return (np.arange(_last_level(levels)) < reached).ravel().astype(float)
+
+
 FORMULATIONS = {
-    "radius": Formulation(radius, objects_per_pair=3),
+    "radius": Formulation(radius, objects_per_pair=3, values=_beyond),
     "textbook": Formulation(textbook, any_count=True, objects_per_pair=2),
 }

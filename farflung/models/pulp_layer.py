@@ -111,8 +111,9 @@ class PulpLayer:
         names = getattr(self.model, DECOMPOSED, frozenset()) | {each.name for each in variables}
         setattr(self.model, DECOMPOSED, names)
 
-    def load(self, variable: Any, value: float | None) -> None:
-        variable.varValue = value
+    def load(self, variables: list[Any], values: list[float | None]) -> None:
+        for variable, value in zip(variables, values, strict=True):
+            variable.varValue = value
 
     def copy(self) -> Self:
         """PuLP's own copies share their variables, so this one is built anew."""
@@ -168,6 +169,7 @@ class PulpLayer:
             rows.add(ALSO, terms(also), 0, np.inf)
         domains = [(*interval(v.lowBound, v.upBound), v.isInteger()) for v in variables]
         keys = [*self._column_keys, *((v.name, None) for v in variables[len(self.variables) :])]
-        goal = None if problem.objective is None else terms(problem.objective)
+        goal = ([], [], 0.0) if problem.objective is None else terms(problem.objective)
+        rows.add(("", None), goal, 0, np.inf)
         maximize = problem.sense == pulp.LpMaximize
-        return rows.lowered(variables, keys, domains, goal, maximize=maximize)
+        return rows.block(len(keys)).lowered(variables, keys, domains, maximize=maximize)

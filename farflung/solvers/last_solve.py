@@ -3,55 +3,66 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from farflung.core.rows import Rows
 from farflung.core.search import Search
 from farflung.heuristics.starts import Start
 from farflung.models.edits import Edits
-from farflung.models.linear import Lowered
-
-
-def _restrictions(now: Lowered, edits: Edits) -> frozenset[object]:
-    """Everything that limits the selections, each in a form that equals itself in a later solve."""
-    rows, linear = edits.instance.rows, now.linear
-    names = [now.column_keys[column] for column in edits.own_columns]
-    found: set[object] = (
-        {conflicts.separation} if (conflicts := edits.instance.conflicts) else set()
-    )
-    for name, column in zip(names, edits.own_columns, strict=True):
-        found.add((name, linear.lower[column], linear.upper[column], linear.integer[column]))
-    for row in range(len(rows)):
-        span = slice(*rows.matrix.indptr[row : row + 2])
-        terms: set[object] = set(
-            zip(rows.matrix.indices[span].tolist(), rows.matrix.data[span].tolist(), strict=True)
-        )
-        if rows.own:
-            own, span = rows.own.matrix, slice(*rows.own.matrix.indptr[row : row + 2])
-            terms |= {
-                (names[j], value)
-                for j, value in zip(own.indices[span], own.data[span], strict=True)
-            }
-        terms |= {(term, column[row]) for term, column in rows.terms.items() if column[row]}
-        found.add((frozenset(terms), rows.lower[row], rows.upper[row]))
-    return frozenset(found)
+from farflung.models.linear import Key, Lowered, widened
 
 
 class LastSolve(NamedTuple):
     start: Start
-    bound: float
-    restrictions: frozenset[object]
+    bound: float = np.inf
+    rows: Rows | None = None  # under which the bound was found
+    own_keys: tuple[Key, ...] = ()
+    separation: float = -np.inf
 
     @classmethod
     def of(cls, search: Search, now: Lowered, edits: Edits) -> "LastSolve":
         if search.best is None:
-            return cls(Start(), np.inf, frozenset())
+            return cls(Start())
         start = Start("previous solve", search.instance.positions[search.best])
         if edits.remodelled:
-            return cls(start, np.inf, frozenset())
-        return cls(
-            start, search.bound, _restrictions(now, edits._replace(instance=search.instance))
-        )
+            return cls(start)
+        separation = search.instance.conflicts.separation
+        return cls(start, search.bound, edits.instance.rows, _own_keys(now, edits), separation)
 
     def bound_for(self, now: Lowered, edits: Edits) -> float:
-        """The old bound still holds when restrictions were only added."""
-        holds = not edits.remodelled and self.bound < np.inf
-        return self.bound if holds and self.restrictions <= _restrictions(now, edits) else np.inf
+        """The old bound still holds when restrictions were only added or tightened."""
+        holds = (
+            self.rows is not None
+            and not edits.remodelled
+            and edits.instance.conflicts.separation >= self.separation
+            and _own_keys(now, edits)[: len(self.own_keys)] == self.own_keys
+            and _implies(edits.instance.rows, self.rows)
+        )
+        return self.bound if holds else np.inf
+
+
+def _own_keys(now: Lowered, edits: Edits) -> tuple[Key, ...]:
+    return tuple(map(now.column_keys.__getitem__, edits.own_columns.tolist()))
+
+
+def _implies(new: Rows, old: Rows) -> bool:
+    """Whether each old row and variable is still there under its name, and no looser."""
+    row_of = {key: row for row, key in enumerate(new.keys)}
+    same = np.array([row_of.get(key, -1) for key in old.keys], dtype=np.int64)
+    if (same < 0).any():
+        return False
+    looser = [new.lower[same] < old.lower, new.upper[same] > old.upper]
+    if old.own and new.own:
+        kept = slice(len(old.own.lower))
+        looser += [new.own.lower[kept] < old.own.lower, new.own.upper[kept] > old.own.upper]
+        looser += [new.own.integer[kept] < old.own.integer]
+    terms = {**new.terms, **old.terms}
+    looser += [
+        new.terms.get(term, np.zeros(len(new)))[same] != old.terms.get(term, 0.0) for term in terms
+    ]
+    after, before = _entries(new)[same], _entries(old)
+    return not (any(map(np.any, looser)) or (after != widened(before, after.shape[1])).nnz)
+
+
+def _entries(rows: Rows) -> sparse.csr_array:
+    return sparse.hstack([rows.matrix, rows.own.matrix], format="csr") if rows.own else rows.matrix

@@ -105,14 +105,14 @@ def no_highs(request, monkeypatch):
 @pytest.mark.parametrize("method", ["auto", "native"])
 def test_a_proof_outlives_highs(no_highs, method):
     problem = ff.Problem(SITES, 3, "maxsummin")
-    model = ff.build(problem)
+    model = ff.build(problem, formulation="textbook")
     model.x[0].fix(0)
     with pytest.warns(ff.FallbackWarning, match="no value"):
         result = model.solve(method=method)
     assert_proved(result, selections(replace(problem, forbidden=[0])))
     assert result.method == "native"
     assert tuple(site for site, x in model.x.items() if x.value) == result.selected
-    assert model.pyomo.beyond[1, 1].value is None
+    assert model.pyomo.nearest[1].value is None
     with pytest.raises(ff.SolverError):
         model.solve(start="none")
 

@@ -57,7 +57,12 @@ def _of_term(search: Search, declared: Declared, best: Ints, new_count: bool) ->
     if not declared.complete:
         return score
     scaled = marked_for_scaling(declared.built.linear, slice(instance.n, None))
-    filled = completed(search, scaled, indicator(best, instance.n)).values
+    x, known = indicator(best, instance.n), declared.form.values
+    filled = (
+        np.append(x, known(declared.instance, best))
+        if known
+        else completed(search, scaled, x).values
+    )
     if filled is None:
         return np.nan
     reached = scaled.cost @ filled + scaled.offset
