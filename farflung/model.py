@@ -36,7 +36,7 @@ from farflung.sites import Sites
 from farflung.solvers.last_solve import LastSolve
 from farflung.solvers.method import AUTO, Method
 from farflung.solvers.mip.completion import own_values
-from farflung.solvers.mip.export import checked_path, write_model
+from farflung.solvers.mip.export import START_FORMATS, checked_path, write_model, write_start
 from farflung.solvers.mip.filling import filled_in
 from farflung.solvers.mip.options import check_solver
 from farflung.solvers.patterns import with_services
@@ -48,8 +48,10 @@ from farflung.solvers.pipeline import (
     run,
     widest_separation,
 )
-from farflung.solvers.solve import native_method
+from farflung.solvers.solve import method_named, native_method
 from farflung.terms.spreads import first_spread
+
+_LEAST_SECONDS = 0.5  # of the time limit, that are kept for the search however long reading took
 
 
 def build(problem: Problem, *, formulation: str | None = None, layer: str = "pyomo") -> "Model":
@@ -91,6 +93,8 @@ class Reading(NamedTuple):
 class Model:
     """Edit ``model.pyomo`` or ``model.pulp`` freely, then call ``solve``."""
 
+    _chose_formulation = False
+
     def __init__(
         self, problem: Problem, *, formulation: str | None = None, layer: str = "pyomo"
     ) -> None:
@@ -103,6 +107,7 @@ class Model:
         fewest = 2 if several or self._widest_first(problem._instance) else problem._fewest
         draft = Draft.built(_data(problem), problem._spread, name, cliques, fewest, kind)
         self._set_up(problem, name, draft)
+        self._chose_formulation = formulation is not None
 
     def _set_up(self, problem: Problem, formulation: str, draft: Draft) -> None:
         """``formulation`` is empty for an attached model."""
@@ -172,12 +177,13 @@ class Model:
         draft = replace(self._draft, layer=self._draft.layer.copy())
         twin._set_up(self._problem, self._formulation, draft)
         twin._measures, twin._last = self._measures, self._last
+        twin._chose_formulation = self._chose_formulation
         return twin
 
     def solve(
         self,
         *,
-        method: str = "mip",
+        method: str | None = None,
         time_limit: float | None = None,
         gap: float = 0.0,
         start: StartArgument = None,
@@ -191,8 +197,9 @@ class Model:
     ) -> Result:
         """Solve the model as it stands, and load the solution into its variables.
 
-        The arguments are those of ``farflung.solve``. With ``method`` as ``"native"`` or
-        ``"auto"``, the native search takes the model's rows instead.
+        The arguments are those of ``farflung.solve``. With no ``method``, HiGHS goes first, and
+        the native search takes over what it can honour unless HiGHS ends soon. ``"mip"``, a chosen
+        formulation, a ``solver`` and its options each keep the model with the MIP solver.
         Without a ``start``, the last solution is one.
         """
         clock = Clock(time_limit)
@@ -202,7 +209,12 @@ class Model:
         begun = read_start(self._problem, start)
         if self._last and start is None:
             begun = self._last.start
+        if solver is not None:
+            method = method_named(method or "auto", solver)
+        elif method is None and (settings.options or self._chose_formulation):
+            method = "mip"
         now, edits, statement, steps, _ = self._read(method)
+        clock.limit = max(clock.limit, clock.elapsed + min(clock.limit, _LEAST_SECONDS))
         if steps.name == "mip" or settings.options or solver is not None:
             check_solver(settings)
         search = Search(statement.instance, clock, settings, own_values)
@@ -214,18 +226,30 @@ class Model:
         load_values(self._draft.layer, now.variables, values)
         return result
 
-    def write(self, path: str | PathLike[str]) -> None:
-        """Write an ``.lp`` or ``.mps`` file with every edit in it.
+    def write(self, path: str | PathLike[str], *, start: StartArgument = None) -> None:
+        """Write an ``.lp`` or ``.mps`` file with every edit in it, or a start for that file.
 
-        A decomposition is no single MIP, so a complete formulation is written in its place.
+        A decomposition is no single MIP, so a complete formulation is written in its place. A
+        ``.sol`` or ``.mst`` file holds ``start`` (a ``Result`` or labels), or the last solution.
         """
-        target, now = checked_path(path), self._draft.layer.lower()
+        target, now = checked_path(path, with_start=start is not None), self._draft.layer.lower()
         edits = self._draft.read(now)
         if len(self._usable(edits)) < len(self._draft.declared) or edits.new_count:
             now = self._complete(now, edits, edits.instance)
         elif self._widest_first(edits.instance) and edits.keeps_separation:
             now = now.without_family(SEPARATION).with_rows(self._cliques(edits))
-        write_model(target, now)
+        if target.suffix.lower() not in START_FORMATS:
+            write_model(target, now)
+            return
+        begun = (
+            self._last.start if self._last and start is None else read_start(self._problem, start)
+        )
+        if begun.positions is None:
+            raise InputError(f"{target.name} needs a selection; give start a Result or labels")
+        instance = (
+            self._with_separation(edits.instance) if edits.keeps_separation else edits.instance
+        )
+        write_start(target, now, instance.check(instance.locate(begun.positions)))
 
     def probe(self, distance: float) -> Any:
         """A new Pyomo or PuLP model that is feasible exactly when maxminmin can reach ``distance``.
@@ -289,9 +313,10 @@ class Model:
             lines += [title, *(f"  {name:<{width}}  {size:>7,}" for name, size in sizes.items())]
         return "\n".join(lines)
 
-    def _read(self, method: str, against: Any = None) -> Reading:
+    def _read(self, method: str | None, against: Any = None) -> Reading:
         """``against`` is an expression of the model's layer, to be read as a second goal."""
-        if (method := str(method).strip().lower()) not in ("mip", "auto", "native"):
+        method = None if method is None else str(method).strip().lower()
+        if method not in (None, "mip", "auto", "native"):
             raise unknown_name("method of a model", method, ("mip", "auto", "native"))
         now = self._draft.layer.lower(against)
         edits = self._draft.read(now)
@@ -321,7 +346,7 @@ class Model:
             return self._problem
         return self._problem._with_objective(spread.name)
 
-    def _method(self, name: str, statement: Statement, edits: Edits) -> Method:
+    def _method(self, name: str | None, statement: Statement, edits: Edits) -> Method:
         spread, built = self._problem._spread, self._draft.original.instance
 
         def as_built(term: Term, formulation: str, instance: Instance) -> Lowered | None:
@@ -329,10 +354,16 @@ class Model:
             own = (term, formulation) == (spread, self._formulation)
             return self._draft.declared[term].built if same and own else None
 
-        if name == "mip" or edits.unfolded or (name == "auto" and statement.instance.rows.own):
-            chosen = (spread, self._formulation) if spread and self._formulation else None
-            return Method("mip", mip=True, formulation=chosen, declare=as_built)
-        return AUTO if name == "auto" else native_method(statement)
+        if name == "native":
+            return native_method(statement)
+        if name == "auto" and not (edits.unfolded or statement.instance.rows.own):
+            return AUTO
+        chosen = (spread, self._formulation) if spread and self._formulation else None
+        edit = next(iter(edits.unfolded.values()), None)
+        successor = None if name == "mip" or edit else AUTO
+        return Method(
+            "mip", mip=True, formulation=chosen, declare=as_built, successor=successor, edit=edit
+        )
 
     def _widest_first(self, instance: Instance) -> bool:
         return self._problem.min_separation == "max" and instance.most > 1

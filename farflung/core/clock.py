@@ -31,6 +31,7 @@ class Clock:
         self._began, self._abandoned = working_time(), abandoned.get()
         self.cut_short = False  # whether some share of the time ran out
         self.work = 0.0  # in units of about a nanosecond, as the components count it
+        self.mip_allowance = math.inf  # the matrix entries that a MIP solver on trial may yet get
 
     @property
     def elapsed(self) -> float:

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from farflung.core import limits
+from farflung.core.arrays import Floats, Ints
 from farflung.core.clock import Stop
 from farflung.core.component import Steps, T
 from farflung.core.memory import TooLarge
@@ -41,6 +44,10 @@ if TYPE_CHECKING:
     from farflung.solvers.mip.prove import Declare
 
 
+_REFUSED = "the analyst's variables refused too many selections"
+_REFUSAL_ENTRIES = 2000  # of those variables, at which a refusal costs twice the least
+
+
 @dataclass(frozen=True)
 class Method:
     """A filter on the tables. With neither ``native`` nor ``mip`` it is a heuristic."""
@@ -52,6 +59,8 @@ class Method:
     searches: bool = True  # False for a named heuristic, which runs as published
     formulation: tuple[Term, str] | None = None  # that the analyst chose
     declare: Declare | None = None
+    successor: Method | None = None  # takes over what it honours, unless this one ends soon
+    edit: str | None = None  # in words, one that keeps a model from the native search
     explains: bool = True  # whether a proof of infeasibility is narrowed down to some rules
     close_gap: Callable[[Search], None] | None = None  # for what a proof's tolerance leaves open
 
@@ -80,6 +89,10 @@ class Method:
 
     def portfolio(self, search: Search, *, cold: bool = False) -> Steps[None]:
         """The proof, and what improves the incumbent and the bound meanwhile."""
+        if self.successor and native.honours(search.instance):
+            yield from self._handing_over(search, self.successor)
+            if not search.memory.pop(_REFUSED, False):
+                return
         job = Job(search, self)
         early = self.searches and not cold and (search.best is not None or not self.exact)
         tasks = [row.task(job) for row in admitted(job, PORTFOLIO if self.native or early else [])]
@@ -95,6 +108,20 @@ class Method:
         if self.mip and not search.closed and not (yield from proof.steps):
             yield from interleave(search, tasks, lambda: search.closed)
 
+    def _handing_over(self, search: Search, successor: Method) -> Steps[None]:
+        """A short trial of the MIP solver, and then the successor, for as long as it does well."""
+        clock = search.clock
+        clock.mip_allowance = mip.trial_allowance(search.instance.usable)
+        try:
+            with _until_solver_limit():
+                if clock.mip_allowance:
+                    yield from self._prove_or_step_aside(search)
+        finally:
+            clock.mip_allowance = math.inf
+        if not search.proved:
+            with _until_solver_limit(), _with_few_refusals(search):
+                yield from successor.portfolio(search)
+
     def _prove_or_step_aside(self, search: Search) -> Steps[bool | None]:
         """None where the proof cannot be had in the memory or the time, but a better gap can."""
         try:
@@ -102,7 +129,7 @@ class Method:
                 native.require_room(search.instance)
             return (yield from self.prove(search))
         except TooLarge as error:
-            if self.name != "auto":
+            if self.name != "auto" and not self.successor:
                 raise
             search.route.remark = f"The proof is incomplete, as {str(error).partition('; ')[0]}."
             improve(sub := Subproblem.of(search), sub.incumbent, THOROUGH)
@@ -171,6 +198,39 @@ class Method:
 
 AUTO = Method("auto", native=True, mip=True)
 NATIVE = Method("native", native=True)
+
+
+@contextmanager
+def _until_solver_limit() -> Iterator[None]:
+    try:
+        yield
+    except Stop as stop:
+        if stop.reason != StopReason.SOLVER_LIMIT:
+            raise
+
+
+@contextmanager
+def _with_few_refusals(search: Search) -> Iterator[None]:
+    """A native search sees the analyst's variables only at their bounds.
+
+    So it stops, in favour of the MIP solver, once they have ruled out many of its selections.
+    """
+    complete, own = search.complete, search.instance.rows.own
+    left = limits.MOST_REFUSALS / (1 + (own.matrix.nnz if own else 0) / _REFUSAL_ENTRIES)
+
+    def counting(asking: Search, chosen: Ints, guess: Floats | None) -> Floats | None:
+        nonlocal left
+        assert complete
+        if (values := complete(asking, chosen, guess)) is None and (left := left - 1) < 0:
+            search.memory[_REFUSED] = True
+            raise Stop(StopReason.SOLVER_LIMIT)
+        return values
+
+    search.complete = counting
+    try:
+        yield
+    finally:
+        search.complete = complete
 
 
 def _answering(steps: Steps[Any]) -> Steps[bool]:

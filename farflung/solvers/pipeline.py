@@ -19,6 +19,7 @@ from farflung.heuristics.starts import NAMES, Start, first_selection, is_heurist
 from farflung.heuristics.tabu.search import IDLE
 from farflung.problem import Problem
 from farflung.result import Result
+from farflung.solvers.advice import advice
 from farflung.solvers.explanation import Explanation, explain
 from farflung.solvers.loading import load_kernels
 from farflung.solvers.maxminmin.decision import next_threshold
@@ -251,6 +252,7 @@ def conclude(
     end = ending(value, bound, unproved, gap=search.settings.gap, noise=2 * search.tie)
     loose = unsettled == StopReason.GAP and end["status"] == Status.OPTIMAL
     by_mip = method.name == "mip" or any(step.columns for step in search.route.steps)
+    timed_out = end["stop_reason"] == StopReason.TIME_LIMIT
     result = Result(
         problem=problem,
         status=end["status"],
@@ -264,7 +266,7 @@ def conclude(
         start=search.start,
         history=(*search.history, now),
         route=search.route.steps,
-        explanation=search.route.remark,
+        explanation=search.route.remark or (advice(search, method) if timed_out else None),
     )
     if explanation:
         text, conflict, largest = explanation

@@ -41,6 +41,9 @@ FEW_ROWS: Limit[int] = 60
 # Native turns for each of HiGHS's, at a decision problem with at most so many rows to relax.
 RELAXED_TURNS: Limit[int] = 15
 RELAXED_ROWS: Limit[int] = 16
+# Matrix entries, in all its runs, that HiGHS gets on a model before the native search takes over.
+TRIAL_ENTRIES: Limit[int] = 10_000
+
 _NODE_WORK = 5  # of HiGHS at a decision problem, for each pair of sites
 
 
@@ -93,6 +96,13 @@ def probe_task(search: Search, question: Question, accept: Accept, *, alone: boo
         return answer
 
     return Task(turns(), share=own_turn / max(4 * native_turn, 1), due=native_turn)
+
+
+def trial_allowance(instance: Instance) -> float:
+    """0 where a formulation alone would exceed it, so that none is built in vain."""
+    defaults = (next(iter(term.formulations.values())) for term in instance.terms)
+    objects = sum(each.objects_per_pair for each in defaults) * instance.n**2
+    return TRIAL_ENTRIES if objects < TRIAL_ENTRIES else 0.0
 
 
 def needs_cutoff(instance: Instance, chosen: Mapping[Term, str]) -> bool:

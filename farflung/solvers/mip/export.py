@@ -1,4 +1,4 @@
-"""Writing a model as an LP or MPS file that HiGHS, SCIP, CBC and GLPK all read alike."""
+"""An LP or MPS file that HiGHS, SCIP, CBC and GLPK all read alike, and a start for it."""
 
 import re
 from dataclasses import replace
@@ -8,11 +8,17 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
+from farflung.core.arrays import indicator
+from farflung.core.clock import Clock
+from farflung.core.instance import Selection
+from farflung.core.search import Search, Settings
+from farflung.core.violations import OWN_ROWS, violations
 from farflung.errors import InputError
 from farflung.models.linear import LinearModel, Lowered
 from farflung.models.names import plain_names
 from farflung.report.atomic import replacing
 from farflung.solvers.mip.backends.highs import import_highspy, load
+from farflung.solvers.mip.completion import UNBOUNDED, completed
 
 _SMALLEST_COEFFICIENT = 1e-12  # HiGHS drops this and less, and cannot be set any lower
 _HOW_TO_MAXIMISE = b"""\
@@ -22,6 +28,7 @@ _HOW_TO_MAXIMISE = b"""\
 """
 
 
+START_FORMATS = (".sol", ".mst")  # in both, a line has a name and a value
 _LAST_LINES = {".lp": b"end", ".mps": b"endata"}
 # Patterns of what HiGHS writes, and what all four read.
 _REWORDINGS = {
@@ -43,10 +50,33 @@ _REWORDINGS = {
 }
 
 
-def checked_path(path: str | PathLike[str]) -> Path:
-    if (target := Path(path)).suffix.lower() not in _LAST_LINES:
-        raise InputError(f"cannot tell the format of {target}; end the name in .lp or .mps")
+def checked_path(path: str | PathLike[str], *, with_start: bool = False) -> Path:
+    suffix = (target := Path(path)).suffix.lower()
+    if suffix not in (*_LAST_LINES, *START_FORMATS):
+        raise InputError(
+            f"cannot tell the format of {target}; end the name in .lp or .mps, or for a start in "
+            ".sol or .mst"
+        )
+    if with_start and suffix not in START_FORMATS:
+        raise InputError(f"{target.name} cannot hold a start; write that to a .sol or .mst file")
     return target
+
+
+def write_start(path: Path, model: Lowered, selection: Selection) -> None:
+    """The best value of each variable in ``write_model``'s file, given a selection."""
+    instance, model = selection.instance, _without_constants(_with_plain_bounds(model))
+    if broken := violations(selection):
+        raise InputError(f"the start breaks {'; '.join(broken)}")
+    linear, x = model.linear, indicator(selection.chosen, instance.n)
+    outcome = completed(Search(instance, Clock(), Settings()), linear, x)
+    if outcome.values is None:
+        raise InputError(
+            UNBOUNDED if outcome.state == "unbounded" else f"the start breaks {OWN_ROWS}"
+        )
+    values = (outcome.values.clip(linear.lower, linear.upper) + 0.0).tolist()
+    lines = map("{} {!r}\n".format, plain_names(model.column_keys), values)
+    with replacing(path) as temporary:
+        temporary.write_text("".join(lines), encoding="ascii")
 
 
 def write_model(path: Path, model: Lowered) -> None:

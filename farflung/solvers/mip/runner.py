@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from farflung.core.arrays import Floats
-from farflung.core.clock import Clock
+from farflung.core.clock import Clock, Stop
 from farflung.core.route import note_branching, note_mip
 from farflung.core.search import Settings
 from farflung.core.status import StopReason
@@ -24,6 +24,8 @@ from farflung.solvers.mip.scaling import Scaling, without_tiny_terms
 
 __all__ = ["Outcome", "Runner", "Tuning"]
 
+# For a solver on trial: what any run costs, in matrix entries, and the nodes that cost a root.
+_RUN_ENTRIES, _ROOT_NODES = 500, 20
 _GRACE_SECONDS = 0.4  # how long a cancelled solver is waited for; its presolve may not listen
 # HiGHS recurses along chains of binaries. Only the part of a stack that is used takes memory.
 _STACK_MIB, _BINARIES_PER_MIB = 16, 128
@@ -57,7 +59,13 @@ class Runner:
 
         ``checked`` says that the caller tests each solution, so that rows may be relaxed a little.
         """
-        self._backend = backend = backend_for(settings)(settings, tuning or Tuning())
+        tuning = tuning or Tuning()
+        if clock.mip_allowance < np.inf:
+            if (entries := linear.matrix.nnz + _RUN_ENTRIES) > clock.mip_allowance:
+                raise Stop(StopReason.SOLVER_LIMIT)
+            tuning = replace(tuning, nodes=int(_ROOT_NODES * clock.mip_allowance / entries))
+            clock.mip_allowance -= entries
+        self._backend = backend = backend_for(settings)(settings, tuning)
         self._clock, self._title = clock, settings.solver_title
         self._relaxed, self._integer = relax, linear.integer & (not relax)
         self._proves = not backend.voiding
