@@ -11,6 +11,8 @@ from farflung.constraints import Quota as Quota
 from farflung.criteria import Count as Count
 from farflung.criteria import Covered as Covered
 from farflung.criteria import Criterion as Criterion
+from farflung.criteria import Exposed as Exposed
+from farflung.criteria import Remoteness as Remoteness
 from farflung.criteria import Spread as Spread
 from farflung.criteria import Total as Total
 from farflung.criteria import Travel as Travel

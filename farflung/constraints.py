@@ -5,19 +5,27 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Iterator, Mapping
+from copy import deepcopy
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import sparse
 
-from farflung.core.arrays import in_blocks
 from farflung.core.checks import checked_finite, unknown_name
 from farflung.core.memory import require_memory
+from farflung.demand import demand_points
 from farflung.errors import InputError, warned
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from farflung.criteria import Limit
     from farflung.problem import Problem
+    from farflung.sites import Sites
+
+# Points of a demand that get a row each. More become one rule on ``Covered``, measured in a solve.
+COVERAGE_ROWS = 10_000
 
 
 class Constraint(ABC):
@@ -142,29 +150,44 @@ class Budget(Constraint):
 
 @dataclass(frozen=True, repr=False)
 class Coverage(Constraint):
-    """Every site lies within ``radius`` of a chosen or existing one, measured from that site."""
+    """All demand lies within ``radius`` of a chosen or existing site, measured from the demand.
+
+    The demand is given as for ``Covered``, and is every site by default.
+    """
 
     radius: float
+    demand: Sites | pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         checked_finite(self.radius, "the radius of Coverage")
+        if hasattr(self.demand, "columns"):  # which the analyst may go on to change
+            object.__setattr__(self, "demand", deepcopy(self.demand))
 
-    def rows(self, problem: Problem) -> Iterator[Linear]:
-        sites = problem.sites
-        existing = sites._positions(problem.existing, "existing")
+    def __getstate__(self) -> dict[str, Any]:
+        """Saved sweeps know a rule with no demand by its radius alone."""
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    def rows(self, problem: Problem) -> Iterator[Linear | Limit]:
+        sites, existing = problem.sites, problem._positions("existing")
+        points = demand_points(sites, self.demand, None, repr(self))
+        if self.demand is not None and len(points) > COVERAGE_ROWS:
+            from farflung.criteria import Covered
+
+            yield Covered(self.radius, demand=self.demand) >= len(points)
+            return
         reach = self.radius + sites._distances.slack(self.radius)
-        for block in in_blocks(np.arange(len(sites)), len(sites)):
-            covers = sites._distances.block(block) <= reach
-            covers[np.arange(len(block)), block] = True
-            require_memory(
-                100 * float(covers.mean()) * len(sites) ** 2,
-                f"{self!r} on {len(sites):,} sites",
-                "use fewer sites, or Linear rows for the ones that need cover",
-            )
-            for site, near in zip(block, covers, strict=True):
-                if not near[existing].any():
-                    within = dict.fromkeys(sites._labels_at(np.flatnonzero(near)), 1)
-                    yield Linear(within, at_least=1, name=str(sites.labels[site]))
+        covers = points.within(reach, np.arange(len(sites)))
+        if self.demand is None:
+            covers += sparse.eye_array(len(sites), dtype=bool, format="csr")
+        require_memory(
+            100.0 * covers.nnz,
+            f"{self!r} on {len(sites):,} sites",
+            "use fewer sites, or Linear rows for the ones that need cover",
+        )
+        for point in np.flatnonzero(covers[:, existing].sum(axis=1) == 0).tolist():
+            near = np.sort(covers.indices[covers.indptr[point] : covers.indptr[point + 1]])
+            within = dict.fromkeys(sites._labels_at(near), 1)
+            yield Linear(within, at_least=1, name=str(points.labels[point]))
 
     def __repr__(self) -> str:
         return f"Coverage({self.radius})"

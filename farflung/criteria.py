@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from hashlib import sha256
 from numbers import Real
@@ -17,9 +17,8 @@ from farflung.core.checks import checked_finite
 from farflung.core.term import Term
 from farflung.demand import Amounts, amounts_of, demand_points
 from farflung.errors import InputError
-from farflung.terms.covering import Covering
-from farflung.terms.median import Median
-from farflung.terms.service import Service
+from farflung.terms.covering import Covering, Exposure
+from farflung.terms.median import Median, ObnoxiousMedian
 from farflung.terms.spreads import spread_named
 
 if TYPE_CHECKING:
@@ -189,7 +188,28 @@ class Count(Measure):
 
 
 @dataclass(frozen=True)
-class Covered(Measure):
+class _WithinRadius(Measure):
+    radius: float
+    weight: Amounts | None = None
+    demand: Sites | pd.DataFrame | None = None
+    _term: ClassVar[type[Covering]]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        radius = checked_finite(self.radius, f"the radius of {self._term.name.title()}")
+        object.__setattr__(self, "radius", radius)
+
+    def _form(self, problem: Problem) -> Term:
+        points = demand_points(problem.sites, self.demand, self.weight, str(self))
+        reach = self.radius + problem.sites._distances.slack(self.radius)
+        return self._term(points, problem._positions("existing"), reach)
+
+    def __str__(self) -> str:
+        return _call(self._term.name, f"{self.radius:.12g}", _named(self.weight))
+
+
+@dataclass(frozen=True)
+class Covered(_WithinRadius):
     """The weight of the demand within ``radius`` of a chosen or existing site. It may be pushed up.
 
     The demand is every site, or other ``Sites`` with the same metric, or a DataFrame of distances
@@ -197,43 +217,49 @@ class Covered(Measure):
     demand or ``{label: number}``, and 1 by default.
     """
 
-    radius: float
-    weight: Amounts | None = None
-    demand: Sites | pd.DataFrame | None = None
-    _push = UP
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        object.__setattr__(self, "radius", checked_finite(self.radius, "the radius of Covered"))
-
-    def _form(self, problem: Problem) -> Term:
-        reach = self.radius + problem.sites._distances.slack(self.radius)
-        return _service(Covering, self, problem, lambda away: (away <= reach).astype(float))
-
-    def __str__(self) -> str:
-        return _call("covered", f"{self.radius:.12g}", _named(self.weight))
+    _push, _twin, _term = UP, "Exposed", Covering
 
 
 @dataclass(frozen=True)
-class Travel(Measure):
-    """Σ weight × distance from the demand to the nearest chosen or existing site: the p-median sum.
+class Exposed(_WithinRadius):
+    """The same number as ``Covered``, for facilities that do harm. It may be pushed down."""
 
-    It may be pushed down. The demand and its weight are given as for ``Covered``.
-    """
+    _push, _twin, _term = DOWN, "Covered", Exposure
 
+
+@dataclass(frozen=True)
+class _DistanceSum(Measure):
     weight: Amounts | None = None
     demand: Sites | pd.DataFrame | None = None
-    _push = DOWN
+    _term: ClassVar[type[Median]]
 
     @property
     def _is_distance(self) -> bool:
         return self.weight is None
 
     def _form(self, problem: Problem) -> Term:
-        return _service(Median, self, problem, np.negative)
+        points = demand_points(problem.sites, self.demand, self.weight, str(self))
+        return self._term(points, problem._positions("existing"))
 
     def __str__(self) -> str:
-        return _call("travel", _named(self.weight))
+        return _call(self._term.name, _named(self.weight))
+
+
+@dataclass(frozen=True)
+class Travel(_DistanceSum):
+    """Σ weight × distance from the demand to the nearest chosen or existing site: the p-median sum.
+
+    It may be pushed down. The demand and its weight are given as for ``Covered``.
+    """
+
+    _push, _twin, _term = DOWN, "Remoteness", Median
+
+
+@dataclass(frozen=True)
+class Remoteness(_DistanceSum):
+    """The same number as ``Travel``, to be pushed up: the obnoxious p-median sum."""
+
+    _push, _twin, _term = UP, "Travel", ObnoxiousMedian
 
 
 @dataclass(frozen=True, repr=False)
@@ -322,14 +348,3 @@ def _named(amounts: Amounts | None) -> str | None:
 def _call(name: str, *arguments: Any) -> str:
     given = [argument for argument in arguments if argument is not None]
     return f"{name}({', '.join(given)})" if given else name
-
-
-def _service(
-    kind: type[Service], of: Covered | Travel, problem: Problem, score: Callable[[Floats], Floats]
-) -> Service:
-    """``score`` turns the distance from a demand point to a site into a utility."""
-    points = demand_points(problem.sites, of.demand, of.weight, str(of))
-    points.require_dense(copies=4)
-    utility = score(points.table)
-    base = utility[problem._positions("existing")].max(axis=0, initial=-np.inf)
-    return kind(utility, base, points.weights, points.labels)

@@ -1,14 +1,18 @@
 """Greedy construction for any goal and range of counts, with no n × n matrix."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from farflung.core.arrays import Floats, Ints, Mask, in_blocks
 from farflung.core.clock import Stop, heed_clock
-from farflung.core.instance import Instance
+from farflung.core.goal import Goal
+from farflung.core.instance import NO_SITES, Instance
+from farflung.core.subproblem import Subproblem
 from farflung.core.term import Term
 from farflung.heuristics.construction import filled_up
+from farflung.heuristics.tabu.services import demand_of, spans_of
 from farflung.terms.maxminmin import MAXMINMIN
 from farflung.terms.service import Service
 from farflung.terms.spread import NearestSpread
@@ -18,25 +22,34 @@ from farflung.terms.spreads import spreads_in
 class _Gains:
     """What each site would add to a service."""
 
-    def __init__(self, service: Service, positions: Ints) -> None:
-        self._service, self._positions = service, positions
-        self._served = np.maximum(service.base, service.merit.min(axis=0))
-        self.gains = self._above(np.arange(len(self._served)), np.full(len(self._served), np.inf))
+    def __init__(self, service: Service, instance: Instance) -> None:
+        sketch = service.sketch(instance.n, instance.p)
+        self._demand = demand = demand_of([sketch], instance.positions, NO_SITES)
+        self._served, self.gains = demand.floor.copy(), np.zeros(instance.n)
+        self._count(np.arange(len(demand.floor)), np.full(len(demand.floor), np.inf), 1.0)
 
-    def _above(self, points: Ints, cap: Floats) -> Floats:
-        """What each site offers some points beyond what they have, up to a cap."""
-        total = np.zeros(len(self._positions))
-        for part in in_blocks(points, len(total)):
+    @property
+    def value(self) -> float:
+        return float(self._demand.weight @ self._served)
+
+    def _count(self, points: Ints, caps: Floats, sign: float) -> None:
+        """Add what each site offers some points beyond what they have, up to a cap for each."""
+        demand, n = self._demand, len(self.gains)
+        for part in in_blocks(np.arange(len(points)), len(demand.listed_site) // len(self._served)):
             heed_clock()
-            merit = self._service.merit[np.ix_(self._positions, part)]
-            lead = merit.clip(self._served[part], cap[part]) - self._served[part]
-            total += lead @ self._service.weights[part]
-        return total
+            some = points[part]
+            entries = spans_of(demand.start, some)
+            lengths = demand.start[some + 1] - demand.start[some]
+            leads = np.minimum(demand.listed_merit[entries], caps[part].repeat(lengths))
+            leads = (leads - self._served[some].repeat(lengths)).clip(min=0)
+            leads *= demand.weight[some].repeat(lengths)
+            self.gains += sign * np.bincount(demand.listed_site[entries], leads, n)
 
     def add(self, site: int) -> None:
-        served = np.maximum(self._served, self._service.merit[self._positions[site]])
-        self.gains -= self._above(np.flatnonzero(served > self._served), served)
-        self._served = served
+        points, merits = self._demand.offered_by(np.array([site]))
+        better = merits > self._served[points]
+        self._count(points[better].astype(np.int64), merits[better], -1.0)
+        self._served[points[better]] = merits[better]
 
 
 def _marginals(term: Term, instance: Instance, chosen: Ints) -> Floats:
@@ -56,9 +69,7 @@ class _Growth:
         self._minmin = np.inf
         self._spreads = spreads_in(self._weights)
         self._services = {
-            term: _Gains(term, instance.positions)
-            for term in self._weights
-            if isinstance(term, Service)
+            term: _Gains(term, instance) for term in self._weights if isinstance(term, Service)
         }
         matrix, limit, _ = instance.rows.one_sided
         self._entries, self._room = matrix[limit < np.inf].tocoo(), limit[limit < np.inf]
@@ -95,10 +106,19 @@ class _Growth:
                 gains += weight * _marginals(term, instance, np.flatnonzero(~self._free))
         return gains
 
+    def _exceeds(self, value: float) -> bool:
+        """Whether the goal does by now. It is worked out only once the services suggest so."""
+        if value == np.inf or len(self._services) < len(self._weights):
+            return False
+        chosen, goal = np.flatnonzero(~self._free), self._instance.goal
+        guess = 0.0 if goal.sites is None else goal.sites[chosen].sum()
+        guess += sum(self._weights[term] * gains.value for term, gains in self._services.items())
+        return bool(guess > value and self._instance.check(chosen).value > value)
+
     def _sites_of(self, entries: Mask) -> Mask:
         return np.bincount(self._entries.col[entries], minlength=self._instance.n) > 0
 
-    def next_site(self, *, needed: bool) -> int | None:
+    def next_site(self, *, needed: bool, enough: float) -> int | None:
         """The best site that keeps the rules. Unless ``needed``, it must help a row or the goal."""
         entries = self._entries
         room = self._room[entries.row]
@@ -108,16 +128,21 @@ class _Growth:
         eligible = next(each for each in (mends, fits, clear, self._free) if each.any())
         wanted = needed or bool(mends.any())
         gains = np.where(eligible, self._gains(look_ahead=wanted), -np.inf)
-        if not (wanted or (fits.any() and gains.max() > 0)):
+        if self._instance.goal.flat:  # take the site that mends the most rows, as in set covering
+            shares = (entries.data / np.where(room < 0, room, np.inf)).clip(0, 1)
+            gains += np.bincount(entries.col, shares, len(gains))
+        if not (wanted or (fits.any() and gains.max() > 0 and not self._exceeds(enough))):
             return None
         tied = np.flatnonzero(gains == gains.max())
         return int(tied[self._apart[tied].argmin()])  # a tight packing leaves the most room
 
 
-def greedy_by_goal(instance: Instance, begun: Ints, salvage: Callable[[Ints], object]) -> Ints:
-    """Extend ``begun`` to ``p`` sites, and on while the goal gains or a row falls short.
+def greedy_by_goal(
+    instance: Instance, begun: Ints, salvage: Callable[[Ints], object], enough: float = np.inf
+) -> Ints:
+    """Extend ``begun`` to ``p`` sites, and on while a row falls short or the goal needs and gains.
 
-    Rows with terms are left to tabu search. ``salvage`` is as for ``greedy_add``.
+    Rows with terms are ignored. ``salvage`` is as for ``greedy_add``.
     """
     chosen = list(dict.fromkeys(begun.tolist()))[: instance.most]
     try:
@@ -125,7 +150,8 @@ def greedy_by_goal(instance: Instance, begun: Ints, salvage: Callable[[Ints], ob
         for count in range(instance.most):
             heed_clock()
             if count == len(chosen):
-                if (site := growth.next_site(needed=count < max(instance.p, 1))) is None:
+                needed = count < max(instance.p, 1)
+                if (site := growth.next_site(needed=needed, enough=enough)) is None:
                     break
                 chosen.append(site)
             growth.add(chosen[count])
@@ -133,3 +159,12 @@ def greedy_by_goal(instance: Instance, begun: Ints, salvage: Callable[[Ints], ob
         salvage(filled_up(instance, chosen))
         raise
     return np.array(chosen, dtype=np.int64)
+
+
+def greedy_by_rules(sub: Subproblem) -> None:
+    """Offer a greedy pass for each row with a term and one for the others, until one is kept."""
+    instance, rows = sub.instance, sub.instance.rows
+    for goal, floor in [*map(rows.as_goal, rows.scoutable), (Goal(), np.inf)]:
+        by_rule, required = replace(instance, goal=goal), np.flatnonzero(rows.forced[0])
+        if sub.offer(greedy_by_goal(by_rule, required, sub.offer, floor)):
+            return

@@ -1,4 +1,4 @@
-"""Covered and Travel: what each demand point gets from the chosen sites."""
+"""Sums over demand points: what each demand point gets from the chosen sites."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -15,27 +15,46 @@ def _demand(m: Any, labels: Sequence[Hashable]) -> dict[Site, int]:
     return number
 
 
+def _within_reach(data: Data, number: dict[Site, int]) -> dict[Site, list[Site]]:
+    """For each demand point that no existing site reaches, the sites that do."""
+    floor, reach = data.term.offers(data.instance.positions)
+    lists = np.split(reach.indices, reach.indptr[1:-1])
+    return {j: [data.sites[i] for i in lists[at]] for j, at in number.items() if not floor[at]}
+
+
 def covering(m: Any, data: Data) -> Any:
     """reached[j] <= Σ x[i] over the sites within reach of j, unless an existing site is."""
-    service = data.term
-    number, x = _demand(m, service.demand), list(m.x.values())
-    near = service.merit[data.instance.positions].T
+    near = _within_reach(data, _demand(m, data.term.points.labels))
     m.reached = pyo.Var(m.DEMAND, domain=pyo.UnitInterval)
 
-    @m.Constraint([j for j in m.DEMAND if service.base[number[j]] < 1])
+    @m.Constraint(list(near))
     def within_reach(m: Any, j: Site) -> Any:
-        return m.reached[j] <= pyo.quicksum(x[i] for i in np.flatnonzero(near[number[j]]))
+        return m.reached[j] <= pyo.quicksum(m.x[i] for i in near[j])
 
-    return weighted_sum(service.weights, m.reached.values())
+    return weighted_sum(data.term.weights, m.reached.values())
 
 
-def travel(m: Any, data: Data) -> Any:
+def exposure(m: Any, data: Data) -> Any:
+    """reached[j] >= x[i] for each site within reach of j, and 1 if an existing site is."""
+    near = _within_reach(data, _demand(m, data.term.points.labels))
+    m.reached = pyo.Var(m.DEMAND, bounds=lambda _, j: (0 if j in near else 1, 1))
+
+    @m.Constraint([(i, j) for j, sites in near.items() for i in sites])
+    def within_reach(m: Any, i: Site, j: Site) -> Any:
+        return m.reached[j] >= m.x[i]
+
+    return weighted_sum(data.term.weights, m.reached.values())
+
+
+def distances(m: Any, data: Data) -> Any:
     """A decomposition. For each distance D that the proof needs, the solve adds to a copy
 
-    distance[j] >= D - Σ max(0, D - d[j, i]) x[i].
+    distance[j] >= D - Σ max(0, D - d[j, i]) x[i],
+
+    or for remoteness the rows of ``nearest_site``, summed over cliques of conflicts.
     """
     service = data.term
-    number, positions = _demand(m, service.demand), data.instance.positions
+    number, positions = _demand(m, service.points.labels), data.instance.positions
     least, most = (-service.served(positions)).tolist(), (-service.least(positions)).tolist()
     m.distance = pyo.Var(m.DEMAND, bounds=lambda _, j: (least[number[j]], most[number[j]]))
     return -weighted_sum(service.weights, m.distance.values())
@@ -47,7 +66,7 @@ def assignment(m: Any, data: Data) -> Any:
     Demand that no chosen site serves goes to an existing one, or as far as the farthest site.
     """
     service = data.term
-    number, positions = _demand(m, service.demand), data.instance.positions
+    number, positions = _demand(m, service.points.labels), data.instance.positions
     worst = service.least(positions)
     saving = service.merit[positions] - worst
     demand, helps = list(number), saving > 0
@@ -69,8 +88,27 @@ def assignment(m: Any, data: Data) -> Any:
     return saved + float(service.weights @ worst)
 
 
+def nearest_site(m: Any, data: Data) -> Any:
+    """Remoteness as a complete MIP: distance[j] <= far[j] - (far[j] - d[j, i]) x[i]."""
+    total, positions = distances(m, data), data.instance.positions
+    far = -data.term.least(positions)
+    closer, demand = data.term.merit[positions] + far, list(m.DEMAND)
+    pairs = {(data.sites[i], demand[j]): closer.item(i, j) for i, j in np.argwhere(closer > 0)}
+
+    @m.Constraint(list(pairs))
+    def no_farther(m: Any, i: Site, j: Site) -> Any:
+        return m.distance[j] <= m.distance[j].ub - pairs[i, j] * m.x[i]
+
+    return total
+
+
 COVERING = {"covered": Formulation(covering, any_count=True)}
+EXPOSURE = {"exposed": Formulation(exposure, any_count=True)}
 MEDIAN = {
-    "travel": Formulation(travel, single_mip=False, any_count=True),
+    "travel": Formulation(distances, single_mip=False, any_count=True),
     "assignment": Formulation(assignment, any_count=True),
+}
+OBNOXIOUS_MEDIAN = {
+    "remoteness": Formulation(distances, single_mip=False, any_count=True),
+    "nearest-site": Formulation(nearest_site, any_count=True),
 }

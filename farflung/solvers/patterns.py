@@ -13,11 +13,13 @@ from scipy import sparse
 
 from farflung.core.arrays import Floats, Ints, Mask
 from farflung.core.component import Component, Role
-from farflung.core.instance import Instance
+from farflung.core.distances import MatrixDistances
+from farflung.core.instance import NO_SITES, Instance
 from farflung.core.limits import Limit
 from farflung.core.rows import OwnVariables, Rows
 from farflung.core.term import Term
 from farflung.terms.covering import Covering
+from farflung.terms.demand_points import DemandPoints
 from farflung.terms.median import Median
 from farflung.terms.service import Service
 
@@ -75,10 +77,12 @@ def _only_row(on_own: sparse.csr_array, among: Mask) -> Ints:
     return only
 
 
-def _service(kind: type[Service], instance: Instance, merit: Floats, weights: Floats) -> Service:
-    by_position = np.zeros((instance.positions[-1] + 1, len(weights)))
-    by_position[instance.positions] = merit
-    return kind(by_position, np.full(len(weights), -np.inf), weights, range(len(weights)))
+def _points(instance: Instance, distances: Floats, weights: Floats) -> DemandPoints:
+    """``distances`` has a row for each demand point and a column for each candidate."""
+    table = np.zeros((len(weights), instance.positions[-1] + 1))
+    table[:, instance.positions] = distances
+    rows = np.arange(len(weights))
+    return DemandPoints(range(len(rows)), weights, MatrixDistances(table), rows, table.shape[1])
 
 
 def _covering(instance: Instance, view: Oriented) -> Iterator[Found]:
@@ -96,11 +100,11 @@ def _covering(instance: Instance, view: Oriented) -> Iterator[Found]:
     fits[entries.col[~helps & ~links[entries.row]]] = False
     uses = np.unique(entries.row[helps & fits[entries.col]])
     if 0 < len(uses) <= PATTERN_USES and fits.sum() * instance.n <= PATTERN_CELLS:
-        services = {}
+        services: dict[int, Service] = {}
         for row in uses.tolist():
             weights = on_own[[row]].toarray()[0] * fits
-            near = view.on_x[link[weights > 0]].toarray().T > 0
-            services[row] = _service(Covering, instance, near.astype(float), weights[weights > 0])
+            far = view.on_x[link[weights > 0]].toarray() <= 0
+            services[row] = Covering(_points(instance, far, weights[weights > 0]), NO_SITES, 0.0)
         yield Found(np.flatnonzero(fits), link[fits], services)
 
 
@@ -125,7 +129,7 @@ def _assignment(instance: Instance, view: Oriented) -> Iterator[Found]:
     merit = np.full((instance.n, demand.max() + 1), np.nan)
     merit[sites, demand] = on_own[[uses[0]]].toarray()[0, variables]
     if not np.isnan(merit).any():
-        service = _service(Median, instance, merit, np.ones(merit.shape[1]))
+        service = Median(_points(instance, -merit.T, np.ones(merit.shape[1])), NO_SITES)
         yield Found(variables, spent, {int(uses[0]): service})
 
 

@@ -13,11 +13,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
-from farflung.core.component import Component, Role, Steps
+from farflung.core.component import Component, Role, Steps, only_if
 from farflung.core.instance import Instance
 from farflung.core.search import Search
 from farflung.core.subproblem import Subproblem
 from farflung.heuristics import line
+from farflung.heuristics.greedy import greedy_by_rules
 from farflung.heuristics.starts import Start, WarmStarter
 from farflung.heuristics.tabu.search import IDLE, TABU_SEARCH, WARM_START, Effort
 from farflung.solvers import counts, incumbents, native
@@ -38,6 +39,8 @@ from farflung.solvers.mip import entry as mip
 from farflung.solvers.packing import search as packing
 from farflung.solvers.packing import thinning
 from farflung.solvers.scheduler import Task, once
+from farflung.solvers.services import additive, marginal_search
+from farflung.solvers.services import lagrangian as demand_bound
 from farflung.terms.maxminmin import MAXMINMIN
 
 if TYPE_CHECKING:
@@ -138,9 +141,21 @@ def _sharpen(sub: Subproblem) -> None:
     sub.search.limit(sub.instance.bound(sub.incumbent))
 
 
+def _by_rules(job: Job) -> None:
+    job.starter.repair_by(lambda *_: greedy_by_rules(job.sub))
+
+
+def _bound_demand(job: Job) -> None:
+    with job.search.clock.share(0.8):
+        demand_bound.tighten(job.sub)
+
+
 SIMPLE_BOUND = Component("simple bound", Role.BOUND)
 POTENTIAL_BOUND = Component("potential and geometric bounds", Role.BOUND)
 CONSTRUCTION = Component("construction", Role.PRIMAL)
+RULE_GREEDY = Component(
+    "greedy by a rule", Role.PRIMAL, lambda instance: only_if(len(instance.rows), "no row binds")
+)
 MIP_FAILED = "the MIP solver failed"
 
 # fmt: off
@@ -163,6 +178,8 @@ THINNING: list[list[Row[Job]]] = [
 RELAXATION: Row[Job] = Row(mip.RELAXATION, _unrelaxed, lambda job: once(mip.relax, job.search))
 WARM_STARTING: list[list[Row[Job]]] = [
     [Row(CONSTRUCTION, _warm, lambda job: once(job.starter.construct))],
+    [Row(RULE_GREEDY, lambda job: job.starter.wants_improving and job.search.best is None,
+         lambda job: once(_by_rules, job))],
     [Row(TABU_SEARCH, lambda job: job.starter.wants_improving,
          lambda job: once(job.starter.improve, _tabu_effort(job)))],
     [RELAXATION],
@@ -170,6 +187,8 @@ WARM_STARTING: list[list[Row[Job]]] = [
          lambda job: once(job.starter.repair_by, mip.repair))],
     [Row(POTENTIAL_BOUND, lambda job: job.search.best is not None and not job.search.closed,
          lambda job: once(_sharpen, job.sub))],
+    [Row(demand_bound.COMPONENT, lambda job: job.search.best is not None and not job.search.closed,
+         lambda job: once(_bound_demand, job))],
 ]
 # Last, these run beside the proof, or before one that cannot pause.
 PORTFOLIO: list[Row[Job]] = [
@@ -188,6 +207,8 @@ DECOMPOSITIONS: list[Row[Job]] = [
         lambda job: once(line.prove, job.search)),
     Row(counts.COMPONENT, _always,
         lambda job: counts.by_count(job.search, job.method.prove, job.method.relax)),
+    Row(additive.COMPONENT, lambda job: _decomposes(job) and additive.holds(job.search),
+        lambda job: additive.prove(job.search, job.method.prove)),
     Row(clustering.THRESHOLD_SEARCH, _decomposes,
         lambda job: clustering.prove(job.sub, job.method.decide, native=job.method.native)),
     Row(intervals.COMPONENT, _decomposes,
@@ -200,6 +221,9 @@ BRANCH_AND_BOUND: list[Row[Job]] = [
     Row(volume.COMPONENT, _native, lambda job: volume.prove(job.sub)),
     Row(regions.COMPONENT, _native, lambda job: regions.prove(job.sub)),
     Row(maxsumsum.COMPONENT, _native, lambda job: maxsumsum.prove(job.sub)),
+    Row(marginal_search.COMPONENT,
+        lambda job: _native(job) and (marginal_search.is_meant_for(job.subject) or not _mip(job)),
+        lambda job: marginal_search.prove(job.sub)),
     Row(native.RULE_SEARCH, _native, lambda job: native.by_rule(job.search, job.method.natively)),
     Row(packing.COMPONENT, _native, lambda job: packing.prove(job.sub)),
 ]

@@ -23,6 +23,7 @@ from farflung.core.limits import Limit
 from farflung.core.search import Search
 from farflung.core.subproblem import Subproblem
 from farflung.terms.maxsumsum import MAXSUMSUM
+from farflung.terms.spreads import SPREADS
 
 # Units of work in a tree's first round. Later ones grow to a full round.
 FIRST_ROUND: Limit[int] = 50_000
@@ -151,6 +152,8 @@ class Tree:
 
 def whole_step(instance: Instance) -> float:
     """Just under the least gain that is possible when all terms are whole numbers, or 0."""
+    if not set(instance.goal.terms) <= set(SPREADS):
+        return 0.0
     pairs = instance.averaged if MAXSUMSUM in instance.goal.terms else instance.matrix
     near = instance.near_existing[np.isfinite(instance.near_existing)]
     linear = [part for part in (instance.sum_existing, instance.goal.sites) if part is not None]

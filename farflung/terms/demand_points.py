@@ -14,9 +14,12 @@ from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.charts import Chart, chart_of
 from farflung.core.clock import heed_clock
 from farflung.core.distances import Distances
+from farflung.core.limits import Limit
 from farflung.core.memory import require_memory
 from farflung.core.neighbours import nearest
 
+# Times as many sites as are to be ranked, beyond which a k-d tree is quicker than blocks.
+TREE_DEPTHS: Limit[int] = 10
 _WAY_FORWARD = "merge nearby demand points and pass them as demand"
 
 
@@ -36,6 +39,14 @@ class DemandPoints:
     def take(self, points: Ints) -> DemandPoints:
         labels = [self.labels[point] for point in points.tolist()]
         return replace(self, labels=labels, weights=self.weights[points], rows=self.rows[points])
+
+    def sample(self, count: int) -> DemandPoints:
+        """At most ``count`` points with the same total weight, by systematic sampling."""
+        order = np.random.default_rng(0).permutation(len(self))
+        share = self.weights.sum() / count
+        drawn = self.weights[order].cumsum().searchsorted((np.arange(count) + 0.5) * share)
+        points, times = np.unique(order[drawn], return_counts=True)
+        return replace(self.take(points), weights=share * times)
 
     def block(self, sites: Ints, points: Ints | None = None) -> Floats:
         """A new array ``[site, point]``. A small table is kept, and a large one never made."""
@@ -59,7 +70,8 @@ class DemandPoints:
         return table
 
     def _chart(self, sites: Ints) -> Chart | None:
-        return chart_of(self.source) if min(len(sites), len(self)) > limits.TREE_SITES else None
+        chart = chart_of(self.source) if min(len(sites), len(self)) > limits.TREE_SITES else None
+        return chart if chart and chart.distances.weights is None else None
 
     def nearest(self, sites: Ints) -> Floats:
         """From each point to the nearest of some sites; inf if there are none."""
@@ -67,9 +79,29 @@ class DemandPoints:
             distances = nearest(self.source, self.rows, sites).distance
             return np.where(np.isin(self.rows, sites), 0.0, distances)
         distances = np.full(len(self), np.inf)
-        for part in in_blocks(sites, len(self)):
+        for number, part in enumerate(in_blocks(sites, len(self))):
+            if number:
+                heed_clock()
             np.minimum(distances, self.block(part).min(axis=0), out=distances)
         return distances
+
+    def ranked(self, sites: Ints, depth: int) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Some points at a time, with the places and distances of their nearest ``depth`` sites.
+
+        Where a tree finds them, the distances are too short by a little rounding.
+        """
+        chart = self._chart(sites) if len(sites) > TREE_DEPTHS * depth else None
+        tree = chart and chart.tree(sites)
+        for points in in_blocks(np.arange(len(self)), 8 * depth if chart else len(sites)):
+            heed_clock()
+            if chart and tree:
+                origins = chart.points[self.rows[points]]
+                gaps, places = tree.query(origins, range(1, depth + 1), p=chart.norm)
+                yield points, places, np.where(gaps > 0, chart.least(gaps), 0.0)
+            else:
+                block = np.ascontiguousarray(self.block(sites, points).T)
+                places = block.argsort(axis=1)[:, :depth]
+                yield points, places, np.take_along_axis(block, places, axis=1)
 
     def within(self, radius: float, sites: Ints) -> sparse.csr_array:
         """True at ``[point, place in sites]`` where the distance is at most ``radius``."""

@@ -1,13 +1,21 @@
-"""The p-median sum, negated so that more is better."""
+"""The p-median sum, negated so that more is better, and the obnoxious p-median sum."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from farflung.terms.service import Service
+import numpy as np
+from scipy import sparse
+
+from farflung.core.arrays import Floats, Ints
+from farflung.core.instance import NO_SITES
+from farflung.terms import service
+from farflung.terms.service import Offers, Service
 
 if TYPE_CHECKING:
     from farflung.models.base import Formulations
+
+_SHARES_LISTED = 5  # of n / p sites each; so many seldom lack a chosen one
 
 
 class Median(Service):
@@ -15,8 +23,31 @@ class Median(Service):
 
     name = "travel"
 
+    def merit_at(self, distances: Floats) -> Floats:
+        return -distances
+
+    def offers(self, positions: Ints, settled: Ints = NO_SITES) -> Offers:
+        """Where not all fit, a point lists its nearest sites and counts the others as that near."""
+        floor, parts = self.served(settled), []
+        depth = min(len(positions), service.LISTED_OFFERS // len(floor) + 2)
+        for points, places, distances in self.points.ranked(positions, depth):
+            floor[points] = np.maximum(floor[points], -distances[:, -1])
+            useful = -distances > floor[points, None]
+            starts = np.append(0, useful.sum(axis=1).cumsum()).astype(np.int32)
+            entries = -distances[useful], places[useful].astype(np.int32), starts
+            parts.append(sparse.csr_array(entries, (len(points), len(positions))))
+        return Offers(floor, sparse.vstack(parts, format="csr"))
+
+    def _list_length(self, n: int, p: int) -> float:
+        return n if self.obnoxious else min(n, _SHARES_LISTED * n / max(p, 1))
+
     @property
     def formulations(self) -> Formulations:
-        from farflung.models.services import MEDIAN
+        from farflung.models.services import MEDIAN, OBNOXIOUS_MEDIAN
 
-        return MEDIAN
+        return OBNOXIOUS_MEDIAN if self.obnoxious else MEDIAN
+
+
+class ObnoxiousMedian(Median):
+    name = "remoteness"
+    obnoxious = True

@@ -96,7 +96,8 @@ def _remembered_demand(sub: Subproblem, services: list[Service]) -> Demand:
     sites = sub.instance.positions.tobytes(), sub.settled.tobytes()
     known_for, demand = sub.search.memory.get(key, (None, None))
     if known_for != sites:
-        demand = demand_of(services, sub.instance.positions, sub.settled)
+        sketches = [service.sketch(sub.instance.n, sub.instance.p) for service in services]
+        demand = demand_of(sketches, sub.instance.positions, sub.settled)
         sub.search.memory[key] = sites, demand
     assert isinstance(demand, Demand)
     return demand
@@ -105,7 +106,10 @@ def _remembered_demand(sub: Subproblem, services: list[Service]) -> Demand:
 def _typical_moves(instance: Instance, demand: Demand, chosen: Ints) -> Floats:
     """Roughly how far one swap moves each term. The penalties soon make up for a poor guess."""
     sample = np.arange(0, instance.n, 1 + instance.n // _SAMPLE)
-    variation = demand.weight * demand.merit[sample].std(axis=0) / len(chosen)
+    points, merits = demand.offered_by(sample)
+    leads, count = merits - demand.floor[points], len(demand.floor)
+    mean, square = (np.bincount(points, leads**power, count) / len(sample) for power in (1, 2))
+    variation = np.abs(demand.weight) * np.sqrt((square - mean**2).clip(min=0)) / len(chosen)
     spreads = spreads_in(instance.terms)
     terms = FIRST_SERVICE + len(instance.terms) - len(spreads)
     sizes = np.bincount(demand.term, variation, minlength=terms).astype(float)

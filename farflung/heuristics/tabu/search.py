@@ -25,6 +25,7 @@ from farflung.heuristics.greedy import greedy_by_goal
 from farflung.heuristics.interchange import interchange
 from farflung.heuristics.tabu import general, one_spread
 from farflung.heuristics.tabu.pools import pool_around
+from farflung.terms.covering import Covering
 from farflung.terms.maxminmin import MAXMINMIN
 from farflung.terms.maxsumsum import MAXSUMSUM
 from farflung.terms.service import Service
@@ -120,7 +121,8 @@ def _interchange(sub: Subproblem, chosen: Ints) -> None:
 
 def _run_in_pools(sub: Subproblem, chosen: Ints, effort: Effort) -> None:
     instance = sub.instance
-    if instance.n <= limits.DENSE_SITES:
+    only_covering = instance.terms and all(isinstance(term, Covering) for term in instance.terms)
+    if instance.n <= limits.DENSE_SITES or (only_covering and not instance.conflicts):  # no matrix
         _run(sub, chosen, effort)
         return
     failures = 0

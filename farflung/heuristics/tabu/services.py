@@ -1,6 +1,7 @@
-"""Covering and travel by fast interchange, from each demand point's two best chosen sites.
+"""Sums over demand points by fast interchange, from each demand point's two best chosen sites.
 
 A point lists its sites from the best down, so a swap reads only those that beat its second best.
+An obnoxious service differs only in that its weights are negative.
 """
 
 from collections.abc import Sequence
@@ -8,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
-from farflung.core.arrays import Floats, Ints, Mask, in_blocks
-from farflung.core.clock import heed_clock
+from farflung.core.arrays import Floats, Ints, Mask
 from farflung.core.kernels.jit import step
 from farflung.heuristics.tabu.spreads import NO_SITE
 from farflung.terms.service import Service
@@ -22,13 +23,27 @@ FIRST_SERVICE = len(SPREADS)  # terms are numbered with the spreads first
 class Demand(NamedTuple):
     """The demand points of all services, one after another."""
 
-    merit: Floats  # [site, point]
     floor: Floats  # what a point gets from any selection at all
     weight: Floats
     term: Ints
     start: Ints  # of each point's list, which holds the sites that beat its floor
     listed_site: NDArray[np.int32]
     listed_merit: Floats
+    site_start: Ints  # the same entries by site
+    site_point: NDArray[np.int32]
+    site_merit: Floats
+
+    def offered_by(self, sites: Ints) -> tuple[NDArray[np.int32], Floats]:
+        """The points that some sites reach, once for each site, and the merits."""
+        entries = spans_of(self.site_start, sites)
+        return self.site_point[entries], self.site_merit[entries]
+
+
+def spans_of(start: Ints, lists: Ints) -> Ints:
+    """Where the entries of some lists stand, one list after another."""
+    lengths = start[lists + 1] - start[lists]
+    shifts: Ints = start[lists + 1] - lengths.cumsum()
+    return shifts.repeat(lengths) + np.arange(int(lengths.sum()))
 
 
 class Served(NamedTuple):
@@ -41,34 +56,21 @@ class Served(NamedTuple):
 
 def demand_of(services: Sequence[Service], positions: Ints, settled: Ints) -> Demand:
     """The demand on the sites at ``positions``, where those at ``settled`` serve it already."""
-    sizes = [len(service.weights) for service in services]
-    merit = np.empty((len(positions), sum(sizes)))
-    floor = np.empty(sum(sizes))
-    lengths, sites, merits = [np.zeros(1, np.int64)], [np.empty(0, np.int32)], [np.empty(0)]
-    for service, first in zip(services, np.cumsum([0, *sizes]), strict=False):
-        for points in in_blocks(np.arange(len(service.weights)), len(positions) + len(settled)):
-            heed_clock()
-            offers = service.merit[:, points[0] : points[-1] + 1]
-            block = offers[positions]
-            base = np.maximum(service.base[points], offers[settled].max(axis=0, initial=-np.inf))
-            placed = slice(first + points[0], first + points[-1] + 1)
-            merit[:, placed] = block
-            floor[placed] = np.maximum(base, block.min(axis=0))
-            block = np.ascontiguousarray(block.T)
-            order = np.argsort(-block, axis=1)
-            ranked = np.take_along_axis(block, order, axis=1)
-            useful = ranked > floor[placed, None]
-            lengths.append(useful.sum(axis=1))
-            sites.append(order[useful].astype(np.int32))
-            merits.append(ranked[useful])
+    offers = [service.offers(positions, settled) for service in services]
+    sizes = np.array([len(each.floor) for each in offers], dtype=np.int64)
+    lists = [each.merit for each in offers] or [sparse.csr_array((0, len(positions)))]
+    by_point = lists[0] if len(lists) == 1 else sparse.vstack(lists, format="csr")
+    by_site = by_point.tocsc()
     return Demand(
-        merit=merit,
-        floor=floor,
+        floor=np.concatenate([np.empty(0), *(each.floor for each in offers)]),
         weight=np.concatenate([np.empty(0), *(service.weights for service in services)]),
-        term=FIRST_SERVICE + np.repeat(np.arange(len(sizes)), np.array(sizes, dtype=np.int64)),
-        start=np.concatenate(lengths).cumsum(),
-        listed_site=np.concatenate(sites),
-        listed_merit=np.concatenate(merits),
+        term=FIRST_SERVICE + np.repeat(np.arange(len(sizes)), sizes),
+        start=by_point.indptr.astype(np.int64),
+        listed_site=by_point.indices.astype(np.int32, copy=False),
+        listed_merit=by_point.data,
+        site_start=by_site.indptr.astype(np.int64),
+        site_point=by_site.indices.astype(np.int32, copy=False),
+        site_merit=by_site.data,
     )
 
 
@@ -102,11 +104,12 @@ def _serve(demand: Demand, served: Served, inside: Mask, point: int) -> int:
 @step
 def shift_services(demand: Demand, served: Served, inside: Mask, site: int) -> int:
     """Note that ``site`` has changed sides. Returns the work."""
-    row, work = demand.merit[site], len(demand.floor)
-    for point in range(len(row)):
-        if row[point] >= served.second[point] and row[point] > demand.floor[point]:
+    work = demand.site_start[site + 1] - demand.site_start[site]
+    for at in range(demand.site_start[site], demand.site_start[site + 1]):
+        point = demand.site_point[at] + 0  # widened, so that one compiled ``_serve`` does
+        if demand.site_merit[at] >= served.second[point]:
             work += _serve(demand, served, inside, point)
-    return work
+    return int(work)
 
 
 @step

@@ -21,6 +21,8 @@ from farflung.solvers.maxminmin.decision import Accept, Question
 from farflung.solvers.native import has_workable_count
 from farflung.solvers.scheduler import Task
 from farflung.terms.maxsumsum import MAXSUMSUM
+from farflung.terms.median import ObnoxiousMedian
+from farflung.terms.spreads import spreads_in
 
 if TYPE_CHECKING:
     from farflung.solvers.mip.prove import Declare
@@ -55,12 +57,19 @@ def due_beside_native(instance: Instance) -> float:
             turns = 0.1
         elif not few_rows or instance.n <= CLIQUE_MIP_SITES:
             turns = 50 if few_rows else 5
-    elif instance.rows.terms or len(instance.terms) > 1:
+    elif _only_remoteness_decides(instance):
+        pass  # its relaxation is far too weak
+    elif instance.rows.terms or len(instance.terms) > 1 or not spreads_in(instance.terms):
         turns = 5
     elif MAXSUMSUM in instance.terms and instance.has_rules:
         # A shallow tree deserves more patience, and so does one with few rows to relax.
         turns = max(50 if few_rows else 5, 5 * (16 / instance.p) ** 3)
     return turns * limits.NATIVE_TURN if turns < math.inf else math.inf
+
+
+def _only_remoteness_decides(instance: Instance) -> bool:
+    remote = {term for term in instance.terms if isinstance(term, ObnoxiousMedian)}
+    return bool(remote) and remote >= set(instance.goal.terms) and not instance.rows.own
 
 
 def is_promising(instance: Instance) -> bool:

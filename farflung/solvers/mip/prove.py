@@ -20,10 +20,11 @@ from farflung.solvers.maxminmin.decision import polish
 from farflung.solvers.maxsumsum.fixing import as_pair_sum, fix_at_root
 from farflung.solvers.mip.assembly import Assembly, Piece
 from farflung.solvers.mip.clique_cuts import with_cliques
-from farflung.solvers.mip.service import ServicePiece
+from farflung.solvers.mip.service import piece_of
 from farflung.solvers.mip.single import prove_mip
 from farflung.solvers.mip.tangents import Centre, Outer
 from farflung.solvers.packing.search import without_dominated
+from farflung.solvers.services.lagrangian import promising
 from farflung.terms.service import Service
 from farflung.terms.spreads import first_spread, spreads_in
 
@@ -55,7 +56,7 @@ def prove_with_highs(search: Search, chosen: Mapping[Term, str], declare: Declar
     names = _names(search.instance, chosen)
     # A plain single MIP goes to HiGHS whole, as the analyst sees it.
     reducible = len(_among_spreads(names, _CONCAVE)) == len(names)
-    sub = Subproblem.of(search) if reducible else Subproblem(search, search.instance)
+    sub = promising(Subproblem.of(search)) if reducible else Subproblem(search, search.instance)
     certain = NO_SITES  # positions that a better selection holds
     while not search.proved:
         sub, centres = _fix_by_concave_bound(without_dominated(sub), names)
@@ -129,7 +130,7 @@ def _piece(
     sub: Subproblem, term: Term, cores: Mapping[Term, Lowered], centres: Mapping[Term, Centre]
 ) -> Piece:
     if isinstance(term, Service):
-        return ServicePiece(sub, term)
+        return piece_of(sub, term)
     n = sub.instance.n
     linear = LinearModel.of_columns(np.zeros(n), np.ones(n), integer=True)
     if term in cores:

@@ -69,7 +69,10 @@ def without_dominated(sub: Subproblem) -> Subproblem:
     services = [term for term in instance.terms if isinstance(term, Covering)]
     if not instance.conflicts or len(services) < len(instance.terms):
         return sub
-    losses = [-service.merit[instance.positions].T for service in services]
+    losses = [
+        service.offers(instance.positions).merit * (1 if service.obnoxious else -1)
+        for service in services
+    ]
     losses += [] if instance.goal.sites is None else [-instance.goal.sites[None]]
     weights = sparse.vstack([instance.rows.one_sided[0], *map(sparse.csr_array, losses)], "csr")
     rules = compile_rules(weights, np.zeros(weights.shape[0]))
