@@ -44,23 +44,26 @@ def _weights(rng, n):
     return pick(rng, [(None, np.ones(n)), (dict(enumerate(weights)), weights)])
 
 
-def _covered(rng, problem, d):
+def _covered(rng, problem, d, kind=ff.Covered, sign=1):
     radius, (given, weights) = _distance(rng, d, 0.1, 0.5), _weights(rng, len(d))
     return Drawn(
-        ff.Covered(radius, given),
-        lambda s: float(weights @ (d[:, [*s, *problem.existing]].min(axis=1) <= radius)),
+        sign * kind(radius, given),
+        lambda s: sign * float(weights @ (d[:, [*s, *problem.existing]].min(axis=1) <= radius)),
     )
 
 
-def _travel(rng, problem, d):
+def _travel(rng, problem, d, kind=ff.Travel, sign=-1):
     given, weights = _weights(rng, len(d))
     return Drawn(
-        -ff.Travel(given), lambda s: -float(weights @ d[:, [*s, *problem.existing]].min(axis=1))
+        sign * kind(given),
+        lambda s: sign * float(weights @ d[:, [*s, *problem.existing]].min(axis=1)),
     )
 
 
+_exposed = partial(_covered, kind=ff.Exposed, sign=-1)
+_remote = partial(_travel, kind=ff.Remoteness, sign=1)
 NATIVE_KINDS = (_spread, _spread, _total, _total, _count)
-ALL_KINDS = (*NATIVE_KINDS, _covered, _travel)
+ALL_KINDS = (*NATIVE_KINDS, _covered, _travel, _exposed, _remote)
 
 
 class Case:
