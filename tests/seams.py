@@ -5,8 +5,9 @@ from importlib import import_module
 from pathlib import Path
 
 import farflung
-import farflung.model  # with the next, it defines all components
+import farflung.model  # with the next two, it defines all components
 import farflung.solvers.mip.prove
+import farflung.studies.pareto_search
 from farflung.core import component
 
 _PACKAGE = Path(farflung.__file__).parent

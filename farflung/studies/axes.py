@@ -19,6 +19,7 @@ from farflung.core.tolerances import (
     ROW_MISS_SHARE,
     WHOLE_SUMS,
 )
+from farflung.heuristics.interchange import values_after_adding
 from farflung.terms.maxminmin import MAXMINMIN
 from farflung.terms.service import Service
 
@@ -74,6 +75,13 @@ class Axis:
         """The instance with the ε-constraint."""
         return replace(self.instance, rows=self.instance.rows.requiring(self.goal, epsilon, ""))
 
+    def values_after_adding(self, chosen: Ints) -> Floats:
+        return values_after_adding(self._aimed, chosen)
+
+    @cached_property
+    def _aimed(self) -> Instance:
+        return replace(self.instance, goal=self.goal)
+
     def next_above(self, f2: GoalValue) -> float:
         """The least ε that cuts off a value and all that tie with it."""
         provable = PROOF_TOLERANCE * abs(f2.value - self.goal.constant)
@@ -122,6 +130,11 @@ class Separation(Axis):
     def at_least(self, epsilon: float) -> Instance:
         return self.instance.keeping_apart(epsilon)
 
+    @cached_property
+    def _aimed(self) -> Instance:
+        far = np.full(self.instance.n, np.inf)
+        return replace(self.instance, goal=self.goal, near_existing=far)
+
     def next_above(self, f2: GoalValue) -> float:
         if self.instance.n > limits.DENSE_SITES:
             return math.nextafter(f2.value, math.inf)
@@ -136,6 +149,10 @@ class Clearance(Separation):
 
     def at_least(self, epsilon: float) -> Instance:
         return self.instance.keeping_apart(epsilon, from_existing=True)
+
+    @cached_property
+    def _aimed(self) -> Instance:
+        return replace(self.instance, goal=self.goal)
 
     def next_above(self, f2: GoalValue) -> float:
         return min(super().next_above(f2), _least_above(self.instance.near_existing, f2.value))

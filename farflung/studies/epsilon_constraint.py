@@ -1,12 +1,11 @@
 """The ε-constraint method for a Pareto front: maximise f1 subject to f2 >= ε.
 
 Setting ε just above the last point finds the next one, and proves the interval between them empty,
-in one solve. A weakly dominated point is dropped when the next solve shows it. An ε in the middle
-of an interval costs a solve more, so only wide intervals are bisected, and only under a time limit.
+in one solve. A weakly dominated point is dropped when the next solve shows it. Under a time limit,
+pareto_search.py goes first, and its selections stand wherever the proofs do not get to.
 """
 
 import math
-from bisect import bisect_right, insort
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -20,14 +19,14 @@ from farflung.core.status import StopReason
 from farflung.errors import InputError
 from farflung.heuristics.starts import Start
 from farflung.result import Result
+from farflung.studies import pareto_search
 from farflung.studies.axes import Axis, Choice, continuous_part, goal_value
 from farflung.studies.pareto import ParetoFront, Point
 from farflung.studies.series import PROVED, Series
 from farflung.studies.subject import Subject
 
 _END_SHARE, _INNER_SHARE = 0.4, 0.25  # of the time that is left, for a first attempt
-_STRIDES_TO_BISECT = 8  # the width of an interval that is bisected, in steps like the last one
-_FIRST_PARTS = 4  # into which the range is split before any step is known
+_LOCAL_SEARCH_SHARE, _EXPLORING_SHARE = 0.5, 0.05  # of it, before all proofs and after each
 _TIES_TO_SECOND_STAGE = 3  # ties in f1 in a row, before f2 is maximised at that f1
 
 
@@ -44,17 +43,30 @@ class EpsilonConstraint:
         self.goal = goal
         self._step = step
         second = subject.against is not None
-        self._bisects = series.clock.limit < math.inf and (second or not step)
         # A step could skip the efficient end of a tie in f1, and with the analyst's variables
         # each solve could gain next to nothing in f2.
         self._lexicographic = second and (step > 0 or axis.goal.own is not None)
-        self._tried: list[float] = []
-        self._stride: dict[float, float] = {}  # by f2: the step that led there
+        self._tried: set[float] = set()
+        self._local: pareto_search.ParetoSearch | None = None
         self._ties: dict[float, int] = {}  # by f2: the ties in a row that led there
         self._unfinished: list[Callable[[float], object]] = []
         self._has_extreme = False
 
     def solve(self) -> None:
+        series, subject = self._series, self._subject
+        as_published = subject.method_name not in ("auto", "native", "mip", "heuristic", "tabu")
+        if series.clock.limit == math.inf or as_published or not pareto_search.COMPONENT.accepts():
+            self._prove()
+            return
+        self._local = pareto_search.ParetoSearch(subject, series, self.axis, self.goal, self._point)
+        try:
+            with series.clock.share(_LOCAL_SEARCH_SHARE):
+                self._local.fill()
+            self._prove()
+        finally:
+            self._fill_from_archive(self._local.archive)
+
+    def _prove(self) -> None:
         """The two extreme points, the intervals between them, and then the solves cut short."""
         self._solve_at(-math.inf, _END_SHARE)
         self._fill()
@@ -68,35 +80,24 @@ class EpsilonConstraint:
         if self.front.points and not self._has_extreme:
             self._has_extreme = True
             self._find_extreme(_END_SHARE)
-        while untried := self._untried():
-            left, width = max(untried, key=lambda each: each[1]) if self._bisects else untried[0]
-            span = self.front.points[-1].f2.value - self.front.points[0].f2.value
-            stride = self._stride.get(left.f2.value, span / _FIRST_PARTS / _STRIDES_TO_BISECT)
-            least = left.next_epsilon - left.f2.value
-            if self._bisects and width > _STRIDES_TO_BISECT * max(stride, least):
-                self._bisect(left, width, stride)
-            else:
-                self._step_past(left)
+        while left := next(filter(self._is_untried, self._left_ends()), None):
+            self._step_past(left)
 
-    def _untried(self) -> list[tuple[Point, float]]:
-        """The left end and the width of each open interval whose first ε is untried."""
-        found = []
-        for left, right in self.front.open_intervals():
-            if left is None:
-                continue
-            epsilon = left.next_epsilon
-            at = bisect_right(self._tried, epsilon)
-            if self._tried[at - 1] < epsilon:
-                end = min([right.f2.value, *self._tried[at : at + 1]]) if right else epsilon
-                found.append((left, end - epsilon))
-        return found
+    def _left_ends(self) -> list[Point]:
+        return [left for left, _ in self.front.open_intervals() if left]
 
-    def _bisect(self, left: Point, width: float, stride: float) -> None:
-        point = self._solve_at(left.next_epsilon + width / 2, _INNER_SHARE)
-        if point and point.f2.value < left.next_epsilon + width:
-            self._stride[point.f2.value] = stride
-        else:
-            self._stride[left.f2.value] = math.inf  # there are fewer points here than it seemed
+    def _is_untried(self, left: Point) -> bool:
+        return left.next_epsilon not in self._tried
+
+    def _fill_from_archive(self, archive: ParetoFront) -> None:
+        """Where the proofs did not get to, take the best selections that are known."""
+        for point in archive.points:
+            left, right = self.front.neighbours(point.f2.value)
+            beyond_step = not left or point.f2.value >= left.next_epsilon
+            known = self.front.dominates(np.array(point.f2.value), np.array(point.f1.value))
+            is_open = not self.front.settled(left.next_epsilon if left else -math.inf, right)
+            if is_open and not known and (beyond_step or point is archive.points[-1]):
+                self.front.add(point)
 
     def _step_past(self, left: Point) -> None:
         if (point := self._solve_at(left.next_epsilon, _INNER_SHARE)) is None:
@@ -104,10 +105,9 @@ class EpsilonConstraint:
         f2 = point.f2.value
         if f2 <= left.f2.value + left.f2.tie:
             self._series.fall_short(StopReason.NUMERICAL)
-            insort(self._tried, point.next_epsilon)
+            self._tried.add(point.next_epsilon)
             return
         self._require_steps(left, point)
-        self._stride.setdefault(f2, f2 - left.f2.value)
         if point.f1.value >= left.f1.value - left.f1.tie:
             self._ties[f2] = self._ties.get(left.f2.value, 0) + 1
             if self._ties[f2] >= _TIES_TO_SECOND_STAGE and not self._step:
@@ -131,16 +131,20 @@ class EpsilonConstraint:
     def _solve_at(self, epsilon: float, share: float) -> Point | None:
         """Maximise f1 subject to f2 >= ε."""
         front, axis = self.front, self.axis
-        insort(self._tried, epsilon)
+        self._tried.add(epsilon)
         left, right = front.neighbours(epsilon)
         if front.settled(epsilon, right):
             return None
         instance = axis.at_least(epsilon) if epsilon > -math.inf else axis.instance
         search = self._series.search(self._subject, replace(instance, goal=self.goal), share)
         search.limit(front.reported_bound.at(epsilon))
-        if right:
-            self._series.run(lambda: search.offer(*right.choice))
-        result = self._series.finish(self._subject, search, self._start(left or right))
+        best = None
+        if self._local:
+            best = self._local.archive.neighbours(epsilon)[1]
+            self._local.watch(search)
+        for known in filter(None, (right, best)):
+            self._series.run(partial(search.offer, *known.choice))
+        result = self._series.finish(self._subject, search, self._start(best or left or right))
         point = self._keep(search, result)
         if right and point is None and search.closed:
             self._series.fall_short(StopReason.NUMERICAL)  # it lost a selection that is known
@@ -150,6 +154,9 @@ class EpsilonConstraint:
         front.dual_bound.lower(epsilon, search.value if proved else search.bound)
         if result.stop_reason == StopReason.TIME_LIMIT:
             self._unfinished.append(partial(self._solve_at, epsilon))
+        if self._local:
+            with self._series.clock.share(_EXPLORING_SHARE):
+                self._local.explore()
         if point and proved and self._lexicographic:
             return self._second_stage(point, share)
         return point
@@ -207,10 +214,11 @@ class EpsilonConstraint:
     def _keep(self, search: Search, source: Result) -> Point | None:
         if search.best is None:
             return None
-        choice = Choice(search.best, search.own_values)
+        self.front.add(point := self._point(Choice(search.best, search.own_values), source))
+        return point
+
+    def _point(self, choice: Choice, source: Result) -> Point:
         f2 = self.axis.value(choice)
         f1 = goal_value(self.goal, self.axis.instance, choice)
         after = self.axis.next_above(f2)
-        point = Point(choice, f2, f1, after, max(after, f2.value + self._step), source)
-        self.front.add(point)
-        return point
+        return Point(choice, f2, f1, after, max(after, f2.value + self._step), source)

@@ -8,6 +8,9 @@ from bisect import bisect_right
 from dataclasses import dataclass
 from itertools import pairwise
 
+import numpy as np
+
+from farflung.core.arrays import Floats, Mask
 from farflung.result import Result
 from farflung.studies.axes import Choice, GoalValue
 
@@ -54,22 +57,34 @@ class ParetoFront:
         self.points: list[Point] = []  # nondominated, by rising f2 and falling f1
         self.dual_bound = DualBound()  # in which a proved optimum counts as its own bound
         self.reported_bound = DualBound()  # as the solves reported them
+        self._corners = np.array([[math.inf], [-math.inf]])  # f2 and f1 of each point, with ties
 
     def add(self, point: Point) -> None:
         """Of two equal points, the newer stays."""
-        ranked = sorted([point, *self.points], key=lambda at: (-at.f2.value, -at.f1.value))
+        # Only the points between its place by f2 and its place by f1, and their ties, can change.
+        by_f2 = int(np.searchsorted(self._corners[0], point.f2.value))
+        by_f1 = int(np.searchsorted(-self._corners[1], -point.f1.value))
+        near = slice(max(min(by_f1, by_f2) - 2, 0), min(max(by_f1, by_f2) + 2, len(self.points)))
+        ranked = sorted([point, *self.points[near]], key=lambda at: (-at.f2.value, -at.f1.value))
         kept: list[Point] = []
         for each in ranked:
             if not kept or each.f1.value > kept[-1].f1.value + kept[-1].f1.tie:
                 while kept and kept[-1].f2.value <= each.f2.value + each.f2.tie:
                     kept.pop()
                 kept.append(each)
-        self.points = kept[::-1]
+        self.points = [*self.points[: near.start], *kept[::-1], *self.points[near.stop :]]
+        corners = np.array([(sum(at.f2), sum(at.f1)) for at in kept[::-1]]).T
+        before, after = self._corners[:, : near.start], self._corners[:, near.stop :]
+        self._corners = np.hstack([before, corners, after])
+
+    def dominates(self, f2: Floats, f1: Floats) -> Mask:
+        """For each pair of values, whether some point is as good in both."""
+        return np.asarray(self._corners[1, np.searchsorted(self._corners[0], f2)] >= f1)
 
     def neighbours(self, epsilon: float) -> tuple[Point | None, Point | None]:
         """The last point with f2 < ε, and the first with f2 >= ε."""
-        short = [point for point in self.points if point.f2.value + point.f2.tie < epsilon]
-        return (short[-1] if short else None), next(iter(self.points[len(short) :]), None)
+        short = int(np.searchsorted(self._corners[0], epsilon))
+        return self.points[short - 1] if short else None, next(iter(self.points[short:]), None)
 
     def open_intervals(self) -> list[tuple[Point | None, Point | None]]:
         """The neighbours between which a point may be missing. None is beyond an end."""

@@ -76,6 +76,8 @@ class Scenario:
         from farflung.model import build
 
         options = {name: value for name, value in self.options.items() if name != "method"}
+        if self.options.get("method") == "mip":
+            options["method"] = "mip"
         clock = Clock(options.pop("time_limit", None))
         model = build(self.problem, formulation=options.pop("formulation", None), layer=self.layer)
         self.edit(model)

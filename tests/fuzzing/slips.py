@@ -21,6 +21,15 @@ class Slip(NamedTuple):
 
 
 IN_DRIVERS = {
+    "a tangent is not scaled to its count": Slip(
+        "native_criteria", "solvers.maxsumsum.count_bound", "scale * slope", "slope"
+    ),
+    "a Benders cut forgets the bounds": Slip(
+        "objectives", "solvers.mip.relaxation", "reduced[n:] * ends[n:], ", ""
+    ),
+    "a branch forgets the others": Slip(
+        "native_criteria", "core.search", "max(self.bound, self.elsewhere)", "self.bound"
+    ),
     "rows forget the settled sites": Slip(
         "bands",
         "solvers.maxsumsum.fixing",

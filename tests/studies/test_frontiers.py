@@ -13,6 +13,7 @@ from stops import REASONS
 from study_cases import Case, Editor, at_some_looks, efficient, rounded
 
 import farflung as ff
+from farflung.core.clock import Stop
 from farflung.studies import series
 
 either_layer = pytest.mark.parametrize("layer", ["pyomo", "pulp"])
@@ -125,7 +126,7 @@ def starts(monkeypatch):
     return seen
 
 
-def test_a_point_takes_one_warm_solve_and_a_limit_spreads_them(starts):
+def test_a_point_takes_one_warm_solve(starts):
     problem = ff.Problem(ff.generate("GEO", 22), 6)
     study = ff.tradeoff(problem, against="maxsumsum")
     assert len(starts) <= len(study.table) + 2
@@ -133,9 +134,31 @@ def test_a_point_takes_one_warm_solve_and_a_limit_spreads_them(starts):
     starts.clear()
     timed = ff.tradeoff(problem, against="maxsumsum", time_limit=600)
     assert pairs_of(timed) == pytest.approx(pairs_of(study))
-    narrow, wide = study.table["value"].iloc[[-1, 0]]
-    assert starts[2][1] == wide
-    assert starts[3][1] == pytest.approx((narrow + wide) / 2, rel=0.05)
+    assert len(starts) <= len(study.table) + 2
+
+
+@pytest.mark.parametrize("against", [None, -ff.Travel(), ff.Spread("maxsumsum")], ids=str)
+@pytest.mark.parametrize("p", [4, (3, 5)])
+def test_under_a_limit_the_whole_front_comes_before_any_proof(against, p, monkeypatch):
+    objective = "maxminmin" if against else "maxsummin"
+    problem = ff.Problem(ff.generate("GEO", 16), p, objective, existing=[3], forbidden=[5])
+    whole = pairs_of(ff.tradeoff(problem, against=against))
+
+    def out_of_time(*_):
+        raise Stop(ff.StopReason.TIME_LIMIT)
+
+    monkeypatch.setattr(series, "run", out_of_time)
+    rough = ff.tradeoff(problem, against=against, time_limit=600)
+    assert pairs_of(rough) == pytest.approx(whole)
+    assert rough.stop_reason == "time_limit"
+    assert not rough.table["proved"].any()
+    assert [ff.evaluate(problem, each).value for each in rough.results] == list(
+        rough.table["value"]
+    )
+    step = np.ptp(whole[:, 0]) / 3
+    sparse = pairs_of(ff.tradeoff(problem, against=against, step=step, time_limit=600))
+    assert np.diff(sparse[:-1, 0]).min(initial=step) >= step
+    assert sparse[[0, -1]] == pytest.approx(whole[[0, -1]])
 
 
 @pytest.mark.parametrize(

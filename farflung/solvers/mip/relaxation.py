@@ -12,14 +12,22 @@ import numpy as np
 
 from farflung.core.arrays import Floats
 from farflung.core.instance import Instance
+from farflung.core.limits import Limit
 from farflung.core.search import Search
 from farflung.core.status import StopReason
 from farflung.core.subproblem import Subproblem
+from farflung.core.term import Term
 from farflung.core.tolerances import ROUNDING, WHOLE_WITHIN
+from farflung.models.catalogue import lowered_term
 from farflung.models.linear import LinearModel
-from farflung.models.separation import goal_model, with_separation
-from farflung.solvers.mip.runner import Runner
+from farflung.models.separation import goal_model, marked_for_scaling, with_separation
+from farflung.solvers.mip.assembly import Assembly, Piece
+from farflung.solvers.mip.runner import Outcome, Runner
 from farflung.solvers.mip.single import BoundGuard
+from farflung.terms.spreads import spreads_in
+
+# Pairs of sites up to which the LP of the textbook's big-M rows is solved as well.
+BIG_M_PAIRS: Limit[int] = 100_000
 
 _ENTRY_WORK = 2e4  # of an LP, for each entry of its matrix
 
@@ -43,24 +51,50 @@ def relax(search: Search) -> None:
             p = min(max(fewest, instance.p), instance.most)
             search.relaxed = replace(relaxed, p=p, extra=instance.most - p)
             _tighten(search, search.relaxed)
+    if not (search.relays or search.closed):
+        _relax_textbook(Subproblem.of(search))
 
 
-def _tighten(search: Search, relaxed: Instance) -> None:
-    incumbent = Subproblem.of(search).incumbent
-    if relaxed.extra and any(term.needs_fixed_count for term in relaxed.terms):
-        counts = range(relaxed.p, relaxed.most + 1)
-        search.tighten(max(replace(relaxed, p=count, extra=0).bound() for count in counts))
-    else:
-        search.tighten(relaxed.bound(incumbent))
+def _relax_textbook(sub: Subproblem) -> None:
+    """Where x is nearly whole, big-M rows bite sooner than a bound on each spread alone."""
+    instance, spreads = sub.instance, spreads_in(sub.instance.terms)
+    if spreads != instance.terms or len(spreads) * instance.n**2 > BIG_M_PAIRS:
+        return
+    models = {spread: lowered_term(spread, "textbook", instance, sub.clock) for spread in spreads}
+    pieces: dict[Term, Piece] = {
+        spread: Piece(marked_for_scaling(model.linear, slice(instance.n, None)))
+        for spread, model in models.items()
+    }
+    if (bound := _solved(sub.search, Assembly(sub, pieces).linear).bound) is not None:
+        BoundGuard(sub).tighten(bound)
 
 
-def _cut(search: Search, linear: LinearModel, instance: Instance) -> tuple[Floats, float] | None:
-    """Coefficients on x and a constant that overstate the objective, if the LP has duals."""
+def _solved(search: Search, linear: LinearModel) -> Outcome:
     settings = replace(search.settings, log=False)
     outcome = Runner(linear, search.clock, settings, relax=True, checked=True).run()
     search.clock.count(_ENTRY_WORK * linear.matrix.nnz)
     if outcome.stop_reason != StopReason.SOLVER_LIMIT:
         outcome.raise_if_stopped()
+    return outcome
+
+
+def _tighten(search: Search, relaxed: Instance) -> None:
+    incumbent = Subproblem.of(search).incumbent
+    parts, bound = [relaxed], -np.inf
+    if any(term.needs_fixed_count for term in relaxed.terms):
+        parts = [replace(relaxed, p=p, extra=0) for p in range(relaxed.p, relaxed.most + 1)]
+    for part in sorted(parts, key=Instance.bound, reverse=True):
+        search.clock.check()
+        if part.bound() <= bound:
+            break
+        search.tighten(max(bound, part.bound()))
+        bound = max(bound, part.bound(incumbent))
+    search.tighten(bound)
+
+
+def _cut(search: Search, linear: LinearModel, instance: Instance) -> tuple[Floats, float] | None:
+    """Coefficients on x and a constant that overstate the objective, if the LP has duals."""
+    outcome = _solved(search, linear)
     if outcome.state == "infeasible" and search.best is None:
         BoundGuard(Subproblem.of(search)).tighten(-np.inf)
     if outcome.row_duals is None:
