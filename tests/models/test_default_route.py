@@ -134,20 +134,24 @@ def test_own_variables_are_bounded_by_their_lp_before_any_mip(name, monkeypatch)
 
 @every_spread
 def test_the_first_bound_beats_the_relaxation_of_big_m_rows(name, monkeypatch, tmp_path):
-    sites, m, every = ff.generate("GEO", 30), pyo.ConcreteModel(), range(30)
-    m.open, m.ships = pyo.Var(every, domain=pyo.Binary), pyo.Var(every, every, bounds=(0, 1))
-    m.served = pyo.Constraint(every, rule=lambda m, j: sum(m.ships[:, j]) == 1)
-    m.room = pyo.Constraint(every, rule=lambda m, i: sum(m.ships[i, :]) <= 7 * m.open[i])
-    m.if_open = pyo.Constraint(every, every, rule=lambda m, i, j: m.ships[i, j] <= m.open[i])
-    model, d = ff.attach(m, dict(m.open.items()), sites), sites.matrix()
-    cost = 90 * sum(m.open.values()) + sum(d[i, j] * m.ships[i, j] for i, j in m.ships)
-    m.gain = pyo.Objective(expr=0.1 * model.term(name) - cost, sense=pyo.maximize)
+    sites, every = ff.generate("GEO", 30), range(30)
+
+    def with_customers(formulation):
+        model = ff.build(ff.Problem(sites, None, 0.1 * ff.Spread(name)), formulation=formulation)
+        m, d = model.pyomo, sites.matrix()
+        m.ships = pyo.Var(every, every, bounds=(0, 1))
+        m.served = pyo.Constraint(every, rule=lambda m, j: sum(m.ships[:, j]) == 1)
+        m.room = pyo.Constraint(every, rule=lambda m, i: sum(m.ships[i, :]) <= 7 * m.x[i])
+        m.if_open = pyo.Constraint(every, every, rule=lambda m, i, j: m.ships[i, j] <= m.x[i])
+        m.dispersion.expr -= 90 * sum(m.x.values()) + sum(d[i] * m.ships[i] for i in m.ships)
+        return model
+
     switch_off(monkeypatch, "large neighbourhood search")
-    model.write(tmp_path / "big_m.lp")
+    with_customers("textbook").write(tmp_path / "big_m.lp")
     highs = highspy.Highs()
     highs.silent()
     highs.readModel(str(tmp_path / "big_m.lp"))
     highs.setOptionValue("solve_relaxation", True)
     highs.run()
     stopped_at_once(monkeypatch)
-    assert model.solve().bound <= highs.getObjectiveValue() + 1e-6
+    assert with_customers(None).solve().bound <= highs.getObjectiveValue() + 1e-6
