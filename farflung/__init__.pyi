@@ -42,5 +42,7 @@ from farflung.studies import generate as generate
 from farflung.studies import sweep as sweep
 from farflung.studies import tradeoff as tradeoff
 from farflung.terms.spreads import formulations as formulations
+from farflung.verification import Opinion as Opinion
+from farflung.verification import verify as verify
 
 __version__: str

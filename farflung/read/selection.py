@@ -34,6 +34,14 @@ def read_selection(path: PathLike, sites: Sites | None = None) -> tuple[Hashable
         return tuple(labels) if sites is None else Spellings(sites).find(labels, "the selection")
 
 
+def read_record(path: PathLike) -> dict[str, Any]:
+    """All fields of a result that was saved as JSON or GeoJSON. Any other selection has none."""
+    read_selection(path)  # which refuses what is neither
+    with reading(path) as data:
+        saved = parse(text) if looks_like_json(text := decode(data, None)) else None
+    return dict(saved.get(FORMAT, saved)) if isinstance(saved, dict) else {}
+
+
 class Spellings:
     """Finds a label from the way it is written in a file or on the command line."""
 

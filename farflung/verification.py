@@ -1,0 +1,353 @@
+"""A second opinion on a result: a MIP solver is asked whether any selection beats it.
+
+Nothing here comes from the searches. No site is dropped or fixed, and no bound of theirs is used.
+Shared with them are the reading of a problem or a model into rows, the checker ``Instance.check``,
+each term's complete formulation, and the solver's driver. The solver's word is taken for "nothing
+is better", and never for a selection or its value: those are recomputed from the data.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, cast
+
+import numpy as np
+from scipy import sparse
+
+from farflung.core.arrays import Floats, Ints, in_blocks, indicator
+from farflung.core.clock import Clock, Stop, attempt, heed_clock, heeding
+from farflung.core.goal import Goal
+from farflung.core.instance import Instance
+from farflung.core.memory import require_memory
+from farflung.core.search import Settings
+from farflung.core.status import Status, StopReason
+from farflung.core.tolerances import HIGHS_DIGITS, HIGHS_ZERO, PROOF_TOLERANCE, TIE
+from farflung.core.violations import OWN_ROWS, violations
+from farflung.errors import InputError
+from farflung.models.linear import LinearModel, Lowered
+from farflung.models.separation import goal_model, marked_for_scaling, with_term
+from farflung.problem import Problem
+from farflung.report.summary import STOPS, amount, printable
+from farflung.result import Result
+from farflung.solvers.mip.export import checked_path, write_model
+from farflung.solvers.mip.options import STRICT, check_solver
+from farflung.solvers.mip.runner import Outcome, Runner
+from farflung.solvers.mip.scaling import Scaling
+from farflung.terms.maxminmin import MAXMINMIN
+
+if TYPE_CHECKING:
+    from farflung.model import Model
+
+_MOST_EXCLUSIONS = 200  # selections that the solver may overrate before the question is left open
+
+
+@dataclass(frozen=True)
+class Opinion:
+    """``better`` holds the labels of a selection that refutes the claim, if there is one."""
+
+    verdict: Literal["confirmed", "refuted", "open"]
+    explanation: str
+    better: tuple[Hashable, ...] | None = None
+
+    def __str__(self) -> str:
+        better = f"\nbetter: {', '.join(map(str, self.better))}" if self.better else ""
+        return f"{self.verdict}: {printable(self.explanation)}{better}"
+
+
+class Question(NamedTuple):
+    """Does a selection obey the instance's rules, and give its goal more than ``target``?"""
+
+    instance: Instance
+    target: float
+    wanted: str  # such a selection, in words
+
+
+def verify(
+    subject: Problem | Model,
+    result: Result | Iterable[Hashable],
+    *,
+    solver: Any = None,
+    time_limit: float | None = None,
+    save: str | PathLike[str] | None = None,
+    log: bool = False,
+) -> Opinion:
+    """Ask a MIP solver whether anything beats a ``Result``, or some labels, by 1e-6 of its value.
+
+    A result that stopped at a ``gap`` is held to its bound, and an ``infeasible`` one to that.
+    ``save`` names an ``.lp`` or ``.mps`` file for the question; further ones get ``-2``, ``-3``.
+    """
+    referee = Referee(Clock(time_limit), Settings(log=log, solver=solver))
+    check_solver(referee.settings)
+    problem, instance, widest_first = _read(subject)
+    chosen, path = _claimed(problem, instance, result), None if save is None else checked_path(save)
+    gap = result.gap if isinstance(result, Result) and result.stop_reason == "gap" else None
+    faults: list[str] = []
+    questions = [Question(replace(instance, goal=Goal()), -1.0, "selection that obeys the rules")]
+    found: list[tuple[Ints, str]] = []
+
+    def steps() -> None:
+        if chosen is not None:
+            faults.extend(violations(instance.check(chosen)))
+            if not faults and referee.value(instance, chosen) is None:
+                faults.append(OWN_ROWS)
+            if not faults:
+                goals = [instance.goal, *problem._goals[1:]] if gap is None else [instance.goal]
+                questions[:] = _questions(instance, widest_first, goals, chosen, gap, referee)
+        if path:
+            for number, question in enumerate(questions, 1):
+                _save(path.with_stem(path.stem + f"-{number}" * (number > 1)), problem, question)
+        for question in questions:
+            if (better := _beating(question, None if faults else chosen, referee)) is not None:
+                found.append((better, question.wanted))
+                return
+
+    stop, title = attempt(steps, referee.clock), referee.settings.solver_title
+    better = problem.sites._labels_at(instance.positions[found[0][0]]) if found else None
+    if faults:
+        return Opinion("refuted", f"the selection breaks {'; '.join(faults)}", better)
+    if found:
+        return Opinion("refuted", f"there is a {found[0][1]}", better)
+    if stop:
+        return Opinion("open", f"{STOPS[stop].format(solver=title)}, with nothing better found")
+    wanted = ", and no ".join(question.wanted for question in questions)
+    return Opinion("confirmed", f"{title} proves that there is no {wanted}")
+
+
+def _read(subject: Problem | Model) -> tuple[Problem, Instance, bool]:
+    """The problem, its arrays with every edit, and whether the separation is to be the largest."""
+    if isinstance(subject, Problem):
+        problem, instance, separated = subject, subject._instance, True
+    elif hasattr(subject, "_draft"):
+        edits = subject._draft.read(subject._draft.layer.lower())
+        problem, instance, separated = subject.problem, edits.instance, edits.keeps_separation
+    else:
+        raise InputError(f"verify takes a Problem or a Model first, not {type(subject).__name__}")
+    return problem, instance, separated and problem.min_separation == "max" and instance.most > 1
+
+
+def _claimed(problem: Problem, instance: Instance, result: Any) -> Ints | None:
+    """The selection that is said to be best; None where none is said to exist."""
+    if isinstance(result, Result) and result.status == Status.INFEASIBLE:
+        return None
+    labels = result.selected if isinstance(result, Result) else result
+    positions = problem.sites._positions(labels, "the selection")
+    if not len(positions):
+        raise InputError("there is nothing to verify: no selection, and no claim that none exists")
+    if len(chosen := instance.locate(positions)) < len(positions):
+        raise InputError("the selection repeats a site or holds an existing one; remove it")
+    return chosen
+
+
+def _questions(
+    instance: Instance,
+    widest_first: bool,
+    goals: list[Goal],
+    chosen: Ints,
+    gap: float | None,
+    referee: Referee,
+) -> Iterator[Question]:
+    """One for each objective, among the selections that do as well on those before it."""
+    selection = instance.check(chosen)
+    if widest_first:
+        wider = replace(instance, goal=Goal()).separated_by(
+            np.nextafter(selection.separation, np.inf)
+        )
+        yield Question(
+            wider, -1.0, f"selection with a separation over {amount(selection.separation)}"
+        )
+        instance = instance.separated_by(selection.separation)
+    for number, goal in enumerate(goals):
+        instance = replace(instance, goal=goal)
+        if (value := referee.value(instance, chosen)) is None:
+            raise Stop(StopReason.NUMERICAL)
+        # Parts that cancel leave only their rounding.
+        size = sum(weight * term.magnitude(selection) for term, weight in goal.terms.items())
+        size += abs(goal.constant) + (0 if goal.sites is None else abs(goal.sites[chosen]).sum())
+        target = value + (PROOF_TOLERANCE + (gap or 0)) * abs(value) + TIE * size
+        wanted = f"{'tie' if number else 'selection'} that beats {amount(goal.sign * value)}"
+        wanted += f" on objective {number + 1}" if number else f" by over {gap:.3%}" if gap else ""
+        yield Question(instance, target, wanted)
+        instance = replace(instance, rows=instance.rows.requiring(goal, value, "tie"))
+
+
+def _beating(question: Question, claimed: Ints | None, referee: Referee) -> Ints | None:
+    """A selection that answers yes, or None once a relaxation of the question has the answer no.
+
+    The MIP maximises the goal but for its maxminmin. Whatever that rest cannot reach, maxminmin
+    must make up, so each bound raises the separation for the next MIP.
+    """
+    instance, target, n = question.instance, question.target, question.instance.n
+    mip, weight = Relaxation(instance, referee.clock), instance.goal.terms.get(MAXMINMIN, 0.0)
+    sizes = np.abs(mip.linear.cost * Scaling(mip.linear).moves)
+    error = HIGHS_ZERO * sizes.max()  # of the solver's bounds
+    if not weight and 0 <= target < error and _is_even(instance, sizes):
+        target = 2 * error  # no share of a value of 0 can absorb that error
+    if claimed is not None:  # a control: a MIP that loses this selection's value proves nothing
+        value = referee.value(mip.instance.separated_by(-np.inf), claimed)
+        bound = referee.run(_fixed(mip.linear, claimed, n), lambda _: False).bound
+        if (
+            bound is None
+            or value is None
+            or value - bound > HIGHS_DIGITS * (abs(value) + error / HIGHS_ZERO)
+        ):
+            raise Stop(StopReason.NUMERICAL)
+    seen: dict[tuple[int, ...], float | None] = {}
+
+    def beats(values: Floats) -> bool:
+        if (chosen := tuple(np.flatnonzero(values[:n] > 0.5).tolist())) not in seen:
+            seen[chosen] = referee.value(instance, np.array(chosen))
+        return (value := seen[chosen]) is not None and value > question.target
+
+    bound, overrated = np.inf if mip.linear.cost.any() else mip.linear.offset, 0
+    above = target - 100 * error if error and not weight else -np.inf
+    while overrated < _MOST_EXCLUSIONS:
+        seen.clear()
+        least = np.nextafter((target - bound) / weight, np.inf) if weight else -np.inf
+        if (outcome := referee.run(mip.at(least), beats, above=above)).values is None:
+            return None
+        last = np.flatnonzero(outcome.values[:n] > 0.5)
+        if beats(outcome.values):
+            return last
+        bound = min(bound, max(cast("float", outcome.bound), above) + error)
+        if not weight and bound <= target:
+            return None
+        too_near = weight and weight * instance.check(last).value_of(MAXMINMIN) + bound <= target
+        overrated += not too_near
+        for chosen in seen:
+            mip.exclude(np.array(chosen))
+    raise Stop(StopReason.NUMERICAL)
+
+
+def _is_even(instance: Instance, sizes: Floats) -> bool:
+    """Whether nothing that the goal adds up is small enough to hide in the solver's error."""
+    parts = (weight * term.summands(instance) for term, weight in instance.goal.terms.items())
+    every = np.abs(np.concatenate([sizes, *parts]))
+    return bool(every[every > 0].min() >= HIGHS_DIGITS * sizes.max())
+
+
+def _fixed(linear: LinearModel, chosen: Ints, n: int) -> LinearModel:
+    return linear.fixing(np.arange(n), indicator(chosen, n))
+
+
+class Referee(NamedTuple):
+    """The solver, and the time that it has."""
+
+    clock: Clock
+    settings: Settings
+
+    def run(self, linear: LinearModel, found: Any = None, **options: Any) -> Outcome:
+        """To a proof, or until ``found`` takes a solution. No ``values`` means there are none."""
+        runner = Runner(linear, self.clock, self.settings, checked=bool(found), **options)
+        outcome = runner.run(None, found)
+        if outcome.state == "unbounded" and linear.cost.any():  # or else infeasible
+            if (outcome := self.run(replace(linear, cost=0 * linear.cost))).values is not None:
+                raise InputError("the edited objective is unbounded; give your variables bounds")
+        elif outcome.stop_reason != StopReason.FINISHED:
+            outcome.raise_if_stopped()
+            if outcome.state != "infeasible" and (outcome.values is None or outcome.bound is None):
+                raise Stop(StopReason.NUMERICAL)
+        return outcome
+
+    def value(self, instance: Instance, chosen: Ints) -> float | None:
+        """From the data, with the analyst's variables at their best. None if a rule is broken."""
+        if (selection := instance.check(chosen)).broken:
+            return None
+        if not instance.rows.own:
+            return selection.value
+        terms = {term: selection.value_of(term) for term in instance.terms}
+        goal, rows = Goal(own=instance.goal.own), instance.rows.with_terms_at(terms)
+        linear = _fixed(goal_model(replace(instance, goal=goal, rows=rows)), chosen, instance.n)
+        for tuning in (None, STRICT):
+            if (values := self.run(linear, tuning=tuning).values) is None:
+                return None
+            if linear.admits(values := values.clip(linear.lower, linear.upper)):
+                return selection.value + float(linear.cost @ values)
+        raise Stop(StopReason.NUMERICAL)
+
+
+class Relaxation:
+    """A MIP that holds every allowed selection, at no less than its value.
+
+    The columns are x, the analyst's own, and each term's. maxminmin needs none where it is a
+    threshold; ``stepwise`` takes it out of the goal.
+    """
+
+    def __init__(self, instance: Instance, clock: Clock, *, stepwise: bool = True) -> None:
+        rows, goal = instance.rows, instance.goal
+        self.least, kept = -np.inf, np.ones(len(rows), dtype=bool)
+        for row in rows.with_terms:
+            if (rule := rows.as_goal(row))[0].only is MAXMINMIN:
+                self.least, kept[row] = max(self.least, rule[1] / rule[0].terms[MAXMINMIN]), False
+        goal = goal.with_term_at(MAXMINMIN, 0.0) if stepwise else goal
+        self.instance = instance = replace(instance, goal=goal, rows=rows.where(kept))
+        self.linear = goal_model(instance)
+        for term in instance.terms:
+            from farflung.models.catalogue import lowered_term  # Pyomo is slow to load
+
+            # Each term's last is one MIP for any count: for a spread, Erkut and Neuman's.
+            piece = lowered_term(term, [*term.formulations][-1], instance, clock).linear
+            piece = marked_for_scaling(piece, slice(instance.n, None))
+            self.linear = with_term(self.linear, instance, term, piece)
+
+    def at(self, least: float) -> LinearModel:
+        """With the separation's rows, and those that keep maxminmin at ``least`` or more."""
+        instance, least = self.instance, max(least, self.least)
+        linear = self.linear.fixing(np.flatnonzero(instance.near_existing < least), 0.0)
+        if (apart := max(least, instance.conflicts.separation)) == -np.inf:
+            return linear
+        return linear.with_rows(_cliques(instance, apart), -np.inf, 1.0)
+
+    def exclude(self, chosen: Ints) -> None:
+        """Cut off a selection that was checked and does not win."""
+        x = indicator(chosen, self.instance.n)
+        self.linear = self.linear.with_rows((2 * x - 1)[None], -np.inf, len(chosen) - 1.0)
+
+
+def _cliques(instance: Instance, apart: float) -> sparse.csr_array:
+    """Groups of sites, any two of them under ``apart``, that together hold every such pair."""
+    n = instance.n
+    require_memory(3.0 * n**2, f"verifying {n:,} sites", "use fewer candidates")
+    close = np.empty((n, n), dtype=bool)
+    for part in in_blocks(np.arange(n), n):
+        heed_clock()
+        close[part] = np.minimum(*instance.distances.both_ways(part)) < apart
+    np.fill_diagonal(close, False)
+    missing, cliques = close.copy(), []
+    for site in np.argsort(close.sum(axis=1)):
+        while missing[site].any():
+            heed_clock()
+            clique, joinable, gain = [site], close[site].copy(), 1 + missing[site] * n
+            while joinable.any():
+                clique.append(best := (gain * joinable).argmax())
+                joinable &= close[best]
+                gain += missing[best]
+            pairs = np.ix_(clique, clique)
+            if close[pairs].sum() != len(clique) * (len(clique) - 1):
+                raise AssertionError("a clique holds two sites that are apart; please report this")
+            missing[pairs] = False
+            cliques.append(np.sort(clique))
+    columns, starts = (
+        np.concatenate([np.empty(0, int), *cliques]),
+        np.cumsum([0, *map(len, cliques)]),
+    )
+    return sparse.csr_array((np.ones(len(columns)), columns, starts), (len(cliques), n))
+
+
+def _save(path: Path, problem: Problem, question: Question) -> None:
+    """One complete MIP. The answer is no if it is infeasible, or its optimum is the claimed one."""
+    instance, target, _ = question
+    goal, least = instance.goal, -np.inf
+    if goal.only is MAXMINMIN:
+        least = np.nextafter((target - goal.constant) / goal.terms[MAXMINMIN], np.inf)
+        instance = replace(instance, goal=Goal())
+    with heeding(None):
+        linear = Relaxation(instance, Clock(), stepwise=False).at(least)
+    if goal.sign < 0:
+        linear = replace(linear, cost=-linear.cost, offset=-linear.offset, maximize=False)
+    x = [("x", label) for label in problem.sites._labels_at(instance.positions)]
+    columns = [*x, *(("y", number) for number in range(linear.width - instance.n))]
+    rows = [("row", number) for number in range(len(linear.row_lower))]
+    write_model(path, Lowered(linear, list(rows), list(columns), []))
