@@ -6,12 +6,13 @@ from pathlib import Path
 import pandas as pd
 
 from farflung.errors import InputError
+from farflung.read.benchmarks.opm import client_table, looks_like_opm
 from farflung.read.existing import further_points
 from farflung.read.files import read_table
 from farflung.read.hints import with_notes
 from farflung.read.options import Options
 from farflung.read.tables.demand import demand_frame
-from farflung.read.text import reading
+from farflung.read.text import decode, reading
 from farflung.report.atomic import PathLike
 from farflung.sites import Sites
 
@@ -55,7 +56,16 @@ def with_demand(sites: Sites, path: Path, options: Options) -> tuple[Sites, Site
     return sites._from(sites._source.with_file(path, role, points._source.notes)), points
 
 
+def _clients(data: bytes, options: Options) -> pd.DataFrame | None:
+    """Those of an obnoxious p-median file."""
+    if not looks_like_opm(data[:2000].replace(b"\0", b"").decode("ascii", "ignore")):
+        return None
+    return pd.DataFrame(*client_table(decode(data, options.encoding)))
+
+
 def _distances(data: bytes, sites: Sites, options: Options) -> pd.DataFrame:
+    if (frame := _clients(data, options)) is not None:
+        return frame
     if (frame := demand_frame(read_table(data, options), sites.labels, options.missing)) is None:
         raise InputError(
             f"neither its header nor a column names the sites, such as {sites.labels[0]!r}; "
@@ -66,6 +76,8 @@ def _distances(data: bytes, sites: Sites, options: Options) -> pd.DataFrame:
 
 def _distances_if_any(data: bytes, sites: Sites, options: Options) -> pd.DataFrame | None:
     """What is unreadable is left to ``_points``."""
+    if (frame := _clients(data, options)) is not None:
+        return frame
     for encoding in dict.fromkeys([options.encoding, None]):
         plain = Options(header=True, decimal=options.decimal, encoding=encoding)
         try:

@@ -19,6 +19,7 @@ _APPLICABLE = {
     "pmed": ("candidates",),
     "cdp": (),
     "gdp": (),
+    "opm": (),
 }
 
 

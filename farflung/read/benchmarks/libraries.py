@@ -9,6 +9,7 @@ import numpy as np
 from farflung.core.arrays import Floats
 from farflung.core.source import Matrix, Network, Points, ReadColumns, Source
 from farflung.errors import InputError
+from farflung.read.benchmarks.opm import looks_like_opm, read_opm
 from farflung.read.benchmarks.stream import Stream
 from farflung.read.benchmarks.tsplib import numbered_points, read_tsplib
 from farflung.read.hints import note
@@ -17,6 +18,8 @@ from farflung.read.tables.matrix import require_matrix
 
 
 def benchmark_format(text: str) -> str | None:
+    if looks_like_opm(text):
+        return "opm"
     lines = _first_lines(text)
     if len(lines) < 2 or not all(map(_is_count, lines[0])):
         return None
@@ -107,7 +110,7 @@ def read_pmed(text: str, options: Options) -> Network:
 
 READERS: dict[str, Callable[[str, Options], Points | Matrix | Network]] = {
     "tsplib": read_tsplib, "mdplib": read_mdplib, "geo": read_geo, "pmed": read_pmed,
-    "cdp": read_cdp, "gdp": read_gdp,
+    "cdp": read_cdp, "gdp": read_gdp, "opm": read_opm,
 }  # fmt: skip
 
 
