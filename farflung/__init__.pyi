@@ -8,6 +8,7 @@ from farflung.constraints import Constraint as Constraint
 from farflung.constraints import Coverage as Coverage
 from farflung.constraints import Linear as Linear
 from farflung.constraints import Quota as Quota
+from farflung.criteria import Clearance as Clearance
 from farflung.criteria import Count as Count
 from farflung.criteria import Covered as Covered
 from farflung.criteria import Criterion as Criterion
@@ -16,6 +17,7 @@ from farflung.criteria import Remoteness as Remoteness
 from farflung.criteria import Spread as Spread
 from farflung.criteria import Total as Total
 from farflung.criteria import Travel as Travel
+from farflung.criteria import WorstTrip as WorstTrip
 from farflung.errors import FallbackWarning as FallbackWarning
 from farflung.errors import InputError as InputError
 from farflung.errors import ReadWarning as ReadWarning

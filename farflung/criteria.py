@@ -17,6 +17,8 @@ from farflung.core.checks import checked_finite
 from farflung.core.term import Term
 from farflung.demand import Amounts, amounts_of, demand_points
 from farflung.errors import InputError
+from farflung.terms.center import Center
+from farflung.terms.clearance import Maximin
 from farflung.terms.covering import Covering, Exposure
 from farflung.terms.median import Median, ObnoxiousMedian
 from farflung.terms.spreads import spread_named
@@ -228,10 +230,10 @@ class Exposed(_WithinRadius):
 
 
 @dataclass(frozen=True)
-class _DistanceSum(Measure):
+class _ByDistance(Measure):
     weight: Amounts | None = None
     demand: Sites | pd.DataFrame | None = None
-    _term: ClassVar[type[Median]]
+    _term: ClassVar[type[Median | Center]]
 
     @property
     def _is_distance(self) -> bool:
@@ -246,7 +248,7 @@ class _DistanceSum(Measure):
 
 
 @dataclass(frozen=True)
-class Travel(_DistanceSum):
+class Travel(_ByDistance):
     """Σ weight × distance from the demand to the nearest chosen or existing site: the p-median sum.
 
     It may be pushed down. The demand and its weight are given as for ``Covered``.
@@ -256,10 +258,40 @@ class Travel(_DistanceSum):
 
 
 @dataclass(frozen=True)
-class Remoteness(_DistanceSum):
+class Remoteness(_ByDistance):
     """The same number as ``Travel``, to be pushed up: the obnoxious p-median sum."""
 
     _push, _twin, _term = UP, "Travel", ObnoxiousMedian
+
+
+@dataclass(frozen=True)
+class WorstTrip(_ByDistance):
+    """The largest of the products that ``Travel`` adds up, to be pushed down: the p-center."""
+
+    _push, _twin, _term = DOWN, "Clearance", Center
+
+
+@dataclass(frozen=True)
+class Clearance(Measure):
+    """The least distance from any demand point to a chosen site. It may be pushed up.
+
+    The demand is other ``Sites`` or a DataFrame, as for ``Covered``. Existing sites do not count.
+    """
+
+    demand: Sites | pd.DataFrame
+    _push, _twin = UP, "WorstTrip"
+    _meaning = "least distance from the demand to a chosen site"
+    _is_distance = True
+
+    def _form(self, problem: Problem) -> Term:
+        if self.demand is None or self.demand is problem.sites:
+            raise InputError(
+                "clearance from the sites themselves is always 0; give it other points as demand"
+            )
+        return Maximin(demand_points(problem.sites, self.demand, None, str(self)))
+
+    def __str__(self) -> str:
+        return "clearance"
 
 
 @dataclass(frozen=True, repr=False)

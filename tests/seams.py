@@ -19,7 +19,7 @@ _DECLARED = [
 HOMES = dict(_DECLARED)
 assert len(HOMES) == len(_DECLARED), "two limits share a name"
 # All that could find the optimum before a proof does.
-HEURISTICS = ("tabu search", "interchange", "relaxation rounding")
+HEURISTICS = ("tabu search", "interchange", "row weighting", "relaxation rounding")
 
 
 def _limit(name):

@@ -60,8 +60,8 @@ class Question:
         ]
         if rules.demand is not None and not self.parser.serves_demand:
             raise InputError(
-                "--demand is only for covered(...) and travel, and neither is in use; name one in "
-                "--objective or --rule, or leave it out"
+                "--demand is only for criteria such as covered(...) and travel, and none is in "
+                "use; name one in --objective or --rule, or leave it out"
             )
         least, most = (count, None) if isinstance(count, int) else count
         problem = ff.Problem(

@@ -6,8 +6,9 @@
     sum      = product, {("+" | "-"), product}
     product  = factor, {("*" | "/"), factor}
     factor   = {"+" | "-"}, (number | "(" sum ")" | measure)
-    measure  = spread | "count" | "total(" column ")" | "travel", ["(" column ")"]
-             | "covered(" number, ["," column] ")"
+    measure  = spread | "count" | "total(" column ")" | "clearance"
+             | ("travel" | "remoteness" | "worst_trip"), ["(" column ")"]
+             | ("covered(" | "exposed("), number, ["," column] ")"
 """
 
 import math
@@ -20,22 +21,29 @@ from farflung.core.checks import unknown_name
 from farflung.criteria import (
     DOWN,
     UP,
+    Clearance,
     Count,
     Covered,
     Criterion,
+    Exposed,
     Limit,
     Measure,
+    Remoteness,
     Spread,
     Total,
     Travel,
     WeightedSum,
+    WorstTrip,
 )
 from farflung.errors import InputError
 from farflung.read.tables import headers
 from farflung.sites import Sites
 from farflung.terms.spreads import ALIASES, OBJECTIVES
 
-_NAMES = (*OBJECTIVES, "count", "total", "covered", "travel", *ALIASES)
+_BY_RADIUS = {"covered": Covered, "exposed": Exposed}
+_BY_DISTANCE = {"travel": Travel, "remoteness": Remoteness, "worst_trip": WorstTrip}
+_ON_DEMAND = {**_BY_RADIUS, **_BY_DISTANCE, "clearance": Clearance}
+_NAMES = (*OBJECTIVES, "count", "total", *_ON_DEMAND, *ALIASES)
 _NAME = rf"(?i)(?:{'|'.join(_NAMES)})\b"
 _NUMBER = r"(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _QUOTED = r"""(?:"(?:[^"]|"")*"|'(?:[^']|'')*')(?=\s*\))"""
@@ -57,7 +65,7 @@ class CriterionParser:
 
     def __init__(self, sites: Sites, demand: Any = None) -> None:
         self.sites = sites
-        self.demand = demand  # whom ``covered`` and ``travel`` serve
+        self.demand = demand  # of the criteria that have one
         self.serves_demand = False  # whether anything read so far does
 
     def objective(self, text: str, option: str) -> Criterion:
@@ -156,6 +164,8 @@ class CriterionParser:
 
     def refuse_push(self, measure: Measure, fix: str) -> NoReturn:
         way = "down" if measure._push == DOWN else "up"
+        twins = (name for name, kind in _ON_DEMAND.items() if kind.__name__ == measure._twin)
+        fix += "".join(f". For the other direction, use {name}" for name in twins)
         self.fail(f"{measure} may only be pushed {way}, {fix}", self.places[measure._key])
 
     def sum(self) -> WeightedSum:
@@ -209,21 +219,25 @@ class CriterionParser:
         name = self.take(_NAME).lower()
         if not name:
             self.refuse_name()
-        self.serves_demand |= name in ("covered", "travel")
+        self.serves_demand |= name in _ON_DEMAND
         if name == "total":
             self.open("total(cost)")
             return Total(self.column(list(self.sites.attributes), "the sites"))
-        if name == "covered":
-            self.open("covered(300) or covered(300, population)")
+        if name in _BY_RADIUS:
+            self.open(f"{name}(300) or {name}(300, population)")
             if (radius := self.number()) is None:
-                self.fail("covered needs a radius first, as in covered(300, population)")
+                self.fail(f"{name} needs a radius first, as in {name}(300, population)")
             if self.take(","):
-                return Covered(radius, self.weight(), self.demand)
+                return _BY_RADIUS[name](radius, self.weight(), self.demand)
             self.close()
-            return Covered(radius, None, self.demand)
+            return _BY_RADIUS[name](radius, None, self.demand)
         self.take(r"\(\s*\)")
-        if name == "travel":
-            return Travel(self.weight() if self.take(r"\(") else None, self.demand)
+        if name in _BY_DISTANCE:
+            return _BY_DISTANCE[name](self.weight() if self.take(r"\(") else None, self.demand)
+        if name == "clearance":
+            if self.demand is None:
+                self.fail("clearance needs --demand FILE, the places to keep clear of")
+            return Clearance(self.demand)
         return Count() if name == "count" else Spread(name)
 
     def refuse_name(self) -> NoReturn:

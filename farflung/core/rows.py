@@ -133,6 +133,22 @@ class Rows:
             },
         )
 
+    def covering(self, sets: sparse.csr_array) -> Rows:
+        """With one more row for each set of sites, that one of them be chosen."""
+        count, own = sets.shape[0], self.own
+        if own:
+            absent = sparse.csr_array((count, own.matrix.shape[1]))
+            own = own._replace(matrix=sparse.vstack([own.matrix, absent], format="csr"))
+        return Rows(
+            sparse.vstack([self.matrix, sets], format="csr", dtype=float),
+            np.append(self.lower, np.ones(count)),
+            np.append(self.upper, np.full(count, np.inf)),
+            self.rules + ("",) * count,
+            self.keys + (("", None),) * count,
+            own,
+            {term: np.pad(column, (0, count)) for term, column in self.terms.items()},
+        )
+
     def as_goal(self, row: int) -> tuple[Goal, float]:
         """A row with no upper limit as a goal, and a value that all who obey it exceed."""
         terms = {term: float(column[row]) for term, column in self.terms.items() if column[row]}

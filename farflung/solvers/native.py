@@ -14,6 +14,7 @@ from farflung.core.term import Term
 from farflung.solvers.maxminmin.clustering import CLUSTERING
 from farflung.solvers.scheduler import Prove
 from farflung.solvers.services import marginal_search
+from farflung.terms.bottleneck import Bottleneck
 from farflung.terms.maxminmin import MAXMINMIN
 from farflung.terms.maxminsum import MAXMINSUM
 from farflung.terms.maxsummin import MAXSUMMIN
@@ -26,7 +27,7 @@ _MATRIX_COPIES: dict[Term, float] = {MAXMINMIN: 1.2, MAXSUMMIN: 12, MAXMINSUM: 5
 
 def honours(instance: Instance) -> Acceptance:
     """Whether the native searches have a bound for every part of an instance."""
-    terms = [term for term in instance.terms if term is not MAXMINMIN]
+    terms = [term for term in instance.terms if not isinstance(term, Bottleneck)]
     searched = marginal_search.is_meant_for(instance) and marginal_search.takes(terms, instance.n)
     others = " or ".join(term.name for term in terms if not (searched or term in SPREADS))
     return (

@@ -10,7 +10,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from farflung.core.component import Component, Role, Steps, only_if
@@ -20,14 +20,13 @@ from farflung.core.subproblem import Subproblem
 from farflung.heuristics import line
 from farflung.heuristics.greedy import greedy_by_rules
 from farflung.heuristics.starts import Start, WarmStarter
-from farflung.heuristics.tabu.search import IDLE, TABU_SEARCH, WARM_START, Effort
-from farflung.solvers import counts, incumbents, native
+from farflung.heuristics.tabu.search import IDLE, TABU_SEARCH, WARM_START, Effort, needs_thresholds
+from farflung.solvers import counts, incumbents, intervals, native, set_cover, threshold_tabu
 from farflung.solvers.maxminmin import (
     annealing,
     clique_cover,
     clique_lp,
     clustering,
-    intervals,
     lagrangian,
     residual,
 )
@@ -182,6 +181,9 @@ WARM_STARTING: list[list[Row[Job]]] = [
          lambda job: once(_by_rules, job))],
     [Row(TABU_SEARCH, lambda job: job.starter.wants_improving,
          lambda job: once(job.starter.improve, _tabu_effort(job)))],
+    [Row(threshold_tabu.COMPONENT, lambda job: job.starter.wants_improving,
+         lambda job: once(job.starter.repair_by,
+                          partial(threshold_tabu.explore, job.method.effort)))],
     [RELAXATION],
     [Row(mip.NEIGHBOURHOODS, lambda job: job.starter.wants_repair,
          lambda job: once(job.starter.repair_by, mip.repair))],
@@ -211,8 +213,11 @@ DECOMPOSITIONS: list[Row[Job]] = [
         lambda job: additive.prove(job.search, job.method.prove)),
     Row(clustering.THRESHOLD_SEARCH, _decomposes,
         lambda job: clustering.prove(job.sub, job.method.decide, native=job.method.native)),
-    Row(intervals.COMPONENT, _decomposes,
-        lambda job: intervals.by_separation(job.search, job.method.prove)),
+    Row(intervals.COMPONENT, lambda job: _decomposes(job) or needs_thresholds(job.subject),
+        lambda job: intervals.by_thresholds(job.search, job.method.prove,
+                                            keep_maxminmin=not _decomposes(job))),
+    Row(set_cover.COMPONENT, lambda job: job.search.relays,
+        lambda job: set_cover.prove(job.sub, job.method.finish)),
 ]
 # If none does, the first of these, with the MIP beside it.
 BRANCH_AND_BOUND: list[Row[Job]] = [

@@ -17,13 +17,14 @@ import numpy as np
 
 from farflung.constraints import Linear
 from farflung.core.term import Term
-from farflung.criteria import Covered, Criterion, Travel
+from farflung.criteria import Covered, Criterion, Exposed, Remoteness, Travel, WorstTrip
 from farflung.problem import Problem
 from farflung.result import Result
 from farflung.sites import Sites
 from farflung.studies.public_names import lasting_name
 
 _LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+_WEIGHING = Covered, Exposed, Remoteness, Travel, WorstTrip  # may read a column of their demand
 
 
 class Fingerprints:
@@ -77,8 +78,8 @@ class Fingerprints:
 
 def _speaks_of_demand(thing: Any) -> bool:
     if isinstance(thing, CodeType):
-        return not {"Covered", "Travel"}.isdisjoint(thing.co_names)
-    return thing is Covered or thing is Travel
+        return any(kind.__name__ in thing.co_names for kind in _WEIGHING)
+    return any(thing is kind for kind in _WEIGHING)
 
 
 def _parts(thing: Any) -> Iterable[Any]:

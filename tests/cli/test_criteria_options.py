@@ -85,6 +85,27 @@ def test_a_demand_is_points_or_distances(farflung, demand):
     assert "input file" in farflung(f"{line} -o {demand}", 2)
 
 
+def test_near_the_demand_and_far_from_it(farflung):
+    def score(chosen):
+        near = {at: min(math.dist(at, PLACES[s]) for s in chosen) for at in VILLAGES}
+        exposed = sum(VILLAGES[at] for at in near if near[at] <= 3)
+        worst = max(VILLAGES[at] * near[at] for at in near)
+        return 9 * min(near.values()) + sum(near.values()) - exposed - worst
+
+    goal = "9*clearance + remoteness - exposed(3, people) - worst_trip(people)"
+    answer = farflung(f"solve -p 2 --objective '{goal}' --demand points.csv --json")
+    assert answer["value"] == pytest.approx(max(map(score, selections(2, 2))))
+    assert "use clearance" in farflung("solve -p 2 --objective worst_trip", 2)
+    assert "needs --demand" in farflung("solve -p 2 --objective clearance", 2)
+
+
+def test_an_obnoxious_p_median_file_is_its_own_demand(farflung):
+    head = "type=table\nn=2\nm=3\np=2\nclients={u,v}\nfacilities={a,b,c}\n"
+    Path("in.csv").write_text(head + "table={{1,5,6},{9,4,7}}")
+    answer = farflung("solve --objective remoteness --demand in.csv --json")
+    assert (answer["selected"], answer["value"]) == (["b", "c"], 9)
+
+
 def test_a_table_of_distances_to_numbered_sites(farflung):
     Path("in.csv").write_text("x,y\n0,0\n1,0\n5,0\n")
     Path("table.csv").write_text("2,0,1\n1,7,3\n4,2,9\n")
@@ -95,7 +116,7 @@ def test_a_table_of_distances_to_numbered_sites(farflung):
 @pytest.mark.parametrize(
     ("content", "options", "cause"),
     [
-        ("x,y\n1,2\n3,4", "", "neither is in use"),
+        ("x,y\n1,2\n3,4", "", "none is in use"),
         ("x,y\n1,2\n3,4", "--then '-travel(cost)'", "unknown column in --demand"),
         ("x,y\n1,2", "--then -travel", "at least 2 points"),
         ("lat,lon\n1,2\n3,4", "--then -travel", "make them the same"),

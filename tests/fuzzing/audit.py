@@ -32,6 +32,7 @@ from farflung.solvers.mip.completion import completed
 from farflung.solvers.mip.runner import Runner
 from farflung.solvers.mip.single import prove_mip
 from farflung.solvers.packing.search import maximise_total
+from farflung.solvers.threshold_tabu import Guess
 from farflung.solvers.tree import Tree, maximise
 from farflung.terms.spreads import SPREADS
 from fuzzing.nodes import memo_allows
@@ -100,6 +101,10 @@ def _among(masks, selections):
     for chosen in selections:
         found |= masks[:, chosen].all(axis=1) & (masks.sum(axis=1) == len(chosen))
     return found
+
+
+def _guesses(search):
+    return search is not None and (isinstance(search, Guess) or _guesses(search.origin))
 
 
 def _is_first_stage(search):
@@ -174,6 +179,8 @@ class Audit:
             raise Unsound(step, detail)
 
     def _optima_of(self, search):
+        if _guesses(search):
+            return Optima([])
         if isinstance(search, Scout):
             return self._errand_of(search)
         if (

@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pulp
 import pyomo.environ as pyo
 from brute import OBJECTIVES, score, selections, separation
@@ -60,10 +61,30 @@ def _travel(rng, problem, d, kind=ff.Travel, sign=-1):
     )
 
 
+def _table(rng, d):
+    """Distances from a few other points, at times with many ties."""
+    table = rng.choice(d.ravel(), (rng.integers(1, 12), len(d)))
+    return pick(rng, [table, rng.integers(-1, 6, table.shape) * 1.0])
+
+
+def _clearance(rng, problem, d):
+    table = _table(rng, d)
+    return Drawn(ff.Clearance(pd.DataFrame(table)), lambda s: float(table[:, list(s)].min()))
+
+
+def _worst_trip(rng, problem, d):
+    table = pick(rng, [d, _table(rng, d)])
+    given, weights = _weights(rng, len(table))
+    return Drawn(
+        -ff.WorstTrip(given, None if table is d else pd.DataFrame(table)),
+        lambda s: -(weights * table[:, [*s, *problem.existing]].min(axis=1))[weights > 0].max(),
+    )
+
+
 _exposed = partial(_covered, kind=ff.Exposed, sign=-1)
 _remote = partial(_travel, kind=ff.Remoteness, sign=1)
 NATIVE_KINDS = (_spread, _spread, _total, _total, _count)
-ALL_KINDS = (*NATIVE_KINDS, _covered, _travel, _exposed, _remote)
+ALL_KINDS = (*NATIVE_KINDS, _covered, _travel, _exposed, _remote, _clearance, _worst_trip)
 
 
 class Case:
@@ -159,6 +180,17 @@ def halvings(rng, tally):
     with Audit(tally):
         for method in ["native", pick(rng, ["auto", "auto", "mip"])]:
             solve = partial(ff.solve, problem)
+            trial(rng, tally, solve, case.values(goal), forced_limits=hasty, method=method)
+
+
+def bottlenecks(rng, tally):
+    """Several bottleneck terms at once, in boxes that are at times halved early."""
+    case = Case(rng, (_clearance, _worst_trip, _worst_trip, _worst_trip, _spread, _total))
+    goal = case.weighted_sum(pick(rng, [1, 4, 4]))
+    solve = partial(ff.solve, case.problem(goal.criterion, case.rules()))
+    hasty = pick(rng, [{}, {"INTERVAL_WORK": pick(rng, [1, 100, 10**4]), "FULL_ROUND": 1}])
+    with Audit(tally):
+        for method in ["native", pick(rng, ["auto", "auto", "mip", "heuristic"])]:
             trial(rng, tally, solve, case.values(goal), forced_limits=hasty, method=method)
 
 

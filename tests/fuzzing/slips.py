@@ -94,8 +94,8 @@ IN_DRIVERS = {
     ),
     "a halved interval loses its lower half": Slip(
         "halvings",
-        "solvers.maxminmin.intervals",
-        "self.add(least, middle, branch.bound, high)",
+        "solvers.intervals",
+        "self.add(least, _moved(high, side, middle), branch.bound, high)",
         "pass",
     ),
     "a box has its lightest weight": Slip(

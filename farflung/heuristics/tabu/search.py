@@ -25,6 +25,7 @@ from farflung.heuristics.greedy import greedy_by_goal
 from farflung.heuristics.interchange import interchange
 from farflung.heuristics.tabu import general, one_spread
 from farflung.heuristics.tabu.pools import pool_around
+from farflung.terms.bottleneck import bottlenecks_in
 from farflung.terms.covering import Covering
 from farflung.terms.maxminmin import MAXMINMIN
 from farflung.terms.maxsumsum import MAXSUMSUM
@@ -64,6 +65,11 @@ def _uncompiled(instance: Instance) -> list[Term]:
     return [term for term in instance.terms if not isinstance(term, SpreadTerm | Service)]
 
 
+def needs_thresholds(instance: Instance) -> bool:
+    """Whether some of them are bottlenecks, which solvers/threshold_tabu.py turns into rows."""
+    return bool(bottlenecks_in(_uncompiled(instance)))
+
+
 def _compiled_part(instance: Instance) -> Instance:
     """Without those terms, and without the rows that hold one."""
     goal, kept = instance.goal, np.ones(len(instance.rows), dtype=bool)
@@ -101,6 +107,9 @@ def improve(sub: Subproblem, chosen: Ints, effort: Effort) -> None:
         return
     if len(chosen) < max(instance.p, 1):
         chosen = greedy_selection(sub, chosen)
+    if needs_thresholds(instance):  # most moves leave such a term flat
+        sub.offer(chosen)
+        return
     if effort.rounds and TABU_SEARCH.accepts():
         with sub.search.route.running(TABU_SEARCH):
             _run_in_pools(sub, chosen, effort)

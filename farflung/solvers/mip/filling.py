@@ -54,8 +54,8 @@ def _of_term(search: Search, declared: Declared, best: Ints, new_count: bool) ->
         merit = term.served(instance.positions[best])
         return merit if isinstance(term, Covering) else -merit
     score = instance.check(best).value_of(term)
-    if not declared.complete:
-        return score
+    if not declared.complete:  # its one variable is the term, or its negative
+        return float(score * declared.built.linear.cost[-1])
     scaled = marked_for_scaling(declared.built.linear, slice(instance.n, None))
     x, known = indicator(best, instance.n), declared.form.values
     filled = (
