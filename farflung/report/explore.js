@@ -1,5 +1,5 @@
 // Draws a result on a Leaflet map. Text enters the page only as textContent, and never as HTML.
-function (map, caption, kinds, closest) {
+function (map, caption, kinds, lines) {
   function element(tag, text, style, parent) {
     const made = document.createElement(tag);
     made.textContent = text;
@@ -55,9 +55,8 @@ function (map, caption, kinds, closest) {
   }
 
   kinds.slice(0, -1).forEach(addDots);
-  if (closest) {
-    const [title, color, lines] = closest;
-    add(L.polyline(lines, { color, weight: 3, interactive: false }), title, color, "\u2501");
-  }
+  lines.forEach(([title, color, pieces]) => {
+    add(L.polyline(pieces, { color, weight: 3, interactive: false }), title, color, "\u2501");
+  });
   kinds.slice(-1).forEach(addDots);
 }

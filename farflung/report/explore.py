@@ -11,8 +11,9 @@ import numpy as np
 from farflung.core.arrays import Floats, Ints
 from farflung.core.extras import require_geo
 from farflung.report.chosen import chosen_frame
-from farflung.report.figures import CHOSEN_COLOUR, CONTRAST_COLOUR, DEMAND_COLOUR, EXISTING_COLOUR
-from farflung.report.layout import Layout, closest_pair, demand_places, layout_of, roles_of
+from farflung.report.figures import CHOSEN_COLOUR, DEMAND_COLOUR, EXISTING_COLOUR
+from farflung.report.layout import Layout, layout_of, roles_of
+from farflung.report.marks import Mark, demand_places, marks_of
 from farflung.report.summary import headline, printable
 
 if TYPE_CHECKING:
@@ -57,7 +58,9 @@ def interactive_map(result: Result, options: dict[str, Any]) -> folium.Map:
     chart = folium.Map(**defaults | options)
     if layout.west is not None and "tiles" not in options:
         chart.add_child(_base_map(options))
-    data = [caption, _all_dots(result, view), _closest_pair(result, view)]
+    marks = marks_of(result, layout)
+    lines = [_line(mark, view) for mark in marks if mark.is_line]
+    data = [caption, _all_dots(result, view, [mark for mark in marks if not mark.is_line]), lines]
     escaped = json.dumps(data, separators=(",", ":")).translate(_ESCAPES)
     if "location" not in options:
         corners = np.array([layout.xy.min(axis=0), layout.xy.max(axis=0)])
@@ -116,15 +119,12 @@ class _View:
         return list(((xy - self._origin) * self._scale)[:, ::-1].round(6).tolist())
 
 
-def _all_dots(result: Result, view: _View) -> list[_Dots]:
+def _all_dots(result: Result, view: _View, reached: list[Mark]) -> list[_Dots]:
     """From the bottom of the map to its top."""
     xy = view.layout.xy
     others, forbidden, existing, chosen = roles_of(result)
     attributes = result.problem.sites.attributes
-    demand = demand_places(result, view.layout)
-    shown = _thinned(demand)
-    title = _title("demand", len(shown), len(demand))
-    dots = [_Dots(title, DEMAND_COLOUR, 2, view.places(demand[shown]), [], [])]
+    dots = [_unnamed(Mark("demand", DEMAND_COLOUR, demand_places(result, view.layout)), 2, view)]
     for role, everyone, colour, radius in (
         ("candidates", others, "#888888", 3.5),
         ("forbidden", forbidden, "#cc79a7", 4),
@@ -134,6 +134,7 @@ def _all_dots(result: Result, view: _View) -> list[_Dots]:
         title = _title(role, len(shown), len(everyone))
         table = _texts(attributes.iloc[shown])
         dots.append(_Dots(title, colour, radius, view.places(xy[shown]), *table))
+    dots += [_unnamed(mark, 3, view) for mark in reached]
     title = _title("chosen", len(chosen), len(chosen))
     radius = 7 if len(chosen) <= 200 else 4
     table = _texts(chosen_frame(result))
@@ -141,14 +142,17 @@ def _all_dots(result: Result, view: _View) -> list[_Dots]:
     return [each for each in dots if each.places]
 
 
-def _closest_pair(result: Result, view: _View) -> list[Any] | None:
-    """Its title, its colour and the pieces of the line, which may leave the map on one side."""
-    if not (pair := closest_pair(result, view.layout)):
-        return None
-    title, path = pair
-    pieces = np.split(path, np.flatnonzero(np.isnan(path[:, 0])))
+def _unnamed(mark: Mark, radius: float, view: _View) -> _Dots:
+    shown = _thinned(mark.xy)
+    title = _title(mark.title, len(shown), len(mark.xy))
+    return _Dots(title, mark.colour, radius, view.places(mark.xy[shown]), [], [])
+
+
+def _line(mark: Mark, view: _View) -> list[Any]:
+    """Its title, its colour and its pieces, as it may leave the map on one side."""
+    pieces = np.split(mark.xy, np.flatnonzero(np.isnan(mark.xy[:, 0])))
     lines = [view.places(piece[~np.isnan(piece[:, 0])]) for piece in pieces]
-    return [title, CONTRAST_COLOUR, lines]
+    return [mark.title, mark.colour, lines]
 
 
 def _title(role: str, shown: int, count: int) -> str:

@@ -14,6 +14,8 @@ CHOSEN_COLOUR = "#0072b2"
 CONTRAST_COLOUR = "#d55e00"
 EXISTING_COLOUR = "#222222"
 DEMAND_COLOUR = "#009e73"
+NEAR_COLOUR = "#e69f00"  # for demand that wants the sites near
+FAR_COLOUR = "#aa3377"
 _SIZE = (7.5, 5.6)
 _TITLE_WIDTH = 70
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.projection import to_degrees
-from farflung.report.chosen import axis_names, neighbours
-from farflung.report.summary import amount
+from farflung.report.chosen import axis_names
 from farflung.sites import Sites
 
 if TYPE_CHECKING:
@@ -33,19 +32,16 @@ def degrees_of(sites: Sites, crs: str | None = None) -> Floats | None:
     return degrees if (np.abs(degrees) <= (90, 360)).all() else None
 
 
-def demand_places(result: Result, layout: Layout) -> Floats:
-    """The demand that is a set of other points, where the map has their coordinates."""
-    problem = result.problem
-    demands = (getattr(measure, "demand", None) for measure in problem._measures)
-    others = {each for each in demands if isinstance(each, Sites) and each is not problem.sites}
-    places = [np.empty((0, 2))]
-    for demand in others:
-        if layout.west is None:
-            if demand.points is not None and demand.points.shape[1] == 2:
-                places.append(demand.points)
-        elif (degrees := degrees_of(demand, problem.sites._source.crs)) is not None:
-            places.append(_on_the_map(degrees, layout.west))
-    return np.vstack(places)
+def places_of(demand: object, sites: Sites, layout: Layout) -> Floats | None:
+    """Where a criterion's demand lies, if the map has its coordinates."""
+    if demand is None or demand is sites:
+        return layout.xy
+    if not isinstance(demand, Sites):
+        return None
+    if layout.west is None:
+        return demand.points if demand.points is not None and demand.points.shape[1] == 2 else None
+    degrees = degrees_of(demand, sites._source.crs)
+    return None if degrees is None else _on_the_map(degrees, layout.west)
 
 
 def _on_the_map(degrees: Floats, west: float) -> Floats:
@@ -106,21 +102,11 @@ def roles_of(result: Result) -> tuple[Ints, Ints, Ints, Ints]:
     return np.delete(np.arange(len(problem.sites)), np.concatenate(marked)), *marked
 
 
-def closest_pair(result: Result, layout: Layout) -> tuple[str, Floats] | None:
-    """Its entry in the legend, and the line between the two."""
-    chosen, nearest, distance = neighbours(result)
-    if not len(chosen) or np.isnan(distance).any():
-        return None
-    at = int(distance.argmin())
-    title = f"closest pair, {amount(distance[at], result.problem.sites.unit)}"
-    return title, _path_between(layout, [chosen[at], nearest[at]])
-
-
-def _path_between(layout: Layout, ends: list[int]) -> Floats:
+def path_between(layout: Layout, ends: Floats) -> Floats:
     """A straight line, or a great circle that breaks where it leaves the map."""
     if layout.west is None:
-        return layout.xy[ends]
-    lon, lat = np.radians(layout.xy[ends]).T
+        return ends
+    lon, lat = np.radians(ends).T
     poles = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
     x, y, z = np.linspace(poles[0], poles[1], 200).T
     east = layout.west + (np.degrees(np.arctan2(y, x)) - layout.west) % 360

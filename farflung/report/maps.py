@@ -8,13 +8,13 @@ import numpy as np
 
 from farflung.report.figures import (
     CHOSEN_COLOUR,
-    CONTRAST_COLOUR,
     DEMAND_COLOUR,
     EXISTING_COLOUR,
     axes_or_new,
     set_title,
 )
-from farflung.report.layout import Layout, closest_pair, demand_places, layout_of, roles_of
+from farflung.report.layout import Layout, layout_of, roles_of
+from farflung.report.marks import demand_places, marks_of
 from farflung.report.summary import headline, printable
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from farflung.result import Result
 
 _NAMED_SITES = 30
+_LEGEND_WIDTH = 90  # characters that fit one line
 
 
 def draw_map(result: Result, ax: Axes | None) -> Axes:
@@ -48,9 +49,15 @@ def draw_map(result: Result, ax: Axes | None) -> Axes:
         area = np.clip(6000 / len(x), 1, 20)
         dots = ax.scatter(x, y, s=area, c=DEMAND_COLOUR, marker="+", lw=0.8, label="demand")
         dots.set_rasterized(len(x) > 5000)
-    if pair := closest_pair(result, layout):
-        title, path = pair
-        ax.plot(*path.T, color=CONTRAST_COLOUR, lw=2, zorder=2, label=title)
+    for title, colour, places, is_line, ringed in marks_of(result, layout):
+        (x, y), label = places.T, title.replace("$", r"\$")
+        if is_line:
+            (line,) = ax.plot(x, y, color=colour, lw=2, zorder=2, label=label)
+            line.set(marker="o" if ringed else "", markevery=[0], ms=13, mew=1.5, mfc="none")
+        else:
+            area = np.clip(6000 / (len(x) + 1), 1, 20)
+            dots = ax.scatter(x, y, s=area, c=colour, lw=0, zorder=1.5, label=label)
+            dots.set_rasterized(len(x) > 5000)
     if len(chosen) <= _NAMED_SITES:
         from farflung.report.names import Names
 
@@ -58,7 +65,7 @@ def draw_map(result: Result, ax: Axes | None) -> Axes:
         ax.add_artist(Names(ax, names, xy[chosen], xy[existing]))
     _frame(ax, layout)
     set_title(ax, headline(result))
-    crowded = len(ax.get_legend_handles_labels()[1]) > 5
+    crowded = sum(len(label) + 8 for label in ax.get_legend_handles_labels()[1]) > _LEGEND_WIDTH
     legend = ax.legend(
         loc="upper center", bbox_to_anchor=(0.5, -0.11), ncols=3 if crowded else 5, frameon=False
     )

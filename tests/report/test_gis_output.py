@@ -27,10 +27,10 @@ def chosen(sites, *labels, **rules):
 
 
 def drawn(result, **options):
-    """The page, and the caption, the kinds of points by title and the closest pair on it."""
+    """The page, and the caption, the kinds of points by title and the lines on it."""
     page = result.explore(**options).get_root().render()
-    caption, kinds, pair = json.loads(re.search(r"\(map_\w+, \.\.\.(.*)\);", page)[1])
-    return page, caption, {title: rest for title, _, _, *rest in kinds}, pair
+    caption, kinds, lines = json.loads(re.search(r"\(map_\w+, \.\.\.(.*)\);", page)[1])
+    return page, caption, {title: rest for title, _, _, *rest in kinds}, lines
 
 
 @pytest.mark.parametrize("metric", [None, "haversine"])
@@ -87,7 +87,7 @@ def test_a_matrix_has_a_plain_map_and_no_geometry(tmp_path):
 def test_projected_sites_are_mapped_in_degrees(tmp_path):
     result = chosen(ff.Sites.from_frame(PARCELS), "a", "c", existing=["b"])
     centres = PARCELS.centroid.to_crs(4326).get_coordinates().to_numpy()
-    _, _, kinds, pair = drawn(result)
+    _, _, kinds, (pair,) = drawn(result)
     places, names, rows = kinds["chosen (2)"]
     assert np.allclose(places, centres[[0, 2], ::-1])
     assert (names, rows[0]) == (["cost", "nearest", "nearest_distance"], ["a", "1", "b", "10000"])
