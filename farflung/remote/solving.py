@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,13 +12,17 @@ from farflung.core.checks import unknown_name
 from farflung.core.clock import Clock, Stop, attempt, heeding
 from farflung.core.instance import Instance
 from farflung.core.limits import Limit
+from farflung.core.search import Settings, SolverOptions
 from farflung.core.status import StopReason, ending
 from farflung.errors import InputError
 from farflung.problem import Problem
+from farflung.remote import subgraphs
 from farflung.remote.objectives import Objective, objective_named
 from farflung.remote.result import RemoteResult
 from farflung.remote.search import RemoteSearch
+from farflung.remote.subgraphs import Cycle
 from farflung.sites import Sites
+from farflung.solvers.mip.options import check_solver
 
 # Array operations, some seconds' worth, up to which ``auto`` enumerates, and up to which it swaps.
 REMOTE_EXACT_WORK: Limit[float] = 5e8
@@ -34,15 +40,19 @@ def solve(
     method: str = "auto",
     time_limit: float | None = None,
     start: RemoteResult | Iterable[Hashable] | None = None,
+    solver: Any = None,
+    solver_options: SolverOptions | None = None,
 ) -> RemoteResult:
     """Choose ``p`` sites for one of ``OBJECTIVES``.
 
     ``approximation`` runs the objective's algorithm with a proved factor. ``interchange`` goes on
     to swap sites while that helps, and ``exact`` to try every selection. ``auto`` goes as far as
     takes seconds. A time limit or Ctrl-C hands back the best so far, never worse than ``start``.
+    Only tours of more than 13 sites need the MIP ``solver``.
     """
     clock = Clock(time_limit)
-    goal = objective_named(objective)
+    settings = Settings(solver=solver, solver_options=solver_options)
+    goal = _objective(objective, settings)
     instance = _checked_instance(sites, p, goal)
     method = _route(method, instance, goal, limited=clock.limit < math.inf)
     search = RemoteSearch(instance, goal, clock)
@@ -63,19 +73,34 @@ def solve(
     if stopped := attempt(steps, clock):
         search.bound_by_edges()
     name = goal.algorithm if method == "approximation" else method
-    return _result(sites, search, name, stopped or StopReason.FINISHED)
+    return _result(sites, search, name, stopped or StopReason.FINISHED, settings)
 
 
-def evaluate(sites: Sites, labels: Iterable[Hashable], objective: str) -> RemoteResult:
+def evaluate(
+    sites: Sites,
+    labels: Iterable[Hashable],
+    objective: str,
+    *,
+    solver: Any = None,
+    solver_options: SolverOptions | None = None,
+) -> RemoteResult:
     """The value and the subgraph of a selection of your own."""
-    goal = objective_named(objective)
+    settings = Settings(solver=solver, solver_options=solver_options)
+    goal = _objective(objective, settings)
     chosen = _checked_selection(sites, labels, "labels")
     search = RemoteSearch(_checked_instance(sites, len(chosen), goal), goal, Clock())
     try:
         search.offer(chosen)
-    except Stop:  # with no time limit, that is HiGHS's word for Ctrl-C
+    except Stop:  # with no time limit, that is the runner's word for Ctrl-C
         raise KeyboardInterrupt from None
-    return _result(sites, search, "evaluate", StopReason.FINISHED)
+    return _result(sites, search, "evaluate", StopReason.FINISHED, settings)
+
+
+def _objective(name: str, settings: Settings) -> Objective:
+    if settings.solver is not None or settings.options:
+        check_solver(settings)
+    goal = objective_named(name)
+    return replace(goal, subgraph=Cycle(settings)) if isinstance(goal.subgraph, Cycle) else goal
 
 
 def _checked_instance(sites: Sites, p: int, goal: Objective) -> Instance:
@@ -120,8 +145,14 @@ def _route(method: str, instance: Instance, goal: Objective, *, limited: bool) -
     return "interchange" if limited or swaps * each <= REMOTE_SWAP_WORK else "approximation"
 
 
-def _result(sites: Sites, search: RemoteSearch, method: str, unproved: StopReason) -> RemoteResult:
+def _result(
+    sites: Sites, search: RemoteSearch, method: str, unproved: StopReason, settings: Settings
+) -> RemoteResult:
     sign = search.objective.sign
+    by_mip = (
+        isinstance(search.objective.subgraph, Cycle)
+        and search.instance.p > subgraphs.TOUR_TABLE_SITES
+    )
     value = None
     selected: tuple[Hashable, ...] = ()
     edges: tuple[tuple[Hashable, Hashable, float], ...] = ()
@@ -134,6 +165,7 @@ def _result(sites: Sites, search: RemoteSearch, method: str, unproved: StopReaso
         objective=search.objective.name,
         method=method,
         seconds=search.clock.elapsed,
+        solver=settings.solver_name if by_mip else None,
         guarantee=search.guarantee,
         selected=selected,
         edges=edges,

@@ -19,6 +19,7 @@ from farflung.core.arrays import Floats, Ints
 from farflung.core.clock import Clock, heeding
 from farflung.core.limits import Limit
 from farflung.core.search import Settings
+from farflung.core.status import StopReason
 from farflung.core.tolerances import SUBGRAPH_DIGITS
 from farflung.errors import SolverError
 from farflung.heuristics.approximation.blossom import heaviest_matching
@@ -29,7 +30,7 @@ from farflung.solvers.mip.runner import Runner, Tuning
 TOUR_TABLE_SITES: Limit[int] = 13
 # Sites up to which it finds a matching, where only Fibonacci-many subsets arise.
 MATCHING_TABLE_SITES: Limit[int] = 18
-_LIBRARY_CALL = 1e7  # array operations that take as long as a small run of HiGHS or NetworkX
+_LIBRARY_CALL = 1e7  # array operations that take as long as a small MIP, or a call of NetworkX
 
 
 class Subgraph(ABC):
@@ -144,9 +145,12 @@ class Matching(Subgraph):
 
 
 class Cycle(Subgraph):
+    def __init__(self, settings: Settings | None = None) -> None:
+        self._settings = settings or Settings()
+
     def edges(self, d: Floats, clock: Clock) -> Ints:
         if len(d) > TOUR_TABLE_SITES:
-            return _without_outliers(lambda d: _shortest_tour(d, clock), d)
+            return _without_outliers(lambda d: _shortest_tour(d, clock, self._settings), d)
         table = self._paths(d[:, :, None])[:, :, 0]
         last = len(d) - 1
         tour = [last]
@@ -180,7 +184,7 @@ class Cycle(Subgraph):
         return table
 
 
-def _shortest_tour(d: Floats, clock: Clock) -> Ints:
+def _shortest_tour(d: Floats, clock: Clock, settings: Settings) -> Ints:
     """The TSP as a MIP on degree constraints, with subtour elimination constraints as needed."""
     p = len(d)
     a, b = np.triu_indices(p, 1)
@@ -190,10 +194,11 @@ def _shortest_tour(d: Floats, clock: Clock) -> Ints:
     linear = LinearModel.of_columns(0 * ones, ones, integer=True).with_rows(touches, 2, 2)
     linear = replace(linear, cost=d[a, b], maximize=False)
     while True:
-        outcome = Runner(linear, clock, Settings(), tuning=Tuning(exact=True)).run()
-        outcome.raise_if_stopped()
-        if outcome.values is None:
-            raise SolverError(f"HiGHS found no tour of {p} sites")
+        outcome = Runner(linear, clock, settings, tuning=Tuning(exact=True)).run()
+        if outcome.stop_reason != StopReason.SOLVER_LIMIT:
+            outcome.raise_if_stopped()
+        if outcome.values is None or outcome.bound is None or outcome.stop_reason:
+            raise SolverError(f"{settings.solver_title} proved no tour of {p} sites shortest")
         used = outcome.values > 0.5
         graph = sparse.csr_array((ones[used], (a[used], b[used])), shape=(p, p))
         count, subtour = connected_components(graph, directed=False)

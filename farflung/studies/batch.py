@@ -38,12 +38,16 @@ _DETAILS = [
     *("start_source", "start_value", "start_accepted", *OBJECTIVES),
     *("selected", "explanation", "resumed"),
 ]
+# These give way to a tag of the same name.
+_EFFORT = ["solver", "mip_rows", "mip_columns", "mip_nodes", "root_bound", "seconds_to_best"]
 _NO_BEARING = ("time_limit", "log", "progress")  # options that cannot change a proved answer
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Study):
     """One row for each scenario, in the order given."""
+
+    _effort: tuple[str, ...] = ()  # the columns on the solver's work
 
     def plot(self, ax: Axes | None = None, *, x: str | None = None, y: str = "value") -> Axes:
         """Column ``y`` against ``x``: by default ``p`` if it varies, and else the scenario."""
@@ -60,7 +64,7 @@ class Sweep(Study):
         return "sweep: " + ", ".join(f"{count} {status}" for status, count in counts.items())
 
     def _shown(self) -> pd.DataFrame:
-        return self.table.drop(columns=_DETAILS).dropna(axis=1, how="all")
+        return self.table.drop(columns=[*_DETAILS, *self._effort]).dropna(axis=1, how="all")
 
     def _draw(self, ax: Axes, x: str | None = None, y: str = "value") -> None:
         x = x or ("p" if self.table["p"].nunique() > 1 else "scenario")
@@ -92,7 +96,7 @@ def sweep(
     """
     if workers is not None:
         checked_whole(workers, "workers", at_least=1)
-    Settings(threads=options.get("threads"))  # refuses a bad number once, not for each scenario
+    Settings(threads=options.get("threads"), solver=options.get("solver"))  # refused once, if bad
     pool = _checked_executor(executor, workers)
     named = _named(problems, {"threads": 1} | options)
     keys = _keys(named, by_content=output is not None)
@@ -125,9 +129,10 @@ def sweep(
         reason = StopReason.TIME_LIMIT if late else StopReason.FINISHED
     tags = dict.fromkeys(tag for scenario in named.values() for tag in scenario.tags)
     criteria = _unpack_criteria(rows, tags)
-    table = frame(rows, ["scenario", *tags, *_MAIN, *criteria, *_DETAILS, "error"])
+    effort = tuple(column for column in _EFFORT if column not in tags)
+    table = frame(rows, ["scenario", *tags, *_MAIN, *criteria, *_DETAILS, "error", *effort])
     sites = tuple(dict.fromkeys(scenario.problem.sites for scenario in named.values()))
-    return Sweep(table, reason or StopReason.PROVED, _sites=sites)
+    return Sweep(table, reason or StopReason.PROVED, effort, _sites=sites)
 
 
 def _unpack_criteria(rows: list[Record], tags: Mapping[str, None]) -> list[str]:
@@ -208,7 +213,11 @@ def _is_final(record: Record, scenario: Scenario) -> bool:
 
 def _row(name: Hashable, scenario: Scenario, record: Record) -> Record:
     problem, status = scenario.problem, str(record.get("status", "not run"))
-    known = {column: record[column] for column in (*_MAIN, *_DETAILS, "error") if column in record}
+    known = {
+        column: record[column]
+        for column in (*_MAIN, *_DETAILS, "error", *_EFFORT)
+        if column in record
+    }
     if has_criteria(problem) and CRITERIA in record:
         known[CRITERIA] = record[CRITERIA]
     positions = record.get("positions", [])

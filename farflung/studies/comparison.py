@@ -13,7 +13,7 @@ import numpy as np
 
 from farflung.core.clock import attempt
 from farflung.core.instance import Selection
-from farflung.core.search import Search
+from farflung.core.search import Search, SolverOptions
 from farflung.core.status import Status, StopReason
 from farflung.core.subproblem import Subproblem
 from farflung.errors import InputError
@@ -82,6 +82,8 @@ def compare(
     time_limit: float | None = None,
     seed: int = 0,
     threads: int | None = None,
+    solver: Any = None,
+    solver_options: SolverOptions | None = None,
 ) -> Comparison:
     """Solve for all four objectives under the problem's rules, and score each by the others.
 
@@ -89,10 +91,13 @@ def compare(
     ``ties``, a row is the mean over all of its objective's optimal selections, as in their tables.
     The problem's own objective is a fifth, unless it is one of the four.
     """
-    series = Series(time_limit, seed, threads)
+    series = Series(time_limit, seed, threads, solver, solver_options)
     problems = _problems(problem_only(problem, "compare"))
     joint = str(method).strip().lower() == "joint"
-    subjects = {name: Subject.of(p, "auto" if joint else method) for name, p in problems.items()}
+    subjects = {
+        name: Subject.of(p, "auto" if joint else method, solver=solver)
+        for name, p in problems.items()
+    }
     if joint and problems[OBJECTIVES[0]]._instance.extra:
         raise InputError("method='joint' enumerates one count of sites; use method='auto'")
     solved: dict[str, tuple[Search, Result]] = {}
@@ -109,7 +114,9 @@ def compare(
             solved[name] = series.optimum(subjects[name], 1 / (len(subjects) - len(solved)))
         for name, (search, result) in solved.items():
             if ties and result.status == Status.OPTIMAL:
-                pool = SolutionPool(Subject.of(problems[name]), search, _MOST_TIES, 0.0, series)
+                pool = SolutionPool(
+                    Subject.of(problems[name], solver=solver), search, _MOST_TIES, 0.0, series
+                )
                 pool.search()
                 if not pool.cut_short and series.stop_reason == StopReason.PROVED:
                     tied[name] = [scores(row.selection) for row in pool.rows()]

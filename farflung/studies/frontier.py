@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from farflung.core.checks import checked_finite
+from farflung.core.search import SolverOptions
 from farflung.core.status import Status
 from farflung.plot import CHOSEN_COLOUR
 from farflung.problem import Problem
@@ -72,6 +73,8 @@ def tradeoff(
     time_limit: float | None = None,
     seed: int = 0,
     threads: int | None = None,
+    solver: Any = None,
+    solver_options: SolverOptions | None = None,
 ) -> Tradeoff:
     """Every efficient pair of values of the objective and ``against``, of which more is better.
 
@@ -79,9 +82,9 @@ def tradeoff(
     it, it is the separation, from the problem's own up to Kuby's maximum. ``step`` skips the points
     that gain less than that in it. With no step, no point of the frontier is missed.
     """
-    series = Series(time_limit, seed, threads)
+    series = Series(time_limit, seed, threads, solver, solver_options)
     step = checked_finite(step, "step", at_least=0)
-    subject = Subject.of(problem, method, against)
+    subject = Subject.of(problem, method, against, solver)
     stated = subject.statement.problem
     if subject.against is None:
         subject = subject.with_two_sites("a trade-off against separation")

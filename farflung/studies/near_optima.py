@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from farflung.core.checks import checked_finite, checked_whole
+from farflung.core.search import SolverOptions
 from farflung.core.status import Status, StopReason
 from farflung.plot import CHOSEN_COLOUR
 from farflung.problem import Problem
@@ -76,6 +77,8 @@ def alternatives(
     time_limit: float | None = None,
     seed: int = 0,
     threads: int | None = None,
+    solver: Any = None,
+    solver_options: SolverOptions | None = None,
 ) -> Alternatives:
     """All optimal selections, or all ``within`` a share of the optimum: 0.02 is 2%.
 
@@ -84,8 +87,8 @@ def alternatives(
     """
     most = math.inf if limit is None else checked_whole(limit, "limit", at_least=1)
     share = checked_finite(within, "within", at_least=0)
-    series = Series(time_limit, seed, threads)
-    subject = Subject.of(problem)
+    series = Series(time_limit, seed, threads, solver, solver_options)
+    subject = Subject.of(problem, solver=solver)
     statement, rows = subject.statement, []
 
     def steps() -> None:

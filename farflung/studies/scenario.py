@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from farflung.core.checks import unknown_name
 from farflung.core.clock import Clock, abandoned
+from farflung.core.component import Role
+from farflung.core.search import Settings
 from farflung.errors import InputError
 from farflung.problem import Problem
 from farflung.result import Result
@@ -27,14 +29,15 @@ CRITERIA = "criterion_values"  # the key in a record, and in a journal
 
 _OPTIONS = [*inspect.signature(solve).parameters][1:]
 _IMPORTED_ON_DEMAND = (
-    *("farflung.model", "farflung.models.pulp_layer", "highspy", "networkx", "scipy.optimize"),
+    *("farflung.model", "farflung.models.pulp_layer", "networkx", "scipy.optimize"),
     *(f"farflung.solvers.mip.{name}" for name in ("neighbourhood", "probe", "prove")),
     *(f"farflung.models.{name}" for name in (*OBJECTIVES, "services")),
 )
+_PACKAGES = {"highs": "highspy", "scip": "pyscipopt", "gurobi": "gurobipy"}
 _importing = threading.Lock()  # threads that import side by side can meet half-made modules
 _FROM_RESULT = (
     *("status", "value", "bound", "gap", "seconds", "stop_reason", "method", "formulation"),
-    *("min_separation", "model_objective", "explanation"),
+    *("min_separation", "model_objective", "explanation", "solver"),
 )
 
 
@@ -95,9 +98,13 @@ def failure(error: BaseException) -> Record:
 
 
 @cache
-def _start_up() -> None:
+def _start_up(solver: str) -> None:
     """Import now what a solve would, so that a worker's first scenario is not charged for it."""
-    for name in _IMPORTED_ON_DEMAND:
+    for name in (
+        *_IMPORTED_ON_DEMAND,
+        f"farflung.solvers.mip.backends.{solver}",
+        _PACKAGES.get(solver, ""),
+    ):
         with _importing, suppress(Exception):  # the solve that needs it says what is wrong
             import_module(name)
 
@@ -106,8 +113,8 @@ def run_scenario(key: str, pickled: bytes, unwanted: Callable[[], bool] = lambda
     """Runs on a worker. The ``key`` keeps Dask from merging repeats of one scenario."""
     token = abandoned.set(unwanted)
     try:
-        _start_up()
         scenario = pickle.loads(pickled)
+        _start_up(Settings(solver=scenario.options.get("solver")).solver_name)
         result = scenario._solve()
     except (Exception, SystemExit) as error:
         return failure(error)
@@ -125,4 +132,20 @@ def run_scenario(key: str, pickled: bytes, unwanted: Callable[[], bool] = lambda
             record[CRITERIA] |= {f"value_{at}": v for at, v in enumerate(result.values[1:], 2)}
         if positions and not isinstance(result.problem.p, int):
             record[CRITERIA]["count"] = len(positions)
-    return record | dict(result.scores) | {"positions": positions}
+    return record | _effort(result) | dict(result.scores) | {"positions": positions}
+
+
+def _effort(result: Result) -> Record:
+    """When the best selection came, and what the MIPs of the proof took."""
+    last = result.history[-1].value
+    found = next(each.seconds for each in result.history if each.value == last)
+    record: Record = {"seconds_to_best": None if last is None else found}
+    if mips := [step for step in result.route if step.columns and step.role != Role.PRIMAL.value]:
+        record["mip_rows"], record["mip_columns"] = max((step.rows, step.columns) for step in mips)
+        if counts := [step.nodes for step in mips if step.nodes is not None]:
+            roots = [step.root_bound for step in mips if step.root_bound is not None]
+            record["mip_nodes"] = sum(counts)
+            record["root_bound"] = max(
+                roots, key=lambda root: abs(root - (result.bound or 0)), default=result.bound
+            )
+    return record

@@ -8,12 +8,13 @@ from typing import Any
 from farflung.core.clock import Clock, Stop, attempt
 from farflung.core.goal import Goal
 from farflung.core.instance import Instance
-from farflung.core.search import Search, Settings
+from farflung.core.search import Search, Settings, SolverOptions
 from farflung.core.status import Status, StopReason, ending
 from farflung.heuristics.starts import Start
 from farflung.heuristics.tabu.search import BRIEF
 from farflung.result import Result
 from farflung.solvers.method import Method
+from farflung.solvers.mip.options import check_solver
 from farflung.solvers.pipeline import Statement, run, widest_separation
 from farflung.solvers.scheduler import drain
 from farflung.studies.axes import TIES_IN_A_STEP, Axis, Choice, goal_value
@@ -25,9 +26,18 @@ PROVED = (Status.OPTIMAL, Status.INFEASIBLE)
 class Series:
     """``stop_reason`` stays ``PROVED`` for as long as every step is."""
 
-    def __init__(self, time_limit: float | None, seed: int, threads: int | None) -> None:
+    def __init__(
+        self,
+        time_limit: float | None,
+        seed: int,
+        threads: int | None,
+        solver: Any = None,
+        options: SolverOptions | None = None,
+    ) -> None:
         self.clock = Clock(time_limit)
-        self.settings = Settings(seed=seed, threads=threads)
+        self.settings = Settings(seed=seed, threads=threads, solver=solver, solver_options=options)
+        if solver is not None or options:
+            check_solver(self.settings)
         self._memory: dict[Hashable, Any] = {}
         self.stop_reason = StopReason.PROVED
 

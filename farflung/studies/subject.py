@@ -29,8 +29,10 @@ class Subject:
     criterion: Criterion | None = None  # behind ``against``, unless that is a model's expression
 
     @classmethod
-    def of(cls, given: object, method: str = "auto", against: Any = None) -> Subject:
-        name = method_named(method)
+    def of(
+        cls, given: object, method: str = "auto", against: Any = None, solver: Any = None
+    ) -> Subject:
+        name = method_named(method, solver)
         if isinstance(given, Problem):
             subject = cls(Statement.of(given), name)
         else:

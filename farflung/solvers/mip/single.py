@@ -1,7 +1,7 @@
-"""Proving one MIP optimal without taking HiGHS's tolerances on trust.
+"""Proving one MIP optimal without taking the solver's tolerances on trust.
 
-A big-M row lets a nearly binary x overstate the objective. So the proof stands only once HiGHS's
-bound meets the value recomputed from the distances; until then, its solution is cut off.
+A big-M row lets a nearly binary x overstate the objective. So the proof stands only once the
+solver's bound meets the value recomputed from the distances; until then, its solution is cut off.
 """
 
 from collections.abc import Callable
@@ -42,7 +42,7 @@ def _term_sizes(instance: Instance) -> Floats:
 
 
 class BoundGuard:
-    """Passes on only those of HiGHS's bounds that the goal's coefficients leave enough digits."""
+    """Passes on only those of the solver's bounds that the goal's coefficients leave enough digits."""
 
     def __init__(self, sub: Subproblem) -> None:
         sizes = _term_sizes(sub.instance)
@@ -50,7 +50,7 @@ class BoundGuard:
         self._uneven = sizes[sizes > 0].min(initial=np.inf) < HIGHS_DIGITS * self.largest
 
     def doubts(self, bound: float) -> bool:
-        """Whether the terms that decide so small a value may be lost in HiGHS's tolerances."""
+        """Whether the terms that decide so small a value may be lost in the tolerances."""
         size = abs(max(bound, self._sub.cutoff))
         return bool(self._uneven and size < HIGHS_DIGITS * self.largest)
 
@@ -105,11 +105,13 @@ def prove_mip(
         bound = -np.inf if outcome.state == "infeasible" else outcome.bound
         if bound is not None:
             if bound < floor - HIGHS_DIGITS * max(abs(floor), guard.largest / 1000):
-                break  # HiGHS lost a solution that it was given
+                break  # the solver lost a solution that it was given
             guard.tighten(bound)
         if search.proved or (sub.cutoff > until and outcome.stop_reason in _NO_LIMIT):
             return
         outcome.raise_if_stopped()
+        if bound is None and outcome.state == "optimal":  # to a gap that the solver does not tell
+            raise Stop(StopReason.SOLVER_LIMIT)
         if bound is None or outcome.values is None or guard.doubts(bound):
             break
         before = linear
