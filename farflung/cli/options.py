@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import farflung as ff
-from farflung.cli.rules import Labels, gap_in, highs_options_in, labels_in, protect, split, start_in
+from farflung.cli.rules import Labels, gap_in, labels_in, options_in, protect, split, start_in
 
 if TYPE_CHECKING:
     from farflung.read.options import Options
@@ -145,8 +145,19 @@ class RuleOptions:
 @dataclass(frozen=True)
 class RunOptions:
     time_limit: TimeLimit = None
-    seed: Annotated[int, option(_SEARCH, "N", "For the heuristics and HiGHS.")] = 0
+    seed: Annotated[int, option(_SEARCH, "N", "For the heuristics and the MIP solver.")] = 0
     threads: Annotated[int | None, option(_SEARCH, "N", "The most threads to use.")] = None
+    solver: Annotated[
+        str | None, option(_SEARCH, "NAME", "The MIP solver: highs, scip or gurobi.")
+    ] = None
+    solver_option: Annotated[
+        list[str] | None, option(_SEARCH, "NAME=VALUE", "Passed on to that solver.")
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        keywords = dict(vars(self))
+        keywords["solver_options"] = options_in(keywords.pop("solver_option"), "--solver-option")
+        return keywords
 
 
 @dataclass(frozen=True)
@@ -154,7 +165,7 @@ class SearchOptions(RunOptions):
     gap: Annotated[str, option(_SEARCH, "SHARE", "Stop at this gap: 0.01 or 1%.")] = "0"
 
     def keywords(self) -> dict[str, Any]:
-        return vars(self) | {"gap": gap_in(self.gap)}
+        return super().keywords() | {"gap": gap_in(self.gap)}
 
 
 @dataclass(frozen=True)
@@ -164,7 +175,7 @@ class SolverOptions:
     start: Annotated[
         Labels, option(_SEARCH, "START", "A saved result, SITES, a heuristic's name, or none.")
     ] = None
-    log: Annotated[bool, option(_SEARCH, None, "Show the log of HiGHS on stderr.", "--log")] = False
+    log: Annotated[bool, option(_SEARCH, None, "Show the solver's log on stderr.", "--log")] = False
     highs_option: Annotated[
         list[str] | None, option(_SEARCH, "NAME=VALUE", "Passed on to HiGHS.")
     ] = None
@@ -175,5 +186,5 @@ class SolverOptions:
             "formulation": self.formulation,
             "start": start_in(self.start, sites),
             "log": self.log,
-            "highs_options": highs_options_in(self.highs_option or []) or None,
+            "highs_options": options_in(self.highs_option, "--highs-option"),
         }

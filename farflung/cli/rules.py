@@ -88,14 +88,14 @@ def gap_in(text: str) -> float:
     return gap
 
 
-def highs_options_in(texts: list[str]) -> dict[str, bool | int | float | str]:
+def options_in(texts: list[str] | None, flag: str) -> dict[str, bool | int | float | str] | None:
     options = {}
-    for text in texts:
+    for text in texts or ():
         name, equals, value = map(str.strip, text.partition("="))
         if not equals:
-            raise InputError(f"--highs-option takes NAME=VALUE, as in presolve=off, not {text!r}")
+            raise InputError(f"{flag} takes NAME=VALUE, as in presolve=off, not {text!r}")
         options[name] = _typed(value)
-    return options
+    return options or None
 
 
 def _typed(text: str) -> bool | int | float | str:

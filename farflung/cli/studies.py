@@ -55,7 +55,7 @@ def compare(
     """Solve for all four objectives, and score each solution by the others."""
     problem = Question(file, rules).problem(p, "maxminmin")
     out.check_paths(problem.sites._source.paths)
-    _deliver(out, ff.compare(problem, method=method, ties=ties, **vars(run)))
+    _deliver(out, ff.compare(problem, method=method, ties=ties, **run.keywords()))
 
 
 @_study("towns.csv -p 6 --within 0.02 --limit 50 -o choices.csv")
@@ -74,7 +74,7 @@ def alternatives(
     """List all optimal selections, or all that come close."""
     problem = Question(file, rules).problem(p, objective, then)
     out.check_paths(problem.sites._source.paths)
-    _deliver(out, ff.alternatives(problem, limit=limit, within=within, **vars(run)))
+    _deliver(out, ff.alternatives(problem, limit=limit, within=within, **run.keywords()))
 
 
 @_study("towns.csv -p 3 -o values.png")
@@ -122,7 +122,7 @@ def tradeoff(
         objective = "maxsumsum" if second is None else "maxminmin"
     problem = question.problem(p, objective, then)
     out.check_paths(problem.sites._source.paths)
-    _deliver(out, ff.tradeoff(problem, against=second, step=step, method=method, **vars(run)))
+    _deliver(out, ff.tradeoff(problem, against=second, step=step, method=method, **run.keywords()))
 
 
 @_study("towns.csv -p 4-8,12 --objective maxminmin,maxsumsum -o runs.jsonl -o runs.csv")
@@ -143,7 +143,10 @@ def sweep(
     search: SearchOptions,
     rules: RuleOptions,
 ) -> None:
-    """Solve every combination of the lists. With -o FILE.jsonl, a second run resumes the first."""
+    """Solve every combination of the lists. With -o FILE.jsonl, a second run resumes the first.
+
+    --solver takes a list too.
+    """
     counts: list[Any] = [None] if p is None else counts_in(p)
     question = Question(file, rules)
     if "(" not in objective:  # bare names may have quotes around each, as in every list
@@ -158,7 +161,7 @@ def sweep(
     problems = [
         question.problem_of(count, [first, *later]) for first, count in product(firsts, counts)
     ]
-    given = {"method": method, "formulation": formulation, "start": start}
+    given = {"method": method, "formulation": formulation, "start": start, "solver": search.solver}
     lists = {name: split(text) for name, text in given.items() if text}
     _check_names(problems, lists)
     scenarios = []
@@ -167,6 +170,7 @@ def sweep(
         tags = {f"asked_{name}": value for name, value in options.items() if len(lists[name]) > 1}
         scenarios.append(ff.studies.Scenario(problem, tags=tags, **options))
     keywords = {name: value for name, value in search.keywords().items() if value is not None}
+    keywords.pop("solver", None)
     with _cluster(dask) as client:
         journal = journals[0] if journals else None
         study = ff.sweep(scenarios, executor=client, workers=workers, output=journal, **keywords)
@@ -179,11 +183,14 @@ def sweep(
 
 def _check_names(problems: "list[ff.Problem]", lists: dict[str, list[str]]) -> None:
     """A mistyped name is bad input, not a failed scenario."""
+    from farflung.core.search import Settings
     from farflung.solvers.pipeline import read_start
     from farflung.solvers.solve import method_named
 
     for name in lists.get("method", ()):
         method_named(name)
+    for name in lists.get("solver", ()):
+        Settings(solver=name)
     for name, problem in product(lists.get("start", ()), problems[:1]):
         read_start(problem, name)
     for name in lists.get("formulation", ()):

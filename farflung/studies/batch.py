@@ -132,7 +132,7 @@ def sweep(
     effort = tuple(column for column in _EFFORT if column not in tags)
     table = frame(rows, ["scenario", *tags, *_MAIN, *criteria, *_DETAILS, "error", *effort])
     sites = tuple(dict.fromkeys(scenario.problem.sites for scenario in named.values()))
-    return Sweep(table, reason or StopReason.PROVED, effort, _sites=sites)
+    return Sweep(table, reason or StopReason.PROVED, _effort=effort, _sites=sites)
 
 
 def _unpack_criteria(rows: list[Record], tags: Mapping[str, None]) -> list[str]:

@@ -45,6 +45,8 @@ def without_heuristics(patch):
 class Conditions:
     """One draw of them. Time passes only when a solve looks at its clock, so a case repeats."""
 
+    solver = None  # for every solve whose method may take one
+
     def __init__(self, rng, values, forced_limits=None):
         self.limits = shrunk_limits(rng) | (forced_limits or {})
         self.heuristics = rng.random() < 0.15
@@ -64,6 +66,8 @@ class Conditions:
 
     def solve(self, solve, **options):
         looks, check = 0, Clock.check
+        if self.solver and options.get("method", "auto") in ("auto", "mip"):
+            options["solver"] = self.solver
 
         def look(clock):
             nonlocal looks

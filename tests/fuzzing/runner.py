@@ -22,6 +22,7 @@ from fuzzing import (
     large,
     slips,
     small,
+    solvers,
 )
 from fuzzing.audit import Unsound
 from fuzzing.conditions import Interruption
@@ -39,6 +40,9 @@ _SHARES = {
     small.outliers: 3,
     small.buckets: 8,
     small.highs: 14,
+    solvers.scip: 8,
+    solvers.gurobi: 8,
+    solvers.drivers: 6,
     edited_rows.edits: 8,
     edited_rows.units: 3,
     edited_counts.recounts: 10,

@@ -42,7 +42,7 @@ def _term_sizes(instance: Instance) -> Floats:
 
 
 class BoundGuard:
-    """Passes on only those of the solver's bounds that the goal's coefficients leave enough digits."""
+    """Passes on only the bounds for which the goal's coefficients leave enough digits."""
 
     def __init__(self, sub: Subproblem) -> None:
         sizes = _term_sizes(sub.instance)

@@ -21,7 +21,7 @@ from farflung.core.search import Settings
 from farflung.core.status import StopReason
 from farflung.core.tolerances import WHOLE_WITHIN
 from farflung.errors import InputError, SolverError
-from farflung.models.linear import LinearModel, Lowered
+from farflung.models.linear import Key, LinearModel, Lowered
 from farflung.solvers.mip.backends.base import Backend, Listener, Outcome, State, Tuning
 
 # Each solver's options for the relative gap and the time limit, as Pyomo passes them on.
@@ -116,7 +116,7 @@ def _solution(linear: LinearModel, values: Floats | None) -> Floats | None:
 
 def _missing(settings: Settings) -> SolverError:
     return SolverError(
-        f"the solver {settings.solver_name} is not available; check that it is installed and that its licence starts"
+        f"the solver {settings.solver_name} is not available; check its installation and licence"
     )
 
 
@@ -239,11 +239,9 @@ class PulpDriver(Driver):
     def call(self, linear: LinearModel, start: Floats | None, seconds: float | None) -> Outcome:
         from farflung.models.pulp_layer import PulpLayer
 
-        rows, columns = (
-            [(name, at) for at in range(size)]
-            for name, size in zip("rv", linear.matrix.shape, strict=True)
-        )
-        layer = PulpLayer.of(Lowered(linear, [], columns, rows), "farflung", [], linear.width)
+        rows: list[Key] = [("r", at) for at in range(len(linear.row_lower))]
+        lowered = Lowered(linear, rows, [("v", at) for at in range(linear.width)], [])
+        layer = PulpLayer.of(lowered, "farflung", [], linear.width)
         ours = {"timeLimit": seconds, "gapRel": self.gap, "warmStart": start is not None}
         if self.settings.log:
             ours["msg"] = True
