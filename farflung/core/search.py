@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
+from inspect import getattr_static
 from typing import Any, NoReturn
 
 import numpy as np
@@ -64,7 +65,11 @@ class Settings:
     def solver_name(self) -> str:
         if isinstance(self.solver, str | None):
             return "highs" if self.solver is None else self.solver.strip().lower()
-        return str(getattr(self.solver, "name", type(self.solver).__name__))
+        # Pyomo's missing solvers have only a type, and its APPSI ones only a base class.
+        name = getattr_static(self.solver, "name", None) or getattr_static(
+            self.solver, "type", None
+        )
+        return name if isinstance(name, str) else type(self.solver).__bases__[-1].__name__
 
     @property
     def solver_title(self) -> str:

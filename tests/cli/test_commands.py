@@ -4,6 +4,8 @@ import errno
 import json
 import os
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from itertools import combinations
 from pathlib import Path
 
@@ -87,7 +89,7 @@ def test_search_options_reach_the_solver(farflung, monkeypatch):
     assert seen == {
         "method": "mip", "time_limit": 9, "gap": 0.1, "seed": 4, "threads": 1, "log": True,
         "start": ["a", "b", "007"], "highs_options": {"mip_max_nodes": 5}, "formulation": None,
-        "progress": None,
+        "progress": None, "solver": None, "solver_options": None,
     }  # fmt: skip
 
 
@@ -231,3 +233,16 @@ def test_slips_in_gaps_and_labels_are_named(farflung, no_solve, arguments, messa
     status, _, (error,) = farflung(*SOLVE, *arguments)
     assert status == 2
     assert message in error
+
+
+def test_another_solver(farflung, monkeypatch):
+    options = "--solver", "scip", "--solver-option", "presolving/maxrounds=0"
+    assert "by SCIP" in farflung(*SOLVE, *options)[1]
+    assert farflung("alternatives", *SOLVE[1:], *options)[0] == 0
+    with ThreadPoolExecutor(1) as pool:
+        monkeypatch.setattr("farflung.cli.studies._cluster", lambda _: nullcontext(pool))
+        out = farflung("sweep", *SOLVE[1:], "--solver", "highs,scip")[1]
+    assert all(word in out for word in ("2 optimal", "highs", "scip"))
+    status, _, err = farflung("sweep", *SOLVE[1:], "--solver", "highs,skip")
+    assert status == 2
+    assert "skip" in err[0]

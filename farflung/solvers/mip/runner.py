@@ -187,12 +187,9 @@ class Runner:
                     f"{self._title} ended with the status {end.status}; pass log=True to see why"
                 )
             end.bound = None
-        if (
-            end.stop_reason == StopReason.TIME_LIMIT
-            and self._clock.remaining > _GRACE_SECONDS
-            and self._backend.settings.options
-        ):
-            end.stop_reason = StopReason.SOLVER_LIMIT  # the analyst's own limit
+        early = self._backend.own_limit < np.inf and self._clock.remaining > _GRACE_SECONDS
+        if end.stop_reason == StopReason.TIME_LIMIT and early:
+            end.stop_reason = StopReason.SOLVER_LIMIT
         end.values = heard.values if end.values is None else self._values(end.values)
         end.bound = heard.bound if end.bound is None else end.bound * unit
         if end.row_duals is not None:

@@ -98,6 +98,7 @@ class Backend(ABC):
         self.settings, self.tuning = settings, tuning
         self.gap = 0.0 if tuning.exact else max(settings.gap, PROOF_TOLERANCE / 10)
         self.voiding: list[str] = []  # the analyst's options under which bounds prove nothing
+        self.own_limit = np.inf  # the seconds that those options allow each run
 
     def load(self, linear: LinearModel, cutoff: float | None) -> None:
         self.linear, self.cutoff = linear, cutoff

@@ -52,13 +52,17 @@ class Driver(Backend):
         self.gap_option, self.time_option = next(known, ("", ""))
         # Halved, as some solvers divide by the bound, and some by the value.
         self.gap = max(min(settings.gap, 0.9) / 2, _NO_GAP)
-        self.own_limit = math.inf
 
     def judge(self, names: Iterable[str]) -> None:
         self.voiding += [name for name in names if not _HARMLESS.fullmatch(name)]
 
+    def seconds_left(self) -> float | None:
+        if (left := max(self._deadline - time.monotonic(), 0.01)) == math.inf:
+            return None
+        return math.ceil(left) if re.search("glpk|xpress", self.name) else left  # whole ones only
+
     @abstractmethod
-    def call(self, linear: LinearModel, start: Floats | None, seconds: float | None) -> Outcome:
+    def call(self, linear: LinearModel, start: Floats | None) -> Outcome:
         """The driver's word. A value is NaN where it gave none."""
 
     def solve(self, start: Floats | None, seconds: float, listener: Listener) -> Outcome:
@@ -66,10 +70,8 @@ class Driver(Backend):
         if (linear := _plain_minimum(self.linear, sign)) is None:
             return Outcome("infeasible")
         seconds, began = min(seconds, self.own_limit), time.monotonic()
-        limit = None if seconds == math.inf else seconds
-        if limit and re.search("glpk|xpress", self.name):
-            limit = math.ceil(limit)  # they take whole seconds
-        said = self.call(linear, None if start is None else np.append(start, 1.0), limit)
+        self._deadline = began + seconds
+        said = self.call(linear, None if start is None else np.append(start, 1.0))
         values = _solution(linear, said.values)
         kept = None if values is None else values[:-1]
         if time.monotonic() - began >= 0.95 * seconds:
@@ -135,8 +137,9 @@ class PyomoDriver(Driver):
         self.own_limit = float(self._options.pop(self.time_option, math.inf))
         self.judge(self._options)
 
-    def call(self, linear: LinearModel, start: Floats | None, seconds: float | None) -> Outcome:
+    def call(self, linear: LinearModel, start: Floats | None) -> Outcome:
         solver, m = self.settings.solver, _in_pyomo(linear)
+        seconds = self.seconds_left()
         ours = {self.gap_option: self.gap, self.time_option: seconds}
         options = self._options | {name: value for name, value in ours.items() if name and value}
         keywords: dict[str, Any] = {} if self.time_option else {"timelimit": seconds}
@@ -236,13 +239,17 @@ class PulpDriver(Driver):
                 raise self.refusal(name, value)
         return solver
 
-    def call(self, linear: LinearModel, start: Floats | None, seconds: float | None) -> Outcome:
+    def call(self, linear: LinearModel, start: Floats | None) -> Outcome:
         from farflung.models.pulp_layer import PulpLayer
 
         rows: list[Key] = [("r", at) for at in range(len(linear.row_lower))]
         lowered = Lowered(linear, rows, [("v", at) for at in range(linear.width)], [])
         layer = PulpLayer.of(lowered, "farflung", [], linear.width)
-        ours = {"timeLimit": seconds, "gapRel": self.gap, "warmStart": start is not None}
+        ours = {
+            "timeLimit": self.seconds_left(),
+            "gapRel": self.gap,
+            "warmStart": start is not None,
+        }
         if self.settings.log:
             ours["msg"] = True
         solver = self._configured(

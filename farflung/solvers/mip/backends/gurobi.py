@@ -26,9 +26,10 @@ from farflung.solvers.mip.backends.base import (
 _HARMLESS = re.compile(
     r"\w*(Limit|Cuts|Passes|Method|Focus|File|Nodes)|(Pre|NoRel|ImproveStart|Nodefile|Log)\w+"
     r"|Best(Obj|Bd)Stop|MIPGap(Abs)?|Threads|Seed|Heuristics|RINS|Symmetry|VarBranch|BranchDir"
-    r"|Aggregate|Concurrent\w+|DegenMoves|Disconnected|DisplayInterval|OutputFlag|ScaleFlag"
+    r"|Aggregate|Concurrent\w+|DegenMoves|Disconnected|DisplayInterval|OutputFlag|ScaleFlag",
+    re.IGNORECASE,
 )
-_TOLERANCES = ("FeasibilityTol", "IntFeasTol", "OptimalityTol")
+_TOLERANCES = ("feasibilitytol", "intfeastol", "optimalitytol")
 _ENDINGS: dict[str, State | StopReason] = {
     "OPTIMAL": "optimal",
     "INFEASIBLE": "infeasible",
@@ -86,16 +87,16 @@ class Gurobi(Backend):
             model.setParam(name, ours)
         for name, value in settings.options.items():
             self._set_users_option(name, value)
-        self._own_limit = model.Params.TimeLimit
+        self.own_limit = model.Params.TimeLimit
 
     def _set_users_option(self, name: str, value: Any) -> None:
         try:
             self._model.setParam(name, value)
-            known, _, now, *_, default = self._model.getParamInfo(name)
+            _, _, now, *_, default = self._model.getParamInfo(name)
         except (self._gurobi.GurobiError, TypeError, ValueError, AttributeError):
             raise self.refusal(name, value) from None
-        stricter = known in _TOLERANCES and now <= default
-        if not (now == default or stricter or _HARMLESS.fullmatch(known)):
+        stricter = name.lower() in _TOLERANCES and now <= default
+        if not (now == default or stricter or _HARMLESS.fullmatch(name)):
             self.voiding.append(name)
 
     def load(self, linear: LinearModel, cutoff: float | None) -> None:
@@ -129,7 +130,7 @@ class Gurobi(Backend):
         model, codes, listener.took_start = self._model, self._gurobi.GRB.Callback, False
         if start is not None:
             self._columns.Start = start
-        model.setParam("TimeLimit", min(seconds, self._own_limit))
+        model.setParam("TimeLimit", min(seconds, self.own_limit))
         sense, best = -1 if self.linear.maximize else 1, np.inf
 
         def heard(_: Any, where: int) -> None:
@@ -152,9 +153,10 @@ class Gurobi(Backend):
         except self._gurobi.GurobiError as error:
             if error.errno != self._gurobi.GRB.Error.SIZE_LIMIT_EXCEEDED:
                 raise
+            rows, columns = self.linear.matrix.shape
             raise SolverError(
-                f"Gurobi's size-limited licence refuses a model of {model.NumVars:,} variables and "
-                f"{model.NumConstrs:,} rows; install a full licence, or use another solver"
+                f"Gurobi's size-limited licence refuses a model of {columns:,} variables and "
+                f"{rows:,} rows; install a full licence, or use another solver"
             ) from error
         return self._outcome()
 

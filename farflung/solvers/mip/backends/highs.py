@@ -106,7 +106,7 @@ class HiGHS(Backend):
                 self._highs.setOptionValue(name, value)  # an older HiGHS may lack a tuning option
         for name, value in settings.options.items():
             self._set_users_option(name, value)
-        self._own_limit = self._highs.getOptionValue("time_limit")[1]
+        self.own_limit = self._highs.getOptionValue("time_limit")[1]
 
     def _set_users_option(self, name: str, value: Any) -> None:
         try:
@@ -146,7 +146,7 @@ class HiGHS(Backend):
             solution.col_value = start
             _succeed(highs.setSolution(solution), "read the start")
         # HiGHS counts its limit over all runs of one instance.
-        highs.setOptionValue("time_limit", min(highs.getRunTime() + seconds, self._own_limit))
+        highs.setOptionValue("time_limit", min(highs.getRunTime() + seconds, self.own_limit))
         self._report_to(listener)
         highs.run()
         # HiGHS keeps a pool of workers for each calling thread, so the next may have any size.

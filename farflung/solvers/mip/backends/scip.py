@@ -68,6 +68,7 @@ class SCIP(Backend):
             stricter = name in _TOLERANCES and now <= default
             if not (now == default or stricter or _HARMLESS.fullmatch(name)):
                 self.voiding.append(name)
+        self.own_limit = float(settings.options.get("limits/time", np.inf))
 
     def load(self, linear: LinearModel, cutoff: float | None) -> None:
         if linear.integer.any():
@@ -111,7 +112,7 @@ class SCIP(Backend):
                 listener.took_start = model.checkSol(solution, printreason=False, original=True)
                 model.addSol(solution)
             left = max(deadline - time.monotonic(), 0.0)
-            model.setParam("limits/time", min(left, model.getParam("limits/time")))
+            model.setParam("limits/time", min(left, self.own_limit, model.infinity()))
             self._optimize(model, columns, listener)
             return self._outcome(model, columns)
         finally:
@@ -170,7 +171,7 @@ class SCIP(Backend):
                 listener.progress(model.getDualbound(), max(model.getNTotalNodes() - 1, 0))
             if self.settings.log:
                 listener.log(log.read())
-            if listener.cancel.is_set():
+            if listener.cancel.is_set() and model.getStageName() in ("PRESOLVING", "SOLVING"):
                 model.interruptSolve()
 
         events = [kinds.BESTSOLFOUND, kinds.NODEFOCUSED, kinds.LPEVENT, kinds.PRESOLVEROUND]
