@@ -16,7 +16,7 @@ from farflung.core.component import Acceptance, Component, Role, Steps, only_if
 from farflung.core.instance import Instance
 from farflung.core.kernels.bits import Bits, holds, intersect
 from farflung.core.kernels.jit import kernel, step
-from farflung.core.kernels.rules import IN, OUT, Rules, States, count_states, propagate
+from farflung.core.kernels.rules import FREE, IN, OUT, Rules, States, count_states, propagate
 from farflung.core.kernels.select import top_first
 from farflung.core.kernels.stack import Stack, gather, hand_over
 from farflung.core.memory import require_memory
@@ -208,14 +208,19 @@ def explore(data: Tables, rules: Rules, stack: Stack, cutoff: float, budget: int
         else:
             left = propagate(rules, state, int(memo[COUNT]))
             budget -= 6 * n + 8 * len(rules.row_site)
-            if not left:
-                hand_over(stack)
-                return True
+            complete = left == 0
+            if complete:  # test it by bounding its last site
+                last = scratch.chosen[gather(state, scratch.chosen, scratch.free)[0] - 1]
+                state[last], left = FREE, 1
             if left > 0:
                 free = count_states(state, 0)[1]
                 budget -= (int(memo[COUNT]) + free) * (width + free) // 3
                 _list_sites(data, scratch, state, memo, left, cutoff)
                 memo[NEXT] = _first_child(rules, memo, scratch.joinable, left)
+            if complete and memo[LISTED]:
+                state[int(memo[SITES])] = IN
+                hand_over(stack)
+                return True
             if not memo[LISTED]:
                 stack.size[0] -= 1
     return False
