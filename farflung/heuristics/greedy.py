@@ -11,6 +11,7 @@ from farflung.core.goal import Goal
 from farflung.core.instance import NO_SITES, Instance
 from farflung.core.subproblem import Subproblem
 from farflung.core.term import Term
+from farflung.core.tolerances import ROUNDING
 from farflung.heuristics.construction import filled_up
 from farflung.heuristics.tabu.services import demand_of, spans_of
 from farflung.terms.maxminmin import MAXMINMIN
@@ -23,14 +24,31 @@ class _Gains:
     """What each site would add to a service."""
 
     def __init__(self, service: Service, instance: Instance) -> None:
+        self._service, self._instance = service, instance
+        self._chosen: list[int] = []
+        self._list(service, 0.0)
+
+    def _list(self, service: Service, earned: float) -> None:
+        instance = self._instance
         sketch = service.sketch(instance.n, instance.p)
-        self._demand = demand = demand_of([sketch], instance.positions, NO_SITES)
+        settled = instance.positions[self._chosen]
+        self._demand = demand = demand_of([sketch], instance.positions, settled)
         self._served, self.gains = demand.floor.copy(), np.zeros(instance.n)
         self._count(np.arange(len(demand.floor)), np.full(len(demand.floor), np.inf), 1.0)
+        self._earned, self._sampled = earned, sketch is not service and not service.obnoxious
+
+    def _list_the_rest(self) -> None:
+        """Once a sample has nothing left to gain, turn to the points that have."""
+        service, positions = self._service, self._instance.positions
+        served = service.served(positions[self._chosen])
+        short, self._sampled = served < service.served(positions), False
+        if short.any():
+            rest = replace(service, points=service.points.take(np.flatnonzero(short)))
+            self._list(rest, float(service.weights[~short] @ served[~short]))
 
     @property
     def value(self) -> float:
-        return float(self._demand.weight @ self._served)
+        return self._earned + float(self._demand.weight @ self._served)
 
     def _count(self, points: Ints, caps: Floats, sign: float) -> None:
         """Add what each site offers some points beyond what they have, up to a cap for each."""
@@ -50,6 +68,9 @@ class _Gains:
         better = merits > self._served[points]
         self._count(points[better].astype(np.int64), merits[better], -1.0)
         self._served[points[better]] = merits[better]
+        self._chosen.append(site)
+        if self._sampled and self.gains.max() <= ROUNDING * self._demand.weight.sum():
+            self._list_the_rest()
 
 
 def _marginals(term: Term, instance: Instance, chosen: Ints) -> Floats:

@@ -141,7 +141,8 @@ def _sharpen(sub: Subproblem) -> None:
 
 
 def _by_rules(job: Job) -> None:
-    job.starter.repair_by(lambda *_: greedy_by_rules(job.sub))
+    with job.search.clock.share(0.8):
+        job.starter.grow_by(lambda _: greedy_by_rules(job.sub))
 
 
 def _bound_demand(job: Job) -> None:

@@ -122,8 +122,11 @@ class DemandPoints:
                 yield sparse.csr_array(radius >= self.block(sites, part).T)
             return
         tree, gap = chart.tree(sites), chart.surely_apart(np.nextafter(radius, np.inf))
+        sure = chart.surely_close(radius)
         for rows in in_blocks(self.rows, len(sites) // 4):
             found = chart.tree(rows).sparse_distance_matrix(tree, gap, chart.norm, "ndarray")
-            found = found[chart.distances.paired(rows[found["i"]], sites[found["j"]]) <= radius]
-            at = found["i"].astype(np.int32), found["j"].astype(np.int32)
-            yield sparse.csr_array((np.ones(len(found), bool), at), (len(rows), len(sites)))
+            inside = found["v"] < sure
+            origins, ends = rows[found["i"][~inside]], sites[found["j"][~inside]]
+            inside[~inside] = chart.distances.paired(origins, ends) <= radius
+            at = found["i"][inside].astype(np.int32), found["j"][inside].astype(np.int32)
+            yield sparse.csr_array((inside[inside], at), (len(rows), len(sites)))

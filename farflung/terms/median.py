@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,12 +10,16 @@ from scipy import sparse
 
 from farflung.core.arrays import Floats, Ints
 from farflung.core.instance import NO_SITES
+from farflung.core.limits import Limit
+from farflung.core.tolerances import TRIANGLE
 from farflung.terms import service
 from farflung.terms.service import Offers, Service
 
 if TYPE_CHECKING:
     from farflung.models.base import Formulations
 
+# Distances from sites to demand points, about a second's worth, that bound remoteness.
+MEASURED_CELLS: Limit[int] = 50_000_000
 _SHARES_LISTED = 5  # of n / p sites each; so many seldom lack a chosen one
 
 
@@ -51,3 +56,16 @@ class Median(Service):
 class ObnoxiousMedian(Median):
     name = "remoteness"
     obnoxious = True
+
+    @cached_property
+    def _alone(self) -> Floats:
+        """With a large table, measure from a few sites and use the triangle inequality."""
+        points, sites = self.points, np.arange(self.points.sites)
+        metric, stride = points.source.known_metric, len(points) * len(sites) // MEASURED_CELLS
+        if stride < 2 or not (metric and metric.triangle and not metric.rounding):
+            return self._after_adding(sites, self.base)
+        few, bounds = sites[::stride], np.full(len(sites), np.inf)
+        for site, value in zip(few, self._after_adding(few, self.base), strict=True):
+            detour = points.weights.sum() * points.source.block(np.array([site]), sites)[0]
+            np.minimum(bounds, (value + detour) * (1 + TRIANGLE), out=bounds)
+        return bounds

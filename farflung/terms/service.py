@@ -54,8 +54,10 @@ class Service(Term):
 
     def sketch(self, n: int, p: int) -> Self:
         """Itself, or where its offers would be too many, the same on a sample of the demand."""
-        count = int(LISTED_OFFERS / max(self._list_length(n, p), 1)) + 1
-        return replace(self, points=self.points.sample(count)) if count < len(self.points) else self
+        fitting = int(LISTED_OFFERS / max(self._list_length(n, p), 1))
+        if len(self.points) <= fitting + 1:
+            return self
+        return replace(self, points=self.points.sample(fitting // 3 + 1))
 
     @cached_property
     def weights(self) -> Floats:
@@ -112,6 +114,7 @@ class Service(Term):
 
     @cached_property
     def _alone(self) -> Floats:
+        """At least the value of each site by itself."""
         return self._after_adding(np.arange(self.points.sites), self.base)
 
     def _after_adding(self, positions: Ints, served: Floats) -> Floats:

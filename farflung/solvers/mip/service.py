@@ -18,6 +18,7 @@ from scipy import sparse
 from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.clock import heed_clock
 from farflung.core.limits import Limit
+from farflung.core.memory import require_memory
 from farflung.core.subproblem import Subproblem
 from farflung.graphs.conflicts import ConflictGraph
 from farflung.models.linear import LinearModel
@@ -27,6 +28,7 @@ from farflung.terms.service import Service
 
 # Rows of travel, for each demand point, that one model hands on to the next.
 LEVELS_KEPT: Limit[int] = 4
+_BYTES_PER_ENTRY = 250  # of a row, with the solver's copies
 _VIOLATED = 1e-6  # of a demand point's range
 
 
@@ -34,6 +36,8 @@ def piece_of(sub: Subproblem, service: Service) -> Piece:
     positions, n = sub.instance.positions, sub.instance.n
     if isinstance(service, Covering):
         least, gain = service.offers(positions)
+        what = f"a MIP with {gain.nnz:,} pairs of a site and a demand point"
+        require_memory(_BYTES_PER_ENTRY * gain.nnz, what, "merge nearby demand points")
         # Demand points with the same sites in reach act as one.
         gain.sort_indices()
         firsts: dict[bytes, int] = {}
@@ -41,7 +45,7 @@ def piece_of(sub: Subproblem, service: Service) -> Piece:
         group = [firsts.setdefault(sites.tobytes(), at) for at, sites in enumerate(lists)]
         costs = np.bincount(group, service.weights, len(least)) * (np.diff(gain.indptr) > 0)
     else:
-        service.points.require_dense(copies=12 if service.obnoxious else 4)
+        service.points.require_dense(copies=_BYTES_PER_ENTRY / 8 if service.obnoxious else 4)
         least = service.least(positions)
         span = service.served(positions) - least
         if not service.obnoxious:
