@@ -7,6 +7,7 @@ Imports and compiling are kept out of the time by a warm-up; model building is c
 import json
 import resource
 import sys
+import tempfile
 import time
 from functools import partial
 from pathlib import Path
@@ -63,6 +64,30 @@ def spopt(case, seconds):
     # PuLP calls a run that timed out optimal, so ask HiGHS.
     proved = model.problem.solverModel.getModelStatus().name == "kOptimal"
     return Answer([i for i, x in enumerate(model.fac_vars) if (x.value() or 0) > 0.5], proved)
+
+
+def scip(case, seconds):
+    """SCIP alone, on the textbook model as Farflung exports it."""
+    import pyscipopt
+
+    import farflung as ff
+
+    began, model = time.perf_counter(), pyscipopt.Model()
+    model.hideOutput()
+    goal = ff.Spread(case.objective) - ff.Total(dict(enumerate(case.cost)))
+    rows = [ff.Linear(dict.fromkeys(group, 1), at_most=most) for group, most in case.quotas()]
+    problem = ff.Problem(case.sites(), case.p, goal, constraints=rows)
+    with tempfile.TemporaryDirectory() as folder:
+        ff.build(problem, formulation="textbook").write(path := f"{folder}/model.lp")
+        model.readProblem(path)
+    model.setParams(
+        {"limits/time": max(seconds - (time.perf_counter() - began), 0), "limits/gap": 1e-6}
+    )
+    model.optimize()
+    x = [each for each in model.getVars() if each.name.startswith("x_")] if model.getNSols() else []
+    chosen = [int(each.name[2:]) for each in x if model.getVal(each) > 0.5]
+    bound = None if model.isInfinity(bound := model.getDualbound()) else bound
+    return Answer(sorted(chosen), model.getStatus() in ("optimal", "gaplimit"), bound)
 
 
 def farthest_first(d, p, first):
@@ -187,6 +212,7 @@ CONTENDERS = {
     "farflung-mip": partial(farflung, "mip"),
     "farflung-heuristic": partial(farflung, "heuristic"),
     "spopt": spopt,
+    "scip": scip,
     "cp-sat": cp_sat,
     "cp-sat-costs": cp_sat_with_costs,
     "max-div": max_div,

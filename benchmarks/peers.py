@@ -16,9 +16,9 @@ from race import case_of, race
 import farflung as ff
 
 PEERS = {
-    "exact": {"maxminmin": ["farflung-mip", "cp-sat", "spopt"]},
-    "edited": {"maxminmin": ["cp-sat", "spopt"]},
-    "costs": {"maxminmin": ["farflung-mip", "cp-sat-costs", "spopt"]},
+    "exact": {"maxminmin": ["farflung-mip", "cp-sat", "scip", "spopt"]},
+    "edited": {"maxminmin": ["cp-sat", "scip", "spopt"]},
+    "costs": {"maxminmin": ["farflung-mip", "cp-sat-costs", "scip", "spopt"]},
     "heuristic": {
         "maxminmin": ["max-div", "qc-selector"],
         "maxsumsum": ["max-div", "qc-selector"],

@@ -9,11 +9,11 @@ class InputError(ValueError):
 
 
 class SolverError(RuntimeError):
-    """HiGHS is missing, or failed for a reason other than a limit."""
+    """The MIP solver is missing, or failed for a reason other than a limit."""
 
 
 class FallbackWarning(UserWarning):
-    """``method="auto"`` could not use HiGHS and went on with the native search."""
+    """``method="auto"`` could not use the MIP solver and went on with the native search."""
 
 
 class ReadWarning(UserWarning):

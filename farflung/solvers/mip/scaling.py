@@ -1,4 +1,4 @@
-"""HiGHS works to absolute tolerances, so it is given every model in units near 1."""
+"""Solvers work to absolute tolerances, so they are given every model in units near 1."""
 
 from dataclasses import replace
 from typing import Any

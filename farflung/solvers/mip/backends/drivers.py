@@ -266,7 +266,12 @@ class PulpDriver(Driver):
             code = 1 if answer.status.name == "GapLimit" else int(answer.status)
         else:
             code = 0 if answer == 1 and layer.model.sol_status != 1 else answer
-        states: dict[int, State] = {1: "optimal", -1: "infeasible", -2: "unbounded"}
+        states: dict[int, State] = {
+            1: "optimal",
+            -1: "infeasible",
+            -2: "unbounded",
+            -3: "unbounded",
+        }
         outcome = Outcome.ended(states.get(code), str(code))
         outcome.values = np.array([each.varValue for each in layer.variables], dtype=float)
         return outcome
