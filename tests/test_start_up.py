@@ -18,9 +18,10 @@ import numba
 import pytest
 
 import farflung as ff
+from farflung.cli.rehearsals import REHEARSALS
 from farflung.core import tolerances
-from farflung.core.kernels import assistant, bits, jit
-from farflung.heuristics.tabu import one_spread_kernel
+from farflung.core.kernels import bits, jit
+from farflung.heuristics.tabu import general_kernel, one_spread_kernel
 from farflung.solvers.maxminmin import clique_cover
 from farflung.solvers.maxsumsum import concave, exchange, pisinger
 
@@ -141,8 +142,7 @@ for problem, options, greedy in [
 
 
 def test_ctrl_c_during_the_first_compilation_gives_a_greedy_selection(tmp_path):
-    one_core = "import os; os.cpu_count = lambda: 1"  # so that no second process compiles
-    command = [sys.executable, "-c", one_core + CTRL_C_AT_EACH_COMPILATION]
+    command = [sys.executable, "-c", CTRL_C_AT_EACH_COMPILATION]
     subprocess.run(command, check=True, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
 
 
@@ -264,16 +264,23 @@ def test_a_tolerance_read_through_its_module_is_part_of_a_kernel(monkeypatch):
     assert jit.fingerprint(tie) != before
 
 
-def test_a_second_process_helps_only_when_there_is_compiling_to_do(monkeypatch, tmp_path):
-    (tmp_path / "errand.py").write_text("def leave_a_mark(): open('mark', 'w').close()")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(os, "cpu_count", lambda: 2)
-    from errand import leave_a_mark
+def test_every_kernel_has_a_rehearsal_that_reaches_it():
+    """In a new process, so that no other test has loaded them."""
+    package = Path(ff.__file__).parent
+    files = (path for path in package.rglob("*.py") if "\n@kernel" in path.read_text("utf-8"))
+    assert {".".join(path.relative_to(package).with_suffix("").parts) for path in files} == set(
+        REHEARSALS
+    )
+    command = [sys.executable, "-m", "farflung", "compile"]
+    done = subprocess.run(command, check=True, capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == (f"compiled into {jit.cache_folder()}\n", "")
 
-    with assistant.compiling_beside(leave_a_mark):
-        pass
-    assert not Path("mark").exists()
-    with assistant.compiling_beside(leave_a_mark):
-        numba.njit(lambda: 1)()
-    assert Path("mark").exists()
+
+def test_compiling_says_what_and_names_the_command(monkeypatch, capsys):
+    monkeypatch.setattr(jit, "_announced", set())
+    for function in (concave.explore, pisinger.explore, general_kernel.tabu_search):
+        jit._announce(function)
+    first, second = capsys.readouterr().err.splitlines()
+    assert "maxsumsum" in first
+    assert "farflung compile" in first
+    assert "tabu search" in second

@@ -98,7 +98,9 @@ class ConflictGraph:
         for rows in in_blocks(np.arange(n), n):
             if chart:
                 heed_clock()
-                kinds = kinds_of_pairs(axes, rows, chart.norm, self.close_gap, self._apart_gap)
+                kinds = kinds_of_pairs(
+                    axes, rows, *map(float, (chart.norm, self.close_gap, self._apart_gap))
+                )
                 places, ends = np.divmod(np.flatnonzero(kinds.ravel() == DOUBTFUL), n)
                 kinds[places, ends] = chart.distances.paired(rows[places], ends) < self.separation
                 close = kinds.view(bool)

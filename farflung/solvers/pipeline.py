@@ -21,14 +21,13 @@ from farflung.problem import Problem
 from farflung.result import Result
 from farflung.solvers.advice import advice
 from farflung.solvers.explanation import Explanation, explain
-from farflung.solvers.loading import load_kernels
 from farflung.solvers.maxminmin.decision import next_threshold
 from farflung.solvers.maxminmin.first_stage import first_stage, has_first_stage
 from farflung.solvers.method import Method
 from farflung.solvers.packing.thinning import is_thinning
 from farflung.solvers.plan import FIRST_BOUND, THINNING, WARM_STARTING, Job, Row, admitted
 from farflung.solvers.scheduler import drain, interleave
-from farflung.terms.spreads import scores_of, spreads_in
+from farflung.terms.spreads import scores_of
 
 StartArgument = Result | Iterable[Hashable] | str | None
 
@@ -88,8 +87,6 @@ def run(statement: Statement, search: Search, method: Method, start: Start) -> R
     def steps() -> None:
         nonlocal unsettled
         begun = start
-        for spread in spreads_in(search.instance.terms) if method.exact else ():
-            load_kernels(spread)
         if statement.widest_first and search.instance.most > 1:
             unsettled = StopReason.INTERRUPTED
             begun, unsettled = _settle_separation(search, method, start)

@@ -143,10 +143,10 @@ def test_a_tie_that_is_lower_by_rounding_leaves_the_proof_whole(method):
 
 
 def test_ctrl_c_before_any_selection_is_possible(monkeypatch):
-    def interrupt(_):
+    def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("farflung.solvers.pipeline.load_kernels", interrupt)
+    monkeypatch.setattr("farflung.solvers.pipeline.maximise", interrupt)
     nothing = ff.Linear(dict.fromkeys(SITES.labels, 1), at_most=0)
     result = ff.solve(ff.Problem(SITES, 3, constraints=[nothing]))
     assert (result.status, result.stop_reason) == ("unknown", "interrupted")

@@ -9,16 +9,18 @@ import threading
 import time
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from functools import cache, partial
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any, TypeVar, cast, get_type_hints
 
 import numba
 import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
 from numba.extending import is_jitted, register_jitable
@@ -26,6 +28,16 @@ from numba.extending import is_jitted, register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _LONGEST_WAIT = 180  # seconds for another process's compiling; it may have been suspended
+_TITLES = {
+    "tabu": "tabu search",
+    "heuristics": "the heuristics",
+    "graphs": "the graph reductions",
+    "packing": "set packing",
+    "solvers": "the enumeration",
+    "kernels": "the clique cuts",
+    "services": "the searches on demand points",
+}
+_announced: set[str] = set()
 
 
 @cache
@@ -90,7 +102,9 @@ def kernel(function: Function) -> Function:
             with suppress(RuntimeError):  # Numba found no folder that it can write to
                 if (kept := _Cache(function)).cache_path.startswith(own):  # others may be stale
                     made._cache = kept
-                    made.compile = partial(_compile_in_turn, made.compile, Path(kept.cache_path))
+                    made.compile = partial(
+                        _compile_in_turn, made.compile, function, Path(kept.cache_path)
+                    )
         finally:
             numba.config.CACHE_DIR = users_folder
     return cast(Function, made)
@@ -128,7 +142,9 @@ def _with_checksum(data: bytes) -> bytes:
     return b"%b%08x" % (data, zlib.crc32(data))
 
 
-def _compile_in_turn(load_or_compile: Callable[[Any], Any], folder: Path, signature: Any) -> Any:
+def _compile_in_turn(
+    load_or_compile: Callable[[Any], Any], function: Any, folder: Path, signature: Any
+) -> Any:
     """Of the processes that find a kernel missing, one compiles it and the others wait for that."""
     with global_compiler_lock, ExitStack() as held:
         _timer.start()  # loading stops the clock too, or a process's first solve would look slow
@@ -138,7 +154,7 @@ def _compile_in_turn(load_or_compile: Callable[[Any], Any], folder: Path, signat
             while not (any(folder.glob("*.nbc")) or _claim(folder, held)):
                 if time.monotonic() - began >= _LONGEST_WAIT:
                     break
-                _announce()
+                _announce(function)
                 time.sleep(0.05)
         return load_or_compile(signature)
 
@@ -159,12 +175,38 @@ def _claim(folder: Path, held: ExitStack) -> bool:
         return True
 
 
+class _LinkedOnly(JITCodeLibrary):  # type: ignore[misc]
+    """A step's code, which becomes machine code only inside the kernels that use it.
+
+    Numba would optimise and emit each step with all that it calls, and again in each caller.
+    """
+
+    codegen = SimpleNamespace(set_env=lambda *_: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+
+class _StepCompiler(Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        state = self.state
+        state.library = _LinkedOnly(state.targetctx.codegen(), state.func_id.func_qualname)
+        return super().define_pipelines()
+
+
 def step(function: Function) -> Function:
     """Compile a part of a kernel. It may not allocate, and Python must never call it.
 
     That spares it all reference counting and a wrapper that is slow to compile.
     """
-    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+    bare = {"_nrt": False, "no_cpython_wrapper": True, "pipeline_class": _StepCompiler}
+    return cast(Function, numba.njit(**bare, **_OPTIONS)(function))
 
 
 def layout(function: Function) -> Function:
@@ -175,9 +217,19 @@ def layout(function: Function) -> Function:
     return cast(Function, register_jitable(function))
 
 
-@cache
-def _announce() -> None:
-    print("farflung: compiling the solver; this happens once", file=sys.stderr)
+def kernels_in(module: ModuleType) -> list[Any]:
+    compiled = filter(is_jitted, vars(module).values())
+    own = (each for each in compiled if each.__module__ == module.__name__)
+    return [each for each in own if each.targetoptions.get("nogil")]
+
+
+def _announce(function: Callable[..., Any]) -> None:
+    """Kernels go by the name of their folder."""
+    folder = function.__module__.rpartition(".")[0].rpartition(".")[2]
+    if (title := _TITLES.get(folder, f"the search for {folder}")) not in _announced:
+        ahead = "" if _announced else "; `farflung compile` compiles everything ahead"
+        print(f"farflung: compiling {title}, which happens once{ahead}", file=sys.stderr)
+        _announced.add(title)
 
 
 class _CompileTimer(event.Listener):  # type: ignore[misc]
@@ -189,8 +241,10 @@ class _CompileTimer(event.Listener):  # type: ignore[misc]
         self.depth = 0
 
     def on_start(self, started: Any) -> None:
-        if self.depth or started.data["dispatcher"].py_func.__module__.startswith("farflung"):
-            _announce()
+        function = started.data["dispatcher"].py_func
+        if self.depth or function.__module__.startswith("farflung"):
+            if started.data["dispatcher"].targetoptions.get("nogil"):
+                _announce(function)
             self.start()
 
     def on_end(self, _: Any) -> None:
@@ -223,10 +277,3 @@ event.register("numba:compile", _timer)
 def working_time() -> float:
     """Seconds on a clock that stands still while kernels compile or load."""
     return (_timer.began if _timer.depth else time.perf_counter()) - _timer.finished
-
-
-@contextmanager
-def counted_as_compiling() -> Iterator[None]:
-    began = time.perf_counter()
-    yield
-    _timer.finished += time.perf_counter() - began

@@ -8,18 +8,13 @@ import numpy as np
 
 from farflung.core import limits
 from farflung.core.arrays import Ints
-from farflung.core.clock import Clock
 from farflung.core.component import Component, Role, only_if
-from farflung.core.distances import MatrixDistances
 from farflung.core.goal import Goal
 from farflung.core.instance import Instance
 from farflung.core.kernels.threads import side_by_side
 from farflung.core.limits import Limit
-from farflung.core.rows import Rows
-from farflung.core.search import Search, Settings
 from farflung.core.subproblem import Subproblem
 from farflung.core.term import Term
-from farflung.graphs.conflicts import ConflictGraph
 from farflung.heuristics.construction import greedy_add
 from farflung.heuristics.greedy import greedy_by_goal
 from farflung.heuristics.interchange import interchange
@@ -28,7 +23,6 @@ from farflung.heuristics.tabu.pools import pool_around
 from farflung.terms.bottleneck import bottlenecks_in
 from farflung.terms.covering import Covering
 from farflung.terms.maxminmin import MAXMINMIN
-from farflung.terms.maxsumsum import MAXSUMSUM
 from farflung.terms.service import Service
 from farflung.terms.spread import SpreadTerm
 from farflung.terms.spreads import SPREADS
@@ -175,14 +169,3 @@ def _run(sub: Subproblem, chosen: Ints, effort: Effort) -> None:
             if sub.closed or all(stalled):
                 return
             sub.clock.count(limits.FULL_ROUND)
-
-
-def load_tabu() -> None:
-    """Compile the kernel for one spread, by a run of no moves."""
-    apart = MatrixDistances(1 - np.eye(2))
-    zeros = np.zeros(2)
-    rows = Rows.collect([], 2)
-    two = Instance(
-        apart, np.arange(2), 2, Goal.of(MAXSUMSUM), zeros, zeros, ConflictGraph(apart), rows
-    )
-    _run(Subproblem.of(Search(two, Clock(), Settings())), np.arange(2), IDLE)
