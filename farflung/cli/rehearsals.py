@@ -15,6 +15,7 @@ import farflung as ff
 from farflung.core.clock import abandoned
 from farflung.core.component import switched_off
 from farflung.core.kernels.jit import kernels_in
+from farflung.heuristics.tabu.search import TABU_SEARCH
 
 _LONGEST = 30  # seconds for a solve, which normally ends as soon as it has reached the kernels
 
@@ -31,7 +32,7 @@ def _solve(problem: ff.Problem, **options: Any) -> None:
 
 def _prove(problem: ff.Problem, **options: Any) -> None:
     """Without tabu search, for whose kernel this would wait while another process compiles it."""
-    with switched_off("tabu search"):
+    with switched_off(TABU_SEARCH.name):
         _solve(problem, **options)
 
 
