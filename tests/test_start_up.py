@@ -125,7 +125,7 @@ places = [0, 1, 2, 3, 11, 12, 19, 20]
 sites = ff.Sites.from_matrix(np.abs(np.subtract.outer(places, places)), attributes={"c": places})
 for problem, options, greedy in [
     (ff.Problem(sites, 3), {}, (0, 4, 7)),
-    (ff.Problem(sites, 3), {"method": "mip", "start": "none"}, (0, 4, 7)),
+    (ff.Problem(sites, 3), {"method": "mip"}, (0, 4, 7)),
     (ff.Problem(sites, 3), {"start": [1, 2, 3]}, (1, 2, 3)),
     (ff.Problem(sites, 3, required=[2]), {}, (2, 4, 7)),
     (ff.Problem(sites, 2, "maxsummin"), {}, (0, 7)),

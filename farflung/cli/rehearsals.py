@@ -79,6 +79,7 @@ REHEARSALS: dict[str, Callable[[], object]] = {
     "heuristics.sparse_search": lambda: _thin(3000, 0.04),
     "graphs.cells": lambda: _thin(20_000, 0.2),
     "graphs.gaps": lambda: _problem(5000, 2, min_separation=0.1)._instance.conflicts.bits(),
+    "heuristics.row_weighting": lambda: _solve(_problem(300, 20, -ff.WorstTrip())),
     "heuristics.line": lambda: _solve(ff.Problem(ff.Sites.from_points(np.arange(9.0)), 3)),
 }
 
