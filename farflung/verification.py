@@ -37,6 +37,7 @@ from farflung.solvers.mip.options import STRICT, check_solver
 from farflung.solvers.mip.runner import Outcome, Runner
 from farflung.solvers.mip.scaling import Scaling
 from farflung.terms.maxminmin import MAXMINMIN
+from farflung.terms.maxsumsum import MAXSUMSUM
 
 if TYPE_CHECKING:
     from farflung.model import Model
@@ -287,8 +288,9 @@ class Relaxation:
         for term in instance.terms:
             from farflung.models.catalogue import lowered_term  # Pyomo is slow to load
 
-            # Each term's last is one MIP for any count: for a spread, Erkut and Neuman's.
-            piece = lowered_term(term, [*term.formulations][-1], instance, clock).linear
+            # The last is always one complete MIP. Kuby's is far tighter, and uses no bound either.
+            name = "pairs" if term is MAXSUMSUM else [*term.formulations][-1]
+            piece = lowered_term(term, name, instance, clock).linear
             piece = marked_for_scaling(piece, slice(instance.n, None))
             self.linear = with_term(self.linear, instance, term, piece)
 

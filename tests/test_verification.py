@@ -95,9 +95,9 @@ def test_no_time_leaves_it_open():
 
 
 def test_a_formulation_that_undervalues_the_selection_confirms_nothing(monkeypatch):
-    right = maxsumsum.FORMULATIONS["textbook"]
+    right = maxsumsum.FORMULATIONS["pairs"]
     wrong = right._replace(declare=lambda m, data: 0.5 * right.declare(m, data))
-    monkeypatch.setitem(maxsumsum.FORMULATIONS, "textbook", wrong)
+    monkeypatch.setitem(maxsumsum.FORMULATIONS, "pairs", wrong)
     assert ff.verify(replace(PROBLEM, objective="maxsumsum"), RANKED[9]).verdict == "open"
 
 
