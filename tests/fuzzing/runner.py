@@ -20,6 +20,7 @@ from fuzzing import (
     edited_objectives,
     edited_rows,
     large,
+    opinions,
     slips,
     small,
     solvers,
@@ -56,6 +57,8 @@ _SHARES = {
     criteria.frontiers: 4,
     claims.near_ties: 8,
     claims.gaps: 3,
+    opinions.opinions: 12,
+    opinions.ordered_opinions: 4,
     large.middling: 5,
     large.planted: 6,
     large.clustered: 4,
@@ -63,6 +66,7 @@ _SHARES = {
 CHECKS = {check.__name__: check for check in _SHARES}
 _SECONDS_PER_CASE = 300
 _CASES_PER_SLIP = 2000
+_FALSE_PROOFS_PER_SLIP = 5
 
 
 def run_case(name, seed, tally=None):
@@ -140,10 +144,25 @@ def catch_slips(seeds):
         else:
             missed += 1
             print(f"{name:<36} MISSED in {len(seeds)} cases of {slip.check}", flush=True)
-    if not INTERPRETED:
-        environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
-        missed += subprocess.run([sys.executable, *sys.argv], env=environment).returncode
-    return not missed
+    return not _again_without_compiling() + missed
+
+
+def refute_slips(seeds):
+    """Returns whether no false proof was confirmed. A slip may yield none within the seeds."""
+    total = Counter()
+    for name, slip in (slips.IN_KERNELS if INTERPRETED else slips.IN_DRIVERS).items():
+        total += (verdicts := opinions.verdicts_on(slip, run_case, seeds, _FALSE_PROOFS_PER_SLIP))
+        print(f"{name:<44} {dict(verdicts) or 'no false proof'}", flush=True)
+    print(f"{'in all':<44} {dict(total)}", flush=True)
+    return not _again_without_compiling() + total["confirmed"]
+
+
+def _again_without_compiling():
+    """For the slips in kernels. Returns the exit status."""
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    return (
+        not INTERPRETED and subprocess.run([sys.executable, *sys.argv], env=environment).returncode
+    )
 
 
 def main():
@@ -153,6 +172,7 @@ def main():
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--cases", type=int, help="the most for each check or slip")
     parser.add_argument("--slips", action="store_true", help="see each deliberate fault caught")
+    parser.add_argument("--verify", action="store_true", help="with --slips: see each refuted")
     arguments = parser.parse_args()
     if unknown := set(arguments.checks) - set(CHECKS):
         parser.error(f"there is no check {unknown.pop()!r}")
@@ -161,5 +181,5 @@ def main():
     cases = arguments.cases or (_CASES_PER_SLIP if arguments.slips else 10**9)
     seeds = range(arguments.first_seed, arguments.first_seed + cases)
     if arguments.slips:
-        return not catch_slips(seeds)
+        return not (refute_slips if arguments.verify else catch_slips)(seeds)
     return not fuzz(arguments.checks or list(CHECKS), seeds, arguments.seconds)

@@ -38,6 +38,8 @@ CASES = {
     "twins": 4,
     "outliers": 2,
     "buckets": 10,
+    "opinions": 25,
+    "ordered_opinions": 6,
     "middling": 4,
     "planted": 4,
     "clustered": 1,
