@@ -2,14 +2,15 @@
 
 Nothing here comes from the searches. No site is dropped or fixed, and no bound of theirs is used.
 Shared with them are the reading of a problem or a model into rows, the checker ``Instance.check``,
-each term's complete formulation, and the solver's driver. The solver's word is taken for "nothing
-is better", and never for a selection or its value: those are recomputed from the data.
+each term's complete formulation or its rows at a threshold, and the solver's driver. The solver's
+word is taken for "nothing is better". A selection and its value are recomputed from the data.
 """
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, cast
@@ -20,8 +21,9 @@ from scipy import sparse
 from farflung.core.arrays import Floats, Ints, in_blocks, indicator
 from farflung.core.clock import Clock, Stop, attempt, heed_clock, heeding
 from farflung.core.goal import Goal
-from farflung.core.instance import Instance
+from farflung.core.instance import NO_SITES, Instance
 from farflung.core.memory import require_memory
+from farflung.core.rows import Rows
 from farflung.core.search import Settings
 from farflung.core.status import Status, StopReason
 from farflung.core.tolerances import HIGHS_DIGITS, HIGHS_ZERO, PROOF_TOLERANCE, TIE
@@ -36,6 +38,7 @@ from farflung.solvers.mip.export import checked_path, write_model
 from farflung.solvers.mip.options import STRICT, check_solver
 from farflung.solvers.mip.runner import Outcome, Runner
 from farflung.solvers.mip.scaling import Scaling
+from farflung.terms.bottleneck import Bottleneck, bottlenecks_in
 from farflung.terms.maxminmin import MAXMINMIN
 from farflung.terms.maxsumsum import MAXSUMSUM
 
@@ -153,13 +156,10 @@ def _questions(
     """One for each objective, among the selections that do as well on those before it."""
     selection = instance.check(chosen)
     if widest_first:
-        wider = replace(instance, goal=Goal()).separated_by(
-            np.nextafter(selection.separation, np.inf)
-        )
-        yield Question(
-            wider, -1.0, f"selection with a separation over {amount(selection.separation)}"
-        )
-        instance = instance.separated_by(selection.separation)
+        widest = selection.separation
+        wider = replace(instance, goal=Goal()).separated_by(np.nextafter(widest, np.inf))
+        yield Question(wider, -1.0, f"selection with a separation over {amount(widest)}")
+        instance = instance.separated_by(widest)
     for number, goal in enumerate(goals):
         instance = replace(instance, goal=goal)
         if (value := referee.value(instance, chosen)) is None:
@@ -177,23 +177,20 @@ def _questions(
 def _beating(question: Question, claimed: Ints | None, referee: Referee) -> Ints | None:
     """A selection that answers yes, or None once a relaxation of the question has the answer no.
 
-    The MIP maximises the goal but for its maxminmin. Whatever that rest cannot reach, maxminmin
-    must make up, so each bound raises the separation for the next MIP.
+    The MIP maximises the goal but for one bottleneck. Whatever that rest cannot reach, the
+    bottleneck must make up, so each bound raises its threshold for the next MIP.
     """
-    instance, target, n = question.instance, question.target, question.instance.n
-    mip, weight = Relaxation(instance, referee.clock), instance.goal.terms.get(MAXMINMIN, 0.0)
+    (instance, target, _), n = question, question.instance.n
+    mip = Relaxation(instance, bottlenecks_in(instance.terms), referee.clock)
     sizes = np.abs(mip.linear.cost * Scaling(mip.linear).moves)
     error = HIGHS_ZERO * sizes.max()  # of the solver's bounds
-    if not weight and 0 <= target < error and _is_even(instance, sizes):
+    if not mip.apart and 0 <= target < error and _is_even(instance, sizes):
         target = 2 * error  # no share of a value of 0 can absorb that error
     if claimed is not None:  # a control: a MIP that loses this selection's value proves nothing
         value = referee.value(mip.instance.separated_by(-np.inf), claimed)
-        bound = referee.run(_fixed(mip.linear, claimed, n), lambda _: False).bound
-        if (
-            bound is None
-            or value is None
-            or value - bound > HIGHS_DIGITS * (abs(value) + error / HIGHS_ZERO)
-        ):
+        reached = referee.run(_fixed(mip.linear, claimed, n), lambda _: False).bound
+        lost = np.inf if value is None or reached is None else value - reached
+        if lost > HIGHS_DIGITS * (abs(value or 0) + sizes.max()):
             raise Stop(StopReason.NUMERICAL)
     seen: dict[tuple[int, ...], float | None] = {}
 
@@ -202,23 +199,19 @@ def _beating(question: Question, claimed: Ints | None, referee: Referee) -> Ints
             seen[chosen] = referee.value(instance, np.array(chosen))
         return (value := seen[chosen]) is not None and value > question.target
 
-    bound, overrated = np.inf if mip.linear.cost.any() else mip.linear.offset, 0
-    above = target - 100 * error if error and not weight else -np.inf
+    above, overrated = target - 100 * error if error and not mip.apart else -np.inf, 0
+    mip.make_up(target - (np.inf if mip.linear.cost.any() else mip.linear.offset))
     while overrated < _MOST_EXCLUSIONS:
         seen.clear()
-        least = np.nextafter((target - bound) / weight, np.inf) if weight else -np.inf
-        if (outcome := referee.run(mip.at(least), beats, above=above)).values is None:
+        if (outcome := referee.run(mip.with_thresholds(), beats, above=above)).values is None:
             return None
-        last = np.flatnonzero(outcome.values[:n] > 0.5)
         if beats(outcome.values):
-            return last
-        bound = min(bound, max(cast("float", outcome.bound), above) + error)
-        if not weight and bound <= target:
+            return np.flatnonzero(outcome.values[:n] > 0.5)
+        bound = max(cast("float", outcome.bound), above) + error
+        if not mip.apart and bound <= target:
             return None
-        too_near = weight and weight * instance.check(last).value_of(MAXMINMIN) + bound <= target
-        overrated += not too_near
-        for chosen in seen:
-            mip.exclude(np.array(chosen))
+        mip.make_up(target - bound)
+        overrated += not sum(mip.exclude(np.array(chosen)) for chosen in seen)
     raise Stop(StopReason.NUMERICAL)
 
 
@@ -272,45 +265,61 @@ class Referee(NamedTuple):
 class Relaxation:
     """A MIP that holds every allowed selection, at no less than its value.
 
-    The columns are x, the analyst's own, and each term's. maxminmin needs none where it is a
-    threshold; ``stepwise`` takes it out of the goal.
+    The columns are x, the analyst's own, and each term's. One of ``bottlenecks`` needs none where
+    it is alone in a rule, or is the one that is set ``apart`` from the goal: it gets a threshold.
     """
 
-    def __init__(self, instance: Instance, clock: Clock, *, stepwise: bool = True) -> None:
-        rows, goal = instance.rows, instance.goal
-        self.least, kept = -np.inf, np.ones(len(rows), dtype=bool)
-        for row in rows.with_terms:
-            if (rule := rows.as_goal(row))[0].only is MAXMINMIN:
-                self.least, kept[row] = max(self.least, rule[1] / rule[0].terms[MAXMINMIN]), False
-        goal = goal.with_term_at(MAXMINMIN, 0.0) if stepwise else goal
+    def __init__(self, instance: Instance, bottlenecks: list[Bottleneck], clock: Clock) -> None:
+        rows, goal, kept = instance.rows, instance.goal, np.ones(len(instance.rows), dtype=bool)
+        self.thresholds = dict.fromkeys(bottlenecks, -np.inf)
+        self.points = dict.fromkeys(bottlenecks, NO_SITES)  # of demand, whose rows are written
+        for row, term in product(rows.with_terms, bottlenecks):
+            rule, least = rows.as_goal(row)
+            if rule.only is term:
+                self.thresholds[term] = max(self.thresholds[term], least / rule.terms[term])
+                kept[row] = False
+        self.apart = {term: goal.terms[term] for term in bottlenecks if term in goal.terms}
+        if self.apart:  # maxminmin has the weakest formulation, so it goes first
+            term = MAXMINMIN if MAXMINMIN in self.apart else next(iter(self.apart))
+            self.apart, goal = {term: goal.terms[term]}, goal.with_term_at(term, 0.0)
         self.instance = instance = replace(instance, goal=goal, rows=rows.where(kept))
         self.linear = goal_model(instance)
-        for term in instance.terms:
+        for other in instance.terms:
             from farflung.models.catalogue import lowered_term  # Pyomo is slow to load
 
             # The last is always one complete MIP. Kuby's is far tighter, and uses no bound either.
-            name = "pairs" if term is MAXSUMSUM else [*term.formulations][-1]
-            piece = lowered_term(term, name, instance, clock).linear
+            name = "pairs" if other is MAXSUMSUM else [*other.formulations][-1]
+            piece = lowered_term(other, name, instance, clock).linear
             piece = marked_for_scaling(piece, slice(instance.n, None))
-            self.linear = with_term(self.linear, instance, term, piece)
+            self.linear = with_term(self.linear, instance, other, piece)
 
-    def at(self, least: float) -> LinearModel:
-        """With the separation's rows, and those that keep maxminmin at ``least`` or more."""
-        instance, least = self.instance, max(least, self.least)
-        linear = self.linear.fixing(np.flatnonzero(instance.near_existing < least), 0.0)
-        if (apart := max(least, instance.conflicts.separation)) == -np.inf:
-            return linear
-        return linear.with_rows(_cliques(instance, apart), -np.inf, 1.0)
+    def make_up(self, shortfall: float) -> None:
+        """Require that the term which was set apart add more than this to the goal."""
+        for term, weight in self.apart.items() if shortfall > -np.inf else ():
+            least = np.nextafter(shortfall / weight, np.inf)
+            self.thresholds[term] = max(self.thresholds[term], least)
 
-    def exclude(self, chosen: Ints) -> None:
-        """Cut off a selection that was checked and does not win."""
-        x = indicator(chosen, self.instance.n)
+    def with_thresholds(self) -> LinearModel:
+        """With their rows, and those of the separation."""
+        bare = replace(self.instance, rows=Rows.collect([], self.instance.n))
+        for term, least in self.thresholds.items():
+            bare = term.at_least(bare, least, self.points[term]) if least > -np.inf else bare
+        linear = self.linear.with_rows(bare.rows.matrix, bare.rows.lower, bare.rows.upper)
+        return linear.with_rows(_cliques(bare), -np.inf, 1.0) if bare.conflicts else linear
+
+    def exclude(self, chosen: Ints) -> bool:
+        """Cut off a selection that was checked and does not win. True if it misses a threshold."""
+        x, selection = indicator(chosen, self.instance.n), self.instance.check(chosen)
         self.linear = self.linear.with_rows((2 * x - 1)[None], -np.inf, len(chosen) - 1.0)
+        short = {term: at for term, at in self.thresholds.items() if selection.value_of(term) < at}
+        for term, least in short.items():
+            self.points[term] = np.union1d(self.points[term], term.missed(selection, least))
+        return bool(short)
 
 
-def _cliques(instance: Instance, apart: float) -> sparse.csr_array:
-    """Groups of sites, any two of them under ``apart``, that together hold every such pair."""
-    n = instance.n
+def _cliques(instance: Instance) -> sparse.csr_array:
+    """Groups of sites, any two of them under the separation, that together hold every such pair."""
+    n, apart = instance.n, instance.conflicts.separation
     require_memory(3.0 * n**2, f"verifying {n:,} sites", "use fewer candidates")
     close = np.empty((n, n), dtype=bool)
     for part in in_blocks(np.arange(n), n):
@@ -331,22 +340,21 @@ def _cliques(instance: Instance, apart: float) -> sparse.csr_array:
                 raise AssertionError("a clique holds two sites that are apart; please report this")
             missing[pairs] = False
             cliques.append(np.sort(clique))
-    columns, starts = (
-        np.concatenate([np.empty(0, int), *cliques]),
-        np.cumsum([0, *map(len, cliques)]),
-    )
+    columns = np.concatenate([NO_SITES, *cliques])
+    starts = np.cumsum([0, *map(len, cliques)])
     return sparse.csr_array((np.ones(len(columns)), columns, starts), (len(cliques), n))
 
 
 def _save(path: Path, problem: Problem, question: Question) -> None:
     """One complete MIP. The answer is no if it is infeasible, or its optimum is the claimed one."""
     instance, target, _ = question
-    goal, least = instance.goal, -np.inf
-    if goal.only is MAXMINMIN:
-        least = np.nextafter((target - goal.constant) / goal.terms[MAXMINMIN], np.inf)
-        instance = replace(instance, goal=Goal())
+    goal = instance.goal
+    # Only maxminmin has all of its rows at once, and only alone does it need just one threshold.
+    alone = goal.only is MAXMINMIN or MAXMINMIN not in goal.terms
     with heeding(None):
-        linear = Relaxation(instance, Clock(), stepwise=False).at(least)
+        mip = Relaxation(instance, [MAXMINMIN] if alone else [], Clock())
+        mip.make_up(target - goal.constant)
+        linear = mip.with_thresholds()
     if goal.sign < 0:
         linear = replace(linear, cost=-linear.cost, offset=-linear.offset, maximize=False)
     x = [("x", label) for label in problem.sites._labels_at(instance.positions)]

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pyscipopt
 import pytest
@@ -17,6 +18,7 @@ from farflung import verification
 from farflung.models import maxsumsum
 
 PROBLEM = ff.Problem(SITES, 3)
+HOMES = pd.DataFrame(np.random.default_rng(0).uniform(1, 30, (4, len(D))))
 RANKED = sorted(selections(PROBLEM), key=selections(PROBLEM).get, reverse=True)
 
 
@@ -41,6 +43,21 @@ def test_awkward_distances(objective, kind):
 def test_a_term_that_it_has_never_heard_of():
     values = {tuple(s): score(D, s, "maxminmin") + 4 * QUALITY[s].min() for s in subsets(2, 3, 4)}
     assert_separates(ff.Problem(SITES, (2, 4), ff.Spread() + 4 * LEAST), values)
+
+
+@pytest.mark.parametrize("beside", [0, 1])
+@pytest.mark.parametrize(
+    ("criterion", "value"),
+    [
+        (ff.Remoteness(), lambda s: D[:, s].min(axis=1).sum()),
+        (-ff.Exposed(15), lambda s: -(D[:, s].min(axis=1) <= 15).sum()),
+        (ff.Clearance(HOMES), lambda s: HOMES.to_numpy()[:, s].min()),
+        (-ff.WorstTrip(), lambda s: -D[:, s].min(axis=1).max()),
+    ],
+)
+def test_near_people_and_far_from_them(criterion, value, beside):
+    values = {tuple(s): value(s) + beside * score(D, s, "maxminmin") for s in subsets(3)}
+    assert_separates(ff.Problem(SITES, 3, criterion + beside * ff.Spread()), values)
 
 
 def test_a_minimised_model_with_a_variable_of_ones_own():
@@ -105,7 +122,9 @@ def test_a_formulation_that_undervalues_the_selection_confirms_nothing(monkeypat
 def test_the_cliques_hold_exactly_the_close_pairs(kind):
     d = matrix(kind, 30)
     apart = np.quantile(d, 0.4, method="higher")
-    cliques = verification._cliques(ff.Problem(ff.Sites.from_matrix(d), 3)._instance, apart)
+    cliques = verification._cliques(
+        ff.Problem(ff.Sites.from_matrix(d), 3)._instance.separated_by(apart)
+    )
     others = ~np.eye(30, dtype=bool)
     assert np.array_equal(
         ((cliques.T @ cliques).toarray() > 0)[others], (np.minimum(d, d.T) < apart)[others]

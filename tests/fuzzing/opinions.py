@@ -107,11 +107,11 @@ def ordered_opinions(rng, tally):
             assert beats(opinion.better, claimed, 0, 1e-11), opinion
 
 
-def _is_false_proof(result, values):
+def _is_false_proof(result, values, sign):
     if result.status != "optimal":
         return result.status == "infeasible" and bool(values)
     best = max(values.values(), default=0)
-    return result.selected not in values or result.bound < best - 2 * tolerance(
+    return result.selected not in values or sign * result.bound < best - 2 * tolerance(
         best, values.values()
     )
 
@@ -125,7 +125,7 @@ def verdicts_on(slip, run_case, seeds, enough):
             result = Conditions(rng, values, forced_limits).solve(solve, **options)
         except (Exception, Interruption):  # a slip that crashes proves nothing
             return
-        if _is_false_proof(result, values):
+        if _is_false_proof(result, values, sign):
             verdicts[ff.verify(_subject(solve), result).verdict] += 1
 
     with _in_place_of_trials(solve_and_verify), slips.slipped(slip):
