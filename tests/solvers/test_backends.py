@@ -96,6 +96,20 @@ def test_a_relaxation_can_be_changed(solver, sign):
     assert runner.run().state == "infeasible"
 
 
+def test_scip_solves_an_lp_a_few_pivots_at_a_time(monkeypatch):
+    monkeypatch.setattr("farflung.solvers.mip.backends.scip._PIVOTS", 2)
+    linear = (
+        ff.build(ff.Problem(SMALL, 4, "maxsummin"), formulation="textbook")
+        ._draft.layer.lower()
+        .linear
+    )
+    assert run(linear, "scip", relax=True).bound == pytest.approx(
+        run(linear, "highs", relax=True).bound
+    )
+    crowded = linear.with_rows(np.ones((1, 9)), 4.5, 5)
+    assert run(crowded, "scip", relax=True).state == "infeasible"
+
+
 @every_backend
 def test_a_cutoff_hides_nothing_above_it(solver):
     assert run(knapsack(), solver, above=1021.99).bound == pytest.approx(1022)

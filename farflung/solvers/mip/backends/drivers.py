@@ -36,9 +36,23 @@ _OPTION_NAMES = {
 }
 _HARMLESS = re.compile(
     r"(?!.*(limit|lim$|tol|stop|cutoff)).*(thread|seed|log|output|display|verb|presolve|cuts|heur"
-    r"|emphasis|focus|method|strategy|strong|symmetry|warmstart|timemode).*",
+    r"|emphasis|focus|method|strategy|strong|symmetry|warmstart|timemode|^duals$).*",
     re.IGNORECASE,
 )
+_PYOMO_ENDINGS: dict[str, State | StopReason] = {
+    "optimal": "optimal",
+    "infeasible": "infeasible",
+    "infeasibleOrUnbounded": "infeasible",
+    "unbounded": "unbounded",
+    "userInterrupt": StopReason.INTERRUPTED,
+}
+_PULP_ENDINGS: dict[int, State | StopReason] = {
+    1: "optimal",
+    -1: "infeasible",
+    -2: "unbounded",
+    -3: "unbounded",  # undefined, as when it may be either
+    -10: StopReason.INTERRUPTED,
+}
 _NO_GAP = 1e-10  # some drivers take 0 for no setting
 
 
@@ -87,7 +101,7 @@ class Driver(Backend):
                 return Outcome("unbounded")
             if said.state == "infeasible":
                 return Outcome("infeasible")
-        return Outcome("stopped", StopReason.SOLVER_LIMIT, kept)
+        return Outcome("stopped", said.stop_reason or StopReason.SOLVER_LIMIT, kept)
 
 
 def _plain_minimum(linear: LinearModel, sign: int) -> LinearModel | None:
@@ -160,13 +174,7 @@ class PyomoDriver(Driver):
                 del solver.options[name]
             solver.options.update(before)
         status = results.solver.termination_condition.name
-        states: dict[str, State] = {
-            "optimal": "optimal",
-            "infeasible": "infeasible",
-            "infeasibleOrUnbounded": "infeasible",
-            "unbounded": "unbounded",
-        }
-        outcome = Outcome.ended(states.get(status), status)
+        outcome = Outcome.ended(_PYOMO_ENDINGS.get(status), status)
         if len(results.solution) and outcome.state in ("optimal", "stopped"):
             results.solver.status = "ok"  # or Pyomo refuses to load, or warns
             m.solutions.load_from(results)
@@ -266,12 +274,6 @@ class PulpDriver(Driver):
             code = 1 if answer.status.name == "GapLimit" else int(answer.status)
         else:
             code = 0 if answer == 1 and layer.model.sol_status != 1 else answer
-        states: dict[int, State] = {
-            1: "optimal",
-            -1: "infeasible",
-            -2: "unbounded",
-            -3: "unbounded",
-        }
-        outcome = Outcome.ended(states.get(code), str(code))
+        outcome = Outcome.ended(_PULP_ENDINGS.get(code), str(code))
         outcome.values = np.array([each.varValue for each in layer.variables], dtype=float)
         return outcome
