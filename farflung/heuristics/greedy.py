@@ -8,7 +8,7 @@ import numpy as np
 from farflung.core.arrays import Floats, Ints, Mask, in_blocks
 from farflung.core.clock import Stop, heed_clock
 from farflung.core.goal import Goal
-from farflung.core.instance import NO_SITES, Instance
+from farflung.core.instance import Instance
 from farflung.core.subproblem import Subproblem
 from farflung.core.term import Term
 from farflung.core.tolerances import ROUNDING

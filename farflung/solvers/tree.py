@@ -152,7 +152,7 @@ class Tree:
 
 def whole_step(instance: Instance) -> float:
     """Just under the least gain that is possible when all terms are whole numbers, or 0."""
-    if not set(instance.goal.terms) <= set(SPREADS):
+    if not set(instance.terms) <= set(SPREADS):  # their values are not made of these distances
         return 0.0
     pairs = instance.averaged if MAXSUMSUM in instance.goal.terms else instance.matrix
     near = instance.near_existing[np.isfinite(instance.near_existing)]

@@ -21,8 +21,11 @@ from farflung.core.tolerances import (
 )
 from farflung.heuristics.interchange import values_after_adding
 from farflung.terms.maxminmin import MAXMINMIN
+from farflung.core.term import Term
+from farflung.terms.covering import Covering
 from farflung.terms.service import Service
 
+_MOST_SUMMANDS = 20_000_000  # distances that are searched for a common unit
 _DECIMALS = 4  # the most that are tried, in looking for a common divisor
 TIES_IN_A_STEP = 8  # so that a row's own allowance for rounding cannot undo a step
 
@@ -95,10 +98,11 @@ class Axis:
         """The nonzero sizes of the goal's linear coefficients and of its services' summands."""
         parts = [part for part in (self.goal.sites, self.goal.own) if part is not None]
         for term, weight in self.goal.terms.items():
-            if isinstance(term, Service):
+            if isinstance(term, Covering):
+                parts.append(weight * term.weights)
+            elif isinstance(term, Service) and _has_known_summands(term):
                 for rows in in_blocks(self.instance.positions, len(term.weights)):
-                    served = np.maximum(term.merit[rows], term.base)
-                    parts.append(np.unique(weight * term.weights * served))
+                    parts.append(np.unique(weight * term.weights * term.merits(rows)))
         sizes = np.abs(np.concatenate([np.empty(0), *parts]))
         return np.asarray(sizes[sizes > 0])
 
@@ -107,7 +111,7 @@ class Axis:
         """Objective integrality: any two values differ by a multiple of this. 0 if unknown."""
         goal, own = self.goal, self.instance.rows.own
         fractional = goal.own is not None and own and goal.own[~own.integer].any()
-        uneven = not all(isinstance(term, Service) for term in goal.terms)
+        uneven = not all(map(_has_known_summands, goal.terms))
         if uneven or fractional or not len(self._parts):
             return 0.0
         for decimals in range(_DECIMALS + 1):
@@ -160,3 +164,8 @@ class Clearance(Separation):
 
 def _least_above(distances: Floats, value: float) -> float:
     return float(distances.min(where=distances > value, initial=np.inf))
+
+
+def _has_known_summands(term: Term) -> bool:
+    small = isinstance(term, Service) and term.points.sites * len(term.points) <= _MOST_SUMMANDS
+    return small or isinstance(term, Covering)

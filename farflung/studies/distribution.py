@@ -117,9 +117,9 @@ def _values_of(goal: Goal, instance: Instance, found: Found) -> Floats:
 
 
 def _service_values(service: Service, selections: Ints) -> Floats:
-    values = np.empty(len(selections))
+    values, merit = np.empty(len(selections)), service.merit
     for part in in_blocks(np.arange(len(selections)), selections.shape[1] * len(service.weights)):
-        served = np.maximum(service.base, service.merit[selections[part]].max(axis=1))
+        served = np.maximum(service.base, merit[selections[part]].max(axis=1))
         values[part] = served @ service.weights
     return values
 

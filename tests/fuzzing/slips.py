@@ -134,8 +134,35 @@ IN_DRIVERS = {
     "tangents cut too deep": Slip(
         "highs", "solvers.mip.tangents", "eigenvalues.clip(min=0)", "1.2 * eigenvalues.clip(min=0)"
     ),
+    "a site alone bounds one place too low": Slip(
+        "obnoxious", "terms.service", "-max(instance.p, 1) :", "-instance.p - 2 :"
+    ),
+    "a detour costs too little": Slip(
+        "obnoxious", "terms.median", "(value + detour)", "(value + detour / 8)"
+    ),
+    "exposure adds up too soon": Slip(
+        "obnoxious", "solvers.services.additive", ".nonzero()].any()", ".nonzero()].all()"
+    ),
+    "a clique of exposure takes any site": Slip(
+        "obnoxious", "solvers.mip.service", "&= left & graph[member]", "&= left"
+    ),
+    "a level leaves out a site's excess": Slip(
+        "demands", "solvers.services.lagrangian", "+ profits[top].sum())", "+ profits[top[1:]].sum())"
+    ),
+    "a forced site displaces the best": Slip(
+        "demands", "solvers.services.lagrangian", "profits - displaced", "profits - profits[top[0]]"
+    ),
+    "unlisted sites count as far away": Slip(
+        "demands", "terms.median", "floor[points], -distances[:, -1]", "floor[points], -3 * distances[:, -1]"
+    ),
 }
 IN_KERNELS = {
+    "a completion gains by one site too few": Slip(
+        "obnoxious", "solvers.services.marginal_search", "count, left - 1)", "count, max(left - 2, 0))"
+    ),
+    "the first child comes a clique late": Slip(
+        "obnoxious", "solvers.services.marginal_search", "            return at\n", "            return at + 1\n"
+    ),
     "reduced costs fix too early": Slip(
         "native_criteria", "solvers.packing.kernel", "> slack:", "> slack / 2:"
     ),
