@@ -11,6 +11,7 @@ from farflung.core import limits
 from farflung.core.arrays import Floats, Ints, in_blocks
 from farflung.core.goal import Goal
 from farflung.core.instance import Instance
+from farflung.core.term import Term
 from farflung.core.tolerances import (
     PROOF_TOLERANCE,
     REORDERING,
@@ -20,9 +21,8 @@ from farflung.core.tolerances import (
     WHOLE_SUMS,
 )
 from farflung.heuristics.interchange import values_after_adding
-from farflung.terms.maxminmin import MAXMINMIN
-from farflung.core.term import Term
 from farflung.terms.covering import Covering
+from farflung.terms.maxminmin import MAXMINMIN
 from farflung.terms.service import Service
 
 _MOST_SUMMANDS = 20_000_000  # distances that are searched for a common unit

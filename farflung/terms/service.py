@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
@@ -136,4 +136,6 @@ class Service(Term):
         try:
             return ["service", self.merit, self.base, self.weights]
         except TooLarge:
-            return [self.name, replace(self, points=replace(self.points))]  # without the caches
+            source, others = self.points.source, [getattr(self, f.name) for f in fields(self)[1:]]
+            numbers = vars(source)["embedded" if isinstance(source, PointDistances) else "matrix"]
+            return [self.name, numbers, self.points.rows, self.weights, *others]

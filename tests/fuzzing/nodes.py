@@ -38,6 +38,10 @@ def _among_children_left(data, stack, at, chosen):
 
 
 def memo_allows(tree, stack, at, mask):
-    tests = {branch_and_price.explore: _within_levels, regions.explore: _within_quotas, marginal_search.explore: _among_children_left}
+    tests = {
+        branch_and_price.explore: _within_levels,
+        regions.explore: _within_quotas,
+        marginal_search.explore: _among_children_left,
+    }
     test = tests.get(tree.explore)
     return not test or test(tree.data, stack, at, np.flatnonzero(mask))

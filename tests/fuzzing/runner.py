@@ -16,6 +16,7 @@ from farflung.core.kernels.jit import working_time
 from fuzzing import (
     claims,
     criteria,
+    demand,
     edited_counts,
     edited_objectives,
     edited_rows,
@@ -55,6 +56,8 @@ _SHARES = {
     criteria.terms: 12,
     criteria.thinning: 8,
     criteria.frontiers: 4,
+    demand.obnoxious: 10,
+    demand.demands: 5,
     claims.near_ties: 8,
     claims.gaps: 3,
     opinions.opinions: 12,

@@ -147,21 +147,33 @@ IN_DRIVERS = {
         "obnoxious", "solvers.mip.service", "&= left & graph[member]", "&= left"
     ),
     "a level leaves out a site's excess": Slip(
-        "demands", "solvers.services.lagrangian", "+ profits[top].sum())", "+ profits[top[1:]].sum())"
+        "demands",
+        "solvers.services.lagrangian",
+        "+ profits[top].sum())",
+        "+ profits[top[1:]].sum())",
     ),
     "a forced site displaces the best": Slip(
         "demands", "solvers.services.lagrangian", "profits - displaced", "profits - profits[top[0]]"
     ),
     "unlisted sites count as far away": Slip(
-        "demands", "terms.median", "floor[points], -distances[:, -1]", "floor[points], -3 * distances[:, -1]"
+        "demands",
+        "terms.median",
+        "floor[points], -distances[:, -1]",
+        "floor[points], -3 * distances[:, -1]",
     ),
 }
 IN_KERNELS = {
     "a completion gains by one site too few": Slip(
-        "obnoxious", "solvers.services.marginal_search", "count, left - 1)", "count, max(left - 2, 0))"
+        "obnoxious",
+        "solvers.services.marginal_search",
+        "count, left - 1)",
+        "count, max(left - 2, 0))",
     ),
     "the first child comes a clique late": Slip(
-        "obnoxious", "solvers.services.marginal_search", "            return at\n", "            return at + 1\n"
+        "obnoxious",
+        "solvers.services.marginal_search",
+        "            return at\n",
+        "            return at + 1\n",
     ),
     "reduced costs fix too early": Slip(
         "native_criteria", "solvers.packing.kernel", "> slack:", "> slack / 2:"

@@ -31,6 +31,8 @@ CASES = {
     "priorities": 10,
     "thinning": 20,
     "frontiers": 3,
+    "obnoxious": 40,
+    "demands": 25,
     "near_ties": 4,
     "gaps": 4,
     "terms": 12,

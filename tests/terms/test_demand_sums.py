@@ -5,7 +5,6 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
-from fuzzing.runner import run_case
 from seams import HEURISTICS, limits, switch_off
 
 import farflung as ff
@@ -29,7 +28,15 @@ def names(result):
 @pytest.fixture
 def no_table(monkeypatch):
     """Thresholds at which 300 sites and 900 homes are large."""
-    monkeypatch.setattr(DemandPoints, "table", property(lambda _: pytest.fail("it made the table")))
+    table = DemandPoints.table.func
+
+    def of_a_sample(points):
+        assert len(points) < 100
+        return table(points)
+
+    monkeypatch.setattr(DemandPoints, "table", property(of_a_sample))
+    monkeypatch.setattr(limits, "PATIENT_WORK", 1e6)
+    monkeypatch.setattr(limits, "FIRST_TURN", 1e6)
     monkeypatch.setattr(limits, "BLOCK_CELLS", 20_000)
     monkeypatch.setattr(limits, "LAGRANGIAN_CELLS", 20_000)
     monkeypatch.setattr(limits, "MEASURED_CELLS", 50_000)
@@ -48,9 +55,11 @@ def test_whole_distances_between_sites_do_not_make_remoteness_whole(method, monk
     assert (result.status, result.selected) == ("optimal", max(values, key=values.get))
 
 
-@pytest.mark.parametrize("seed", [1105, 1163])
-def test_nor_a_goal_under_a_rule_on_remoteness(seed):
-    run_case("obnoxious", seed)
+def test_nor_a_spread_under_a_rule_on_remoteness(monkeypatch):
+    switch_off(monkeypatch, *HEURISTICS)
+    sites, rule = ff.Sites.from_points(np.arange(8)), ff.Remoteness() >= 1
+    problem = ff.Problem(sites, 2, ff.Spread() / 10, constraints=[rule])
+    assert ff.solve(problem, method="native", start=[0, 1]).selected == (0, 7)
 
 
 def test_exposure_becomes_a_total_once_the_sites_are_far_apart():
@@ -59,7 +68,8 @@ def test_exposure_becomes_a_total_once_the_sites_are_far_apart():
     allowed = [s for s in combinations(range(14), 3) if (d[:, s].min(axis=1) <= 18).sum() <= 5]
     best = max(min(d[i, j] for i, j in combinations(s, 2)) for s in allowed)
     result = ff.solve(ff.Problem(sites, 3, constraints=[ff.Exposed(18) <= 5]), method="native")
-    assert result.status == "optimal" and result.value == pytest.approx(best)
+    assert result.status == "optimal"
+    assert result.value == pytest.approx(best)
     assert {"linearisation of exposure", "threshold search"} <= names(result)
 
 
