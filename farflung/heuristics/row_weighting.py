@@ -10,13 +10,15 @@ import numpy as np
 
 from farflung.core import limits
 from farflung.core.arrays import Ints, Mask
-from farflung.core.component import Acceptance, Component, Role, Steps, only_if
+from farflung.core.component import Acceptance, Component, Role, only_if
 from farflung.core.instance import NO_SITES, Instance
 from farflung.core.kernels.jit import kernel, step
 from farflung.core.kernels.rules import Rules, compile_rules
 from farflung.core.subproblem import Subproblem
 from farflung.heuristics.construction import filled_up
 from farflung.heuristics.tabu.trajectory import draw, new_status
+
+_CELL_WORK = 200  # of a round on a small problem, for each site and row
 
 
 def is_set_cover(instance: Instance) -> Acceptance:
@@ -106,7 +108,7 @@ def _swap_until_covered(rules: Rules, cover: Cover, budget: int) -> bool:
     return False
 
 
-def search(sub: Subproblem, rounds: int) -> Steps[None]:
+def search(sub: Subproblem, rounds: int) -> None:
     """Offer a cover of as many sites as are allowed, if some rounds of work find one.
 
     It begins with the last cover of this solve, which often misses only a few new rows.
@@ -119,12 +121,12 @@ def search(sub: Subproblem, rounds: int) -> Steps[None]:
     status = new_status(sub.search.rng, {"work": 0}, {})
     sizes, moved = np.diff(rules.column_start), np.full(n, -2)
     cover = Cover(members, np.zeros(n, bool), sizes, moved, hits, owner, hits + 1, status)
+    work = min(limits.FULL_ROUND, _CELL_WORK * n * (len(hits) + 1))
     for _ in range(rounds):
         sub.clock.check()
-        covered = _swap_until_covered(rules, cover, limits.FULL_ROUND)
+        covered = _swap_until_covered(rules, cover, work)
         sub.clock.count(float(status["work"][0]))
         if covered:
             memory[Cover] = instance.positions[members]
             sub.offer(members)
             return
-        yield

@@ -56,15 +56,18 @@ def with_demand(sites: Sites, path: Path, options: Options) -> tuple[Sites, Site
     return sites._from(sites._source.with_file(path, role, points._source.notes)), points
 
 
-def _clients(data: bytes, options: Options) -> pd.DataFrame | None:
+def _clients(data: bytes, sites: Sites, options: Options) -> pd.DataFrame | None:
     """Those of an obnoxious p-median file."""
     if not looks_like_opm(data[:2000].replace(b"\0", b"").decode("ascii", "ignore")):
         return None
-    return pd.DataFrame(*client_table(decode(data, options.encoding)))
+    frame = pd.DataFrame(*client_table(decode(data, options.encoding)))
+    for label in (label for label in sites.labels if str(label) not in frame):
+        raise InputError(f"its facilities lack the site {label!r}")
+    return frame
 
 
 def _distances(data: bytes, sites: Sites, options: Options) -> pd.DataFrame:
-    if (frame := _clients(data, options)) is not None:
+    if (frame := _clients(data, sites, options)) is not None:
         return frame
     if (frame := demand_frame(read_table(data, options), sites.labels, options.missing)) is None:
         raise InputError(
@@ -76,7 +79,7 @@ def _distances(data: bytes, sites: Sites, options: Options) -> pd.DataFrame:
 
 def _distances_if_any(data: bytes, sites: Sites, options: Options) -> pd.DataFrame | None:
     """What is unreadable is left to ``_points``."""
-    if (frame := _clients(data, options)) is not None:
+    if (frame := _clients(data, sites, options)) is not None:
         return frame
     for encoding in dict.fromkeys([options.encoding, None]):
         plain = Options(header=True, decimal=options.decimal, encoding=encoding)

@@ -17,7 +17,8 @@ COMPONENT = Component("set covering", Role.PROOF, row_weighting.is_set_cover)
 def prove(sub: Subproblem, finish: Prove) -> Steps[None]:
     instance = sub.instance
     if row_weighting.COMPONENT.accepts(instance):
-        yield from sub.search.route.recorded(row_weighting.COMPONENT, row_weighting.search(sub, 1))
+        with sub.search.route.running(row_weighting.COMPONENT):
+            row_weighting.search(sub, rounds=1)
     if sub.search.best is None:
         count = Goal(sites=np.full(instance.n, -1.0))
         fewest = replace(instance, goal=count, p=1, extra=instance.most - 1)

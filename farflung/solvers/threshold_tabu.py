@@ -4,11 +4,12 @@ It is the interval search, with a heuristic's word taken for each proof.
 """
 
 from dataclasses import replace
+from functools import partial
 
 from farflung.core import limits
 from farflung.core.arrays import Ints
 from farflung.core.clock import Stop
-from farflung.core.component import Component, Role, Steps, only_if
+from farflung.core.component import Component, Role, only_if
 from farflung.core.search import Search
 from farflung.core.status import StopReason
 from farflung.core.subproblem import Subproblem
@@ -22,7 +23,7 @@ from farflung.heuristics.tabu.search import (
     needs_thresholds,
 )
 from farflung.solvers.intervals import by_thresholds
-from farflung.solvers.scheduler import Task, drain, interleave
+from farflung.solvers.scheduler import Task, drain, interleave, once
 
 COMPONENT = Component(
     "tabu search by thresholds",
@@ -40,10 +41,10 @@ class Guess(Search):
 def explore(effort: Effort, search: Search, begun: Ints) -> None:
     each = WARM_START if effort > WARM_START else POLISH
 
-    def guess_at(branch: Search) -> Steps[bool]:
+    def guess_at(branch: Search) -> bool:
         sub, chosen = Subproblem.of(branch), begun if search.best is None else search.best
         if row_weighting.COMPONENT.accepts(sub.instance):
-            yield from row_weighting.search(sub, each.rounds)
+            row_weighting.search(sub, each.rounds)
         else:
             improve(sub, sub.instance.locate(search.instance.positions[chosen]), each)
         branch.tighten()
@@ -51,7 +52,7 @@ def explore(effort: Effort, search: Search, begun: Ints) -> None:
 
     quiet = replace(search.settings, progress=None)
     guess = Guess(search.instance, search.clock, quiet, search.complete, origin=search, relays=True)
-    steps = by_thresholds(guess, guess_at, keep_maxminmin=True)
+    steps = by_thresholds(guess, partial(once, guess_at), keep_maxminmin=True)
     try:
         drain(interleave(search, [Task(steps, patience=effort.rounds * limits.FULL_ROUND / 3)]))
     except Stop as stop:

@@ -1,4 +1,4 @@
-"""TSPLIB, MDPLIB, Geo, pmed, CDP and GDP."""
+"""TSPLIB, MDPLIB, Geo, pmed, CDP, GDP and the obnoxious p-median tables."""
 
 import math
 
@@ -138,3 +138,38 @@ def test_capacities_become_columns_and_limits_a_note(read, content, format, rule
     assert rules in sites.source
     if format == "gdp":
         assert sites.attributes["cost"].to_dict() == {1: 10, 2: 20, 3: 30}
+
+
+OPM = "type=TABLE\nm = 2\nn=3\np=1\nclients={u,v,\nw}\nfacilities={a,b}\n"
+OPM += "table={{1,5},\n{9,4},{7,7}}"
+OPM_LIB = "type=table\nn=2\nm=2\np=1\nclients={c0,c1}\nfacilities={f0,f1}\ntable={{1,5},{9,4}}"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(
+    ("content", "clients", "apart"),
+    [
+        (OPM, {"a": [1, 9, 7], "b": [5, 4, 7]}, 6),
+        (OPM_LIB, {"f0": [1, 5], "f1": [9, 4]}, 9),
+    ],
+)
+def test_an_obnoxious_table_has_sites_and_demand(read, tmp_path, content, clients, apart, encoding):
+    sites = read(content.encode(encoding))
+    assert sites.matrix().tolist() == [[0, apart], [apart, 0]]
+    assert ff.read_demand(tmp_path / "data", sites).to_dict("list") == clients
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "message"),
+    [
+        ("{9,4}", "{9}", "row 2 of the table has 1 numbers"),
+        ("{9,4}", "{9,x}", "line 9: 'x' is not a finite number"),
+        (",{7,7}", "", "need 6 numbers"),
+        ("7}}", "7", "cut short"),
+        ("{a,b}", "{a,a}", "m=2 different names"),
+        ("p=1", "", "a line such as p="),
+    ],
+)
+def test_faults_of_an_obnoxious_table_are_named(read, right, wrong, message):
+    with pytest.raises(ff.InputError, match=message):
+        read(OPM.replace(right, wrong))

@@ -64,6 +64,7 @@ SAMPLES = [
     "POINT (1 2)\nPOLYGON ((0 0,0 9,9 9,0 0))\n",
     'name,,at\n,km,\na,1,"b (1.5, 2.5)"\nc,2,"d (3.5, 4.5)"\n',
     "3\nPop 1      1 -1\nPop 2      3\nPop 3\n",
+    "type=table\nn=1\nm=2\np=1\nclients={u}\nfacilities={a,b}\ntable={{1,2}}\n",
     "who,people,a,b\np,1,2,\nq,3,4,5\nTotal,4,6,5\n",
 ]
 PIECES = [
@@ -74,7 +75,7 @@ PIECES = [
 ]
 OPTIONS = [
     *({"format": f} for f in ("points", "matrix", "pairs", "edges")),
-    *({"format": f} for f in ("tsplib", "mdplib", "geo", "pmed", "cdp", "gdp")),
+    *({"format": f} for f in ("tsplib", "mdplib", "geo", "pmed", "cdp", "gdp", "opm")),
     *({"metric": m} for m in ("haversine", "mahalanobis", "seuclidean")),
     *({name: flag} for name in ("header", "directed") for flag in (True, False)),
     *({"coords": [1, 2]}, {"columns": [1, 2, 3]}, {"label": 1}, {"weights": 3}),

@@ -115,6 +115,16 @@ def test_many_candidates_are_thinned_and_outliers_stay():
     assert rows[-1] == ["12000"]
 
 
+def test_the_map_has_the_exposed_and_the_worst_trip():
+    sites = ff.Sites.from_points([[0, 0], [1, 0], [8, 0]])
+    goal = -ff.Exposed(2) - ff.WorstTrip()
+    _, _, kinds, lines = drawn(ff.evaluate(ff.Problem(sites, 1, goal), [0]))
+    assert kinds["exposed(2) (2)"][0] == [[0, 0], [0, 32]]
+    assert [(title, pieces) for title, _, pieces in lines] == [
+        ("worst trip, 8", [[[0, 256], [0, 0]]])
+    ]
+
+
 def test_the_command_line_saves_the_map(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "in.csv").write_text("name,lat,lon\na,1,2\nb,3,4\n")

@@ -77,3 +77,27 @@ def test_names_keep_clear_of_each_other_and_within_the_frame():
     boxes = [text.get_bbox_patch().get_window_extent() for text in ax.texts]
     assert [box.count_overlaps(boxes) for box in boxes] == [1] * 12
     assert all(ax.bbox.count_contains(box.corners()) == 4 for box in boxes)
+
+
+TOWNS = ff.Sites.from_points([[0, 0], [9, 0], [2, 0], [5, 4]], attributes={"w": [1, 1, 9, 1]})
+HOMES = ff.Sites.from_points([[9, 1], [0, 7], [1, 1]], attributes={"w": [1, 0, 1]})
+
+
+@pytest.mark.parametrize(
+    ("goal", "title", "places"),
+    [
+        (ff.Covered(2), "covered(2)", [[0, 0], [9, 0], [2, 0]]),
+        (-ff.Exposed(7, "w", HOMES), "exposed(7, w)", [[9, 1], [1, 1]]),
+        (-ff.Travel("w"), "worst trip, 5.65685", [[5, 4], [9, 0]]),
+        (-ff.WorstTrip("w"), "worst trip, 2", [[2, 0], [0, 0]]),
+        (ff.Remoteness(), "closest demand, 2", [[2, 0], [0, 0]]),
+        (ff.Clearance(HOMES), "closest demand, 1.41421", [[1, 1], [0, 0]]),
+    ],
+)
+def test_a_criterion_on_a_demand_is_drawn(goal, title, places):
+    result = ff.evaluate(ff.Problem(TOWNS, 1, goal, existing=[1]), [0])
+    ax = result.plot(Figure().subplots())
+    marks = {line.get_label(): line.get_xydata() for line in ax.lines}
+    marks |= {dots.get_label(): dots.get_offsets() for dots in ax.collections}
+    assert marks[title].tolist() == places
+    assert not any(name.startswith("closest pair") for name in marks)
