@@ -66,13 +66,13 @@ def demand_points(sites: Sites, demand: Any, weight: Amounts | None, owner: str)
         raise InputError(f"the demand of {owner} needs rows, each with a label of its own")
     weights = _weights(sites, demand, labels, weight, owner)
     kept = np.flatnonzero(weights)
-    source, first = sites._distances, 0
+    source, rows = sites._distances, kept
     if not isinstance(demand, Sites):
         source = MatrixDistances(_from_table(sites, demand, owner))
     elif demand is not sites:
-        source, first = _from_points(sites, demand, kept, owner), len(sites)
+        source, rows = _from_points(sites, demand, kept, owner), len(sites) + np.arange(len(kept))
     labels = tuple(labels[row] for row in kept.tolist())
-    return DemandPoints(labels, weights[kept], source, first + kept, len(sites))
+    return DemandPoints(labels, weights[kept], source, rows, len(sites))
 
 
 def _weights(

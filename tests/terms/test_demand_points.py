@@ -24,3 +24,9 @@ def test_trees_and_blocks_agree_with_the_table(metric, apart, monkeypatch):
     assert np.array_equal(points.nearest(some), table.min(axis=0))
     for radius in (-1, 0, *table[3, :4]):
         assert np.array_equal(points.within(radius, some).toarray(), radius >= table.T)
+
+
+def test_other_points_without_weight_are_left_out():
+    sites, homes = ff.Sites.from_points([0, 10]), ff.Sites.from_points([1, 2, 4])
+    points = demand_points(sites, homes, {0: 0, 1: 5, 2: 1}, "a test")
+    assert points.table.tolist() == [[2, 4], [8, 6]]
