@@ -102,5 +102,7 @@ CASES = [
     case("uniform", 3000, None, COST, min_separation=25),
     case("uniform", 30_000, None, ff.Count(), min_separation=150),
     case("uniform", 40_000, None, ff.Count(), min_separation=8, constraints=[COST <= 140_000]),
+    case("uniform", 800, 30, -ff.WorstTrip()),
+    case("clumped", 1000, 10, ff.Spread() - ff.WorstTrip(), method="heuristic"),
     Case("maxminmin, 8 of 100 clumped, capacitated travel by hand", capacitated_travel, 6),
 ]

@@ -31,7 +31,8 @@ Objective = Annotated[
         None,
         "SUM",
         "What to maximise: maxminmin, maxsummin, maxminsum, maxsumsum, count, total(COLUMN), "
-        "covered(R, WEIGHT), -travel(WEIGHT), or a sum such as 'maxminmin - 0.5*total(cost)'.",
+        "covered(R, WEIGHT), -exposed(R, WEIGHT), -travel(WEIGHT), remoteness(WEIGHT), "
+        "-worst_trip(WEIGHT), clearance, or a sum such as 'maxminmin - 0.5*total(cost)'.",
         "--objective",
     ),
 ]
@@ -59,7 +60,9 @@ class FileOptions:
     ]
     format: Annotated[
         str | None,
-        option(_FILE, "NAME", "points, matrix, pairs, edges, tsplib, mdplib, geo, pmed, cdp, gdp."),
+        option(
+            _FILE, "NAME", "points, matrix, pairs, edges, tsplib, mdplib, geo, pmed, cdp, gdp, opm."
+        ),
     ] = None
     metric: Annotated[
         str | None, option(_FILE, "NAME", "haversine, euclidean, minkowski:3 or one of SciPy's.")
@@ -138,7 +141,7 @@ class RuleOptions:
     ] = None
     demand: Annotated[
         Path | None,
-        option(_RULES, "FILE", "Whom covered and travel serve: points, or a table of distances."),
+        option(_RULES, "FILE", "The demand of the criteria: points, or a table of distances."),
     ] = None
 
 
