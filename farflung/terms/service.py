@@ -12,7 +12,7 @@ from scipy import sparse
 
 from farflung.core import limits
 from farflung.core.arrays import Floats, Ints, in_blocks
-from farflung.core.clock import heed_clock
+from farflung.core.clock import heed_clock, heeding
 from farflung.core.distances import PointDistances
 from farflung.core.instance import NO_SITES, Instance, Selection
 from farflung.core.limits import Limit
@@ -54,10 +54,13 @@ class Service(Term):
 
     def sketch(self, n: int, p: int) -> Self:
         """Itself, or where its offers would be too many, the same on a sample of the demand."""
-        fitting = int(LISTED_OFFERS / max(self._list_length(n, p), 1))
-        if len(self.points) <= fitting + 1:
+        size = len(self.points)
+        if size * self.points.sites <= LISTED_OFFERS:
             return self
-        return replace(self, points=self.points.sample(fitting // 3 + 1))
+        fitting = int(LISTED_OFFERS / max(self._list_length(n, p), 1))
+        if size <= fitting + 1:
+            return self
+        return replace(self, points=self.points.sample(fitting // 3 + 1))  # a third is quicker
 
     @cached_property
     def weights(self) -> Floats:
@@ -101,7 +104,8 @@ class Service(Term):
         points = self.points
         large = points.sites * len(points) > limits.BLOCK_CELLS
         if not (large and isinstance(points.source, PointDistances)):
-            return self.sharper_bound(instance, NO_SITES)
+            with heeding(None):
+                return self.sharper_bound(instance, NO_SITES)
         ideal = points.source.longest() if self.obnoxious else 0.0
         return float(self.weights.sum() * self.merit_at(np.array([ideal]))[0])
 

@@ -5,7 +5,9 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import pytest
 from brute import separation
+from seams import limits
 
 import farflung as ff
 from fuzzing.audit import Audit
@@ -41,6 +43,15 @@ def _with_separation(case):
     return case
 
 
+def _check_single_sites(problem, d):
+    """A bound on one site alone is far from any optimum of several, so test the claim itself."""
+    term = replace(problem, objective=ff.Remoteness(), constraints=())._goals[0].only
+    alone = np.array([d[:, [site, *problem.existing]].min(axis=1).sum() for site in range(len(d))])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(limits, "MEASURED_CELLS", 16)
+        assert (term._alone >= alone - 1e-12 * np.abs(d).sum()).all(), "a site is underrated"
+
+
 def obnoxious(rng, tally):
     """Remoteness or exposure, in the goal or as a rule, beside other sums or the separation."""
     case = _with_separation(Case(rng, (_total, _count, _covered, _travel, _near, _far, _exposed)))
@@ -58,6 +69,7 @@ def obnoxious(rng, tally):
             goal = Drawn(ff.Spread(), partial(separation, case.d))
         rules.append((harm, case.limit(harm)))
     problem = case.problem(goal.criterion, rules)
+    _check_single_sites(problem, case.d)
     native = any(measure._twin in ("Travel", "Covered") for measure in problem._measures)
     forced = {"MEASURED_CELLS": 16, "BLOCK_CELLS": 30} if rng.random() < 0.3 else {}
     with Audit(tally):
