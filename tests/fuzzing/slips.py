@@ -74,6 +74,12 @@ IN_DRIVERS = {
         "limit, question.graph",
         "limit - 1e-9, question.graph",
     ),
+    "SCIP's LP forgets the constant": Slip(
+        "scip", "solvers.mip.backends.scip", "lp.solve() + self.linear.offset", "lp.solve()"
+    ),
+    "a driver's rows are too tight": Slip(
+        "drivers", "solvers.mip.backends.drivers", "[empty] > 1e-7", " > 1e-7"
+    ),
     "a probe's cliques are too tight": Slip(
         "highs", "solvers.mip.probe", "-np.inf, 1.0", "-np.inf, 0.99"
     ),
