@@ -59,7 +59,9 @@ def due_beside_native(instance: Instance) -> float:
             turns = 50 if few_rows else 5
     elif _only_remoteness_decides(instance):
         pass  # its relaxation is far too weak
-    elif instance.rows.terms or len(instance.terms) > 1 or not spreads_in(instance.terms):
+    elif not spreads_in(instance.terms):
+        turns = 5 if any(isinstance(term, ObnoxiousMedian) for term in instance.terms) else 0.1
+    elif instance.rows.terms or len(instance.terms) > 1:
         turns = 5
     elif MAXSUMSUM in instance.terms and instance.has_rules:
         # A shallow tree deserves more patience, and so does one with few rows to relax.

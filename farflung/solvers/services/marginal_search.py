@@ -250,11 +250,18 @@ def _tables(sub: Subproblem) -> Tables:
 
 def prove(sub: Subproblem) -> Steps[None]:
     """There is a root for each count, with the least on top."""
-    instance = sub.instance
+    instance, search = sub.instance, sub.search
+    if instance.goal.flat:  # which would give no order to branch in
+        sub.tighten(instance.bound())
+        rows = search.instance.rows
+        term = max(_services(instance), key=lambda service: service.obnoxious)
+        yield from prove(Subproblem.of(search.scout(int(rows.terms[term].argmax()))))
+        sub.tighten()
+        return
     n, counts = instance.n, np.arange(instance.most, instance.p - 1, -1)
     depth = len(counts) + instance.p
     require_memory(32.0 * n * depth, f"a search of {len(counts):,} counts", "narrow the range of p")
     root = new_stack(np.zeros(n, dtype=np.int8), np.zeros(SITES + 2 * n), depth)
     root.memo[: len(counts), COUNT], root.size[0] = counts, len(counts)
-    tree = Tree(sub.search, explore, _tables(sub), rules_of(instance), root, deepens=True)
+    tree = Tree(search, explore, _tables(sub), rules_of(instance), root, deepens=True)
     yield from maximise_with_aspiration(sub, tree)
