@@ -41,6 +41,8 @@ from farflung.solvers.solve import solve as solve
 from farflung.studies import alternatives as alternatives
 from farflung.studies import compare as compare
 from farflung.studies import generate as generate
+from farflung.studies import repairs as repairs
+from farflung.studies import sensitivity as sensitivity
 from farflung.studies import sweep as sweep
 from farflung.studies import tradeoff as tradeoff
 from farflung.terms.spreads import formulations as formulations

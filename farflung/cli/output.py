@@ -73,7 +73,34 @@ class TableOutput:
 
 
 @dataclass(frozen=True)
-class OutputOptions(TableOutput):
+class MapOutput(TableOutput):
+    explore: Annotated[
+        Path | None, option(None, "FILE", "Save an interactive map as .html.", "--explore")
+    ] = None
+    tiles: Annotated[
+        str | None,
+        option(None, "NAME", "The map's background: none, an xyzservices name or a URL."),
+    ] = None
+
+    def check(self, sites: "ff.Sites") -> None:
+        self._check_files(sites)
+        if self.explore is not None:
+            _check_explore(self.explore, self.output or [], sites)
+            _map_options(self.tiles)
+        elif self.tiles is not None:
+            raise InputError("--tiles is only for --explore; add that, or leave it out")
+
+    def _check_files(self, sites: "ff.Sites") -> None:
+        self.check_paths(sites._source.paths)
+
+    def deliver_result(self, result: Any, *more: Callable[[], None]) -> None:
+        if self.explore is not None:
+            more = partial(_save_explore, result, self.explore, self.tiles), *more
+        self.deliver(result, result.write, *more)
+
+
+@dataclass(frozen=True)
+class OutputOptions(MapOutput):
     output: Annotated[
         list[Path] | None,
         option(
@@ -84,30 +111,13 @@ class OutputOptions(TableOutput):
             "--output",
         ),
     ] = None
-    explore: Annotated[
-        Path | None, option(None, "FILE", "Save an interactive map as .html.", "--explore")
-    ] = None
-    tiles: Annotated[
-        str | None,
-        option(None, "NAME", "The map's background: none, an xyzservices name or a URL."),
-    ] = None
 
-    def check(self, sites: "ff.Sites") -> None:
+    def _check_files(self, sites: "ff.Sites") -> None:
         from farflung.report.write import checked_suffix
 
         for path in self.output or ():
             checked_suffix(path, sites)
             require_writable(path)
-        if self.explore is not None:
-            _check_explore(self.explore, self.output or [], sites)
-            _map_options(self.tiles)
-        elif self.tiles is not None:
-            raise InputError("--tiles is only for --explore; add that, or leave it out")
-
-    def deliver_result(self, result: "ff.Result", *more: Callable[[], None]) -> None:
-        if self.explore is not None:
-            more = partial(_save_explore, result, self.explore, self.tiles), *more
-        self.deliver(result, result.write, *more)
 
 
 def check_picture(path: Path, sites: "ff.Sites") -> None:

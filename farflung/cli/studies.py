@@ -1,4 +1,4 @@
-"""``compare``, ``alternatives``, ``histogram``, ``tradeoff``, ``sweep`` and ``generate``."""
+"""A command for each study."""
 
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
@@ -23,16 +23,18 @@ from farflung.cli.options import (
     TimeLimit,
     option,
 )
-from farflung.cli.output import TableOutput
+from farflung.cli.output import MapOutput, TableOutput
 from farflung.cli.process import INTERRUPTED, NO_SOLUTION
 from farflung.cli.question import Question
 from farflung.cli.root import command
-from farflung.cli.rules import split
+from farflung.cli.rules import labels_in, split
 from farflung.core.checks import unknown_name
 from farflung.errors import InputError
 from farflung.report.atomic import replacing
 
 _study = partial(command, rich_help_panel="Studies")
+Within = Annotated[float | None, option(None, "SHARE", "Of the optimum; 0.02 is 2%.")]
+Dask = Annotated[str | None, option(None, "ADDRESS", "Run on this Dask scheduler.")]
 
 
 def _deliver(out: TableOutput, study: "ff.studies.Study") -> None:
@@ -65,16 +67,67 @@ def alternatives(
     p: P = None,
     objective: Objective = "maxminmin",
     then: Then = None,
-    within: Annotated[float, option(None, "SHARE", "Of the optimum; 0.02 is 2%.")] = 0.0,
-    limit: Annotated[int, option(None, "N", "The most selections to list.")] = 1000,
+    within: Within = None,
+    limit: Annotated[
+        int | None, option(None, "N", "The most selections to list: 1000, or 6 with --differ.")
+    ] = None,
+    differ: Annotated[int | None, option(None, "N", "Sites outside each earlier plan.")] = None,
+    apart: Annotated[float | None, option(None, "R", "How far those must be from it.")] = None,
     out: TableOutput,
     run: RunOptions,
     rules: RuleOptions,
 ) -> None:
-    """List all optimal selections, or all that come close."""
+    """List all optimal selections, those that come close, or plans that differ."""
     problem = Question(file, rules).problem(p, objective, then)
     out.check_paths(problem.sites._source.paths)
-    _deliver(out, ff.alternatives(problem, limit=limit, within=within, **run.keywords()))
+    options: dict[str, Any] = run.keywords() | {"limit": "auto" if limit is None else limit}
+    _deliver(out, ff.alternatives(problem, within=within, differ=differ, apart=apart, **options))
+
+
+@_study("towns.csv -p 6 --within 0.03 -o sites.csv -o sites.png")
+def sensitivity(
+    *,
+    file: FileOptions,
+    p: P = None,
+    objective: Objective = "maxminmin",
+    then: Then = None,
+    of: Annotated[str, option(None, "WHAT", "sites, rules, or some labels.")] = "sites",
+    within: Within = None,
+    dask: Dask = None,
+    out: MapOutput,
+    run: RunOptions,
+    rules: RuleOptions,
+) -> None:
+    """Find the optimum with each site forced in and out, or without each rule."""
+    problem = Question(file, rules).problem(p, objective, then)
+    if of == "rules" and out.explore:
+        raise InputError("rules have no map; leave out --explore")
+    out.check(problem.sites)
+    asked = of if of in ("sites", "rules") else labels_in([of], problem.sites, "--of")
+    with _cluster(dask) as client:
+        study = ff.sensitivity(problem, of=asked, within=within, executor=client, **run.keywords())
+    out.deliver_result(study)
+    if not study.result.selected:
+        raise typer.Exit(NO_SOLUTION)
+
+
+@_study("towns.csv -p 6 --min-separation 150 --budget 'cost<=120'")
+def repairs(
+    *,
+    file: FileOptions,
+    p: P = None,
+    objective: Objective = "maxminmin",
+    then: Then = None,
+    out: TableOutput,
+    run: RunOptions,
+    rules: RuleOptions,
+) -> None:
+    """Find the least loosening of each rule that would mend an infeasible problem."""
+    problem = Question(file, rules).problem(p, objective, then)
+    out.check_paths(problem.sites._source.paths)
+    out.deliver(study := ff.repairs(problem, **run.keywords()), study.write)
+    if study.fewest is None:
+        raise typer.Exit(NO_SOLUTION)
 
 
 @_study("towns.csv -p 3 -o values.png")
@@ -138,7 +191,7 @@ def sweep(
     formulation: Annotated[str | None, option(None, "LIST", "One or more formulations.")] = None,
     start: Annotated[str | None, option(None, "LIST", "Heuristics' names, or none.")] = None,
     workers: Annotated[int | None, option(None, "N", "Local processes; one a core.")] = None,
-    dask: Annotated[str | None, option(None, "ADDRESS", "Run on this Dask scheduler.")] = None,
+    dask: Dask = None,
     out: TableOutput,
     search: SearchOptions,
     rules: RuleOptions,

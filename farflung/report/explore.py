@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     import folium
     import pandas as pd
 
+    from farflung.report.study_maps import Group
     from farflung.result import Result
 
 # Points of one kind beyond which they are thinned, so that the page stays small and quick.
@@ -43,14 +44,17 @@ class _Dots(NamedTuple):
     rows: list[list[str]]  # a label, and then a cell for each name
 
 
-def interactive_map(result: Result, options: dict[str, Any]) -> folium.Map:
+def interactive_map(
+    result: Result, options: dict[str, Any], study: tuple[str, list[Group]] | None = None
+) -> folium.Map:
+    """A ``study`` has a headline and groups of sites, which are shown in place of the result's."""
     require_geo("an interactive map", "folium", error=ImportError)
     import folium
     from branca.element import MacroElement
 
     layout = layout_of(result, unproject=True)
     view = _View(layout)
-    caption = [headline(result)]
+    caption = [study[0] if study else headline(result)]
     if layout.west is None:
         caption.append(printable(", ".join(filter(None, layout.axes))))
     defaults: dict[str, Any] = {"prefer_canvas": True, "zoom_snap": 0.5, "tiles": None}
@@ -58,9 +62,13 @@ def interactive_map(result: Result, options: dict[str, Any]) -> folium.Map:
     chart = folium.Map(**defaults | options)
     if layout.west is not None and "tiles" not in options:
         chart.add_child(_base_map(options))
-    marks = marks_of(result, layout)
+    marks = [] if study else marks_of(result, layout)
     lines = [_line(mark, view) for mark in marks if mark.is_line]
-    data = [caption, _all_dots(result, view, [mark for mark in marks if not mark.is_line]), lines]
+    if study:
+        dots = [_of_group(group, view) for group in study[1]]
+    else:
+        dots = _all_dots(result, view, [mark for mark in marks if not mark.is_line])
+    data = [caption, dots, lines]
     escaped = json.dumps(data, separators=(",", ":")).translate(_ESCAPES)
     if "location" not in options:
         corners = np.array([layout.xy.min(axis=0), layout.xy.max(axis=0)])
@@ -140,6 +148,13 @@ def _all_dots(result: Result, view: _View, reached: list[Mark]) -> list[_Dots]:
     table = _texts(chosen_frame(result))
     dots.append(_Dots(title, CHOSEN_COLOUR, radius, view.places(xy[chosen]), *table))
     return [each for each in dots if each.places]
+
+
+def _of_group(group: Group, view: _View) -> _Dots:
+    xy = view.layout.xy[group.positions]
+    shown = _thinned(xy)
+    title, table = _title(group.title, len(shown), len(xy)), _texts(group.table.iloc[shown])
+    return _Dots(title, group.colour, 2 + 2.5 * group.size, view.places(xy[shown]), *table)
 
 
 def _unnamed(mark: Mark, radius: float, view: _View) -> _Dots:

@@ -58,13 +58,20 @@ def draw_map(result: Result, ax: Axes | None) -> Axes:
             area = np.clip(6000 / (len(x) + 1), 1, 20)
             dots = ax.scatter(x, y, s=area, c=colour, lw=0, zorder=1.5, label=label)
             dots.set_rasterized(len(x) > 5000)
+    set_title(ax, headline(result))
+    finish_map(ax, result, layout)
+    return ax
+
+
+def finish_map(ax: Axes, result: Result, layout: Layout) -> None:
+    """The names of the chosen sites, the frame and the legend."""
+    xy, (*_, existing, chosen) = layout.xy, roles_of(result)
     if len(chosen) <= _NAMED_SITES:
         from farflung.report.names import Names
 
         names = [printable(str(label))[:30] for label in result.selected]
         ax.add_artist(Names(ax, names, xy[chosen], xy[existing]))
-    _frame(ax, layout)
-    set_title(ax, headline(result))
+    set_frame(ax, layout)
     crowded = sum(len(label) + 8 for label in ax.get_legend_handles_labels()[1]) > _LEGEND_WIDTH
     legend = ax.legend(
         loc="upper center", bbox_to_anchor=(0.5, -0.11), ncols=3 if crowded else 5, frameon=False
@@ -72,10 +79,9 @@ def draw_map(result: Result, ax: Axes | None) -> Axes:
     for handle in legend.legend_handles:
         if handle is not None and hasattr(handle, "set_sizes"):
             handle.set_sizes([30])
-    return ax
 
 
-def _frame(ax: Axes, layout: Layout) -> None:
+def set_frame(ax: Axes, layout: Layout) -> None:
     ax.set_xlabel(layout.axes[0], parse_math=False)
     ax.set_ylabel(layout.axes[1], parse_math=False)
     ax.margins(0.07)

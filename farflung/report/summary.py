@@ -77,6 +77,8 @@ def facts(result: Result) -> list[tuple[str, str]]:
         lines.append(("rules", ", ".join(rules)))
     if result.explanation or result.conflict:
         lines.append(("why", result.explanation or "; ".join(result.conflict)))
+    if result.conflict and not result.selected:
+        lines.append(("next", "farflung.repairs finds the least change that would mend it"))
     lines += zip(("sites", "distances"), sites._source.describe(sites.metric, unit), strict=True)
     return lines + [("note", note) for note in sites._source.notes]
 

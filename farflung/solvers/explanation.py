@@ -34,7 +34,7 @@ def _numbered(names: Sequence[Hashable]) -> Ints:
     return np.array([numbers.setdefault(name, len(numbers)) for name in names], dtype=np.int64)
 
 
-def _thin_out(kept: Mask, group: Ints, clash: Callable[[Mask], bool]) -> None:
+def thin_out(kept: Mask, group: Ints, clash: Callable[[Mask], bool]) -> None:
     """A deletion filter on groups, large chunks first. ``kept`` clash whenever it is stopped."""
     groups = np.unique(group[kept])
     size = len(groups)
@@ -77,7 +77,7 @@ def explain(search: Search, instance: Instance, prove: Prove) -> Explanation:
         tried = 0
         for group in (_numbered([key[0] for key in keys]), _numbered(rules), np.arange(len(keys))):
             if len(np.unique(group[kept])) > tried:
-                _thin_out(kept, group, clash)
+                thin_out(kept, group, clash)
             tried = len(np.unique(group[kept]))
 
     clock.limit = min(clock.limit, clock.elapsed + max(_LEAST_SECONDS, clock.elapsed))

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from concurrent.futures import Executor
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -19,13 +18,14 @@ from farflung.errors import InputError
 from farflung.plot import CHOSEN_COLOUR, axes_or_new
 from farflung.problem import Problem
 from farflung.report.atomic import PathLike
+from farflung.report.bar import progress_bar
 from farflung.report.document import plain
 from farflung.studies.fingerprint import Fingerprints
 from farflung.studies.journal import Journal
 from farflung.studies.scenario import CRITERIA, Record, Scenario, has_criteria
 from farflung.studies.series import PROVED
 from farflung.studies.study import Study, frame, mark_points
-from farflung.studies.workers import run_locally, run_on
+from farflung.studies.workers import checked_executor, run_locally, run_on
 from farflung.terms.spreads import OBJECTIVES
 
 if TYPE_CHECKING:
@@ -97,7 +97,9 @@ def sweep(
     if workers is not None:
         checked_whole(workers, "workers", at_least=1)
     Settings(threads=options.get("threads"), solver=options.get("solver"))  # refused once, if bad
-    pool = _checked_executor(executor, workers)
+    if executor is not None and workers is not None:
+        raise InputError("workers counts local processes; with an executor, leave it out")
+    pool = checked_executor(executor)
     named = _named(problems, {"threads": 1} | options)
     keys = _keys(named, by_content=output is not None)
     scenarios = dict(zip(keys, named.values(), strict=True))
@@ -110,7 +112,8 @@ def sweep(
                 records[key] = journal.records[key] | {"resumed": True}
     left = {key: scenario for key, scenario in scenarios.items() if key not in records}
 
-    with _bar(len(scenarios), len(records), progress) as advance:
+    with progress_bar(len(scenarios), wanted=progress) as show:
+        show(len(records))
 
         def deliver(key: str, record: Record) -> None:
             records[key] = record
@@ -118,7 +121,7 @@ def sweep(
                 row = _row(names[key], scenarios[key], record)
                 row = {name: plain(cell) for name, cell in row.items() if name != "resumed"}
                 journal.add(row | {"key": key, "time_limit": _limit(scenarios[key])})
-            advance()
+            show(len(records))
 
         reason = attempt(
             lambda: run_on(pool, left, deliver) if pool else run_locally(left, workers, deliver)
@@ -145,15 +148,6 @@ def _unpack_criteria(rows: list[Record], tags: Mapping[str, None]) -> list[str]:
                 row[column] = value
                 columns[column] = None
     return list(columns)
-
-
-def _checked_executor(executor: Any, workers: int | None) -> Executor | None:
-    if executor is not None and workers is not None:
-        raise InputError("workers counts local processes; with an executor, leave it out")
-    pool = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
-    if pool is None or isinstance(pool, Executor):
-        return pool
-    raise InputError(f"executor must be a concurrent.futures one or a Dask client, not {pool!r}")
 
 
 def _named(problems: Any, options: dict[str, Any]) -> dict[Hashable, Scenario]:
@@ -240,22 +234,3 @@ def _count_cell(problem: Problem) -> int | str:
         return problem.p or "any"
     least, most = problem.p
     return f"{least} or more" if most is None else f"{least} to {most}"
-
-
-@contextmanager
-def _bar(total: int, done: int, wanted: bool) -> Iterator[Callable[[], None]]:
-    from rich import progress
-    from rich.console import Console
-
-    console = Console(stderr=True, force_jupyter=False)  # its Jupyter mode needs ipywidgets
-    with progress.Progress(
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TimeElapsedColumn(),
-        console=console,
-        redirect_stdout=False,
-        redirect_stderr=False,
-        disable=not (wanted and console.is_terminal),
-    ) as bar:
-        task = bar.add_task("sweep", total=total, completed=done)
-        yield lambda: bar.advance(task)

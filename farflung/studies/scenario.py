@@ -73,6 +73,9 @@ class Scenario:
         parts = [f"p={self.problem.p}", *(f"{name}={value!r}" for name, value in given.items())]
         return f"<Scenario: {self.problem._title}, {', '.join(parts)}>"
 
+    def _record(self) -> Record:
+        return _record_of(self._solve())
+
     def _solve(self) -> Result:
         if self.edit is None:
             return solve(self.problem, **self.options)
@@ -115,11 +118,14 @@ def run_scenario(key: str, pickled: bytes, unwanted: Callable[[], bool] = lambda
     try:
         scenario = pickle.loads(pickled)
         _start_up(Settings(solver=scenario.options.get("solver")).solver_name)
-        result = scenario._solve()
+        return dict(scenario._record())
     except (Exception, SystemExit) as error:
         return failure(error)
     finally:
         abandoned.reset(token)
+
+
+def _record_of(result: Result) -> Record:
     record: Record = {name: getattr(result, name) for name in _FROM_RESULT}
     if start := result.start:
         record |= {

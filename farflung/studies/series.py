@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from farflung.core.clock import Clock, Stop, attempt
@@ -13,9 +14,10 @@ from farflung.core.status import Status, StopReason, ending
 from farflung.heuristics.starts import Start
 from farflung.heuristics.tabu.search import BRIEF
 from farflung.result import Result
+from farflung.solvers.feasibility import any_selection
 from farflung.solvers.method import Method
 from farflung.solvers.mip.options import check_solver
-from farflung.solvers.pipeline import Statement, run, widest_separation
+from farflung.solvers.pipeline import Statement, maximise, run, widest_separation
 from farflung.solvers.scheduler import drain
 from farflung.studies.axes import TIES_IN_A_STEP, Axis, Choice, goal_value
 from farflung.studies.subject import Subject
@@ -57,6 +59,9 @@ class Series:
     def search(self, subject: Subject, instance: Instance, share: float = 1.0) -> Search:
         """A new search with a share of the time that is left."""
         self.check()
+        return self._new_search(subject, instance, share)
+
+    def _new_search(self, subject: Subject, instance: Instance, share: float) -> Search:
         clock = Clock(share * self.clock.remaining)
         search = Search(instance, clock, self.settings, subject.complete)
         search.memory = self._memory
@@ -75,11 +80,44 @@ class Series:
         method = replace(method, explains=False)  # an infeasible variant needs no explanation
         return self._run(statement, search, method, begun)
 
-    def optimum(self, subject: Subject, share: float = 1.0) -> tuple[Search, Result]:
-        """Solve the subject as it is stated."""
+    def optimum(
+        self, subject: Subject, share: float = 1.0, start: Start | None = None
+    ) -> tuple[Search, Result]:
+        """Solve the subject as it is stated. With a ``start``, infeasibility is not explained."""
+        self.check()
+        return self.first_optimum(subject, share, start)
+
+    def first_optimum(
+        self, subject: Subject, share: float = 1.0, start: Start | None = None
+    ) -> tuple[Search, Result]:
+        """As ``optimum``, with a result even if there is no time at all."""
         statement = subject.statement
-        search = self.search(subject, statement.instance, share)
-        return search, self._run(statement, search, *subject.planned(statement, search, Start()))
+        search = self._new_search(subject, statement.instance, share)
+        method, begun = subject.planned(statement, search, start or Start())
+        return search, self._run(statement, search, replace(method, explains=not start), begun)
+
+    def close(self, subject: Subject, search: Search, *, cold: bool = False) -> None:
+        """Beat a search's cutoff, or prove that nothing does. ``cold`` skips the warm start."""
+        method, _ = subject.planned(subject.on(search.instance).statement, search, Start())
+        start = Start()
+        if search.best is not None:
+            start = Start("given", search.instance.positions[search.best])
+            method = replace(method, effort=BRIEF)
+        method = replace(method, close_gap=partial(_close_gap, method=method))
+        reason = attempt(
+            lambda: maximise(search, method, Start("none") if cold else start), search.clock
+        )
+        if reason == StopReason.INTERRUPTED or not search.closed:
+            late = search.clock.cut_short or not search.clock.remaining
+            self.fall_short(reason or (StopReason.TIME_LIMIT if late else StopReason.NUMERICAL))
+
+    def is_feasible(self, subject: Subject) -> bool:
+        search = self.search(subject, subject.statement.instance)
+        method, _ = subject.planned(subject.statement, search, Start())
+        first = any_selection(search, search.instance, method.aside.prove, guess=True)
+        if not first.closed:
+            search.give_up()
+        return first.best is not None
 
     def widest(self, subject: Subject, instance: Instance, share: float, start: Start) -> Search:
         """Kuby's first stage."""

@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,14 +10,17 @@ import numpy as np
 from scipy import sparse
 
 from farflung.core.arrays import Ints
+from farflung.core.goal import Goal
 from farflung.core.instance import Instance, Selection
 from farflung.core.limits import Limit
 from farflung.core.rows import Row, Rows
 from farflung.core.search import Search
-from farflung.core.status import StopReason
+from farflung.core.status import Status, StopReason
 from farflung.core.tolerances import ROUNDING
+from farflung.graphs.conflicts import ConflictGraph
 from farflung.heuristics.interchange import moves_from
 from farflung.heuristics.starts import Start
+from farflung.result import Result
 from farflung.solvers.enumeration import Enumeration
 from farflung.studies.axes import Choice, goal_value
 from farflung.studies.series import Series
@@ -202,6 +206,38 @@ class SolutionPool:
                 Row("listed", "listed", key, columns, kept[columns], -np.inf, len(key) - 1)
             )
         return replace(whole, rows=_joined(whole.rows, Rows.collect(listed, whole.n)))
+
+
+def distinct_plans(
+    series: Series,
+    subject: Subject,
+    first: tuple[Search, Result],
+    differ: int,
+    apart: float | None,
+    within: float | None,
+) -> Iterator[tuple[float, Result]]:
+    """The optimum, and then again and again the best with ``differ`` sites new to each before it.
+
+    The list ends with a plan that is not proved, as all later ones would depend on it.
+    """
+    (search, result), problem = first, subject.statement.problem
+    assert search.best is not None
+    instance, everyone = search.instance, np.arange(search.instance.n)
+    best, tie = goal_value(instance.goal, instance, Choice(search.best, search.own_values))
+    least = -math.inf if within is None else best - within * abs(best) - tie
+    near = ConflictGraph(instance.distances, problem._at_least(apart))
+    while search.best is not None and search.value >= least:
+        yield search.value, result
+        if result.status != Status.OPTIMAL:
+            return
+        new = near.clear_of(search.best, everyone) if near else np.ones(instance.n, dtype=bool)
+        new[search.best] = False
+        instance = replace(
+            instance, rows=instance.rows.requiring(Goal(sites=new.astype(float)), differ, "")
+        )
+        bound, search = search.bound, series.search(subject, instance)
+        search.limit(bound)
+        result = series.finish(subject, search, Start(), subject.statement.then)
 
 
 def _joined(rows: Rows, added: Rows) -> Rows:

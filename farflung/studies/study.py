@@ -6,11 +6,12 @@ import html
 import json
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from farflung.core.status import StopReason
-from farflung.plot import axes_or_new
+from farflung.plot import CHOSEN_COLOUR, axes_or_new, printable
 from farflung.report.atomic import PathLike
 from farflung.report.document import plain
 from farflung.report.write import known_suffix, write_table
@@ -100,7 +101,7 @@ class Study(ABC):
         return f"<p><b>{html.escape(self._headline())}</b></p>{table}"
 
 
-def frame(rows: list[dict[str, Any]], columns: list[str]) -> pd.DataFrame:
+def frame(rows: list[Any], columns: list[str]) -> pd.DataFrame:
     import pandas as pd
 
     return pd.DataFrame(rows, columns=columns)
@@ -116,6 +117,14 @@ def percent(value: float, best: float) -> float:
 def mark_points(ax: Axes, x: Any, y: Any, proved: Any, colour: Any) -> None:
     faces = [colour if sure else "white" for sure in proved]
     ax.scatter(x, y, s=28, facecolors=faces, edgecolors=colour, zorder=3)
+
+
+def draw_bars(ax: Axes, names: Iterable[object], lengths: Any, proved: Any) -> None:
+    """The first at the top."""
+    places, faces = range(len(lengths)), [CHOSEN_COLOUR if sure else "white" for sure in proved]
+    ax.barh(places, lengths.replace(math.inf, math.nan), color=faces, edgecolor=CHOSEN_COLOUR)
+    ax.set_yticks(places, [printable(str(name)) for name in names], parse_math=False)
+    ax.set_ylim(len(places) - 0.4, -0.6)
 
 
 def with_unit(label: str, sites: Sites, *, is_distance: bool) -> str:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from farflung.core.goal import Goal
+from farflung.core.instance import Instance
 from farflung.core.search import Completer, Search
 from farflung.criteria import Criterion, as_criterion, measures_in
 from farflung.errors import InputError
@@ -71,6 +72,14 @@ class Subject:
     def title(self) -> str:
         statement = self.statement
         return "the model's objective" if statement.remodelled else statement.problem._title
+
+    def on(self, instance: Instance) -> Subject:
+        return replace(self, statement=replace(self.statement, instance=instance))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker gets no model, and so declares each formulation anew."""
+        method = self.model_method
+        return vars(self) | {"model_method": method and replace(method, declare=None)}
 
     def planned(self, statement: Statement, search: Search, start: Start) -> tuple[Method, Start]:
         """How to solve a variant of the subject's statement."""

@@ -6,7 +6,7 @@ import threading
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
@@ -17,11 +17,15 @@ from concurrent.futures import (
 )
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from farflung.core.memory import require_memory
+from farflung.core.status import StopReason
+from farflung.errors import InputError, SolverError
 from farflung.studies.scenario import Record, Scenario, failure, run_scenario
+from farflung.studies.series import Series
 
+T = TypeVar("T")
 Deliver = Callable[[str, Record], None]
 
 _IN_FLIGHT = 512  # each holds a copy of its sites
@@ -29,7 +33,56 @@ _WORKER_BYTES = 1e8  # the least that its libraries take
 _RESTART_SECONDS = 30  # for Dask to replace its last worker
 
 
-def run_locally(scenarios: Mapping[str, Scenario], workers: int | None, deliver: Deliver) -> None:
+class Part:
+    """Some of a study's solves, for a worker. Time in a queue counts against the limit."""
+
+    def __init__(self, solves: Callable[[Series], object], series: Series) -> None:
+        self._solves, self._settings = solves, series.settings
+        self._deadline = time.time() + series.clock.remaining
+        self.options = {"solver": series.settings.solver}
+
+    def _record(self) -> Record:
+        given, record = self._settings, Record()
+        left = max(0.0, self._deadline - time.time())
+        series = Series(left, given.seed, given.threads or 1, given.solver, given.solver_options)
+        series.run(lambda: record.update(answer=self._solves(series)))
+        return record | {"stop_reason": series.stop_reason}
+
+
+Job = Scenario | Part
+
+
+def checked_executor(executor: Any) -> Executor | None:
+    pool = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+    if pool is None or isinstance(pool, Executor):
+        return pool
+    raise InputError(f"executor must be a concurrent.futures one or a Dask client, not {pool!r}")
+
+
+def run_parts(
+    series: Series,
+    pool: Executor | None,
+    parts: Sequence[Callable[[Series], T]],
+    take: Callable[[int, T], None],
+) -> None:
+    """Hand ``take`` the number and the answer of each part, from the pool if there is one."""
+
+    def deliver(key: str, record: Record) -> None:
+        if "error" in record:
+            raise SolverError(f"a worker failed: {record['error']}")
+        if record["stop_reason"] != StopReason.PROVED:
+            series.fall_short(record["stop_reason"])
+        if "answer" in record:
+            take(int(key), record["answer"])
+
+    series.check()
+    if pool:
+        run_on(pool, {str(at): Part(part, series) for at, part in enumerate(parts)}, deliver)
+    for at, part in enumerate(() if pool else parts):
+        take(at, part(series))
+
+
+def run_locally(scenarios: Mapping[str, Job], workers: int | None, deliver: Deliver) -> None:
     """Give each worker a pool of its own, as one death breaks a whole pool.
 
     Loky starts fresh interpreters without importing the main module again, which is safe with
@@ -112,13 +165,13 @@ def _watching_workers(client: Any) -> Callable[[], None]:
     return check
 
 
-def run_on(executor: Executor, scenarios: Mapping[str, Scenario], deliver: Deliver) -> None:
+def run_on(executor: Executor, scenarios: Mapping[str, Job], deliver: Deliver) -> None:
     """Neither a broken pool nor Dask knows which scenario killed a worker, so each is retried.
 
     Dask's suspects run again one at a time. A broken pool is of no more use, so its own run here.
     """
-    dropped: dict[str, Scenario] = {}
-    suspects: dict[str, Scenario] = {}
+    dropped: dict[str, Job] = {}
+    suspects: dict[str, Job] = {}
     left, over = dict(scenarios), threading.Event()
     run = partial(_run, task=run_scenario, cancel=True)
     if isinstance(executor, ThreadPoolExecutor):
@@ -155,7 +208,7 @@ def run_on(executor: Executor, scenarios: Mapping[str, Scenario], deliver: Deliv
 
 
 def _run(
-    scenarios: Mapping[str, Scenario],
+    scenarios: Mapping[str, Job],
     idle: list[Executor],
     deliver: Deliver,
     replace_broken: Callable[[str], Executor],

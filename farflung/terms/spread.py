@@ -25,6 +25,10 @@ class SpreadTerm(Term):
     by_least: bool  # whether the least contribution counts, and not their sum
     needs_fixed_count = True
 
+    def __reduce__(self) -> str:
+        """Each spread is one object, which stays so on a worker."""
+        return self.name.upper()
+
     @abstractmethod
     def to_existing(self, instance: Instance) -> Floats:
         """Each site's contribution if it were chosen alone."""

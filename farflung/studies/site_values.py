@@ -1,0 +1,142 @@
+"""The optimum with each site forced in, and with it forced out, from solves that share their work.
+
+Every selection that is met gives a value to the sites in it and to those outside. Each solve asks
+for the best selection that holds any site that is still open, so its optimum bounds all of those.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from farflung.core.arrays import Ints, Mask, indicator
+from farflung.core.goal import Goal
+from farflung.core.instance import Instance
+from farflung.core.search import Search
+from farflung.heuristics.interchange import values_after_adding
+from farflung.studies.axes import Choice, goal_value
+from farflung.studies.series import Series
+from farflung.studies.subject import Subject
+
+IN, OUT = 0, 1
+_LAST_SWAPS = 5000  # that are checked after the time is up
+
+
+class SiteValues:
+    """``value`` and ``bound`` have a row for ``IN`` and one for ``OUT``, as the goal is maximised.
+
+    Whatever cannot exceed ``cutoff`` needs no value.
+    """
+
+    def __init__(self, subject: Subject, instance: Instance, bound: float, cutoff: float) -> None:
+        self.subject, self.instance, self.cutoff = subject, instance, cutoff
+        self.value = np.full((2, instance.n), -np.inf)
+        self.bound = np.full((2, instance.n), bound)
+        self._tie = np.zeros((2, instance.n))
+        self._best = np.full((2, instance.n), -1)  # among the selections that were met
+        self._met: list[Choice] = []
+        # The best swap that brings each site in: its unchecked value, and the sites that stay.
+        self._promise, self._rest = np.full(instance.n, -np.inf), np.zeros(instance.n, dtype=int)
+        self._rests: list[Ints] = []
+
+    @property
+    def settled(self) -> Mask:
+        return np.asarray(self.bound <= np.maximum(self.value + self._tie, self.cutoff))
+
+    def meet(self, choice: Choice, *, swaps: bool = True) -> None:
+        """Take in a selection that obeys every rule."""
+        instance, chosen = self.instance, choice.chosen
+        value, tie = goal_value(instance.goal, instance, choice)
+        inside = indicator(chosen, instance.n) > 0
+        better = np.array([inside, ~inside]) & (self.value < value)
+        self._met.append(choice)
+        self._best[better] = len(self._met) - 1
+        self.value[better], self._tie[better] = value, tie
+        if not swaps or instance.rows.own:  # with the analyst's variables, only a solve can tell
+            return
+        rests = [np.delete(chosen, out) for out in range(len(chosen))]
+        for rest in rests + [chosen] * (len(chosen) < instance.most):
+            values = values_after_adding(instance, rest)
+            better = (values > self._promise) & _may_join(instance, rest)
+            self._rests.append(rest)
+            self._promise[better], self._rest[better] = values[better], len(self._rests) - 1
+
+    def _check_swap(self, site: int, *, swaps: bool) -> None:
+        chosen = np.union1d(self._rests[self._rest[site]], [site])
+        self._promise[site] = -np.inf
+        if not self.instance.check(chosen).broken:
+            self.meet(Choice(chosen, None), swaps=swaps)
+
+    def check_swaps(self, asked: Mask) -> None:
+        """Give the sites that are left open the values that swaps promise."""
+        for site in self._promising(asked & ~self.settled[IN])[:_LAST_SWAPS]:
+            self._check_swap(site, swaps=False)
+
+    def _promising(self, among: Mask) -> Ints:
+        """The sites to which a swap may give a better value."""
+        return np.flatnonzero(among & (self._promise > self.value[IN] + self._tie[IN]))
+
+    def settle(self, series: Series, asked: Mask, report: Callable[[], object]) -> None:
+        for site in np.flatnonzero(asked & ~self.settled[OUT]):
+            left_out = Goal(sites=-indicator(np.array([site]), self.instance.n))
+            rows = self.instance.rows.requiring(left_out, 0.0, "")
+            self._solve(series, replace(self.instance, rows=rows), OUT, np.array([site]))
+        waiting = asked.copy()
+        while (waiting := waiting & ~self.settled[IN]).any():
+            series.check()
+            report()
+            hopeful, sites = self._promising(waiting), np.flatnonzero(waiting)
+            lead = max(self.value[IN, sites].max() - self._tie[IN, sites].max(), self.cutoff)
+            if len(hopeful) and self._promise[hopeful].max() >= lead:
+                self._check_swap(hopeful[self._promise[hopeful].argmax()], swaps=True)
+                continue
+            rows = self.instance.rows.covering(sparse.csr_array(waiting[None]))
+            search = self._solve(series, replace(self.instance, rows=rows), IN, sites)
+            # Where the numbers allow no proof, the others may still get theirs.
+            waiting[sites if search.best is None else search.best] = False
+
+    def _solve(self, series: Series, instance: Instance, side: int, sites: Ints) -> Search:
+        """The instance holds every selection that has one of ``sites`` on that side."""
+        search = series.search(self.subject, instance)
+        search.cutoff = self.cutoff
+        leader = sites[self.value[side, sites].argmax()]
+        if self._best[side, leader] >= 0:
+            search.offer(*self._met[self._best[side, leader]])
+        known = search.value
+        search.limit(self.bound[side, sites].max())
+        series.close(self.subject, search, cold=side == IN and known > -np.inf)
+        self.bound[side, sites] = np.minimum(self.bound[side, sites], search.bound)
+        if search.best is not None and search.value > known:
+            self.meet(Choice(search.best, search.own_values), swaps=search.closed)
+        return search
+
+    def settled_on(self, asked: Mask, series: Series) -> "SiteValues":
+        """A worker's part. Only the findings travel back."""
+        series.run(lambda: self.settle(series, asked, lambda: None))
+        del self.subject, self.instance, self._met, self._rests
+        return self
+
+    def merge(self, other: "SiteValues") -> None:
+        """Take in what a worker found."""
+        better = other.value > self.value
+        self.value[better], self._tie[better] = other.value[better], other._tie[better]
+        self.bound = np.minimum(self.bound, other.bound)
+
+
+def _may_join(instance: Instance, rest: Ints) -> Mask:
+    """The sites that would keep the rules beside ``rest``, up to rounding."""
+    n, rows = instance.n, instance.rows
+    allowed = np.ones(n, dtype=bool)
+    if instance.conflicts:
+        allowed = instance.conflicts.clear_of(rest, np.arange(n))
+    if len(rows):
+        matrix, limit, _ = rows.one_sided
+        room = limit - matrix @ indicator(rest, n)
+        each = np.repeat(room, np.diff(matrix.indptr))
+        newly_broken = 1.0 * (matrix.data > each) - (each < 0)
+        allowed &= np.bincount(matrix.indices, newly_broken, n) + (room < 0).sum() == 0
+    for row in rows.with_terms.tolist():
+        goal, floor = rows.as_goal(row)
+        allowed &= values_after_adding(replace(instance, goal=goal), rest) > floor
+    return allowed
