@@ -128,8 +128,8 @@ for problem, options, greedy in [
     (ff.Problem(sites, 3), {"method": "mip"}, (0, 4, 7)),
     (ff.Problem(sites, 3), {"start": [1, 2, 3]}, (1, 2, 3)),
     (ff.Problem(sites, 3, required=[2]), {}, (2, 4, 7)),
-    (ff.Problem(sites, 2, "maxsummin"), {}, (0, 7)),
-    (ff.Problem(sites, 2, ["maxminmin", ff.Total("c")]), {}, (0, 7)),
+    (ff.Problem(sites, 3, "maxsummin"), {}, (0, 4, 7)),
+    (ff.Problem(sites, 3, ["maxminmin", ff.Total("c")]), {}, (0, 4, 7)),
     (ff.Problem(sites, 3, "maxsumsum", min_separation="max"), {}, (0, 4, 7)),
     (ff.Problem(sites, None, ff.Total("c"), min_separation=8), {}, (3, 5, 7)),
 ]:

@@ -32,7 +32,9 @@ def compile() -> None:
             for done, _ in enumerate(as_completed(modules), 1):
                 show(done)
         missed = [module for future, module in modules.items() if not future.result()]
-    finally:
+    except BaseException:
         pool.shutdown(kill_workers=True)
+        raise
+    pool.shutdown()
     but = f", but for {', '.join(missed)}, which will compile on first use" if missed else ""
     typer.echo(f"compiled into {folder}{but}")

@@ -91,6 +91,8 @@ def run(statement: Statement, search: Search, method: Method, start: Start) -> R
             unsettled = StopReason.INTERRUPTED
             begun, unsettled = _settle_separation(search, method, start)
             if unsettled == StopReason.INTERRUPTED or search.best is None:
+                if search.best is not None:
+                    search.limit(search.instance.usable.bound())
                 return
         if not statement.then:
             maximise(search, method, begun)
