@@ -151,6 +151,8 @@ class PointDistances(Distances):
         return self.metric if self.weights is None else None
 
     def block(self, rows: Ints, columns: Ints | None = None) -> Floats:
+        if "table" in vars(self):  # all were measured
+            return MatrixDistances(self.table.matrix).block(rows, columns)
         targets = slice(None) if columns is None else columns
         block = self._measured(self.embedded[rows], self.embedded[targets])
         if self.weights is not None:

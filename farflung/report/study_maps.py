@@ -44,7 +44,7 @@ def groups_by_loss(result: Result, table: pd.DataFrame) -> list[Group]:
     kinds: list[Any] = [(barred, "#999999", "X", 1.0, ~chosen & ~valued & proved)]
     kinds.append(("no plan found yet", "#cccccc", "o", 1.0, ~chosen & ~valued & ~proved))
     costly = loss[valued & (loss > 0)]
-    tops = np.quantile(costly, [0.25, 0.5, 0.75, 1], method="lower") if len(costly) else []
+    tops: Any = np.quantile(costly, [0.25, 0.5, 0.75, 1], method="lower") if len(costly) else []
     classes = np.searchsorted([0, *tops], loss)
     for at, top in reversed(list(enumerate([0, *tops]))):
         title = f"loses up to {amount(float(f'{top:.3g}'))}" if at else "loses nothing"

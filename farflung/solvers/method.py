@@ -62,6 +62,7 @@ class Method:
     successor: Method | None = None  # takes over what it honours, unless this one ends soon
     edit: str | None = None  # in words, one that keeps a model from the native search
     explains: bool = True  # whether a proof of infeasibility is narrowed down to some rules
+    sharpens: bool = True  # False where an earlier solve's bound beats those that ignore the rules
     close_gap: Callable[[Search], None] | None = None  # for what a proof's tolerance leaves open
 
     @property

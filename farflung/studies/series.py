@@ -103,7 +103,7 @@ class Series:
         if search.best is not None:
             start = Start("given", search.instance.positions[search.best])
             method = replace(method, effort=BRIEF)
-        method = replace(method, close_gap=partial(_close_gap, method=method))
+        method = replace(method, sharpens=not cold, close_gap=partial(_close_gap, method=method))
         reason = attempt(
             lambda: maximise(search, method, Start("none") if cold else start), search.clock
         )
