@@ -236,7 +236,8 @@ class Referee(NamedTuple):
         """To a proof, or until ``found`` takes a solution. No ``values`` means there are none."""
         runner = Runner(linear, self.clock, self.settings, checked=bool(found), **options)
         outcome = runner.run(None, found)
-        if outcome.state == "unbounded" and linear.cost.any():  # or else infeasible
+        best = np.where(linear.cost > 0, linear.upper, linear.lower)[linear.cost != 0]
+        if outcome.state == "unbounded" and np.isinf(best).any():  # or else infeasible
             if (outcome := self.run(replace(linear, cost=0 * linear.cost))).values is not None:
                 raise InputError("the edited objective is unbounded; give your variables bounds")
         elif outcome.stop_reason != StopReason.FINISHED:
@@ -256,6 +257,8 @@ class Referee(NamedTuple):
         linear = _fixed(goal_model(replace(instance, goal=goal, rows=rows)), chosen, instance.n)
         for tuning in (None, STRICT):
             if (values := self.run(linear, tuning=tuning).values) is None:
+                if tuning:  # a solver that contradicts itself must not rule the selection out
+                    break
                 return None
             if linear.admits(values := values.clip(linear.lower, linear.upper)):
                 return selection.value + float(linear.cost @ values)

@@ -76,6 +76,25 @@ def test_a_minimised_model_with_a_variable_of_ones_own():
     assert "breaks the rows on your own variables" in str(ff.verify(model, [0, 5, 6]))
 
 
+def test_a_solver_that_wavers_on_tiny_units_refutes_nothing():
+    model, unit = ff.build(PROBLEM), 1.09e-13
+    m, (a, b, _) = model.pyomo, RANKED[0]
+    sources = [a, b, min(set(model.x) - set(RANKED[0]))]
+    m.supply = pyo.Var(sources, domain=pyo.NonNegativeReals)
+    m.needed = pyo.Constraint(expr=sum(m.supply.values()) == 3 * unit)
+    m.if_open = pyo.Constraint(sources, rule=lambda m, i: m.supply[i] <= 2 * unit * m.x[i])
+    assert ff.verify(model, RANKED[0]).verdict != "refuted"
+    assert ff.verify(model, RANKED[9]).verdict != "confirmed"
+
+
+def test_an_unbounded_objective_is_refused():
+    model = ff.build(PROBLEM)
+    model.pyomo.gift = pyo.Var()
+    model.pyomo.dispersion.expr += model.pyomo.gift
+    with pytest.raises(ff.InputError, match="unbounded"):
+        ff.verify(model, RANKED[0])
+
+
 def test_a_broken_rule_is_named():
     opinion = ff.verify(replace(PROBLEM, forbidden=[RANKED[0][0]]), RANKED[0])
     assert str(opinion).startswith(f"refuted: the selection breaks forbidden {RANKED[0][0]} by 1")
