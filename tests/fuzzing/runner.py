@@ -51,6 +51,7 @@ _SHARES = {
     edited_objectives.objectives: 14,
     criteria.native_criteria: 12,
     criteria.halvings: 8,
+    criteria.bottlenecks: 12,
     criteria.criteria: 20,
     criteria.priorities: 6,
     criteria.terms: 12,

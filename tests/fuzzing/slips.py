@@ -104,6 +104,27 @@ IN_DRIVERS = {
         "self.add(least, _moved(high, side, middle), branch.bound, high)",
         "pass",
     ),
+    "a cut box loses a side": Slip(
+        "bottlenecks", "solvers.intervals", "in range(len(reached))", "in range(1)"
+    ),
+    "an answer settles a corner beside it": Slip(
+        "bottlenecks", "solvers.intervals", "(answer.low <= low).all()", "(answer.low <= low).any()"
+    ),
+    "an answer settles a box whose rows get more help": Slip(
+        "bottlenecks", "solvers.intervals", " and (high <= answer.high)[helps].all()", ""
+    ),
+    "a trip at the threshold is too long": Slip(
+        "bottlenecks", "terms.center", "-threshold >= self", "-threshold > self"
+    ),
+    "a bisection skips some trips": Slip(
+        "bottlenecks", "terms.center", "where=trips > -threshold", "where=trips > -1.3 * threshold"
+    ),
+    "a cover must spare a site": Slip(
+        "bottlenecks", "solvers.set_cover", "most - 0.5", "most + 0.5"
+    ),
+    "clearance counts a site too many": Slip(
+        "bottlenecks", "terms.clearance", "[-instance.p :]", "[-instance.p - 1 :]"
+    ),
     "a box has its lightest weight": Slip(
         "boxes", "solvers.maxminmin.clustering", "weights[members].max()", "weights[members].min()"
     ),

@@ -150,7 +150,7 @@ OPM_LIB = "type=table\nn=2\nm=2\np=1\nclients={c0,c1}\nfacilities={f0,f1}\ntable
     ("content", "clients", "apart"),
     [
         (OPM, {"a": [1, 9, 7], "b": [5, 4, 7]}, 6),
-        (OPM_LIB, {"f0": [1, 5], "f1": [9, 4]}, 9),
+        (OPM_LIB.replace("\n", "\r"), {"f0": [1, 5], "f1": [9, 4]}, 9),
     ],
 )
 def test_an_obnoxious_table_has_sites_and_demand(read, tmp_path, content, clients, apart, encoding):

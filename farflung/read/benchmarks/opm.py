@@ -21,7 +21,7 @@ class ClientTable(NamedTuple):
 
 
 def looks_like_opm(text: str) -> bool:
-    return bool(re.search(r"(?im)^\s*type\s*=\s*table\s*$", text[:1000]))
+    return bool(re.search(r"(?i)(^|[\r\n])\s*type\s*=\s*table\s", text[:1000]))
 
 
 def client_table(text: str) -> ClientTable:
