@@ -113,8 +113,8 @@ IN_DRIVERS = {
     "an answer settles a box whose rows get more help": Slip(
         "bottlenecks", "solvers.intervals", " and (high <= answer.high)[helps].all()", ""
     ),
-    "a trip at the threshold is too long": Slip(
-        "bottlenecks", "terms.center", "-threshold >= self", "-threshold > self"
+    "a covering row lacks its farthest sites": Slip(
+        "bottlenecks", "terms.center", "-threshold >= self", "-threshold >= 1.2 * self"
     ),
     "a bisection skips some trips": Slip(
         "bottlenecks", "terms.center", "where=trips > -threshold", "where=trips > -1.3 * threshold"
