@@ -60,7 +60,7 @@ def obnoxious(rng, tally):
     if shape == "sum":
         other = case.weighted_sum(2)
         sizes = [np.ptp([each.value(s) for s in case.sets] or [0]) or 1 for each in (harm, other)]
-        weight = sizes[0] / sizes[1]
+        weight = rng.uniform(0.3, 3) * sizes[0] / sizes[1]  # at 1, twins would cancel
         criterion = harm.criterion + weight * other.criterion
         goal = Drawn(criterion, lambda s: harm.value(s) + weight * other.value(s))
     elif shape != "alone":
