@@ -210,7 +210,8 @@ class Problem:
                 block = source.block(rows, existing)
                 near[rows], total[rows] = block.min(axis=1), block.sum(axis=1)
         too_close = np.flatnonzero(near < self._at_least(self.existing_separation))
-        rules = Rows.collect([*self._site_rows(too_close), *self._side_rows(unbuilt)], len(source))
+        rows = [*self._site_rows(too_close), *self._kind_rows(), *self._side_rows(unbuilt)]
+        rules = Rows.collect(rows, len(source))
         distances = source.take(unbuilt) if len(existing) else source
         return Instance(
             distances=distances,
@@ -246,6 +247,13 @@ class Problem:
                 if family == "existing_separation":
                     rule = f"existing_separation={self.existing_separation:g}"
                 yield Row(rule, family, label, np.array([at]), np.ones(1), x, x)
+
+    def _kind_rows(self) -> Iterator[Row]:
+        count = len(self.sites._kinds)
+        built = set((self._positions("existing") // max(count, 1)).tolist())
+        for site in range(len(self.sites) // count if count > 1 else 0):
+            copies, most = site * count + np.arange(count), int(site not in built)
+            yield Row("one kind at a site", "one_kind", site, copies, np.ones(count), -np.inf, most)
 
     def _side_rows(self, unbuilt: Ints) -> Iterator[Row]:
         taken: set[tuple[str, str]] = set()

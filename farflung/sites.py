@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -39,6 +40,8 @@ if TYPE_CHECKING:
 
 class Sites:
     """Labelled sites with their attributes and distances. Make them with a ``from_*`` method."""
+
+    _kinds: tuple[Hashable, ...] = ()  # of ``with_kinds``; a site's candidates are consecutive
 
     def __init__(
         self,
@@ -185,6 +188,40 @@ class Sites:
             )
         return sites._from(found.source)
 
+    def with_kinds(self, kinds: Iterable[Hashable] | pd.DataFrame) -> Sites:
+        """One candidate for each site and kind of facility, labelled ``(site, kind)``.
+
+        ``kinds`` is a list of names, or a DataFrame with a row for each. The columns are the
+        site's, the kind's, ``site`` and ``kind``. A problem chooses at most one kind at a site, and
+        none where a facility exists.
+        """
+        import pandas as pd
+
+        if self._kinds:
+            raise InputError("these sites have kinds already; list all kinds in one with_kinds")
+        ours, theirs = self.attributes, _checked_kinds(kinds)
+        names = tuple(theirs.index.tolist())
+        for table, column, cells in (ours, "site", self.labels), (theirs, "kind", names):
+            if column in table and tuple(table[column]) == cells:
+                del table[column]
+        columns = pd.Index([*ours.columns, *theirs.columns, "site", "kind"])
+        if columns.has_duplicates:
+            raise InputError(
+                f"with_kinds would have the column {columns[columns.duplicated()][0]!r} twice, "
+                "as it joins the sites' columns, the kinds', 'site' and 'kind'; rename one"
+            )
+        site, kind = np.divmod(np.arange(len(self) * len(names)), len(names))
+        parts = ours.assign(site=ours.index).iloc[site], theirs.assign(kind=theirs.index).iloc[kind]
+        copies = Sites(
+            self._distances.repeated(site),
+            [(label, name) for label in self.labels for name in names],
+            pd.concat([part.reset_index(drop=True) for part in parts], axis=1)[columns],
+            None if self._points is None else self._points[site],
+        )
+        copies._kinds, shapes = names, self._source.shapes
+        shapes = None if shapes is None else np.asarray(shapes, dtype=object)[site]
+        return copies._from(replace(self._source, shapes=shapes))
+
     @property
     def labels(self) -> tuple[Hashable, ...]:
         return self._labels
@@ -285,6 +322,24 @@ def _require_finite(array: Floats, argument: str) -> None:
             f"{argument} has {array[row, column]} at row {row}, column {column}; "
             "every entry must be a finite number"
         )
+
+
+def _checked_kinds(kinds: Any) -> pd.DataFrame:
+    """A table with a row for each kind."""
+    import pandas as pd
+
+    if isinstance(kinds, str | Mapping | set) or not isinstance(kinds, Iterable):
+        raise InputError(f"with_kinds takes a list of names or a DataFrame, not {kinds!r}")
+    if not isinstance(kinds, pd.DataFrame):
+        kinds = pd.DataFrame(index=pd.Index(list(kinds), tupleize_cols=False))
+    elif "kind" in kinds:
+        kinds = kinds.set_index("kind")
+    names = kinds.index.tolist()
+    if not names or not all(isinstance(name, Hashable) and name == name for name in names):
+        raise InputError(f"with_kinds needs at least one kind, and a name for each, not {names!r}")
+    if kinds.index.has_duplicates:
+        raise InputError(f"the kind {names[kinds.index.duplicated().argmax()]!r} is listed twice")
+    return kinds.copy()
 
 
 def _checked_weights(weights: ArrayLike, count: int) -> Floats:

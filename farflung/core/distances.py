@@ -69,6 +69,10 @@ class Distances(ABC):
         block = self.block(rows, columns)
         return block, block
 
+    def repeated(self, positions: Ints) -> "Distances":
+        """As ``take``, for positions that recur, and with no copy of a matrix."""
+        return self.take(positions)
+
     def row(self, site: int) -> Floats:
         return np.asarray(self.block(np.array([site]))[0])
 
@@ -135,6 +139,38 @@ class MatrixDistances(Distances):
 
     def longest(self) -> float:
         return float(self.matrix.max())
+
+    def repeated(self, positions: Ints) -> Distances:
+        return RepeatedDistances(self, positions)
+
+
+class RepeatedDistances(MatrixDistances):
+    """Several candidates at each site of a matrix. Their own matrix is made only on demand."""
+
+    def __init__(self, source: MatrixDistances, site: Ints) -> None:
+        self.source, self.site = source, site
+
+    @cached_property
+    def matrix(self) -> Floats:  # type: ignore[override]
+        return self.dense()
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"source": self.source, "site": self.site}
+
+    def __len__(self) -> int:
+        return len(self.site)
+
+    def block(self, rows: Ints, columns: Ints | None = None) -> Floats:
+        return self.source.block(
+            self.site[rows], self.site if columns is None else self.site[columns]
+        )
+
+    def both_ways(self, rows: Ints, columns: Ints | None = None) -> tuple[Floats, Floats]:
+        targets = self.site if columns is None else self.site[columns]
+        return self.source.both_ways(self.site[rows], targets)
+
+    def longest(self) -> float:
+        return self.source.longest()
 
 
 @dataclass(frozen=True, eq=False)

@@ -141,5 +141,7 @@ class Service(Term):
             return ["service", self.merit, self.base, self.weights]
         except TooLarge:
             source, others = self.points.source, [getattr(self, f.name) for f in fields(self)[1:]]
-            numbers = vars(source)["embedded" if isinstance(source, PointDistances) else "matrix"]
+            numbers = getattr(
+                source, "embedded" if isinstance(source, PointDistances) else "matrix"
+            )
             return [self.name, numbers, self.points.rows, self.weights, *others]
