@@ -33,6 +33,7 @@ CASES = {
     "frontiers": 3,
     "obnoxious": 40,
     "demands": 25,
+    "bottlenecks": 15,
     "near_ties": 4,
     "gaps": 4,
     "terms": 12,
