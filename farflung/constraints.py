@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import KW_ONLY, dataclass
@@ -14,29 +13,19 @@ from scipy import sparse
 
 from farflung.core.checks import checked_finite, unknown_name
 from farflung.core.memory import require_memory
+from farflung.criteria import Covered, Limit
 from farflung.demand import demand_points
 from farflung.errors import InputError, warned
+from farflung.rule import Constraint as Constraint
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from farflung.criteria import Limit
     from farflung.problem import Problem
     from farflung.sites import Sites
 
 # Points of a demand that get a row each. More become one rule on ``Covered``, measured in a solve.
 COVERAGE_ROWS = 10_000
-
-
-class Constraint(ABC):
-    """A rule on the chosen sites. To add a kind, subclass this and write ``rows``."""
-
-    @abstractmethod
-    def rows(self, problem: Problem) -> Iterable[Linear | Limit]:
-        """What makes up this rule: linear rows, or comparisons of criteria."""
-
-    def __repr__(self) -> str:
-        return type(self).__name__
 
 
 @dataclass(frozen=True, repr=False)
@@ -171,8 +160,6 @@ class Coverage(Constraint):
         sites, existing = problem.sites, problem._positions("existing")
         points = demand_points(sites, self.demand, None, repr(self))
         if self.demand is not None and len(points) > COVERAGE_ROWS:
-            from farflung.criteria import Covered
-
             yield Covered(self.radius, demand=self.demand) >= len(points)
             return
         reach = self.radius + sites._distances.slack(self.radius)

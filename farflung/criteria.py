@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
 import numpy as np
 
-from farflung.constraints import Constraint
 from farflung.core.arrays import Floats
 from farflung.core.checks import checked_finite
 from farflung.core.term import Term
 from farflung.demand import Amounts, amounts_of, demand_points
 from farflung.errors import InputError
+from farflung.rule import Constraint
 from farflung.terms.center import Center
 from farflung.terms.clearance import Maximin
 from farflung.terms.covering import Covering, Exposure
