@@ -128,13 +128,14 @@ class _Growth:
         return gains
 
     def _exceeds(self, value: float) -> bool:
-        """Whether the goal does by now. It is worked out only once the services suggest so."""
-        if value == np.inf or len(self._services) < len(self._weights):
+        """Whether the goal does by now. Services alone are worked out only once they suggest so."""
+        if value == np.inf:
             return False
         chosen, goal = np.flatnonzero(~self._free), self._instance.goal
         guess = 0.0 if goal.sites is None else goal.sites[chosen].sum()
         guess += sum(self._weights[term] * gains.value for term, gains in self._services.items())
-        return bool(guess > value and self._instance.check(chosen).value > value)
+        likely = guess > value or len(self._services) < len(self._weights)
+        return bool(likely and self._instance.check(chosen).value > value)
 
     def _sites_of(self, entries: Mask) -> Mask:
         return np.bincount(self._entries.col[entries], minlength=self._instance.n) > 0

@@ -19,7 +19,6 @@ from farflung.core.search import Search
 from farflung.core.subproblem import Subproblem
 from farflung.core.term import Term
 from farflung.core.tolerances import ROUNDING
-from farflung.solvers.maxminmin.clustering import THRESHOLD_SEARCH
 from farflung.solvers.maxminmin.decision import polish
 from farflung.solvers.scheduler import Prove, Task, interleave
 from farflung.terms.bottleneck import Bottleneck, bottlenecks_in
@@ -249,16 +248,13 @@ def _sharper_top(search: Search, term: Bottleneck, prove: Prove) -> Steps[float]
     return widest.bound
 
 
-def by_thresholds(search: Search, prove: Prove, *, keep_maxminmin: bool = False) -> Steps[None]:
+def by_thresholds(search: Search, prove: Prove) -> Steps[None]:
     """``prove`` solves what is left once the bottlenecks are numbers.
 
-    That still holds maxminmin on request, and where the threshold search can have it.
+    Beside others, maxminmin is left to it too, as it may then be alone for the threshold search.
     """
     sub, terms = Subproblem.of(search), bottlenecks_in(search.instance.terms)
-    others = [term for term in terms if term is not MAXMINMIN]
-    rest = _counted_as(sub.instance, others, np.zeros(len(others)))
-    if others and (keep_maxminmin or THRESHOLD_SEARCH.accepts(rest)):
-        terms = others
+    terms = [term for term in terms if term is not MAXMINMIN] or terms
     high = np.zeros(len(terms))
     for side, term in enumerate(terms):
         high[side] = yield from _sharper_top(search, term, prove)

@@ -216,8 +216,7 @@ DECOMPOSITIONS: list[Row[Job]] = [
     Row(clustering.THRESHOLD_SEARCH, _decomposes,
         lambda job: clustering.prove(job.sub, job.method.decide, native=job.method.native)),
     Row(intervals.COMPONENT, lambda job: _decomposes(job) or needs_thresholds(job.subject),
-        lambda job: intervals.by_thresholds(job.search, job.method.prove,
-                                            keep_maxminmin=not _decomposes(job))),
+        lambda job: intervals.by_thresholds(job.search, job.method.prove)),
     Row(set_cover.COMPONENT, lambda job: job.search.relays,
         lambda job: set_cover.prove(job.sub, job.method.finish)),
 ]

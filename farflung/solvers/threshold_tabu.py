@@ -52,7 +52,7 @@ def explore(effort: Effort, search: Search, begun: Ints) -> None:
 
     quiet = replace(search.settings, progress=None)
     guess = Guess(search.instance, search.clock, quiet, search.complete, origin=search, relays=True)
-    steps = by_thresholds(guess, partial(once, guess_at), keep_maxminmin=True)
+    steps = by_thresholds(guess, partial(once, guess_at))
     try:
         drain(interleave(search, [Task(steps, patience=effort.rounds * limits.FULL_ROUND / 3)]))
     except Stop as stop:

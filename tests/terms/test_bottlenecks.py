@@ -93,6 +93,14 @@ def test_a_trip_that_nothing_reaches_is_named():
     assert (result.status, result.conflict) == ("infeasible", ("worst_trip(people) <= 1",))
 
 
+def test_a_greedy_pass_stops_once_the_trips_are_short_enough(monkeypatch):
+    without_heuristics(monkeypatch)
+    problem = ff.Problem(
+        ff.generate("GEO", 60), None, -ff.Count(), constraints=[ff.WorstTrip() <= 40]
+    )
+    assert len(ff.solve(problem, method="heuristic").selected) < 12
+
+
 def test_a_large_center_needs_few_rows_and_no_table(monkeypatch):
     """On a grid, a site in the middle of each quarter is best."""
     sites = ff.Sites.from_points(np.mgrid[:42, :42].reshape(2, -1).T, metric="chebyshev")
