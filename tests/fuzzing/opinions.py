@@ -1,7 +1,8 @@
 """``verify`` against enumeration, and against the false proofs that the slips produce."""
 
+import sys
 from collections import Counter
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 
 import numpy as np
@@ -9,16 +10,15 @@ import pytest
 from brute import tolerance
 
 import farflung as ff
-from fuzzing import criteria, edited_counts, edited_objectives, edited_rows, slips, small
+from fuzzing import criteria, demand, edited_counts, edited_objectives, edited_rows, slips, small
 from fuzzing.audit import Audit
 from fuzzing.conditions import Conditions, Interruption
 from fuzzing.draws import pick
 
-_MODULES = small, criteria, edited_counts, edited_objectives, edited_rows
 _DRAWS = (
     small.native, small.clumps, small.twins, criteria.criteria, criteria.criteria,
     criteria.halvings, criteria.thinning, criteria.terms, edited_rows.edits, edited_rows.units,
-    edited_counts.recounts, edited_objectives.objectives,
+    edited_counts.recounts, edited_objectives.objectives, demand.obnoxious,
 )  # fmt: skip
 
 
@@ -28,8 +28,9 @@ def _in_place_of_trials(stand_in):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Audit, "__enter__", lambda *_: None)
         patch.setattr(Audit, "__exit__", lambda *_: None)
-        for module in _MODULES:
-            patch.setattr(module, "trial", stand_in)
+        for name, module in list(sys.modules.items()):
+            if name.startswith("fuzzing.") and hasattr(module, "trial"):
+                patch.setattr(module, "trial", stand_in)
         yield
 
 
@@ -130,7 +131,8 @@ def verdicts_on(slip, run_case, seeds, enough):
 
     with _in_place_of_trials(solve_and_verify), slips.slipped(slip):
         for seed in seeds:
-            run_case(slip.check, seed)
+            with suppress(AssertionError):  # a check may catch the slip before any solve
+                run_case(slip.check, seed)
             if verdicts.total() >= enough:
                 break
     return verdicts
