@@ -4,23 +4,26 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from hashlib import sha256
 from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
 import numpy as np
 
-from farflung.core.arrays import Floats
+from farflung.core.arrays import Floats, Mask
 from farflung.core.checks import checked_finite
 from farflung.core.term import Term
 from farflung.demand import Amounts, amounts_of, demand_points
 from farflung.errors import InputError
+from farflung.groups import Group, checked_group, distances_by_label, members_of, spelled
 from farflung.rule import Constraint
+from farflung.terms.bottleneck import Bottleneck
 from farflung.terms.center import Center
 from farflung.terms.clearance import Maximin
 from farflung.terms.covering import Covering, Exposure
 from farflung.terms.median import Median, ObnoxiousMedian
+from farflung.terms.spread_among import MaxMinAmong, SpreadAmong
 from farflung.terms.spreads import spread_named
 
 if TYPE_CHECKING:
@@ -141,52 +144,97 @@ class Measure(Criterion):
         return WeightedSum(((1.0, self),))
 
 
-@dataclass(frozen=True)
-class Spread(Measure):
-    """One of the four objectives, by any of its names. It may be pushed up."""
+@dataclass(frozen=True, repr=False)
+class _OfGroup(Measure):
+    """``among`` is ``{column: values}`` or labels. Only those of the chosen sites count."""
 
-    name: str = "maxminmin"
-    _push = UP
-    _is_distance = True
+    among: Group | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "among", checked_group(self.among))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what was left out, as saved sweeps know it."""
+        return {name: given for name, given in vars(self).items() if given is not None}
+
+    def __repr__(self) -> str:
+        given = reversed(self.__getstate__().items())
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in given)})"
+
+    def _members(self, problem: Problem) -> Mask:
+        return members_of(problem.sites, self.among, str(self))
+
+
+@dataclass(frozen=True, repr=False)
+class Spread(_OfGroup):
+    """One of the four objectives, by any of its names. It may be pushed up.
+
+    With ``among``, which is ``{column: values}`` or labels, two of those sites must be chosen, or
+    one beside an existing one of them. ``distances`` are ``Sites`` or a square DataFrame.
+    """
+
+    name: str = "maxminmin"
+    distances: Sites | pd.DataFrame | None = field(default=None, kw_only=True)
+    _push = UP
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
         object.__setattr__(self, "name", spread_named(self.name).name)
 
     @property
     def _meaning(self) -> str:
         return spread_named(self.name).meaning
 
+    @property
+    def _is_distance(self) -> bool:
+        return self.distances is None
+
+    @property
+    def _is_plain(self) -> bool:
+        return self.among is None and self.distances is None
+
     def _form(self, problem: Problem) -> Term:
-        return spread_named(self.name)
+        spread, own = spread_named(self.name), problem.sites._distances
+        members, existing = self._members(problem), problem._positions("existing")
+        source = own
+        if self.distances is not None:
+            source = distances_by_label(problem.sites, self.distances, str(self))
+        if source is own and members.all():
+            return spread
+        kind = MaxMinAmong if isinstance(spread, Bottleneck) else SpreadAmong
+        return kind(spread, source, members, existing[members[existing]])
 
     def __str__(self) -> str:
-        return self.name
+        return self.name + "(distances)" * (self.distances is not None) + spelled(self.among)
 
 
-@dataclass(frozen=True)
-class Total(Measure):
+@dataclass(frozen=True, repr=False)
+class Total(_OfGroup):
     """The sum over the chosen sites of a column, or of ``{label: number}`` with 0 for the rest."""
 
     column: Amounts
 
     def _form(self, problem: Problem) -> Floats:
-        return amounts_of(problem.sites, self.column, str(self), spared=problem.existing)
+        others = problem.sites._labels_at(np.flatnonzero(~self._members(problem)))
+        return amounts_of(problem.sites, self.column, str(self), (*problem.existing, *others))
 
     def __str__(self) -> str:
-        return _call("total", "given" if hasattr(self.column, "items") else _named(self.column))
+        column = "given" if hasattr(self.column, "items") else _named(self.column)
+        return _call("total", column) + spelled(self.among)
 
 
-@dataclass(frozen=True)
-class Count(Measure):
+@dataclass(frozen=True, repr=False)
+class Count(_OfGroup):
     """The number of chosen sites."""
 
     _meaning = "number of chosen sites"
 
     def _form(self, problem: Problem) -> Floats:
-        return np.ones(len(problem.sites))
+        return self._members(problem).astype(float)
 
     def __str__(self) -> str:
-        return "count"
+        return "count" + spelled(self.among)
 
 
 @dataclass(frozen=True)
@@ -364,7 +412,7 @@ def _content(given: Any) -> Hashable:
         numbers = given.select_dtypes("number").to_numpy(dtype=float)
         if numbers.shape == given.shape:
             return tuple(given.index), tuple(given.columns), sha256(numbers.tobytes()).digest()
-    elif hasattr(given, "items") and all(isinstance(cell, Real) for _, cell in given.items()):
+    elif hasattr(given, "items") and all(isinstance(cell, Hashable) for _, cell in given.items()):
         return tuple(given.items())
     return given if isinstance(given, Hashable) else id(given)
 

@@ -341,7 +341,8 @@ class Model:
 
     def _shown(self) -> Problem:
         """The problem that a result names. An attached model's value is its first spread."""
-        spread = next((each for each in self._measures if isinstance(each, Spread)), None)
+        spreads = (each for each in self._measures if isinstance(each, Spread) and each._is_plain)
+        spread = next(spreads, None)
         if self._formulation or spread is None:
             return self._problem
         return self._problem._with_objective(spread.name)

@@ -24,7 +24,8 @@ from farflung.errors import InputError
 from farflung.graphs.conflicts import ConflictGraph
 from farflung.sites import Sites
 from farflung.terms.spread import SpreadTerm
-from farflung.terms.spreads import spread_named
+from farflung.terms.spread_among import SpreadAmong
+from farflung.terms.spreads import first_spread
 
 Objective = str | Criterion | Sequence[str | Criterion]
 
@@ -112,13 +113,18 @@ class Problem:
     @property
     def _spread(self) -> SpreadTerm | None:
         """The spread that a formulation's name refers to: the first in use."""
-        spreads = (spread_named(each.name) for each in self._measures if isinstance(each, Spread))
-        return next(spreads, None)
+        return first_spread(term for _, term in self._spreads)
+
+    @cached_property
+    def _spreads(self) -> list[tuple[Spread, Term]]:
+        """Those in use, on whichever sites and distances."""
+        spreads = (each for each in self._measures if isinstance(each, Spread))
+        return [(each, cast("Term", self._form(each))) for each in spreads]
 
     @property
     def _fewest(self) -> int:
         """One site alone has no spread."""
-        return 2 if self._spread and not self.existing else 1
+        return 2 if self._spreads and not self.existing else 1
 
     @property
     def _counts(self) -> tuple[int, int]:
@@ -163,7 +169,7 @@ class Problem:
             if isinstance(form := self._form(measure), np.ndarray):
                 sites += weight * form
             elif weight:
-                terms[form] = weight * measure._push
+                terms[form] = terms.get(form, 0.0) + weight * measure._push
         return Goal(terms, np.delete(sites, self._positions("existing")), None, whole.constant)
 
     @cached_property
@@ -210,7 +216,12 @@ class Problem:
                 block = source.block(rows, existing)
                 near[rows], total[rows] = block.min(axis=1), block.sum(axis=1)
         too_close = np.flatnonzero(near < self._at_least(self.existing_separation))
-        rows = [*self._site_rows(too_close), *self._kind_rows(), *self._side_rows(unbuilt)]
+        rows = [
+            *self._site_rows(too_close),
+            *self._kind_rows(),
+            *self._member_rows(),
+            *self._side_rows(unbuilt),
+        ]
         rules = Rows.collect(rows, len(source))
         distances = source.take(unbuilt) if len(existing) else source
         return Instance(
@@ -255,6 +266,12 @@ class Problem:
             copies, most = site * count + np.arange(count), int(site not in built)
             yield Row("one kind at a site", "one_kind", site, copies, np.ones(count), -np.inf, most)
 
+    def _member_rows(self) -> Iterator[Row]:
+        for number, (spread, term) in enumerate(self._spreads):
+            if isinstance(term, SpreadAmong) and not term.members.all():
+                rule, at = f"enough sites for {spread}", np.flatnonzero(term.members)
+                yield Row(rule, "enough", number, at, np.ones(len(at)), term.fewest, np.inf)
+
     def _side_rows(self, unbuilt: Ints) -> Iterator[Row]:
         taken: set[tuple[str, str]] = set()
         names = {id(constraint): repr(constraint) for constraint in self.constraints}
@@ -291,7 +308,7 @@ def _checked_objective(objective: object) -> Objective:
         return checked if len(checked) > 1 else checked[0]
     criterion = as_criterion(objective)
     criterion._require_pushed_up(f"the objective {criterion}")
-    return criterion.name if isinstance(criterion, Spread) else criterion
+    return criterion.name if isinstance(criterion, Spread) and criterion._is_plain else criterion
 
 
 def _checked_constraints(constraints: object) -> tuple[Constraint, ...]:

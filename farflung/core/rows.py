@@ -166,7 +166,8 @@ class Rows:
     def _credit(self, values: Mapping[Term, float]) -> Floats:
         credit = np.zeros(len(self))
         for term in (term for term in self.terms if term in values):
-            credit += self.terms[term] * (values[term] + ROUNDING * abs(values[term]))
+            rows, value = self.terms[term] > 0, values[term]  # which may be -inf
+            credit[rows] += self.terms[term][rows] * value * (1 + ROUNDING * np.sign(value))
         return credit
 
     def restricted(self, columns: Ints, at_one: Ints) -> Rows:

@@ -59,6 +59,10 @@ class Term(ABC):
         """The size of what was added up for a value, which decides how far rounding moves it."""
         return abs(selection.value_of(self))
 
+    def as_plain(self, instance: Instance) -> tuple[Term, Instance] | None:
+        """One of the four spreads that always equals it, on the same sites with other distances."""
+        return None
+
     def validate(self, instance: Instance) -> None:  # noqa: B027
         """Refuse an instance that lacks what this term needs."""
 

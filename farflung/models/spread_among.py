@@ -20,4 +20,11 @@ def textbook(m: pyo.ConcreteModel, data: Data) -> Any:
     return spread.formulations["textbook"].declare(block, Data(view, members, term=spread))
 
 
+def clique(m: pyo.ConcreteModel, data: Data) -> Any:
+    """A decomposition. For each distance that it tries, the solve adds conflicts to a copy."""
+    m.separation = pyo.Var(domain=pyo.Reals)
+    return m.separation
+
+
 FORMULATIONS = {"textbook": Formulation(textbook, any_count=True, objects_per_pair=2)}
+BOTTLENECK = {"clique": Formulation(clique, single_mip=False, any_count=True), **FORMULATIONS}

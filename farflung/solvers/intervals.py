@@ -258,6 +258,9 @@ def by_thresholds(search: Search, prove: Prove) -> Steps[None]:
     high = np.zeros(len(terms))
     for side, term in enumerate(terms):
         high[side] = yield from _sharper_top(search, term, prove)
+    if (high == -np.inf).any():  # some term has too few sites
+        search.tighten()
+        return
     low = np.array([_least_allowed(search.instance, term) for term in terms])
     boxes = _Boxes(search, terms, prove)
     at_most = _counted_as(search.relaxed or sub.instance, terms, high)

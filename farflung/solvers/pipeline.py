@@ -27,6 +27,7 @@ from farflung.solvers.method import Method
 from farflung.solvers.packing.thinning import is_thinning
 from farflung.solvers.plan import FIRST_BOUND, THINNING, WARM_STARTING, Job, Row, admitted
 from farflung.solvers.scheduler import drain, interleave
+from farflung.terms.spread_among import with_plain_spread
 from farflung.terms.spreads import scores_of
 
 StartArgument = Result | Iterable[Hashable] | str | None
@@ -131,6 +132,16 @@ def _greedy_in_haste(statement: Statement, search: Search, start: Start) -> None
 
 def maximise(search: Search, method: Method, start: Start) -> None:
     """One goal, through the stages of plan.py."""
+    stated = search.instance
+    if not method.formulation:  # which is that of a spread on the sites' own distances
+        search.instance = with_plain_spread(stated)
+    try:
+        _maximise(search, method, start)
+    finally:
+        search.instance = stated
+
+
+def _maximise(search: Search, method: Method, start: Start) -> None:
     job = Job(search, method, start)
 
     def run_stages(stages: list[list[Row[Job]]]) -> None:

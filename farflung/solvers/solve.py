@@ -16,6 +16,7 @@ from farflung.result import Result
 from farflung.solvers.method import AUTO, NATIVE, Method
 from farflung.solvers.native import honours, require_room
 from farflung.solvers.pipeline import StartArgument, Statement, checked_problem, read_start, run
+from farflung.terms.spread_among import with_plain_spread
 
 _METHODS = ("auto", "mip", "native", "heuristic", "line", *NAMES)
 
@@ -107,7 +108,7 @@ def method_named(method: str, solver: Any = None) -> str:
 
 def native_method(statement: Statement) -> Method:
     for instance in statement.stages:
-        if not (honoured := honours(instance)):
+        if not (honoured := honours(with_plain_spread(instance))):
             refusal = honoured.replace("it", "the native search", 1)
             raise InputError(f"{refusal}; use method='auto' or 'mip'")
     return NATIVE
