@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     from farflung.result import Result
 
-_RISING_LOSS = ("#1a9850", "#a6d96a", "#fdc863", "#f46d43", "#a50026")
+_RISING_LOSS = ("#56b4e9", "#fed976", "#fd9a3c", "#e3401c", "#800026")
 _MOST_MAPS = 12
 
 
@@ -83,6 +83,7 @@ def draw_plans(ax: Axes, plans: Sequence[Result], titles: Sequence[str]) -> None
     across = math.ceil(math.sqrt(count))
     down, earlier = math.ceil(count / across), np.zeros(len(layout.xy), dtype=bool)
     ax.set_axis_off()
+    ax.text(0.5, -0.01, "● in no earlier plan", c=CONTRAST_COLOUR, ha="center", va="top")
     for at, (plan, title) in enumerate(zip(plans[:count], titles, strict=False)):
         row, column = divmod(at, across)
         corner = (column + 0.02) / across, 1 - (row + 1) / down

@@ -14,6 +14,7 @@ from farflung.core.goal import Goal
 from farflung.core.instance import Instance
 from farflung.core.rows import OwnVariables, Rows
 from farflung.core.search import Search, SolverOptions
+from farflung.core.status import Status, StopReason
 from farflung.heuristics.starts import Start
 from farflung.problem import Problem
 from farflung.report.summary import amount
@@ -76,6 +77,7 @@ def repairs(
     subject = Subject.of(problem, solver=solver)
     widest = subject.statement.widest_first  # which gives way by itself
     rules = [rule for rule in rules_of(subject) if not (rule.separates and widest)]
+    found: list[tuple[str, Search, float, Subject]] = []
     rows, results, fewest = [], [], None
 
     def steps() -> None:
@@ -84,17 +86,18 @@ def repairs(
         fewest = None if dropped is None else tuple(rule.name for rule in dropped)
         for rule in suspects if dropped and len(dropped) == 1 else ():
             loosen = _narrow if rule.separates else _loosen
-            search, by, mended = loosen(series, subject, rule)
-            if search.best is None:
-                continue
-            start = Start("given", search.instance.positions[search.best])
-            after, result = series.first_optimum(mended, start=start)
-            results.append(replace(result, explanation=f"{rule.name} is loosened by {amount(by)}."))
-            least = by if search.closed else max(0.0, by + search.value - search.bound)
-            proved = search.closed and result.status == "optimal"
-            rows.append((rule.name, by, least, after.snapshot().value, proved, result.selected))
+            found.append((rule.name, *loosen(series, subject, rule)))
 
     series.run(steps)
+    for name, search, by, mended in found:  # with no time left, each start is its result
+        if search.best is not None:
+            start = Start("given", search.instance.positions[search.best])
+            share = float(series.stop_reason != StopReason.INTERRUPTED)
+            after, result = series.first_optimum(mended, share, start)
+            results.append(replace(result, explanation=f"{name} is loosened by {amount(by)}."))
+            least = by if search.closed else max(0.0, by + search.value - search.bound)
+            proved = search.closed and result.status == Status.OPTIMAL
+            rows.append((name, by, least, after.snapshot().value, proved, result.selected))
     table = frame(rows, ["rule", "by", "by_bound", "value", "proved", "selected"])
     sites = (subject.statement.problem.sites,)
     return Repairs(

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from farflung.core.arrays import Ints, Mask, indicator
+from farflung.core.clock import heed_clock
 from farflung.core.goal import Goal
 from farflung.core.instance import Instance
 from farflung.core.search import Search
@@ -20,7 +21,7 @@ from farflung.studies.series import Series
 from farflung.studies.subject import Subject
 
 IN, OUT = 0, 1
-_LAST_SWAPS = 5000  # that are checked after the time is up
+_SWAPS_AT_ONCE = 2000  # that are checked with no look at the clock
 
 
 class SiteValues:
@@ -36,65 +37,66 @@ class SiteValues:
         self._tie = np.zeros((2, instance.n))
         self._best = np.full((2, instance.n), -1)  # among the selections that were met
         self._met: list[Choice] = []
-        # The best swap that brings each site in: its unchecked value, and the sites that stay.
-        self._promise, self._rest = np.full(instance.n, -np.inf), np.zeros(instance.n, dtype=int)
-        self._rests: list[Ints] = []
+        # The best swap that brings each site in: its unchecked value, the selection, and the slot.
+        self._promise, self._swap = np.full(instance.n, -np.inf), np.zeros((instance.n, 2), int)
+        self._scanned = 0
 
     @property
     def settled(self) -> Mask:
         return np.asarray(self.bound <= np.maximum(self.value + self._tie, self.cutoff))
 
-    def meet(self, choice: Choice, *, swaps: bool = True) -> None:
+    def meet(self, choice: Choice) -> None:
         """Take in a selection that obeys every rule."""
-        instance, chosen = self.instance, choice.chosen
-        value, tie = goal_value(instance.goal, instance, choice)
-        inside = indicator(chosen, instance.n) > 0
+        value, tie = goal_value(self.instance.goal, self.instance, choice)
+        inside = indicator(choice.chosen, self.instance.n) > 0
         better = np.array([inside, ~inside]) & (self.value < value)
-        self._met.append(choice)
-        self._best[better] = len(self._met) - 1
-        self.value[better], self._tie[better] = value, tie
-        if not swaps or instance.rows.own:  # with the analyst's variables, only a solve can tell
+        if better.any():
+            self._best[better], self.value[better], self._tie[better] = len(self._met), value, tie
+            self._met.append(choice)
+
+    def scan_swaps(self) -> None:
+        """From the latest selection. With the analyst's variables, only a solve can value them."""
+        if self._scanned == len(self._met) or self.instance.rows.own:
             return
-        rests = [np.delete(chosen, out) for out in range(len(chosen))]
-        for rest in rests + [chosen] * (len(chosen) < instance.most):
+        instance, chosen, self._scanned = self.instance, self._met[-1].chosen, len(self._met)
+        for out in range(len(chosen) + (len(chosen) < instance.most)):
+            heed_clock()
+            rest = chosen[np.arange(len(chosen)) != out]
             values = values_after_adding(instance, rest)
             better = (values > self._promise) & _may_join(instance, rest)
-            self._rests.append(rest)
-            self._promise[better], self._rest[better] = values[better], len(self._rests) - 1
+            self._promise[better], self._swap[better] = values[better], (self._scanned - 1, out)
 
-    def _check_swap(self, site: int, *, swaps: bool) -> None:
-        chosen = np.union1d(self._rests[self._rest[site]], [site])
-        self._promise[site] = -np.inf
-        if not self.instance.check(chosen).broken:
-            self.meet(Choice(chosen, None), swaps=swaps)
-
-    def check_swaps(self, asked: Mask) -> None:
-        """Give the sites that are left open the values that swaps promise."""
-        for site in self._promising(asked & ~self.settled[IN])[:_LAST_SWAPS]:
-            self._check_swap(site, swaps=False)
-
-    def _promising(self, among: Mask) -> Ints:
-        """The sites to which a swap may give a better value."""
-        return np.flatnonzero(among & (self._promise > self.value[IN] + self._tie[IN]))
+    def check_swaps(self, among: Mask, least: float = -np.inf) -> bool:
+        """Check those that promise a site a better value, of ``least`` or more. False if none."""
+        promising = (
+            among & (self._promise >= least) & (self._promise > (self.value + self._tie)[IN])
+        )
+        for site in np.flatnonzero(promising)[:_SWAPS_AT_ONCE]:
+            origin, out = self._swap[site]
+            chosen, self._promise[site] = self._met[origin].chosen, -np.inf
+            chosen = np.union1d(chosen[np.arange(len(chosen)) != out], [site])
+            if not self.instance.check(chosen).broken:
+                self.meet(Choice(chosen, None))
+        return bool(promising.any())
 
     def settle(self, series: Series, asked: Mask, report: Callable[[], object]) -> None:
         for site in np.flatnonzero(asked & ~self.settled[OUT]):
-            left_out = Goal(sites=-indicator(np.array([site]), self.instance.n))
-            rows = self.instance.rows.requiring(left_out, 0.0, "")
-            self._solve(series, replace(self.instance, rows=rows), OUT, np.array([site]))
+            if not self.settled[OUT, site]:
+                left_out = Goal(sites=-indicator(np.array([site]), self.instance.n))
+                rows = self.instance.rows.requiring(left_out, 0.0, "")
+                self._solve(series, replace(self.instance, rows=rows), OUT, np.array([site]))
         waiting = asked.copy()
         while (waiting := waiting & ~self.settled[IN]).any():
             series.check()
             report()
-            hopeful, sites = self._promising(waiting), np.flatnonzero(waiting)
-            lead = max(self.value[IN, sites].max() - self._tie[IN, sites].max(), self.cutoff)
-            if len(hopeful) and self._promise[hopeful].max() >= lead:
-                self._check_swap(hopeful[self._promise[hopeful].argmax()], swaps=True)
-                continue
-            rows = self.instance.rows.covering(sparse.csr_array(waiting[None]))
-            search = self._solve(series, replace(self.instance, rows=rows), IN, sites)
-            # Where the numbers allow no proof, the others may still get theirs.
-            waiting[sites if search.best is None else search.best] = False
+            self.scan_swaps()
+            sites = np.flatnonzero(waiting)
+            lead = max(self.value[IN, sites].max(), self._promise[sites].max(), self.cutoff)
+            if not self.check_swaps(waiting, lead - self._tie[IN].max()):
+                rows = self.instance.rows.covering(sparse.csr_array(waiting[None]))
+                search = self._solve(series, replace(self.instance, rows=rows), IN, sites)
+                # Where the numbers allow no proof, the others may still get theirs.
+                waiting[sites if search.best is None else search.best] = False
 
     def _solve(self, series: Series, instance: Instance, side: int, sites: Ints) -> Search:
         """The instance holds every selection that has one of ``sites`` on that side."""
@@ -108,13 +110,13 @@ class SiteValues:
         series.close(self.subject, search, cold=side == IN and known > -np.inf)
         self.bound[side, sites] = np.minimum(self.bound[side, sites], search.bound)
         if search.best is not None and search.value > known:
-            self.meet(Choice(search.best, search.own_values), swaps=search.closed)
+            self.meet(Choice(search.best, search.own_values))
         return search
 
     def settled_on(self, asked: Mask, series: Series) -> "SiteValues":
         """A worker's part. Only the findings travel back."""
         series.run(lambda: self.settle(series, asked, lambda: None))
-        del self.subject, self.instance, self._met, self._rests
+        del self.subject, self.instance, self._met
         return self
 
     def merge(self, other: "SiteValues") -> None:

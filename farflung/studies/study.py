@@ -82,7 +82,8 @@ class Study(ABC):
         return f"{self._subject()} ({caveat})"
 
     def _shown(self) -> pd.DataFrame:
-        return self.table
+        bounds = [name for name in self.table if name.endswith("_bound") and self.complete]
+        return self.table.drop(columns=bounds)
 
     @abstractmethod
     def _subject(self) -> str: ...

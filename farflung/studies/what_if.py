@@ -58,10 +58,6 @@ class Sensitivity(Study):
         what = "forcing each site in or out" if "site" in self.table else "each rule"
         return f"{self._objective}: the cost of {what}"
 
-    def _shown(self) -> pd.DataFrame:
-        bounds = [name for name in self.table if name.endswith("_bound") and self.complete]
-        return self.table.drop(columns=bounds)
-
     def _draw(self, ax: Axes) -> None:
         if "site" in self.table:
             draw_groups(ax, self.result, groups_by_loss(self.result, self.table))
@@ -127,7 +123,7 @@ def _of_sites(
     asked: Mask,
     within: float | None,
 ) -> tuple[Result, pd.DataFrame]:
-    search, result = series.first_optimum(subject)
+    search, result = series.first_optimum(subject, 0.9)  # the rest lets swaps give each a value
     instance, best, proved = search.instance, search.value, result.status in PROVED
     chosen, cutoff = np.zeros(instance.n, dtype=bool), -math.inf
     if search.best is not None:
@@ -136,6 +132,8 @@ def _of_sites(
         cutoff = math.nextafter(best - (within or 0.0) * abs(best) - tie, -math.inf)
     bound = search.bound if proved or not subject.statement.widest_first else math.inf
     known = SiteValues(subject, instance, bound, cutoff if within is not None else -math.inf)
+    if search.best is not None:
+        known.meet(optimum)
 
     with progress_bar(int(asked.sum()), wanted=progress) as show:
 
@@ -147,8 +145,7 @@ def _of_sites(
             report()
 
         def steps() -> None:
-            if search.best is not None:
-                known.meet(optimum)
+            known.scan_swaps()
             if proved and pool is None:
                 known.settle(series, asked, report)
             elif proved:
@@ -158,7 +155,7 @@ def _of_sites(
 
         series.run(steps)
         report()
-    known.check_swaps(asked)
+    known.check_swaps(asked & ~known.settled[IN])
     settled = known.settled
     value = np.where(settled & (known.value <= known.cutoff), -np.inf, known.value)
     limit = np.where(settled & (value > -np.inf), value, known.bound)
@@ -200,7 +197,8 @@ def _of_rules(
     if search.best is not None:
         start = Start("given", instance.positions[search.best])
     # The optimum stays feasible without a rule, unless that lets the separation grow.
-    found = [(-math.inf if statement.widest_first else search.value, math.inf, False)] * len(rules)
+    least = -math.inf if statement.widest_first else search.value
+    found = [(least, without(subject, rules).statement.instance.bound(), False)] * len(rules)
     first_only = replace(subject, statement=replace(statement, then=()))
     parts = [partial(_optimum_of, without(first_only, [rule]), start) for rule in rules]
     with progress_bar(len(rules), wanted=progress) as show:

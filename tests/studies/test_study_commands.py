@@ -61,3 +61,17 @@ def test_a_mistyped_name_stops_a_sweep_before_it_runs(farflung, option):
 def test_bad_counts(farflung, counts):
     status, _, err = farflung(f"sweep in.csv -p {counts}")
     assert (status, len(err.splitlines())) == (2, 1)
+
+
+def test_the_commands_that_ask_what_if(farflung):
+    problem = ff.Problem(ff.read_sites("in.csv"), 4)
+    for line, study in {
+        "sensitivity --of s1,s2 --within 0.1": ff.sensitivity(problem, of=["s1", "s2"], within=0.1),
+        "alternatives --differ 2 --apart 9": ff.alternatives(problem, differ=2, apart=9),
+        "repairs": ff.repairs(problem),
+    }.items():
+        assert farflung(f"{line} in.csv -p 4 --json")[:2] == (0, study.to_json() + "\n")
+    crowded = "in.csv -p 4 --min-separation 500"
+    assert farflung(f"repairs {crowded} -o repairs.png")[0] == 0
+    assert farflung(f"sensitivity {crowded} --of rules")[0] == 1
+    assert farflung(f"sensitivity {crowded} --of rules --explore map.html")[0] == 2
