@@ -155,3 +155,15 @@ def test_the_first_bound_beats_the_relaxation_of_big_m_rows(name, monkeypatch, t
     highs.run()
     stopped_at_once(monkeypatch)
     assert with_customers(None).solve().bound <= highs.getObjectiveValue() + 1e-6
+
+
+def test_a_start_stands_beside_tiny_variables_that_it_forces_to_zero():
+    model, unit = ff.build(ff.Problem(SITES, 3)), 1.09e-13
+    m = model.pyomo
+    m.supply = pyo.Var(range(3), domain=pyo.NonNegativeReals)
+    m.needed = pyo.Constraint(expr=sum(m.supply.values()) == 3 * unit)
+    m.if_open = pyo.Constraint(range(3), rule=lambda m, i: m.supply[i] <= 2 * unit * m.x[i])
+    values = {s: v for s, v in selections(model.problem).items() if len({0, 1, 2} & {*s}) > 1}
+    for start in [s for s in values if s[2] > 8]:
+        assert_proved(result := model.solve(start=start), values)
+        assert not result.start.broken

@@ -77,6 +77,8 @@ class Scaling:
         # left alone, as its range may be only a big M.
         if (others := ~ranged & ~linear.integer).any():
             magnitudes = _magnitudes(linear, others)
+            # One that is forced to 0 has no size, and must not dwarf the tiny ones in its rows.
+            magnitudes[magnitudes == 0] = magnitudes[others & (magnitudes > 0)].min(initial=1.0)
             sizes = np.where(others & (magnitudes < _SMALL), magnitudes, sizes)
         self.unit = _power_of_two(sizes)
         # A column with no range is a constant, and must not decide the size of its rows.
