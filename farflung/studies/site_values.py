@@ -1,11 +1,12 @@
 """The optimum with each site forced in, and with it forced out, from solves that share their work.
 
-Every selection that is met gives a value to the sites in it and to those outside. Each solve asks
+Every selection that is met gives a value to the sites in it and to those outside. A solve asks
 for the best selection that holds any site that is still open, so its optimum bounds all of those.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +15,7 @@ from farflung.core.arrays import Ints, Mask, indicator
 from farflung.core.clock import heed_clock
 from farflung.core.goal import Goal
 from farflung.core.instance import Instance
+from farflung.core.limits import Limit
 from farflung.core.search import Search
 from farflung.heuristics.interchange import values_after_adding
 from farflung.studies.axes import Choice, goal_value
@@ -21,6 +23,8 @@ from farflung.studies.series import Series
 from farflung.studies.subject import Subject
 
 IN, OUT = 0, 1
+# One in so many solves asks about all open sites even where none tie, so that their bounds fall.
+SHARED_SOLVES: Limit[int] = 16
 _SWAPS_AT_ONCE = 2000  # that are checked with no look at the clock
 
 
@@ -85,18 +89,24 @@ class SiteValues:
                 left_out = Goal(sites=-indicator(np.array([site]), self.instance.n))
                 rows = self.instance.rows.requiring(left_out, 0.0, "")
                 self._solve(series, replace(self.instance, rows=rows), OUT, np.array([site]))
-        waiting = asked.copy()
+        waiting, solves = asked.copy(), count()
         while (waiting := waiting & ~self.settled[IN]).any():
             series.check()
             report()
             self.scan_swaps()
             sites = np.flatnonzero(waiting)
             lead = max(self.value[IN, sites].max(), self._promise[sites].max(), self.cutoff)
-            if not self.check_swaps(waiting, lead - self._tie[IN].max()):
-                rows = self.instance.rows.covering(sparse.csr_array(waiting[None]))
-                search = self._solve(series, replace(self.instance, rows=rows), IN, sites)
-                # Where the numbers allow no proof, the others may still get theirs.
-                waiting[sites if search.best is None else search.best] = False
+            if self.check_swaps(waiting, lead := lead - self._tie[IN].max()):
+                continue
+            # Where one site leads alone, little would be shared, and fixing it is the easier solve.
+            leaders = sites[self.value[IN, sites] >= lead]
+            if next(solves) % SHARED_SOLVES and len(leaders) == 1 and self.cutoff == -np.inf:
+                sites = leaders
+            holding = sparse.csr_array(indicator(sites, self.instance.n)[None])
+            instance = replace(self.instance, rows=self.instance.rows.covering(holding))
+            best = self._solve(series, instance, IN, sites).best
+            # Where the numbers allow no proof, the others may still get theirs.
+            waiting[sites if best is None else np.intersect1d(sites, best)] = False
 
     def _solve(self, series: Series, instance: Instance, side: int, sites: Ints) -> Search:
         """The instance holds every selection that has one of ``sites`` on that side."""
@@ -108,7 +118,8 @@ class SiteValues:
         known = search.value
         search.limit(self.bound[side, sites].max())
         series.close(self.subject, search, cold=side == IN and known > -np.inf)
-        self.bound[side, sites] = np.minimum(self.bound[side, sites], search.bound)
+        bound = max(search.value, self.cutoff) if search.closed else search.bound
+        self.bound[side, sites] = np.minimum(self.bound[side, sites], bound)
         if search.best is not None and search.value > known:
             self.meet(Choice(search.best, search.own_values))
         return search

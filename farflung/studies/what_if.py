@@ -15,6 +15,7 @@ import numpy as np
 from farflung.core.arrays import Floats, Mask
 from farflung.core.checks import checked_finite
 from farflung.core.search import SolverOptions
+from farflung.core.status import StopReason
 from farflung.errors import InputError
 from farflung.heuristics.starts import Start
 from farflung.problem import Problem
@@ -156,7 +157,8 @@ def _of_sites(
         series.run(steps)
         report()
     known.check_swaps(asked & ~known.settled[IN])
-    settled = known.settled
+    if not (settled := known.settled)[:, asked].all():
+        series.fall_short(StopReason.NUMERICAL)  # unless there is another reason
     value = np.where(settled & (known.value <= known.cutoff), -np.inf, known.value)
     limit = np.where(settled & (value > -np.inf), value, known.bound)
     sign, labels = instance.goal.sign, result.problem.sites._labels_at(instance.positions)
