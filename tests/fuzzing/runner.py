@@ -25,6 +25,7 @@ from fuzzing import (
     slips,
     small,
     solvers,
+    what_if,
 )
 from fuzzing.audit import Unsound
 from fuzzing.conditions import Interruption
@@ -61,6 +62,9 @@ _SHARES = {
     demand.demands: 5,
     claims.near_ties: 8,
     claims.gaps: 3,
+    what_if.forcings: 8,
+    what_if.rule_changes: 8,
+    what_if.distinct_plans: 3,
     opinions.opinions: 12,
     opinions.ordered_opinions: 4,
     large.middling: 5,

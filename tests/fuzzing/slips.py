@@ -21,6 +21,24 @@ class Slip(NamedTuple):
 
 
 IN_DRIVERS = {
+    "one site's bound is given to all": Slip(
+        "forcings",
+        "studies.site_values",
+        "self.bound[side, sites] = np.minimum(self.bound[side, sites], bound)",
+        "self.bound[side] = np.minimum(self.bound[side], bound)",
+    ),
+    "a site below the cutoff gets no bound": Slip(
+        "forcings", "studies.site_values", "max(search.value, self.cutoff)", "search.value"
+    ),
+    "a repair forgets upper limits": Slip(
+        "rule_changes", "studies.rule_sets", "some[rows.upper[some] < np.inf]", "some[:0]"
+    ),
+    "rules are dropped depth first": Slip(
+        "rule_changes", "studies.least_repairs", "waiting.popleft()", "waiting.pop()"
+    ),
+    "a plan may differ too little": Slip(
+        "distinct_plans", "studies.solution_pool", "if near else", "if False else"
+    ),
     "a tangent is not scaled to its count": Slip(
         "native_criteria", "solvers.maxsumsum.count_bound", "scale * slope", "slope"
     ),
