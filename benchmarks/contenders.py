@@ -37,14 +37,14 @@ def farflung(method, case, seconds):
     elif case.cost.any():
         model = ff.build(problem)
         model.pyomo.dispersion.expr -= sum(float(case.cost[i]) * x for i, x in model.x.items())
-        result = model.solve(time_limit=seconds)
+        result = model.solve(method=None if method == "auto" else method, time_limit=seconds)
     elif case.edited:
         import pyomo.environ as pyo
 
         model = ff.build(problem)
         rows = [sum(model.x[i] for i in group) <= most for group, most in case.quotas()]
         model.pyomo.quotas = pyo.Constraint(range(len(rows)), rule=dict(enumerate(rows)))
-        result = model.solve(time_limit=seconds)
+        result = model.solve(method=None if method == "auto" else method, time_limit=seconds)
     else:
         result = ff.solve(problem, method=method, time_limit=seconds)
     proved, finished = result.status == "optimal", result.stop_reason == "finished"

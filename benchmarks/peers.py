@@ -17,7 +17,7 @@ import farflung as ff
 
 PEERS = {
     "exact": {"maxminmin": ["farflung-mip", "cp-sat", "scip", "spopt"]},
-    "edited": {"maxminmin": ["cp-sat", "scip", "spopt"]},
+    "edited": {"maxminmin": ["farflung-mip", "cp-sat", "scip", "spopt"]},
     "costs": {"maxminmin": ["farflung-mip", "cp-sat-costs", "scip", "spopt"]},
     "heuristic": {
         "maxminmin": ["max-div", "qc-selector"],
