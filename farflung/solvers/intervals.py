@@ -18,7 +18,7 @@ from farflung.core.limits import Limit
 from farflung.core.search import Search
 from farflung.core.subproblem import Subproblem
 from farflung.core.term import Term
-from farflung.core.tolerances import ROUNDING
+from farflung.core.tolerances import PROOF_TOLERANCE, ROUNDING
 from farflung.solvers.maxminmin.decision import polish
 from farflung.solvers.scheduler import Prove, Task, interleave
 from farflung.terms.bottleneck import Bottleneck, bottlenecks_in
@@ -36,6 +36,7 @@ _PATIENCE = 2  # finds in a row at a box's low corner, before its middle is trie
 _NARROW = 0.2  # the share of a box's gap that its width must cause, for halving to pay
 # Of all the work so far, what a branch gets before its box is halved: a wide and a narrow one.
 _TRIAL_SHARE, _NARROW_SHARE = 0.1, 0.5
+_CANCELLED = 0.01  # the share of a number that is left, below which its ties are ties no more
 
 
 @dataclass(eq=False)
@@ -50,6 +51,12 @@ class Box:
 
 def _moved(corner: Floats, side: int, value: float) -> Floats:
     return np.where(np.arange(len(corner)) == side, value, corner)
+
+
+def _less(bound: float, part: float) -> float:
+    """At least ``bound - part``. A bound holds only up to ties, which are wide in a large one."""
+    left = bound - part
+    return left + PROOF_TOLERANCE * abs(part) * (abs(left) < _CANCELLED * abs(part))
 
 
 def _least_allowed(instance: Instance, term: Bottleneck) -> float:
@@ -78,7 +85,7 @@ class _Boxes:
     ) -> None:
         """Open a box, given a bound in which the bottlenecks were ``counted_as``."""
         if (low <= high).all():
-            bound -= float(self._weights @ (counted_as - high))
+            bound = _less(bound, float(self._weights @ (counted_as - high)))
             self._open += [Box(bound, low, high, finds)] * (bound > self.search.cutoff)
 
     def report(self) -> None:
@@ -113,7 +120,7 @@ class _Boxes:
         for side in np.flatnonzero(self._weights) if np.isfinite(box.bound - cutoff) else ():
             weight, high = self._weights[side], box.high[side]
             lead = (box.bound - cutoff) / weight
-            edge = high - lead - ROUNDING * (abs(high) + lead + abs(box.bound) / weight)
+            edge = -_less(lead, high) - ROUNDING * (abs(high) + lead + abs(box.bound) / weight)
             if goal.only:  # the least that beats the cutoff, to the last bit
                 edge = np.nextafter((cutoff - goal.constant) / weight, np.inf)
             low[side] = min(high, max(low[side], edge))
@@ -124,7 +131,7 @@ class _Boxes:
         helps = np.array([term in self.search.instance.rows.terms for term in self._terms])
         return min(
             (
-                answer.bound + float(self._weights @ (high - answer.high))
+                _less(answer.bound, float(self._weights @ (answer.high - high)))
                 for answer, _ in self._answers
                 if (answer.low <= low).all() and (high <= answer.high)[helps].all()
             ),

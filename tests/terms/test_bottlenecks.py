@@ -176,3 +176,20 @@ def test_refusals_say_what_is_meant():
     ):
         with pytest.raises(ff.InputError, match=meant):
             c.problem(goal)
+
+
+@pytest.mark.parametrize("no_route", [1e13, 1e18])
+@pytest.mark.parametrize("seed", range(8, 12))
+def test_a_large_distance_for_no_route_hides_no_better_selection(seed, no_route, monkeypatch):
+    rng = np.random.default_rng(seed)
+    room = np.append([no_route] * 3, rng.integers(1, 30, 7)[3:])
+    sites = ff.Sites.from_points(rng.uniform(0, 9, (7, 2)))
+    goal = ff.Clearance(pd.DataFrame([room])) + 5 * ff.Spread("maxsummin")
+    not_all = ff.Linear({0: 1, 1: 1, 2: 1}, at_most=2)
+    best = max(
+        room[list(s)].min() + 5 * score(sites.matrix(), s, "maxsummin", [])
+        for s in list(combinations(range(7), 3))[1:]
+    )
+    without_heuristics(monkeypatch)
+    result = ff.solve(ff.Problem(sites, 3, goal, constraints=[not_all]))
+    assert (result.status, result.value) == ("optimal", pytest.approx(best))
