@@ -11,6 +11,7 @@ import pytest
 from brute import separation, tolerance
 
 import farflung as ff
+from fuzzing.claims import _near_ties
 from fuzzing.conditions import Conditions
 from fuzzing.criteria import ALL_KINDS, NATIVE_KINDS, Case
 from fuzzing.draws import _distance, any_sites, pick
@@ -57,8 +58,21 @@ def _judge(true, value, bound, proved, play, floor=-np.inf):
         assert value >= true - play, f"{value!r} is called optimal, but {true!r} is"
 
 
+def _to_the_last_unit(rng, tally):
+    """Where values differ by less than the tolerance of a solve."""
+    problem, values = _near_ties(rng)
+    table = _under_conditions(rng, tally, ff.sensitivity, problem).table
+    for row in table[table["proved"]].itertuples():
+        for told, inside in ((row.forced_in, True), (row.forced_out, False)):
+            true = max((v for s, v in values.items() if (row.site in s) == inside), default=np.nan)
+            assert told == pytest.approx(true, rel=1e-10, nan_ok=True)
+
+
 def forcings(rng, tally):
     """Each site's value and bound, forced in and forced out."""
+    if rng.random() < 0.15:
+        _to_the_last_unit(rng, tally)
+        return
     case = Case(rng, pick(rng, [NATIVE_KINDS, NATIVE_KINDS, ALL_KINDS]))
     subject, values, sign = _subject(rng, case, case.weighted_sum(pick(rng, [1, 1, 2])))
     labels = [i for i in range(len(case.d)) if i not in case.plain.existing]
