@@ -31,9 +31,11 @@ def rules_of(subject: Subject) -> list[Rule]:
         count -= len(owners)
         for key, constraint in {id(each): each for each in problem.constraints}.items():
             rules.append(Rule(repr(constraint), count + np.flatnonzero(owners == key)))
+    # A formulation's rows have no name. Without them or these, a selection would have no meaning.
+    inherent = {"", *(row.rule for row in (*problem._kind_rows(), *problem._member_rows()))}
     groups: dict[str, list[int]] = {}
     for row in sorted(range(count), key=lambda row: rows.keys[row][0] in _ON_SITES):
-        if rows.rules[row]:  # the others belong to a formulation
+        if rows.rules[row] not in inherent:
             name = rows.keys[row][0] if subject.model_method else rows.rules[row]
             groups.setdefault(name, []).append(row)
     rules += [Rule(name, np.array(members)) for name, members in groups.items()]

@@ -192,3 +192,17 @@ def test_a_study_with_little_to_show_is_still_drawn_and_saved(options, separatio
     study = ff.sensitivity(replace(THREE, min_separation=separation), **options)
     study.write(tmp_path / "study.csv")
     assert study.plot(Figure().subplots()).get_title() in str(study)
+
+
+@pytest.mark.parametrize("form", [lambda problem: problem, ff.build])
+def test_kinds_and_a_spread_among_some(form):
+    stores, budget = LINE.with_kinds(["large", "small"]), ff.Budget("cost", at_most=12)
+    problem = ff.Problem(stores, 3, ff.Spread(among={"kind": "large"}), constraints=[budget])
+    study = ff.sensitivity(form(problem))
+    assert study.complete
+    values = study.table["forced_in"].to_dict()
+    assert (values["a", "large"], values["a", "small"], values["d", "large"]) == (9, 8, 5)
+    assert study.plot(Figure().subplots()).get_legend()
+    assert ff.sensitivity(form(problem), of="rules").table["without"].tolist() == [10]
+    tight = replace(problem, constraints=[ff.Budget("cost", at_most=2)])
+    assert ff.repairs(form(tight)).table["by"].tolist() == [1]
