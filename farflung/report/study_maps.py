@@ -33,14 +33,14 @@ class Group(NamedTuple):
     table: pd.DataFrame  # a row for each of the sites
 
 
-def groups_by_loss(result: Result, table: pd.DataFrame) -> list[Group]:
+def groups_by_loss(result: Result, table: pd.DataFrame, within: float | None) -> list[Group]:
     """From the bottom of a map to its top. The losses fall into classes of about equal size."""
     loss, chosen, essential, proved = (
         table[name].to_numpy() for name in ("loss", "chosen", "essential", "proved")
     )
-    valued, barred = ~chosen & ~np.isnan(loss), "no plan with it"
-    if table["forced_in_bound"][proved & np.isnan(loss)].notna().any():
-        barred = "no good plan with it"
+    valued = ~chosen & ~np.isnan(loss)
+    good = f"plan within {100 * within:g}%" if within else "optimum"
+    barred = "in no plan" if within is None else f"in no {good}"
     kinds: list[Any] = [(barred, "#999999", "X", 1.0, ~chosen & ~valued & proved)]
     kinds.append(("no plan found yet", "#cccccc", "o", 1.0, ~chosen & ~valued & ~proved))
     costly = loss[valued & (loss > 0)]
@@ -50,7 +50,7 @@ def groups_by_loss(result: Result, table: pd.DataFrame) -> list[Group]:
         title = f"loses up to {amount(float(f'{top:.3g}'))}" if at else "loses nothing"
         kinds.append((title, _RISING_LOSS[at], "o", 1.0, valued & (classes == at)))
     kinds.append(("chosen", CHOSEN_COLOUR, "o", 1.8, chosen & ~essential))
-    kinds.append(("in every good plan", "#542788", "*", 3.0, essential))
+    kinds.append((f"in every {good}", "#542788", "*", 3.0, essential))
     positions = result.problem.sites._positions(table["site"].tolist(), "site")
     return [
         Group._make([*look, positions[mask], table[mask]]) for *look, mask in kinds if mask.any()

@@ -92,8 +92,9 @@ def repairs(
     for name, search, by, mended in found:  # with no time left, each start is its result
         if search.best is not None:
             start = Start("given", search.instance.positions[search.best])
-            share = float(series.stop_reason != StopReason.INTERRUPTED)
-            after, result = series.first_optimum(mended, share, start)
+            if series.stop_reason == StopReason.INTERRUPTED:
+                series.clock.limit = 0.0
+            after, result = series.first_optimum(mended, start=start)
             results.append(replace(result, explanation=f"{name} is loosened by {amount(by)}."))
             least = by if search.closed else max(0.0, by + search.value - search.bound)
             proved = search.closed and result.status == Status.OPTIMAL

@@ -47,21 +47,22 @@ class Sensitivity(Study):
 
     result: Result
     _objective: str = field(kw_only=True)
+    _within: float | None = field(kw_only=True)
 
     def explore(self, **options: Any) -> folium.Map:
         """The sites on an interactive map, by their ``loss``. ``options`` go to ``folium.Map``."""
         if "site" not in self.table:
             raise InputError("rules have no map; use plot, or of='sites'")
-        groups = groups_by_loss(self.result, self.table)
+        groups = groups_by_loss(self.result, self.table, self._within)
         return interactive_map(self.result, options, (self._headline(), groups))
 
     def _subject(self) -> str:
-        what = "forcing each site in or out" if "site" in self.table else "each rule"
+        what = "forcing each site" if "site" in self.table else "each rule"
         return f"{self._objective}: the cost of {what}"
 
     def _draw(self, ax: Axes) -> None:
         if "site" in self.table:
-            draw_groups(ax, self.result, groups_by_loss(self.result, self.table))
+            draw_groups(ax, self.result, groups_by_loss(self.result, self.table, self._within))
         else:
             draw_bars(ax, self.table["rule"].str[:45], self.table["gain"], self.table["proved"])
             ax.set_xlabel("gain without the rule")
@@ -100,7 +101,9 @@ def sensitivity(
     else:
         result, table = _of_sites(series, subject, pool, progress, _asked(subject, of), within)
     sites = (result.problem.sites,)
-    return Sensitivity(table, series.stop_reason, result, _objective=subject.title, _sites=sites)
+    return Sensitivity(
+        table, series.stop_reason, result, _objective=subject.title, _within=within, _sites=sites
+    )
 
 
 def _asked(subject: Subject, of: str | Iterable[Hashable]) -> Mask:

@@ -118,6 +118,14 @@ def test_repairs_of_a_problem():
     assert "loosened by 1" in str(study.results[1])
 
 
+@pytest.mark.parametrize("reason", REASONS)
+def test_each_repair_that_was_found_before_a_stop_has_a_selection(reason):
+    problem = replace(THREE, min_separation=5, constraints=[ff.Budget("cost", at_most=6)])
+    studies = list(at_some_looks(lambda: ff.repairs(problem), reason))
+    assert any(study.results for study in studies)
+    assert all(result.selected for study in studies for result in study.results)
+
+
 def test_after_a_repair_the_largest_separation_is_found():
     problem = replace(THREE, min_separation="max", constraints=[ff.Budget("cost", at_most=2)])
     study = ff.repairs(problem)
@@ -179,7 +187,12 @@ def test_the_maps_tell_the_same_groups():
     pytest.importorskip("folium")
     study = ff.sensitivity(THREE, within=0.25)
     legend = study.plot(Figure().subplots()).get_legend_handles_labels()[1]
-    assert legend == ["no good plan with it", "loses up to 1", "chosen", "in every good plan"]
+    assert legend == [
+        "in no plan within 25%",
+        "loses up to 1",
+        "chosen",
+        "in every plan within 25%",
+    ]
     page = study.explore().get_root().render()
     assert all(title in page for title in legend)
 
