@@ -8,6 +8,7 @@ from dataclasses import replace
 import farflung as ff
 from farflung.cli.counts import Count, count_in
 from farflung.cli.options import FileOptions, RuleOptions
+from farflung.cli.process import complain
 from farflung.cli.rules import budget_in, labels_in, linear_in, protect, quota_in, separation_in
 from farflung.errors import InputError
 
@@ -34,6 +35,11 @@ class Question:
             from farflung.read.demand import with_demand
 
             sites, demand = with_demand(sites, rules.demand, file.options())
+            if (radius := rules.coverage) is not None:
+                complain(
+                    "warning: --coverage covers the sites; to cover --demand, write "
+                    f"--rule 'worst_trip <= {radius:.12g}'"
+                )
         self.rules = rules
         self.sites = protect(sites, rules.required, rules.forbidden, rules.existing)
         self.existing = [*labels_in(rules.existing, self.sites, "--existing"), *built]

@@ -40,6 +40,7 @@ def verify(
     try:
         count, stages, recorded, constraints = _asked(saved)
         value, gap = (saved.get(name) and float(saved[name]) for name in ("value", "gap"))
+        numbers = {name: float(each) for name, each in saved.get("criteria", {}).items()}
     except (AttributeError, TypeError, ValueError):
         raise InputError(f"{result} has fields that no result has; save it again") from None
     given = {name: text for name, text in vars(rules).items() if text is not None}
@@ -50,9 +51,10 @@ def verify(
     if len(problem.constraints) < len(constraints):
         raise InputError(f"{result} was found under {constraints}; give these rules again")
     if value is not None and not objective:
-        true = ff.evaluate(problem, selected).value or 0.0
-        if not math.isclose(true, value):
-            raise InputError(f"{result} has the value {value}, not {true}; repeat its options")
+        again = ff.evaluate(problem, selected)
+        for name, true in {"the value": again.value or 0.0, **again.criteria}.items():
+            if not math.isclose(true, said := {"the value": value, **numbers}.get(name, true)):
+                raise InputError(f"{result} has {name} {said}, not {true}; repeat its options")
     if output:
         refuse_overwrite(output, [*problem.sites._source.paths, result])
     ending: dict[str, Any] = {name: saved.get(name) for name in ("status", "stop_reason")}

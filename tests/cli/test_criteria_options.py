@@ -130,6 +130,19 @@ def test_a_bad_demand_is_named(farflung, content, options, cause):
     assert cause in farflung(f"solve -p 2 --demand bad.csv {options}", 2)
 
 
+@pytest.mark.parametrize(("objective", "status"), [("-travel", 0), ("-count", 2)])
+def test_coverage_says_that_it_is_not_of_the_demand(farflung, objective, status):
+    said = farflung(f"solve -p 2 --objective {objective} --demand points.csv --coverage 9", status)
+    assert "to cover --demand, write --rule 'worst_trip <= 9'" in said
+
+
+@pytest.mark.parametrize("option", ["--rule 'worst_trip <= 9'", "--then -travel"])
+def test_verify_notices_a_forgotten_demand(farflung, option):
+    farflung(f"solve -p any --objective -count {option} --demand points.csv -o best.json")
+    assert "repeat its options" in farflung(f"verify best.json {option}", 2)
+    assert farflung(f"verify best.json {option} --demand points.csv").startswith("confirmed")
+
+
 def test_evaluate_scores_criteria_and_names_a_broken_rule(farflung):
     options = "--objective 'covered(5)' --then '-total(cost)' --rule 'total(cost) <= 9'"
     answer = farflung(f"evaluate --select e {options} --json", 1)
