@@ -3,6 +3,7 @@ from farflung import bounds as bounds
 from farflung import networks as networks
 from farflung import remote as remote
 from farflung import studies as studies
+from farflung.apart import Apart as Apart
 from farflung.constraints import Budget as Budget
 from farflung.constraints import Constraint as Constraint
 from farflung.constraints import Coverage as Coverage

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
 from os import PathLike
 from types import MappingProxyType
 from typing import Any, NamedTuple, NoReturn
@@ -29,7 +30,7 @@ from farflung.models.guard import unguard_pyomo
 from farflung.models.hosts import layer_of
 from farflung.models.layers import load_values
 from farflung.models.linear import ALSO, Lowered
-from farflung.models.separation import SEPARATION, clique_rows
+from farflung.models.separation import SEPARATION, clique_rows, spacing_rows
 from farflung.problem import Problem
 from farflung.result import Result
 from farflung.sites import Sites
@@ -391,4 +392,4 @@ class Model:
     def _complete(self, now: Lowered, edits: Edits, instance: Instance) -> Lowered:
         columns = [now.column_keys[j] for j in (*range(instance.n), *edits.own_columns)]
         model = self._draft.as_single_mip(instance, columns, self._usable(edits))
-        return model.with_rows(self._cliques(edits))
+        return reduce(Lowered.with_rows, [self._cliques(edits), *spacing_rows(instance)], model)

@@ -10,6 +10,7 @@ from typing import Any, Literal, cast
 
 import numpy as np
 
+from farflung.apart import Apart
 from farflung.constraints import Constraint, Linear
 from farflung.core import limits
 from farflung.core.arrays import Floats, Ints, in_blocks
@@ -22,6 +23,7 @@ from farflung.core.term import Term
 from farflung.criteria import Criterion, Limit, Measure, Spread, as_criterion, measures_in
 from farflung.errors import InputError
 from farflung.graphs.conflicts import ConflictGraph
+from farflung.graphs.spacings import ONE_KIND_RULE, Spacing
 from farflung.sites import Sites
 from farflung.terms.spread import SpreadTerm
 from farflung.terms.spread_among import SpreadAmong
@@ -103,6 +105,18 @@ class Problem:
             if not isinstance(row, Linear | Limit):
                 raise InputError(f"{rule!r}.rows must yield Linear rows, not {row!r}")
         return rules
+
+    @cached_property
+    def _spacings(self) -> dict[Apart | None, Spacing]:
+        """On all sites, for each ``Apart``. The one for None keeps to one kind at a site."""
+        rules = dict.fromkeys(rule for rule in self.constraints if isinstance(rule, Apart))
+        spacings: dict[Apart | None, Spacing] = {
+            rule: rule._spacing(self.sites, f"apart_{number}" if number > 1 else "apart")
+            for number, rule in enumerate(rules, 1)
+        }
+        if (count := len(self.sites._kinds)) > 1:
+            spacings[None] = Spacing.one_kind(np.arange(len(self.sites)) // count)
+        return spacings
 
     @cached_property
     def _measures(self) -> list[Measure]:
@@ -194,6 +208,11 @@ class Problem:
                     f"min_separation is a number or 'max', not {self.min_separation!r}"
                 )
             self._set("min_separation", "max")
+        elif hasattr(self.min_separation, "items"):
+            raise InputError(
+                "min_separation is one number; for a spacing by pair of groups or by radius, use "
+                "constraints=[Apart({(group, group): distance}, by=column)] or Apart(radii)"
+            )
         elif self.min_separation is not None:
             self._set("min_separation", checked_finite(self.min_separation, "min_separation"))
         if self.existing_separation is not None:
@@ -224,6 +243,7 @@ class Problem:
         ]
         rules = Rows.collect(rows, len(source))
         distances = source.take(unbuilt) if len(existing) else source
+        spacings = tuple(each.take(unbuilt) for each in self._spacings.values())
         return Instance(
             distances=distances,
             positions=unbuilt,
@@ -232,7 +252,7 @@ class Problem:
             goal=self._goals[0],
             near_existing=near[unbuilt],
             sum_existing=total[unbuilt],
-            conflicts=ConflictGraph(distances, self._at_least(self.min_separation)),
+            conflicts=ConflictGraph(distances, self._at_least(self.min_separation), spacings),
             rows=rules.restricted(unbuilt, unbuilt[:0]),
         )
 
@@ -243,9 +263,10 @@ class Problem:
         return distance - self.sites._distances.slack(distance)
 
     def _reported_separation(self, instance: Instance) -> float | None:
-        if instance.conflicts and isinstance(self.min_separation, float):
-            return self.min_separation
-        return instance.conflicts.separation if instance.conflicts else None
+        if not instance.conflicts.separates:
+            return None
+        stated = self.min_separation
+        return stated if isinstance(stated, float) else instance.conflicts.separation
 
     def _site_rows(self, too_close: Ints) -> Iterator[Row]:
         for family, positions, x in (
@@ -260,11 +281,11 @@ class Problem:
                 yield Row(rule, family, label, np.array([at]), np.ones(1), x, x)
 
     def _kind_rows(self) -> Iterator[Row]:
+        """No other kind goes where a facility exists."""
         count = len(self.sites._kinds)
-        built = set((self._positions("existing") // max(count, 1)).tolist())
-        for site in range(len(self.sites) // count if count > 1 else 0):
-            copies, most = site * count + np.arange(count), int(site not in built)
-            yield Row("one kind at a site", "one_kind", site, copies, np.ones(count), -np.inf, most)
+        for site in np.unique(self._positions("existing") // count).tolist() if count > 1 else ():
+            copies = site * count + np.arange(count)
+            yield Row(ONE_KIND_RULE, "one_kind_existing", site, copies, np.ones(count), -np.inf, 0)
 
     def _member_rows(self) -> Iterator[Row]:
         for number, (spread, term) in enumerate(self._spreads):
@@ -278,6 +299,7 @@ class Problem:
         for constraint, row in self._rules:
             rule = names[id(constraint)]
             family = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", type(constraint).__name__).lower()
+            family += "_existing" * isinstance(constraint, Apart)
             name = "row" if row.name is None else str(row.name)
             if (family, name) in taken:
                 name = f"{name} #{len(taken) + 1}"
@@ -316,7 +338,7 @@ def _checked_constraints(constraints: object) -> tuple[Constraint, ...]:
     for constraint in listed:
         if not isinstance(constraint, Constraint):
             raise InputError(
-                f"constraints holds {constraint!r}; use Quota, Budget, Linear, Coverage, a "
-                "subclass of Constraint, or a criterion with <= or >= (== takes two rules)"
+                f"constraints holds {constraint!r}; use Quota, Budget, Linear, Coverage, Apart, "
+                "a subclass of Constraint, or a criterion with <= or >= (== takes two rules)"
             )
     return listed

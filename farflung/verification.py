@@ -321,13 +321,15 @@ class Relaxation:
 
 
 def _cliques(instance: Instance) -> sparse.csr_array:
-    """Groups of sites, any two of them under the separation, that together hold every such pair."""
+    """Groups of sites, any two of them in conflict, that together hold every such pair."""
     n, apart = instance.n, instance.conflicts.separation
     require_memory(3.0 * n**2, f"verifying {n:,} sites", "use fewer candidates")
     close = np.empty((n, n), dtype=bool)
     for part in in_blocks(np.arange(n), n):
         heed_clock()
         close[part] = np.minimum(*instance.distances.both_ways(part)) < apart
+        for spacing in instance.conflicts.spacings:
+            close[part] |= spacing.shortfalls(part, np.arange(n)) > 0
     np.fill_diagonal(close, False)
     missing, cliques = close.copy(), []
     for site in np.argsort(close.sum(axis=1)):

@@ -27,7 +27,6 @@ def violations(selection: Selection) -> tuple[str, ...]:
     found = list(worst.values())
     if (off := max(instance.p - len(chosen), len(chosen) - instance.most)) > 0:
         found.append(f"p={(instance.p, instance.most) if instance.extra else instance.p} by {off}")
-    if len(chosen) and instance.conflicts.broken_by(selection):
-        short = instance.conflicts.separation - selection.separation
-        found.append(f"{instance.conflicts.rule} by {short:g}")
+    for rule, short in instance.conflicts.shortfalls(selection) if len(chosen) else ():
+        found.append(f"{rule} by {short:g}")
     return tuple(found)

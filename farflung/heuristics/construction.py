@@ -46,7 +46,7 @@ def greedy_add(
                 merit += away[0] if away is back else (away + back)[0] / 2
             merit[chosen[count]] = -np.inf
             eligible = merit
-            if instance.conflicts and not by_nearest:
+            if instance.conflicts.spacings or (instance.conflicts and not by_nearest):
                 clear &= ~instance.conflicts.between(np.array([chosen[count]]))[0]
                 clear[chosen[count]] = False
                 eligible = np.where(clear, merit, -np.inf) if clear.any() else merit

@@ -14,6 +14,7 @@ from farflung.core.search import Search
 from farflung.core.status import WarmStart
 from farflung.core.subproblem import Subproblem
 from farflung.core.violations import OWN_ROWS
+from farflung.graphs.conflicts import ConflictGraph
 from farflung.heuristics import approximation
 from farflung.heuristics.construction import greedy_drop
 from farflung.heuristics.interchange import greedy, interchange
@@ -55,7 +56,8 @@ def construct(sub: Subproblem, name: str) -> Ints:
         sub.offer(chosen)
         return chosen
     first = greedy(instance) if name == "interchange" else greedy_drop(instance)
-    bare = replace(instance.separated_by(-np.inf), rows=Rows.collect([], instance.n), extra=0)
+    free = ConflictGraph(instance.distances)
+    bare = replace(instance, conflicts=free, rows=Rows.collect([], instance.n), extra=0)
     return interchange(bare, first, sub.offer)
 
 

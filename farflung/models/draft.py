@@ -26,7 +26,7 @@ from farflung.models.edits import Declared, Edits, Original
 from farflung.models.guard import ATTACHED
 from farflung.models.layers import Layer, PyomoLayer, declared_alone
 from farflung.models.linear import Key, LinearModel, Lowered
-from farflung.models.separation import goal_model, with_term
+from farflung.models.separation import goal_model, spacing_rows, with_term
 
 
 @dataclass(eq=False)
@@ -64,10 +64,15 @@ class Draft:
         parts += [] if goal.sites is None else [weighted_sum(goal.sites, m.x.values())]
         m.dispersion = pyo.Objective(expr=sum(parts) + goal.constant, sense=pyo.maximize)
         rule_of = declare_rows(m, instance.rows, expressions)
-        separation = declare_rows(m, cliques, {})
-        linear = draft.original.separation.linear.with_rows(cliques.matrix, -np.inf, 1.0)
-        rows = Lowered(linear, list(separation), [], [])
-        draft.original = replace(draft.original, rule_of=rule_of | separation, separation=rows)
+        lowered_cliques = []
+        for rows in cliques, *spacing_rows(instance):
+            rule_of |= (named := declare_rows(m, rows, {}))
+            linear = draft.original.separation.linear.with_rows(rows.matrix, -np.inf, 1.0)
+            lowered_cliques.append(Lowered(linear, list(named), [], []))
+        separation, *spaced = lowered_cliques
+        draft.original = replace(
+            draft.original, rule_of=rule_of, separation=separation, spaced=tuple(spaced)
+        )
         if layer == "pulp":
             from farflung.models.pulp_layer import PulpLayer
 

@@ -6,6 +6,7 @@ expression only whole and only upwards. Any other is left as rows on variables l
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -63,20 +64,26 @@ class Original:
     separation: Lowered  # those rows alone
     rule_of: dict[Key, str]  # the rule behind each row that was declared as one
     declared: tuple[Declared, ...] = ()
+    spaced: tuple[Lowered, ...] = ()  # the rows of each spacing; an attached model has none
 
     def compare(self, now: Lowered) -> Edits:
         n = self.instance.n
         _require_binary(now, n)
         now = self._with_bounds_as_rows(now)
-        cliques = now.rows_named(self.separation.row_keys)
-        keeps_separation = not _altered_rows(now, cliques, self.separation, np.empty(0, np.int64))
+        # Rules on pairs whose rows were edited stay as rows.
+        cliques, kept = [], []
+        for built in self.separation, *self.spaced:
+            found = now.rows_named(built.row_keys)
+            kept.append(not _altered_rows(now, found, built, np.empty(0, np.int64)))
+            cliques.append(found if kept[-1] else found[:0])
+        keeps_separation, conflicts = kept[0], self.instance.conflicts
+        conflicts = conflicts.with_spacings(compress(conflicts.spacings, kept[1:]))
         rows_of = {each.term: now.rows_named(each.built.row_keys) for each in self.declared}
         alterations = ((each, _alteration(now, rows_of[each.term], each)) for each in self.declared)
         unfolded = {each.term: why for each, why in alterations if why}
         while True:  # twice at most: the rows of a term that is unfolded use no other term
             folded = [each for each in self.declared if each.term not in unfolded]
-            skipped = [rows_of[each.term] for each in folded]
-            skipped.append(cliques if keeps_separation else cliques[:0])
+            skipped = [rows_of[each.term] for each in folded] + cliques
             rules = np.delete(np.arange(len(now.row_keys)), np.concatenate(skipped))
             uses = _with_objective_last(now.linear, rules)
             names = [*(now.row_keys[row] for row in rules), None]
@@ -92,7 +99,7 @@ class Original:
         rows = self._folded_rows(now, rules, uses, folded, weights, own)
         goal = self._goal(rows, now.linear, bool(unfolded))
         instance = self._with_count(rows.where(np.arange(len(rows)) < len(rules)))
-        instance = replace(instance, goal=goal)
+        instance = replace(instance, goal=goal, conflicts=conflicts)
         if not keeps_separation:
             instance = instance.separated_by(-np.inf)
         new_count = (instance.p, instance.most) != (self.instance.p, self.instance.most)

@@ -9,6 +9,7 @@ from farflung.core.instance import Instance
 from farflung.core.rows import Rows
 from farflung.core.term import Term
 from farflung.core.tolerances import ROUNDING
+from farflung.graphs.conflicts import ConflictGraph
 from farflung.models.linear import LinearModel
 
 SEPARATION = "min_separation"
@@ -16,11 +17,22 @@ SEPARATION = "min_separation"
 
 def clique_rows(instance: Instance, family: str = SEPARATION) -> Rows:
     """Σ x <= 1 over cliques that hold every pair closer than the instance's separation."""
-    cliques = instance.conflicts.cliques()
+    return _rows(instance.conflicts.with_spacings([]), instance.conflicts.rule, family)
+
+
+def spacing_rows(instance: Instance) -> list[Rows]:
+    """The same for each spacing, so that each can be edited alone."""
+    return [
+        _rows(ConflictGraph(instance.distances, spacings=(each,)), each.rule, each.family)
+        for each in instance.conflicts.spacings
+    ]
+
+
+def _rows(conflicts: ConflictGraph, rule: str, family: str) -> Rows:
+    cliques = conflicts.cliques()
     count = cliques.shape[0]
     keys = tuple((family, number) for number in range(count))
-    rules = (instance.conflicts.rule,) * count
-    return Rows(cliques, np.full(count, -np.inf), np.ones(count), rules, keys)
+    return Rows(cliques, np.full(count, -np.inf), np.ones(count), (rule,) * count, keys)
 
 
 def with_separation(linear: LinearModel, instance: Instance) -> LinearModel:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -52,24 +53,27 @@ def thin_out(kept: Mask, group: Ints, clash: Callable[[Mask], bool]) -> None:
 def explain(search: Search, instance: Instance, prove: Prove) -> Explanation:
     """Narrow the rows down by family, by rule and then one by one, as far as the time allows.
 
-    The separation counts as a first row. Rows whose rule has no name belong to the formulation,
-    and always stay.
+    The separation and each spacing count as first rows. Rows whose rule has no name belong to the
+    formulation, and always stay.
     """
     rows, clock = instance.rows, search.clock
-    rules = [instance.conflicts.rule, *rows.rules]
-    keys = [("", None), *rows.keys]
+    spacings = instance.conflicts.spacings
+    rules = [instance.conflicts.rule, *(each.rule for each in spacings), *rows.rules]
+    keys = [("", None), *((each.family, "pairs") for each in spacings), *rows.keys]
     named = np.array([bool(rule) for rule in rules])
     kept = named.copy()
     widest = search.aside(first_stage(instance))
 
     def clash(among: Mask) -> bool:
         clock.check()
-        part = replace(instance, rows=rows.where((among | ~named)[1:]))
+        conflicts = instance.conflicts.with_spacings(compress(spacings, among[1:]))
+        kept_rows = rows.where((among | ~named)[1 + len(spacings) :])
+        part = replace(instance, conflicts=conflicts, rows=kept_rows)
         part = part if among[0] else part.separated_by(-np.inf)
         return any_selection(search, part, prove, guess=True).best is None
 
     def steps() -> None:
-        if instance.conflicts and instance.p > 1 and has_first_stage(instance):
+        if instance.conflicts.separates and instance.p > 1 and has_first_stage(instance):
             with clock.share(0.5):
                 explore_from_greedy(Subproblem.of(widest), WARM_START)
                 drain(prove(widest))

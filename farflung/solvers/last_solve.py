@@ -7,6 +7,7 @@ from scipy import sparse
 
 from farflung.core.rows import Rows
 from farflung.core.search import Search
+from farflung.graphs.spacings import Spacing
 from farflung.heuristics.starts import Start
 from farflung.models.edits import Edits
 from farflung.models.linear import Key, Lowered, widened
@@ -18,6 +19,7 @@ class LastSolve(NamedTuple):
     rows: Rows | None = None  # under which the bound was found
     own_keys: tuple[Key, ...] = ()
     separation: float = -np.inf
+    spacings: tuple[Spacing, ...] = ()
 
     @classmethod
     def of(cls, search: Search, now: Lowered, edits: Edits) -> "LastSolve":
@@ -26,8 +28,8 @@ class LastSolve(NamedTuple):
         start = Start("previous solve", search.instance.positions[search.best])
         if edits.remodelled:
             return cls(start)
-        separation = search.instance.conflicts.separation
-        return cls(start, search.bound, edits.instance.rows, _own_keys(now, edits), separation)
+        apart = search.instance.conflicts.separation, edits.instance.conflicts.spacings
+        return cls(start, search.bound, edits.instance.rows, _own_keys(now, edits), *apart)
 
     def bound_for(self, now: Lowered, edits: Edits) -> float:
         """The old bound still holds when restrictions were only added or tightened."""
@@ -35,6 +37,7 @@ class LastSolve(NamedTuple):
             self.rows is not None
             and not edits.remodelled
             and edits.instance.conflicts.separation >= self.separation
+            and set(edits.instance.conflicts.spacings) >= set(self.spacings)
             and _own_keys(now, edits)[: len(self.own_keys)] == self.own_keys
             and _implies(edits.instance.rows, self.rows)
         )

@@ -115,7 +115,7 @@ def _parts(thing: Any) -> Iterable[Any]:
 
 
 def _problem_parts(problem: Problem) -> list[Any]:
-    rows = [
+    rows: list[Any] = [
         (row.coefficients, row.at_least, row.at_most)
         if isinstance(row, Linear)
         else _criterion_parts(problem, row.surplus)
@@ -126,6 +126,8 @@ def _problem_parts(problem: Problem) -> list[Any]:
         objective = [_criterion_parts(problem, stage) for stage in problem._stages]
     roles = problem.required, problem.forbidden, problem.existing
     separations = problem.min_separation, problem.existing_separation
+    for rule, each in problem._spacings.items():
+        rows.append([each.family, each.radius, each.group, each.table, rule and rule.distances])
     return ["problem", problem.sites, problem.p, objective, roles, separations, rows]
 
 

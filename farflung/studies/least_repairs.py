@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections import deque
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -85,7 +86,7 @@ def repairs(
         dropped, suspects = _fewest_to_drop(series, subject, rules)
         fewest = None if dropped is None else tuple(rule.name for rule in dropped)
         for rule in suspects if dropped and len(dropped) == 1 else ():
-            loosen = _narrow if rule.separates else _loosen
+            loosen = _narrow if rule.separates else _let_closer if rule.spacing else _loosen
             found.append((rule.name, *loosen(series, subject, rule)))
 
     series.run(steps)
@@ -149,6 +150,29 @@ def _narrow(series: Series, subject: Subject, rule: Rule) -> tuple[Search, float
     )
     stated = problem._reported_separation(instance) or 0.0
     return search, stated - search.value, replace(subject, statement=statement)
+
+
+def _let_closer(series: Series, subject: Subject, rule: Rule) -> tuple[Search, float, Subject]:
+    """Bisect over the shortfalls of a spacing's pairs, and of its rows on existing sites."""
+    instance, spacing = subject.statement.instance, rule.spacing
+    assert spacing
+    instance.distances.require_dense(copies=3)
+    every, rows = np.arange(instance.n), instance.rows
+    shortfalls = np.append(spacing.shortfalls(every, every), rows.matrix[rule.rows].data)
+    levels = np.unique(shortfalls[shortfalls > 0]).tolist()
+
+    def loosened(by: float) -> Subject:
+        looser = replace(spacing, allowed=by, whole=None)
+        spacings = (looser if each is spacing else each for each in instance.conflicts.spacings)
+        upper = rows.upper + by * indicator(rule.rows, len(rows))
+        conflicts = instance.conflicts.with_spacings(spacings)
+        return subject.on(replace(instance, conflicts=conflicts, rows=replace(rows, upper=upper)))
+
+    at = bisect_left(levels, True, key=lambda by: series.is_feasible(loosened(by)))
+    mended = loosened(by := levels[min(at, len(levels) - 1)])
+    any_plan = subject.on(replace(mended.statement.instance, goal=Goal()))
+    series.close(any_plan, search := series.search(any_plan, any_plan.statement.instance))
+    return search, by, mended
 
 
 def _loosen(series: Series, subject: Subject, rule: Rule) -> tuple[Search, float, Subject]:

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from farflung.apart import Apart
 from farflung.core.arrays import Ints
 from farflung.core.instance import NO_SITES
 from farflung.core.rows import Rows
+from farflung.graphs.spacings import ONE_KIND, Spacing
 from farflung.studies.subject import Subject
 
 _ON_SITES = ("required", "forbidden", "existing_separation")
@@ -18,7 +20,8 @@ _ON_SITES = ("required", "forbidden", "existing_separation")
 class Rule(NamedTuple):
     name: str
     rows: Ints = NO_SITES
-    separates: bool = False  # whether it is the conflict graph
+    separates: bool = False  # whether it is the separation
+    spacing: Spacing | None = None
 
 
 def rules_of(subject: Subject) -> list[Rule]:
@@ -26,11 +29,15 @@ def rules_of(subject: Subject) -> list[Rule]:
     statement = subject.statement
     problem, instance, rows = statement.problem, statement.instance, statement.instance.rows
     rules, count = [], len(rows)
+    spacings = {each.family: each for each in instance.conflicts.spacings}
+    spacings.pop(ONE_KIND, None)  # it is what kinds mean, and no rule to drop
     if subject.model_method is None:  # two constraints may share a name, and their rows come last
         owners = np.array([id(constraint) for constraint, _ in problem._rules])
         count -= len(owners)
         for key, constraint in {id(each): each for each in problem.constraints}.items():
-            rules.append(Rule(repr(constraint), count + np.flatnonzero(owners == key)))
+            family = problem._spacings[constraint].family if isinstance(constraint, Apart) else ""
+            own = count + np.flatnonzero(owners == key)
+            rules.append(Rule(repr(constraint), own, spacing=spacings.pop(family, None)))
     # A formulation's rows have no name. Without them or these, a selection would have no meaning.
     inherent = {"", *(row.rule for row in (*problem._kind_rows(), *problem._member_rows()))}
     groups: dict[str, list[int]] = {}
@@ -39,7 +46,8 @@ def rules_of(subject: Subject) -> list[Rule]:
             name = rows.keys[row][0] if subject.model_method else rows.rules[row]
             groups.setdefault(name, []).append(row)
     rules += [Rule(name, np.array(members)) for name, members in groups.items()]
-    if statement.widest_first or instance.conflicts:
+    rules += [Rule(family, spacing=each) for family, each in spacings.items()]
+    if statement.widest_first or instance.conflicts.separates:
         name = "min_separation='max'" if statement.widest_first else instance.conflicts.rule
         rules.append(Rule(name, separates=True))
     return rules
@@ -50,6 +58,8 @@ def without(subject: Subject, rules: Iterable[Rule]) -> Subject:
     instance, kept = statement.instance, np.ones(len(statement.instance.rows), dtype=bool)
     for rule in rules:
         kept[rule.rows] = False
+        others = (each for each in instance.conflicts.spacings if each is not rule.spacing)
+        instance = replace(instance, conflicts=instance.conflicts.with_spacings(others))
         if rule.separates:
             instance = instance.separated_by(-np.inf)
             statement = replace(statement, widest_first=False)

@@ -166,7 +166,7 @@ def _matrices(instance: Instance) -> Matrices:
         away = instance.matrix
         back = away if instance.symmetric else away.T
     if MAXMINMIN in spreads or instance.conflicts:
-        shorter = instance.shorter
+        shorter = instance.conflicts.marked[0]
     if MAXSUMSUM in spreads:
         averaged = instance.averaged
     return Matrices._make(map(_uniform, (away, back, shorter, averaged)))
@@ -188,7 +188,7 @@ def _new_status(sub: Subproblem, model: Penalised, count: int) -> np.ndarray:
         **dict.fromkeys(("pick_out", "pick_new", "pick_ties"), 0),  # the best move so far
     }
     real = {
-        "separation": instance.conflicts.separation,
+        "separation": instance.conflicts.marked[1] if instance.conflicts else -np.inf,
         "stride": model.stride,
         "hides_goal": _HIDES_GOAL * model.scale,  # from there on, goal_counts is 0 and not 1
         **dict.fromkeys(("lowest", "threshold"), model.lowest),

@@ -50,12 +50,13 @@ def _data(instance: Instance) -> Data:
         back = np.ascontiguousarray(away.T)
     scale = 1.0 if kind == MINMIN else float(away[0, 1:].std() if instance.n > 2 else 0) or 1.0
     existing = instance.near_existing, instance.sum_existing
-    return Data(kind, away, back, instance.shorter, *existing, instance.rows.forced[0], scale)
+    shorter = instance.conflicts.marked[0]
+    return Data(kind, away, back, shorter, *existing, instance.rows.forced[0], scale)
 
 
 def _new_state(search: Search, part: Instance, data: Data, rules: Rules, chosen: Ints) -> State:
     whole = {"tenure": 6, "record_count": len(chosen)}
-    real = {"conflict_below": part.conflicts.separation, "penalty": data.scale}
+    real = {"conflict_below": part.conflicts.marked[1], "penalty": data.scale}
     return State(
         chosen=chosen.copy(),
         best=chosen.copy(),

@@ -167,6 +167,8 @@ def _suits_clustering(instance: Instance) -> Acceptance:
     many = max(BOXED_SITES, BOXED_SITES_PER_CHOICE * _fewest(instance))
     return (
         only_if(boxable(instance), "the metric or the number of rows suits no boxes")
+        # Dominance among boxes could drop the only sites that keep a spacing.
+        and only_if(not instance.conflicts.spacings, "boxes know of no spacing by pair")
         and only_if(instance.n > many, "the points are few")
         and only_if(not instance.rows.own, "the model has variables of its own")
     )
