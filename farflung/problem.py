@@ -241,7 +241,7 @@ class Problem:
             *self._member_rows(),
             *self._side_rows(unbuilt),
         ]
-        rules = Rows.collect(rows, len(source))
+        rules = Rows.collect(listed, len(source))
         distances = source.take(unbuilt) if len(existing) else source
         spacings = tuple(each.take(unbuilt) for each in self._spacings.values())
         return Instance(

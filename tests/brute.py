@@ -1,7 +1,8 @@
 """Awkward little instances, and their answers by enumeration, straight from the definitions."""
 
 import math
-from itertools import combinations
+from functools import partial
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -46,8 +47,34 @@ def separation(d, chosen):
     return min((min(d[i, j], d[j, i]) for i, j in combinations(chosen, 2)), default=math.inf)
 
 
+def _keeps_apart(problem, d, rule):
+    d, table = d if rule.distances is None else rule.distances.matrix(), problem.sites.attributes
+    existing = problem.existing
+    if rule.by is not None:
+        groups, pairs = table[rule.by].tolist(), rule.spacing
+        needs = [[pairs.get((a, b), pairs.get((b, a), -math.inf)) for b in groups] for a in groups]
+    elif isinstance(rule.spacing, float):
+        needs, existing = rule.spacing, ()
+    else:
+        given = rule.spacing if isinstance(rule.spacing, dict) else table[rule.spacing]
+        radii = np.array([given[label] for label in problem.sites.labels])
+        needs = radii[:, None] + radii
+    kept = np.minimum(d, d.T) >= needs
+    return lambda chosen: all(
+        kept[pair] for pair in [*combinations(chosen, 2), *product(chosen, existing)]
+    )
+
+
+def _has_one_kind(problem, chosen):
+    count = len(problem.sites._kinds) or 1
+    places = {i // count for i in chosen}
+    return len(places) == len(chosen) and places.isdisjoint(i // count for i in problem.existing)
+
+
 def predicate_of(problem, d, rule):
     """A function that says whether a selection obeys the rule."""
+    if isinstance(rule, ff.Apart):
+        return _keeps_apart(problem, d, rule)
     if isinstance(rule, ff.Coverage):
         near = (d <= rule.radius) | np.eye(len(d), dtype=bool)
         return lambda chosen: near[:, [*chosen, *problem.existing]].any(axis=1).all()
@@ -79,7 +106,8 @@ def selections(problem, also=lambda chosen: True, count=None):
     pool = [i for i in range(len(d)) if i not in existing and i not in problem.forbidden]
     if problem.existing_separation is not None:
         pool = [i for i in pool if d[i, existing].min() >= problem.existing_separation]
-    rules = [also, *(predicate_of(problem, d, rule) for rule in problem.constraints)]
+    rules = [also, partial(_has_one_kind, problem)]
+    rules += [*(predicate_of(problem, d, rule) for rule in problem.constraints)]
     sets = [
         chosen
         for chosen in combinations(pool, count or problem.p)

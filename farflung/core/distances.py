@@ -151,7 +151,7 @@ class RepeatedDistances(MatrixDistances):
         self.source, self.site = source, site
 
     @cached_property
-    def matrix(self) -> Floats:  # type: ignore[override]
+    def matrix(self) -> Floats:
         return self.dense()
 
     def __getstate__(self) -> dict[str, object]:

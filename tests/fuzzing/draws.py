@@ -1,6 +1,7 @@
 """Random sites of every metric, and problems on them under every kind of rule."""
 
 from dataclasses import replace
+from itertools import combinations_with_replacement
 
 import numpy as np
 from brute import KINDS, OBJECTIVES, matrix, separation
@@ -70,7 +71,21 @@ def clumped_sites(rng, n):
     return ff.Sites.from_points(points, metric=metric, attributes=columns(rng, n))
 
 
+def _with_kinds(rng, sites):
+    """About as many candidates, whose group is their kind. The checks need numbers for labels."""
+    count = 2 if len(sites) < 9 else pick(rng, [2, 3])
+    few = np.arange(len(sites) // count + (len(sites) % count > 0))
+    copies = ff.Sites(sites._distances.take(few), None, None).with_kinds(range(count))
+    table = columns(rng, len(copies)) | {"group": copies.attributes["kind"].to_numpy()}
+    points = None if sites.points is None else sites.points[few].repeat(count, axis=0)
+    numbered = ff.Sites(copies._distances, None, table, points)
+    numbered._kinds = copies._kinds
+    return numbered
+
+
 def any_sites(rng, n):
+    if (own := rng.spawn(1)[0]).random() < 0.12:  # which leaves the other draws as they were
+        return _with_kinds(own, pick(rng, [matrix_sites, point_sites])(rng, n))
     return pick(rng, [matrix_sites, point_sites])(rng, n)
 
 
@@ -83,6 +98,27 @@ def _unambiguous(d, distance):
 def _distance(rng, d, low, high):
     distances = d[~np.eye(len(d), dtype=bool)]
     return _unambiguous(d, np.quantile(distances, rng.uniform(low, high), method="lower"))
+
+
+def apart_on(rng, sites):
+    """By pair of groups, by radius or by one number, and at times on other distances."""
+    other = pick(rng, [matrix_sites, point_sites])(rng, len(sites)) if rng.random() < 0.3 else None
+    d = (other or sites).matrix()
+    groups = sorted(set(sites.attributes["group"].tolist()))
+    pairs = [pair for pair in combinations_with_replacement(groups, 2) if rng.random() < 0.7]
+
+    def least(high):
+        return max(0.0, _distance(rng, d, 0, high))
+
+    if pairs and rng.random() < 0.5:
+        spacing = {pair[:: pick(rng, [1, -1])]: least(0.5) for pair in pairs}
+        return ff.Apart(spacing, by="group", distances=other)
+    if rng.random() < 0.3:
+        return ff.Apart(least(0.4), distances=other)
+    radii = (
+        least(0.5) * rng.random(len(sites)) ** pick(rng, [1, 4]) * (rng.random(len(sites)) < 0.9)
+    )
+    return ff.Apart(dict(enumerate(radii)), distances=other)
 
 
 def only_just_obeyed(rng, problem, chosen):
@@ -128,5 +164,7 @@ def problem_on(rng, sites, objective=None, most=5, ruled=None):
         lambda: ff.Coverage(_distance(rng, d, 0.3, 0.8)),
     ]
     constraints = [rule() for rule in rules if sometimes()]
+    own = rng.spawn(1)[0]
+    constraints += [apart_on(own, sites) for _ in range(2) if own.random() < 1.5 * ruled]
     objective = objective or pick(rng, OBJECTIVES)
     return ff.Problem(sites, p, objective, constraints=constraints, **options)

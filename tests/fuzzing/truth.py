@@ -80,9 +80,8 @@ def optima_of(search):
     instance = search.instance
     if not enumerable(instance.n, instance.p, instance.most):
         return Optima([])
-    conflicts = (
-        instance.distances.dense() < instance.conflicts.separation if instance.conflicts else None
-    )
+    graph = instance.conflicts  # its spacings are left to the checker
+    conflicts = instance.distances.dense() < graph.separation if graph.separates else None
     masks = candidates(instance.rows, conflicts, instance.p, instance.most)
     verdicts = [(instance.check(chosen), chosen) for chosen in map(np.flatnonzero, masks)]
     allowed = [(verdict.value, chosen) for verdict, chosen in verdicts if not verdict.broken]
