@@ -17,6 +17,7 @@ from farflung.core.checks import checked_finite, unknown_name
 from farflung.core.distances import Distances
 from farflung.errors import InputError
 from farflung.graphs.spacings import Spacing
+from farflung.groups import distances_by_label
 from farflung.sites import Sites
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ class Apart(Constraint):
     def _spacing(self, sites: Sites, family: str) -> Spacing:
         source = sites._distances
         if self.distances is not None:
-            source = _in_order_of(sites, self.distances, repr(self))
+            source = distances_by_label(sites, self.distances, repr(self))
         names = repr(self), family
         if isinstance(self.spacing, Real):
             least = float(self.spacing)
@@ -142,19 +143,3 @@ def _cells(sites: Sites, column: Hashable) -> list[Any]:
         label = sites.labels[missing.argmax()]
         raise InputError(f"site {label!r} has no value in column {column!r}; fill it in")
     return list(table[column].tolist())
-
-
-def _in_order_of(sites: Sites, other: Any, owner: str) -> Distances:
-    """Other distances between the same sites. Those between plain sites serve for their kinds."""
-    if hasattr(other, "columns"):
-        if set(other.index) != set(other.columns):
-            raise InputError(f"the distances of {owner} need the same labels on both axes")
-        other = Sites.from_matrix(other.loc[:, other.index].to_numpy(), labels=other.index.tolist())
-    if not isinstance(other, Sites):
-        raise InputError(f"the distances of {owner} must be Sites or a square DataFrame")
-    labels: Any = sites.labels
-    if sites._kinds and labels[0] not in other._position_of:
-        labels = [site for site, _ in labels]
-    if odd := [*(x for x in labels if x not in other._position_of), *{*other.labels} - {*labels}]:
-        raise InputError(f"the distances of {owner} and the sites differ in the label {odd[0]!r}")
-    return other._distances.repeated(other._positions(labels, owner))

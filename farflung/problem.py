@@ -235,7 +235,7 @@ class Problem:
                 block = source.block(rows, existing)
                 near[rows], total[rows] = block.min(axis=1), block.sum(axis=1)
         too_close = np.flatnonzero(near < self._at_least(self.existing_separation))
-        rows = [
+        listed = [
             *self._site_rows(too_close),
             *self._kind_rows(),
             *self._member_rows(),

@@ -129,9 +129,10 @@ def with_plain_spread(instance: Instance) -> Instance:
     """
     terms = instance.terms
     forms = [(term, form) for term in terms if (form := term.as_plain(instance))]
-    if len(forms) != 1 or instance.conflicts or any(isinstance(t, SpreadTerm) for t in terms):
+    if len(forms) != 1 or any(isinstance(t, SpreadTerm) for t in terms):
         return instance
     [(old, (new, view))], goal, rows = forms, instance.goal, instance.rows
     goal = replace(goal, terms={new if t is old else t: w for t, w in goal.terms.items()})
     rows = replace(rows, terms={new if t is old else t: w for t, w in rows.terms.items()})
-    return replace(view, goal=goal, rows=rows, extra=instance.extra)
+    conflicts = instance.conflicts.measured_by(view.distances)
+    return replace(view, goal=goal, rows=rows, conflicts=conflicts, extra=instance.extra)
