@@ -45,6 +45,11 @@ def _trees() -> None:
         ff.networks.maxisum(tree, 3, distinct=distinct)
 
 
+def _kinds() -> None:
+    stores = _problem(100, 2).sites.with_kinds(["large", "small"])
+    _prove(ff.Problem(stores, 6, constraints=[ff.Quota("kind", at_most=3)]))
+
+
 def _thin(n: int, separation: float) -> None:
     _prove(_problem(n, None, ff.Count(), min_separation=separation))
 
@@ -63,6 +68,7 @@ REHEARSALS: dict[str, Callable[[], object]] = {
     "solvers.maxminmin.clique_cover": lambda: _prove(_problem(200, 10)),
     "heuristics.tabu.one_spread_kernel": lambda: _solve(_problem(200, 5), method="heuristic"),
     "solvers.services.marginal_search": lambda: _prove(_problem(50, 4, ff.Remoteness())),
+    "solvers.maxminmin.assignment": _kinds,
     "solvers.enumeration": lambda: ff.studies.histogram(_problem(6, 3)),
     "solvers.maxminsum.regions": lambda: _prove(_problem(50, 7, "maxminsum")),
     "solvers.maxsumsum.pisinger": lambda: _prove(

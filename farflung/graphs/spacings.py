@@ -67,6 +67,12 @@ class Spacing:
         line = PointDistances(site[:, None].astype(float), metric_named("cityblock"))
         return cls.uniform(ONE_KIND_RULE, ONE_KIND, line, 0.5)
 
+    @property
+    def places(self) -> Ints:
+        """For ``one_kind``, the number of each candidate's site."""
+        assert isinstance(self.distances, PointDistances)
+        return self.distances.embedded[self.sites, 0].astype(np.int64)
+
     def take(self, sites: Ints) -> Spacing:
         return replace(self, sites=self.sites[sites], whole=self.whole or self)
 

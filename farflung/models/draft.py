@@ -83,10 +83,12 @@ class Draft:
 
     @classmethod
     def attached(cls, layer: Layer, data: Data, fewest: int) -> Self:
-        """The analyst's own model, which only gains a row for the least count."""
+        """The analyst's own model, which only gains rows for the least count and for kinds."""
 
         def enough(m: Any) -> Any:
             m.at_least = pyo.Constraint(expr=pyo.quicksum(m.x.values()) >= fewest)
+            for rows in data.instance.rows, *spacing_rows(data.instance):
+                declare_rows(m, rows, {})
             return 0
 
         layer.declare("count", enough)

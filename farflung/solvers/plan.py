@@ -24,10 +24,12 @@ from farflung.heuristics.tabu.search import IDLE, TABU_SEARCH, WARM_START, Effor
 from farflung.solvers import counts, incumbents, intervals, native, set_cover, threshold_tabu
 from farflung.solvers.maxminmin import (
     annealing,
+    assignment,
     clique_cover,
     clique_lp,
     clustering,
     lagrangian,
+    quotas,
     residual,
 )
 from farflung.solvers.maxminmin.decision import Accept, Question
@@ -202,6 +204,7 @@ PORTFOLIO: list[Row[Job]] = [
     Row(clique_lp.COMPONENT,
         lambda job: not (job.method.native and residual.suits_aspiration(job.subject)),
         lambda job: clique_lp.task(job.sub)),
+    Row(quotas.BOUND, _native, lambda job: quotas.task(job.sub, job.method.decide)),
     Row(bucket_lp.COMPONENT, _exact, lambda job: bucket_lp.task(job.sub)),
 ]
 
@@ -241,6 +244,7 @@ MIP: Row[Job] = Row(
 PROBES: list[Row[Query]] = [
     Row(clique_cover.COMPONENT, _native,
         lambda q: clique_cover.probe(q.search, q.subject, q.accept)),
+    Row(assignment.COMPONENT, _native, lambda q: assignment.task(q.search, q.subject, q.accept)),
     Row(lagrangian.FIXED_COUNT, _native, lambda q: lagrangian.task(q.search, q.subject, q.accept)),
     Row(lagrangian.FREE_COUNT, _native,
         lambda q: lagrangian.probe_free_count(q.search, q.subject, q.accept)),

@@ -71,7 +71,7 @@ def clumped_sites(rng, n):
     return ff.Sites.from_points(points, metric=metric, attributes=columns(rng, n))
 
 
-def _with_kinds(rng, sites):
+def with_kinds(rng, sites):
     """About as many candidates, whose group is their kind. The checks need numbers for labels."""
     count = 2 if len(sites) < 9 else pick(rng, [2, 3])
     few = np.arange(len(sites) // count + (len(sites) % count > 0))
@@ -85,7 +85,7 @@ def _with_kinds(rng, sites):
 
 def any_sites(rng, n):
     if (own := rng.spawn(1)[0]).random() < 0.12:  # which leaves the other draws as they were
-        return _with_kinds(own, pick(rng, [matrix_sites, point_sites])(rng, n))
+        return with_kinds(own, pick(rng, [matrix_sites, point_sites])(rng, n))
     return pick(rng, [matrix_sites, point_sites])(rng, n)
 
 

@@ -37,6 +37,7 @@ _SHARES = {
     small.boxes: 8,
     small.turns: 8,
     small.descents: 10,
+    small.kinds: 8,
     small.bands: 8,
     small.clumps: 8,
     small.twins: 10,

@@ -57,6 +57,24 @@ IN_DRIVERS = {
     "a metric differs in the last bit": Slip(
         "native", "core.metrics", "np.minimum(base(a, b), base(b, a).T)", "base(a, b)"
     ),
+    "a group alone must give one site more": Slip(
+        "kinds", "solvers.maxminmin.quotas", "cap.need - spare)", "cap.need - spare + 1)"
+    ),
+    "a pair of places takes its worst kinds": Slip(
+        "kinds",
+        "solvers.maxminmin.quotas",
+        "np.maximum.reduceat(lengths,",
+        "np.fmin.reduceat(lengths,",
+    ),
+    "a spacing bans at its distance": Slip(
+        "kinds",
+        "graphs.spacings",
+        "full.shortfalls(part, every) > 0",
+        "full.shortfalls(part, every) >= 0",
+    ),
+    "boxes ignore a spacing": Slip(
+        "boxes", "solvers.maxminmin.clustering", "not instance.conflicts.spacings", "True"
+    ),
     "balls cover by their radius": Slip("native", "terms.spread", "2 * gap[centre]", "gap[centre]"),
     "rounding leaves a metric concave": Slip(
         "bands", "core.concavity", "2 * metric.rounding *", "0 *"
@@ -252,6 +270,9 @@ IN_KERNELS = {
     ),
     "a heavier site stands in": Slip(
         "native", "graphs.dense", "weight_u > weight_v", "weight_u > weight_v + 1"
+    ),
+    "a group's cover has a clique too many": Slip(
+        "kinds", "solvers.maxminmin.assignment", "range(left[group] - 1)", "range(left[group])"
     ),
     "a region bans at the separation": Slip(
         "native", "solvers.maxminsum.regions", ">= data.separation", "> data.separation"

@@ -1,5 +1,7 @@
 """Checks on problems that are small enough to enumerate, each solved several times."""
 
+from collections import Counter
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,11 +16,13 @@ from fuzzing.draws import (
     BOXABLE,
     CONCAVE,
     any_sites,
+    apart_on,
     clumped_sites,
     only_just_obeyed,
     pick,
     point_sites,
     problem_on,
+    with_kinds,
 )
 from fuzzing.verdicts import trial
 
@@ -93,6 +97,24 @@ def descents(rng, tally):
             patch.setattr(lagrangian, "_SHARE_IF_FAR", 1e30)
         methods = ["native", "native", "auto"]
         _trials(rng, tally, problem, [{"method": method} for method in methods], hasty)
+
+
+def kinds(rng, tally):
+    """maxminmin with quotas that leave the groups little room, on kinds or on plain sites."""
+    sites = pick(rng, [any_sites, clumped_sites])(rng, int(rng.integers(9, 13)))
+    sites = with_kinds(rng, sites) if rng.random() < 0.6 and not sites._kinds else sites
+    problem = problem_on(rng, sites, "maxminmin", most=5, ruled=pick(rng, [0, 0.1]))
+    counts = Counter(rng.choice(sites.attributes["group"], problem.p).tolist())
+    counts = {group: counts[group] for group in set(sites.attributes["group"].tolist())}
+    counts[pick(rng, list(counts))] += rng.random() < 0.2
+    quota = ff.Quota("group", **{pick(rng, ["at_least", "at_most"]): counts})
+    rules = [*problem.constraints, quota, *[apart_on(rng, sites)] * (rng.random() < 0.5)]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("farflung.solvers.maxminmin.assignment._SHARE", 1e30)
+        early = {"QUOTAS_AFTER": -1e12, "DENSE_SITES": 100}
+        if rng.random() < 0.5:
+            switch_off(patch, "clique cover branch and bound")
+        _trials(rng, tally, replace(problem, constraints=rules), [{"method": "native"}] * 2, early)
 
 
 def bands(rng, tally):
