@@ -165,7 +165,7 @@ class Coverage(Constraint):
         reach = self.radius + sites._distances.slack(self.radius)
         covers = points.within(reach, np.arange(len(sites)))
         if self.demand is None:
-            covers += sparse.eye_array(len(sites), dtype=bool, format="csr")
+            covers += sparse.eye_array(len(sites), dtype=bool, format="csr")[points.rows]
         require_memory(
             100.0 * covers.nnz,
             f"{self!r} on {len(sites):,} sites",

@@ -66,6 +66,8 @@ def demand_points(sites: Sites, demand: Any, weight: Amounts | None, owner: str)
         raise InputError(f"the demand of {owner} needs rows, each with a label of its own")
     weights = _weights(sites, demand, labels, weight, owner)
     kept = np.flatnonzero(weights)
+    if isinstance(demand, Sites) and demand._kinds:  # a site is one point, whatever may be built
+        kept = kept[np.unique(kept // len(demand._kinds), return_index=True)[1]]
     source, rows = sites._distances, kept
     if not isinstance(demand, Sites):
         source = MatrixDistances(_from_table(sites, demand, owner))
@@ -138,6 +140,8 @@ def _from_table(sites: Sites, table: Any, owner: str) -> Floats:
     if table.columns.has_duplicates:
         raise InputError(f"the table of {owner} names a column twice; rename one")
     columns = [column_of.get(label, column_of.get(str(label))) for label in sites.labels]
+    if sites._kinds and columns[0] is None:
+        columns = [column_of.get(site, column_of.get(str(site))) for site in sites._places]
     if None in columns:
         missing = sites.labels[columns.index(None)]
         raise InputError(f"the table of {owner} has no column for the site {missing!r}")

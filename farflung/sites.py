@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -303,6 +303,16 @@ class Sites:
             except (KeyError, TypeError):
                 raise unknown_name(f"site in {argument}:", label, self._labels) from None
         return np.array(positions, dtype=np.int64)
+
+    @property
+    def _places(self) -> list[Hashable]:
+        """With kinds, each candidate's site."""
+        return [cast("tuple[Hashable, ...]", label)[0] for label in self._labels]
+
+    def _name_of(self, label: Hashable) -> str:
+        """As maps and the command line have it."""
+        paired = self._kinds and isinstance(label, tuple)
+        return "/".join(map(str, cast("tuple[Hashable, ...]", label))) if paired else str(label)
 
     def _labels_at(self, positions: Ints) -> tuple[Hashable, ...]:
         return tuple(self._labels[position] for position in positions.tolist())

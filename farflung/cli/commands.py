@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
 
@@ -137,10 +137,10 @@ def thin(
     search: SearchOptions,
 ) -> None:
     spacing = separation_in(rules.min_separation)
-    if spacing is None or spacing == "max" or spacing <= 0:
+    if (not rules.spacing) if spacing is None else spacing == "max" or spacing <= 0:
         raise InputError("thin needs a distance above 0 to keep, as in --min-separation 10")
     if rules.existing_separation is None and (rules.existing or rules.existing_file):
-        rules = replace(rules, existing_separation=spacing)
+        rules = replace(rules, existing_separation=cast("float | None", spacing))
     question = Question(file, rules)
     kept = ff.Count() if most is None else ff.Total(column_in(most, question.sites, "--most"))
     problem = question.problem_of((None, None), [kept, *question.tie_breaks(then)])

@@ -133,6 +133,12 @@ class RuleOptions:
     linear: Annotated[
         list[str] | None, option(_RULES, "RULE", "A sum over named sites: 'A,B,2*C<=2'.")
     ] = None
+    kinds: Annotated[
+        str | None, option(_RULES, "A,B|FILE", "Kinds of facility. Then a site is SITE/KIND.")
+    ] = None
+    spacing: Annotated[
+        list[str] | None, option(_RULES, "RULE", "A column of radii, or 'big/big=9,big/small=4'.")
+    ] = None
     coverage: Annotated[
         float | None, option(_RULES, "R", "Every site is within R of a chosen or existing one.")
     ] = None

@@ -9,7 +9,16 @@ import farflung as ff
 from farflung.cli.counts import Count, count_in
 from farflung.cli.options import FileOptions, RuleOptions
 from farflung.cli.process import complain
-from farflung.cli.rules import budget_in, labels_in, linear_in, protect, quota_in, separation_in
+from farflung.cli.rules import (
+    apart_in,
+    budget_in,
+    kinds_in,
+    labels_in,
+    linear_in,
+    protect,
+    quota_in,
+    separation_in,
+)
 from farflung.errors import InputError
 
 
@@ -40,6 +49,10 @@ class Question:
                     "warning: --coverage covers the sites; to cover --demand, write "
                     f"--rule 'worst_trip <= {radius:.12g}'"
                 )
+        if rules.kinds is not None:
+            if built:
+                raise InputError("--existing-file gives no kinds; use --existing SITE/KIND")
+            sites = kinds_in(rules.kinds, sites)
         self.rules = rules
         self.sites = protect(sites, rules.required, rules.forbidden, rules.existing)
         self.existing = [*labels_in(rules.existing, self.sites, "--existing"), *built]
@@ -61,6 +74,7 @@ class Question:
             *(quota_in(rule, self.sites) for rule in rules.quota or ()),
             *(budget_in(rule, self.sites) for rule in rules.budget or ()),
             *(linear_in(rule, self.sites) for rule in rules.linear or ()),
+            *(apart_in(rule, self.sites) for rule in rules.spacing or ()),
             *([] if rules.coverage is None else [ff.Coverage(rules.coverage)]),
             *(limit for rule in rules.rule or () for limit in self.parser.rules(rule, "--rule")),
         ]

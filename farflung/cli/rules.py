@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import io
 import os
 import re
 import sys
@@ -138,8 +139,50 @@ def quota_in(text: str, sites: ff.Sites) -> ff.Quota:
         return ff.Quota(column_in(subject, sites, "--quota"), **limits)
     name, written = map(str.strip, subject.split(":", 1))
     column = column_in(name, sites, "--quota")
-    group = written if written in set(sites.attributes[column].tolist()) else _typed(written)
+    group = _group(written, set(sites.attributes[column].tolist()))
     return ff.Quota(column, **{side: {group: limit} for side, limit in limits.items()})
+
+
+def _group(written: str, groups: set[Hashable]) -> Hashable:
+    return written if written in groups else _typed(written)
+
+
+def kinds_in(text: str, sites: ff.Sites) -> ff.Sites:
+    """Names between commas, or a CSV file with a row for each kind and its name first."""
+    if not text.lower().endswith(".csv"):
+        return sites.with_kinds([int(x) if x.isdecimal() else x for x in split(text) if x])
+    import pandas as pd
+
+    from farflung.read.text import decode, reading
+
+    with reading(text) as data:
+        try:
+            lines = io.StringIO(decode(data, None))
+            table = pd.read_csv(lines, index_col=0, skipinitialspace=True)
+        except ValueError as error:
+            raise InputError(f"it is no table of kinds: {error}") from None
+        return protect(sites.with_kinds(table), [text])
+
+
+def apart_in(text: str, sites: ff.Sites) -> ff.Apart:
+    """A number, a column of radii or ``[COLUMN:]A/B=R,...``; then ``@FILE`` for other distances."""
+    rule, _, file = (text, "", "") if text in sites.attributes else text.partition("@")
+    distances = ff.read_sites(file) if file else None
+    protect(sites, [file])
+    if "=" not in rule or rule in sites.attributes:
+        number = not isinstance(_typed(rule), str) and rule not in sites.attributes
+        spacing = _number(rule, "--spacing") if number else column_in(rule, sites, "--spacing")
+        return ff.Apart(spacing, distances=distances)
+    name, _, listed = rule.partition(":") if ":" in rule.partition("/")[0] else ("kind", "", rule)
+    column = column_in(name.strip(), sites, "--spacing")
+    groups, pairs = set(sites.attributes[column].tolist()), dict[Hashable, float]()
+    for item in split(listed):
+        if not (match := re.fullmatch(r"([^/]+)/([^/]+)=(.+)", item)):
+            raise InputError(f"--spacing takes pairs such as 'big/small=40', not {item!r}")
+        pair = tuple(_group(each.strip(), groups) for each in match.groups()[:2])
+        if pairs.setdefault(pair, least := _number(match[3], "--spacing")) != least:
+            raise InputError(f"--spacing has two spacings for {match[1]}/{match[2]}")
+    return ff.Apart(pairs, by=column, distances=distances)
 
 
 def budget_in(text: str, sites: ff.Sites) -> ff.Budget:

@@ -73,7 +73,12 @@ def _asked(saved: dict[str, Any]) -> tuple[str | None, list[str], dict[str, Any]
         count = "..".join(str(end or "") for end in count)
     stages = saved.get("objectives") or [asked.get("objective", "maxminmin")]
     roles = ("required", "forbidden", "existing")
-    rules: dict[str, Any] = {role: list(map(str, asked.get(role, ()))) for role in roles}
+    rules: dict[str, Any] = {
+        role: [str(tuple(x) if isinstance(x, list) else x) for x in asked.get(role, ())]
+        for role in roles
+    }
+    if kinds := saved.get("input", {}).get("kinds"):
+        rules["kinds"] = ",".join(f'"{kind}"' for kind in kinds)
     for name, kind in (("min_separation", str), ("existing_separation", float)):
         rules[name] = None if asked.get(name) is None else kind(asked[name])
     return str(count), list(map(str, stages)), rules, list(asked.get("constraints", ()))

@@ -71,7 +71,7 @@ class Spacing:
     def places(self) -> Ints:
         """For ``one_kind``, the number of each candidate's site."""
         assert isinstance(self.distances, PointDistances)
-        return self.distances.embedded[self.sites, 0].astype(np.int64)
+        return np.asarray(self.distances.embedded[self.sites, 0], dtype=np.int64)
 
     def take(self, sites: Ints) -> Spacing:
         return replace(self, sites=self.sites[sites], whole=self.whole or self)

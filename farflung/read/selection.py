@@ -48,6 +48,8 @@ class Spellings:
     def __init__(self, sites: Sites) -> None:
         self._sites = sites
         self._labels = {_spelling(label): label for label in sites.labels}
+        if sites._kinds:
+            self._labels |= {_spelling(sites._name_of(label)): label for label in sites.labels}
 
     def __contains__(self, written: Hashable) -> bool:
         return _spelling(written) in self._labels
@@ -62,7 +64,7 @@ class Spellings:
             return written
         if written in self:
             return self._labels[_spelling(written)]
-        marked = f"{written} (", f"{written} #"
+        marked = f"{written} (", f"{written} #", f"{written}/"
         if bearers := [text for text in self._labels if text.startswith(marked)]:
             raise InputError(
                 f"{written!r} in {argument} is the name of several sites; choose from "

@@ -93,6 +93,7 @@ def _overview(result: Result) -> dict[str, Any]:
             "file": source.path and source.path.name,
             "format": source.format,
             "sites": len(sites),
+            **({"kinds": sites._kinds} if sites._kinds else {}),
             "columns": source.columns,
             "label": source.label,
             "weights": source.weights,

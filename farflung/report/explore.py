@@ -11,8 +11,8 @@ import numpy as np
 from farflung.core.arrays import Floats, Ints
 from farflung.core.extras import require_geo
 from farflung.report.chosen import chosen_frame
-from farflung.report.figures import CHOSEN_COLOUR, DEMAND_COLOUR, EXISTING_COLOUR
-from farflung.report.layout import Layout, layout_of, roles_of
+from farflung.report.figures import DEMAND_COLOUR, EXISTING_COLOUR
+from farflung.report.layout import Layout, chosen_by_kind, layout_of, roles_of
 from farflung.report.marks import Mark, demand_places, marks_of
 from farflung.report.summary import headline, printable
 
@@ -143,10 +143,10 @@ def _all_dots(result: Result, view: _View, reached: list[Mark]) -> list[_Dots]:
         table = _texts(attributes.iloc[shown])
         dots.append(_Dots(title, colour, radius, view.places(xy[shown]), *table))
     dots += [_unnamed(mark, 3, view) for mark in reached]
-    title = _title("chosen", len(chosen), len(chosen))
-    radius = 7 if len(chosen) <= 200 else 4
-    table = _texts(chosen_frame(result))
-    dots.append(_Dots(title, CHOSEN_COLOUR, radius, view.places(xy[chosen]), *table))
+    radius, frame = 7 if len(chosen) <= 200 else 4, chosen_frame(result)
+    for kind, colour, own in chosen_by_kind(result):
+        title, table = _title(kind, own.sum(), own.sum()), _texts(frame[own])
+        dots.append(_Dots(title, colour, radius, view.places(xy[chosen[own]]), *table))
     return [each for each in dots if each.places]
 
 

@@ -16,6 +16,10 @@ EXISTING_COLOUR = "#222222"
 DEMAND_COLOUR = "#009e73"
 NEAR_COLOUR = "#e69f00"  # for demand that wants the sites near
 FAR_COLOUR = "#aa3377"
+KIND_COLOURS = (
+    CHOSEN_COLOUR, CONTRAST_COLOUR, "#117733", "#882255", "#56b4e9",
+    "#ddaa33", "#332288", "#999933", "#ee99aa", "#44aa99",
+)  # fmt: skip
 _SIZE = (7.5, 5.6)
 _TITLE_WIDTH = 70
 

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from itertools import cycle
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from farflung.core.arrays import Floats, Ints, in_blocks
+from farflung.core.arrays import Floats, Ints, Mask, in_blocks
 from farflung.core.projection import to_degrees
 from farflung.report.chosen import axis_names
+from farflung.report.figures import KIND_COLOURS
+from farflung.report.summary import printable
 from farflung.sites import Sites
 
 if TYPE_CHECKING:
@@ -100,6 +103,15 @@ def roles_of(result: Result) -> tuple[Ints, Ints, Ints, Ints]:
     chosen = problem.sites._positions(result.selected, "selected")
     marked = problem._positions("forbidden"), problem._positions("existing"), chosen
     return np.delete(np.arange(len(problem.sites)), np.concatenate(marked)), *marked
+
+
+def chosen_by_kind(result: Result) -> list[tuple[str, str, Mask]]:
+    """A title, a colour and a mask on the chosen sites for each kind that was chosen."""
+    sites = result.problem.sites
+    kinds = sites._positions(result.selected, "selected") % (len(sites._kinds) or 1)
+    names = [printable(str(kind)).lstrip("_") for kind in sites._kinds] or ["chosen"]
+    colours = zip(range(len(names)), names, cycle(KIND_COLOURS))
+    return [(name, colour, kinds == kind) for kind, name, colour in colours if kind in kinds]
 
 
 def path_between(layout: Layout, ends: Floats) -> Floats:

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from farflung.report.figures import (
-    CHOSEN_COLOUR,
     DEMAND_COLOUR,
     EXISTING_COLOUR,
     axes_or_new,
     set_title,
 )
-from farflung.report.layout import Layout, layout_of, roles_of
+from farflung.report.layout import Layout, chosen_by_kind, layout_of, roles_of
 from farflung.report.marks import demand_places, marks_of
 from farflung.report.summary import headline, printable
 
@@ -37,13 +36,15 @@ def draw_map(result: Result, ax: Axes | None) -> Axes:
         ("candidates", others, "o", small, "0.7"),
         ("forbidden", forbidden, "X", 2 * small, "0.45"),
         ("existing", existing, "s", np.clip(3000 / (len(existing) + 1), 6, 45), EXISTING_COLOUR),
-        ("chosen", chosen, "o", large, CHOSEN_COLOUR),
+        *((kind, chosen[own], "o", large, colour) for kind, colour, own in chosen_by_kind(result)),
     ):
         if len(positions):
             x, y = xy[positions].T
-            dots = ax.scatter(x, y, s=size, c=colour, marker=marker, lw=0, label=name)
+            dots = ax.scatter(
+                x, y, s=size, c=colour, marker=marker, lw=0, label=name.replace("$", r"\$")
+            )
             dots.set_rasterized(len(positions) > 5000)
-            dots.set_zorder(3 if name in ("existing", "chosen") else 1)
+            dots.set_zorder(1 if positions is others or positions is forbidden else 3)
     if len(places := demand_places(result, layout)):
         x, y = places.T
         area = np.clip(6000 / len(x), 1, 20)
@@ -69,7 +70,7 @@ def finish_map(ax: Axes, result: Result, layout: Layout) -> None:
     if len(chosen) <= _NAMED_SITES:
         from farflung.report.names import Names
 
-        names = [printable(str(label))[:30] for label in result.selected]
+        names = [printable(result.problem.sites._name_of(label))[:30] for label in result.selected]
         ax.add_artist(Names(ax, names, xy[chosen], xy[existing]))
     set_frame(ax, layout)
     crowded = sum(len(label) + 8 for label in ax.get_legend_handles_labels()[1]) > _LEGEND_WIDTH

@@ -46,7 +46,8 @@ def headline(result: Result) -> str:
         value = f"{problem._stages[0]} = {amount(result.value, unit_of(problem))}"
     else:
         value = f"model objective = {amount(result.model_objective)}"
-    chosen = f"{len(result.selected):,} of {len(problem.sites):,} sites"
+    places = len(problem.sites) // (len(problem.sites._kinds) or 1)
+    chosen = f"{len(result.selected):,} of {places:,} sites"
     return printable(f"{result.status}: {chosen}, {value}")
 
 
@@ -195,7 +196,8 @@ def _kept(result: Result) -> list[tuple[str, str]]:
     """For a thinning: what was kept and dropped, and whether more is possible."""
     problem = result.problem
     first = problem._stages[0]
-    spaced = problem.p is None and isinstance(problem.min_separation, float)
+    apart = isinstance(problem.min_separation, float) or any(problem._spacings)
+    spaced = problem.p is None and apart and not problem.sites._kinds
     solved = result.selected and result.model_objective is None and result.method != "evaluate"
     if not (spaced and solved and isinstance(first, Count | Total)):
         return []
@@ -228,6 +230,9 @@ def _columns(result: Result) -> list[_Column]:
     sites = result.problem.sites
     labels = list(result.selected)
     *own, (_, nearest), (_, distances) = chosen_columns(result).items()
+    if sites._kinds:  # the kind comes next to the site, as the last columns may be left out
+        labels, nearest = dict(own).get("site", labels), list(map(sites._name_of, nearest))
+        own = sorted((c for c in own if c[0] != "site"), key=lambda column: column[0] != "kind")
     # A column that only repeats the labels would waste the room.
     own = [(name, cells) for name, cells in own if name != sites._source.label and cells != labels]
     named = [(sites._source.label or "site", labels), *own[:_COLUMNS]]

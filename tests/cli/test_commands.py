@@ -246,3 +246,33 @@ def test_another_solver(farflung, monkeypatch):
     status, _, err = farflung("sweep", *SOLVE[1:], "--solver", "highs,skip")
     assert status == 2
     assert "skip" in err[0]
+
+
+def test_kinds_and_apart_reach_the_problem_and_verify(farflung):
+    Path("kinds.csv").write_text("kind,pull\nbig,3\nsmall,1\n")
+    rules = "--kinds", "kinds.csv", "--spacing", "big/big=99,big/small=1", "--required", "b/small"
+    assert farflung(*SOLVE, "--objective", "total(pull)", *rules, "-o", "best.json")[0] == 0
+    saved = json.loads(Path("best.json").read_text())
+    assert saved["value"] == 5
+    assert ["b", "small"] in saved["selected"]
+    assert farflung("verify", "in.csv", "best.json", *rules[:4])[0] == 0
+    assert farflung(*SOLVE, "--kinds", "1,2", "--required", "b/2", "-o", "years.json")[0] == 0
+    assert farflung("verify", "in.csv", "years.json")[0] == 0
+
+
+@pytest.mark.parametrize(("rule", "kept"), [("99", 1), ("cost", 5), ("1@in.csv", 7)])
+def test_thin_takes_apart(farflung, rule, kept):
+    assert f"{kept} of 7 sites" in farflung("thin", "in.csv", "--spacing", rule)[1]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("--spacing", "big/huge=1"), "'huge'"),
+        (("--spacing", "big=1"), "pairs such as"),
+        (("--spacing", "big/big=1,big/big=2"), "two spacings"),
+        (("--required", "b"), "'b/big', 'b/small'"),
+    ],
+)
+def test_slips_in_kinds_are_named(farflung, no_solve, arguments, message):
+    assert message in farflung(*SOLVE, "--kinds", "big,small", *arguments)[2][-1]

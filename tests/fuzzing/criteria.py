@@ -92,7 +92,9 @@ class Case:
 
     def __init__(self, rng, kinds):
         self.rng, self.kinds = rng, kinds
-        plain = problem_on(rng, any_sites(rng, int(rng.integers(6, 9))), most=3)
+        # The oracles of a demand would count a site once for each kind.
+        copies = 0.12 * (set(kinds) <= set(NATIVE_KINDS))
+        plain = problem_on(rng, any_sites(rng, int(rng.integers(6, 9)), copies), most=3)
         self.widest = plain.min_separation == "max"
         least = max(plain.p, 2) if self.widest else plain.p
         candidates = len(plain.sites) - len({*plain.existing, *plain.forbidden})

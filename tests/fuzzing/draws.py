@@ -83,8 +83,8 @@ def with_kinds(rng, sites):
     return numbered
 
 
-def any_sites(rng, n):
-    if (own := rng.spawn(1)[0]).random() < 0.12:  # which leaves the other draws as they were
+def any_sites(rng, n, kinds=0.12):
+    if (own := rng.spawn(1)[0]).random() < kinds:  # which leaves the other draws as they were
         return with_kinds(own, pick(rng, [matrix_sites, point_sites])(rng, n))
     return pick(rng, [matrix_sites, point_sites])(rng, n)
 

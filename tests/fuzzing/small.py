@@ -10,7 +10,8 @@ from brute import selections
 from seams import switch_off
 
 import farflung as ff
-from farflung.solvers.maxminmin import lagrangian
+from farflung.solvers import plan
+from farflung.solvers.maxminmin import assignment, lagrangian
 from fuzzing.audit import Audit
 from fuzzing.draws import (
     BOXABLE,
@@ -110,10 +111,10 @@ def kinds(rng, tally):
     quota = ff.Quota("group", **{pick(rng, ["at_least", "at_most"]): counts})
     rules = [*problem.constraints, quota, *[apart_on(rng, sites)] * (rng.random() < 0.5)]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("farflung.solvers.maxminmin.assignment._SHARE", 1e30)
+        patch.setattr(assignment, "_SHARE", 1e30)
         early = {"QUOTAS_AFTER": -1e12, "DENSE_SITES": 100}
-        if rng.random() < 0.5:
-            switch_off(patch, "clique cover branch and bound")
+        first = sorted(plan.PROBES, key=lambda row: row.component is not assignment.COMPONENT)
+        patch.setattr("farflung.solvers.method.PROBES", first)
         _trials(rng, tally, replace(problem, constraints=rules), [{"method": "native"}] * 2, early)
 
 

@@ -122,7 +122,7 @@ BOUND = Component("bound from groups alone", Role.BOUND, _suits)
 def task(sub: Subproblem, probe: Probe) -> Task[None]:
     def steps() -> Steps[None]:
         view = sub.focused_on(MAXMINMIN)
-        tasks = [Task(_bound_by(view, part, probe)) for part in _relaxations(view.instance)]
+        tasks = [Task[None](_bound_by(view, part, probe)) for part in _relaxations(view.instance)]
         yield from interleave(sub.search, tasks)
 
     return Task(steps(), _SHARE, QUOTAS_AFTER, _PATIENCE * limits.FIRST_TURN)
