@@ -61,7 +61,9 @@ class FileOptions:
     format: Annotated[
         str | None,
         option(
-            _FILE, "NAME", "points, matrix, pairs, edges, tsplib, mdplib, geo, pmed, cdp, gdp, opm."
+            _FILE,
+            "NAME",
+            "points, matrix, pairs, edges, tsplib, mdplib, geo, pmed, cdp, gdp, opm, pdd.",
         ),
     ] = None
     metric: Annotated[

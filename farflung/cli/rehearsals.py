@@ -46,8 +46,8 @@ def _trees() -> None:
 
 
 def _kinds() -> None:
-    stores = _problem(100, 2).sites.with_kinds(["large", "small"])
-    _prove(ff.Problem(stores, 6, constraints=[ff.Quota("kind", at_most=3)]))
+    stores = _problem(200, 2).sites.with_kinds(["large", "small"])
+    _prove(ff.Problem(stores, 16, constraints=[ff.Quota("kind", at_most=8)]))
 
 
 def _thin(n: int, separation: float) -> None:

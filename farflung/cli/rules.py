@@ -166,6 +166,8 @@ def kinds_in(text: str, sites: ff.Sites) -> ff.Sites:
 
 def apart_in(text: str, sites: ff.Sites) -> ff.Apart:
     """A number, a column of radii or ``[COLUMN:]A/B=R,...``; then ``@FILE`` for other distances."""
+    if text == "file" and (stated := sites._source.spacings):
+        return ff.Apart({(f, g): least for f, g, least in stated}, by="kind")
     rule, _, file = (text, "", "") if text in sites.attributes else text.partition("@")
     distances = ff.read_sites(file) if file else None
     protect(sites, [file])

@@ -18,6 +18,7 @@ class Source:
     weights: str | None = None
     unit: str | None = None
     p: int | None = None  # what a benchmark file's header asks for
+    spacings: tuple[tuple[int, int, float], ...] = ()  # and its least distance for two facilities
     notes: tuple[str, ...] = ()
     crs: str | None = None  # of the shapes, and of the coordinates unless the metric is haversine
     shapes: Any = field(default=None, compare=False, repr=False)  # Shapely's, one for each site

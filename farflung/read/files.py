@@ -60,8 +60,8 @@ def read_sites(
 
     Args:
         format: ``points``, ``matrix``, ``pairs`` (origin–destination) or ``edges``, each saved as
-            CSV, xlsx or JSON; or ``tsplib``, ``mdplib``, ``geo``, ``pmed``, ``cdp``, ``gdp`` or
-            ``opm``.
+            CSV, xlsx or JSON; or ``tsplib``, ``mdplib``, ``geo``, ``pmed``, ``cdp``, ``gdp``,
+            ``opm`` or ``pdd``.
         metric: as in ``Sites.from_points``; by default haversine for latitude and longitude.
         coords: the coordinate columns, by name or by number from 1, or ``"numeric"`` for all.
         label: the column that names the sites.

@@ -20,6 +20,7 @@ _APPLICABLE = {
     "cdp": (),
     "gdp": (),
     "opm": (),
+    "pdd": (),
 }
 
 

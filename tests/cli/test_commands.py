@@ -276,3 +276,11 @@ def test_thin_takes_apart(farflung, rule, kept):
 )
 def test_slips_in_kinds_are_named(farflung, no_solve, arguments, message):
     assert message in farflung(*SOLVE, "--kinds", "big,small", *arguments)[2][-1]
+
+
+def test_a_pdd_file_keeps_its_facilities_more_than_their_spacings_apart(farflung):
+    at = {0: 0, 2: 4, 5: 5, 9: 10}
+    pairs = "".join(f"{a} {b} {at[b] - at[a]}\n" for a, b in combinations(at, 2))
+    rules = "--kinds", "0,1,2", "--quota", "kind<=1", "--spacing", "file"
+    Path("a.txt").write_text(f"4 3\n{pairs}0 1 5\n0 2 5\n1 2 0\n")
+    assert "3 of 4 sites, maxminmin = 4" in farflung("solve", "a.txt", *rules)[1]

@@ -1,8 +1,9 @@
-"""The formats that begin with bare counts: MDPLIB, Geo, pmed and the two with capacities."""
+"""The formats that begin with bare counts: MDPLIB, Geo, pmed, pDD and the two with capacities."""
 
 import re
 from collections.abc import Callable
-from itertools import islice
+from itertools import combinations, islice
+from math import comb
 
 import numpy as np
 
@@ -33,6 +34,8 @@ def benchmark_format(text: str) -> str | None:
         return None
     if len(head) == 1 and _last_widths(text) == [4, 3]:
         return "gdp"
+    if len(head) == 2 and _ends_with_facilities(text, *map(int, head)):
+        return "pdd"
     if len(head) <= 2:
         return "mdplib"
     nodes = int(head[0])
@@ -47,10 +50,28 @@ def read_mdplib(text: str, options: Options) -> Matrix:
     stream = Stream(text)
     count = stream.count("the number of sites", at_least=2)
     p = stream.count("p", at_least=0) if len(_first_lines(text)[0]) > 1 else None
-    matrix = _listed_pairs(stream, count, first=0)
+    matrix, _ = _listed_pairs(stream, count, first=0)
     if stream.remaining % count:
         stream.finish(f"the pairs of {count:,} sites")
     return Matrix(matrix, None, Source(format="mdplib", p=p))
+
+
+def read_pdd(text: str, options: Options) -> Matrix:
+    """Ploskas, Stergiou and Tsouros's p-dispersion with distance constraints.
+
+    ``n p``, ``a b d`` for every pair of sites, and ``f g r`` for every pair of facilities, which
+    must be more than ``r`` apart.
+    """
+    stream = Stream(text)
+    count = stream.count("the number of sites", at_least=2)
+    p = stream.count("p", at_least=2)
+    matrix, labels = _listed_pairs(stream, count, first=None)
+    beyond = np.nextafter(_listed_pairs(stream, p, first=0, what="facilities")[0], np.inf)
+    stream.finish(f"the pairs of {p:,} facilities")
+    kinds = ",".join(map(str, range(p)))
+    note(f"the file asks for --kinds {kinds} --quota 'kind<=1' --spacing file; no rule is set")
+    spacings = tuple((f, g, float(beyond[f, g])) for f, g in combinations(range(p), 2))
+    return Matrix(matrix, labels, Source(format="pdd", p=p, spacings=spacings))
 
 
 def read_cdp(text: str, options: Options) -> Matrix:
@@ -69,14 +90,14 @@ def read_gdp(text: str, options: Options) -> Matrix:
     """Generalized dispersion: ``n``, ``i j d`` for every pair, a line a site, and the limits."""
     stream = Stream(text)
     count = stream.count("the number of sites", at_least=2)
-    matrix = _listed_pairs(stream, count, first=1)
+    matrix, labels = _listed_pairs(stream, count, first=1)
     table = stream.take(count, 4, f"the costs and capacities of {count:,} sites")
     table = table[stream.site_numbers(table, first=1).argsort()]
     budget, _, needed = stream.take(1, 3, "the two budgets and the capacity needed")[0]
     stream.finish("the budgets and the capacity needed")
     _note_rules(f"capacity>={needed:.15g}", f"cost<={budget:.15g}")
     columns = ReadColumns(capacity=table[:, 3], cost=table[:, 1])
-    return Matrix(matrix, range(1, count + 1), Source(format="gdp"), columns)
+    return Matrix(matrix, labels, Source(format="gdp"), columns)
 
 
 def read_geo(text: str, options: Options) -> Points:
@@ -110,23 +131,36 @@ def read_pmed(text: str, options: Options) -> Network:
 
 READERS: dict[str, Callable[[str, Options], Points | Matrix | Network]] = {
     "tsplib": read_tsplib, "mdplib": read_mdplib, "geo": read_geo, "pmed": read_pmed,
-    "cdp": read_cdp, "gdp": read_gdp, "opm": read_opm,
+    "cdp": read_cdp, "gdp": read_gdp, "opm": read_opm, "pdd": read_pdd,
 }  # fmt: skip
 
 
-def _listed_pairs(stream: Stream, count: int, first: int) -> Floats:
-    """The matrix from ``i j d`` for every pair of sites, which are numbered from ``first``."""
+def _listed_pairs(
+    stream: Stream, count: int, first: int | None, what: str = "sites"
+) -> tuple[Floats, list[int]]:
+    """The matrix from ``i j d`` for every pair, and the numbers: from ``first``, or else any."""
     require_matrix(count)
     pairs = count * (count - 1) // 2
-    rows = stream.take(pairs, 3, f"the {pairs:,} pairs of {count:,} sites")
-    low, high = np.sort(stream.indices(rows, 2, first, first + count - 1) - first, axis=1).T
+    rows = stream.take(pairs, 3, f"the {pairs:,} pairs of {count:,} {what}")
+    ends = stream.indices(rows, 2, first or 0, 2**31 if first is None else first + count - 1)
+    numbers = np.unique(ends) if first is None else first + np.arange(count)
+    if len(numbers) != count:
+        raise InputError(f"the pairs name {len(numbers):,} {what}, and the header says {count:,}")
+    low, high = np.sort(np.searchsorted(numbers, ends) if first is None else ends - first, axis=1).T
     matrix = np.full((count, count), np.nan)
     matrix[low, high] = matrix[high, low] = rows[:, 2]
     np.fill_diagonal(matrix, 0)
     if (missing := np.isnan(matrix)).any():
-        i, j = divmod(int(missing.argmax()), count)
-        raise InputError(f"no line gives the distance between {first + i} and {first + j}; add it")
-    return matrix
+        i, j = numbers[list(divmod(int(missing.argmax()), count))]
+        raise InputError(f"no line gives the distance between {i} and {j}; add it")
+    return matrix, numbers.tolist()
+
+
+def _ends_with_facilities(text: str, count: int, p: int) -> bool:
+    """Whether the last line is on two facilities, and there is one for each pair of them."""
+    last = text.rstrip()[-200:].splitlines()[-1].split()
+    on_facilities = len(last) == 3 and all(_is_count(end) and int(end) < p for end in last[:2])
+    return on_facilities and len(text.split()) == 2 + 3 * (comb(count, 2) + comb(p, 2))
 
 
 def _note_rules(*rules: str) -> None:
