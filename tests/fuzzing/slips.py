@@ -73,7 +73,7 @@ IN_DRIVERS = {
         "full.shortfalls(part, every) >= 0",
     ),
     "boxes ignore a spacing": Slip(
-        "boxes", "solvers.maxminmin.clustering", "not instance.conflicts.spacings", "True"
+        "boxes", "solvers.maxminmin.clustering", "return not spacings", "return True"
     ),
     "balls cover by their radius": Slip("native", "terms.spread", "2 * gap[centre]", "gap[centre]"),
     "rounding leaves a metric concave": Slip(

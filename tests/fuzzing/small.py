@@ -50,6 +50,7 @@ def native(rng, tally):
 def boxes(rng, tally):
     """maxminmin on boxes of points."""
     sites = point_sites(rng, int(rng.integers(8, 15)), BOXABLE, weighted=0.3)
+    sites = with_kinds(own, sites) if (own := rng.spawn(1)[0]).random() < 0.2 else sites
     problem = problem_on(rng, sites, "maxminmin", most=4)
     boxed = {"BOXED_SITES": 1, "BOXED_SITES_PER_CHOICE": 1, "BOXED_ROWS": 100}
     boxed["BOXED_PAIR_WORK"] = pick(rng, [10**4, 10**12, 10**12])

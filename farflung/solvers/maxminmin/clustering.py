@@ -18,6 +18,7 @@ from farflung.core.limits import Limit
 from farflung.core.memory import require_memory
 from farflung.core.rows import Rows
 from farflung.core.subproblem import Subproblem
+from farflung.graphs.spacings import ONE_KIND
 from farflung.solvers.maxminmin.decision import (
     Probe,
     Question,
@@ -163,12 +164,21 @@ def boxable(instance: Instance) -> bool:
     )
 
 
+def _only_distance_matters(instance: Instance) -> bool:
+    """Any threshold above 0 keeps to one kind at a site, if its candidates share a point."""
+    spacings, points = instance.conflicts.spacings, instance.distances
+    if [each.family for each in spacings] != [ONE_KIND] or not isinstance(points, PointDistances):
+        return not spacings
+    twins = np.flatnonzero(np.diff(spacings[0].places) == 0)
+    return np.array_equal(points.embedded[twins], points.embedded[twins + 1])
+
+
 def _suits_clustering(instance: Instance) -> Acceptance:
     many = max(BOXED_SITES, BOXED_SITES_PER_CHOICE * _fewest(instance))
     return (
         only_if(boxable(instance), "the metric or the number of rows suits no boxes")
         # Dominance among boxes could drop the only sites that keep a spacing.
-        and only_if(not instance.conflicts.spacings, "boxes know of no spacing by pair")
+        and only_if(_only_distance_matters(instance), "boxes know of no spacing by pair")
         and only_if(instance.n > many, "the points are few")
         and only_if(not instance.rows.own, "the model has variables of its own")
     )
@@ -194,7 +204,7 @@ def prove(sub: Subproblem, probe: Probe, *, native: bool) -> Steps[None]:
     sub = sub.focused_on(MAXMINMIN)
     instance = sub.instance
     if CLUSTERING.accepts(instance):
-        if sub.cutoff == -np.inf and not instance.conflicts:
+        if sub.cutoff == -np.inf and not instance.conflicts.separates:
             first = sub.search.aside(instance, any_will_do=True)
             drain(threshold_search(Subproblem(first, instance), probe))
             if first.best is None:
