@@ -233,7 +233,7 @@ class Model:
         A decomposition is no single MIP, so a complete formulation is written in its place. A
         ``.sol`` or ``.mst`` file holds ``start`` (a ``Result`` or labels), or the last solution.
         """
-        target, now = checked_path(path, with_start=start is not None), self._draft.layer.lower()
+        target, now = checked_path(path, model=start is None, start=True), self._draft.layer.lower()
         edits = self._draft.read(now)
         if len(self._usable(edits)) < len(self._draft.declared) or edits.new_count:
             now = self._complete(now, edits, edits.instance)

@@ -196,3 +196,21 @@ def test_refusals(subject, claim, options, message):
 )
 def test_it_refutes_the_false_proofs_of_a_slip(name):
     assert set(verdicts_on(IN_DRIVERS[name], run_case, range(1000, 1200), 1)) == {"refuted"}
+
+
+def test_the_question_is_not_saved_under_the_name_of_a_start(tmp_path):
+    with pytest.raises(ff.InputError, match=r"end the name in \.lp or \.mps$"):
+        ff.verify(PROBLEM, RANKED[0], save=tmp_path / "question.sol")
+
+
+@pytest.mark.parametrize(
+    "goal", [lambda d: -ff.Travel(demand=d), lambda d: ff.Remoteness(demand=d)]
+)
+def test_a_formulation_on_much_demand_is_not_begun_without_the_time_or_memory(goal, monkeypatch):
+    rng = np.random.default_rng(0)
+    sites, homes = (ff.Sites.from_points(rng.uniform(0, 9, (n, 2))) for n in (300, 20_000))
+    problem = ff.Problem(sites, 3, goal(homes))
+    monkeypatch.setattr("farflung.core.memory.memory_limit", lambda: 2.0**30)
+    assert ff.verify(problem, [0, 1, 2], time_limit=10).verdict == "open"
+    with pytest.raises(ff.InputError, match="formulation on 300 sites"):
+        ff.verify(problem, [0, 1, 2])

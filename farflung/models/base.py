@@ -64,6 +64,7 @@ class Formulation(NamedTuple):
     single_mip: bool = True  # False for a decomposition, whose solve adds the rest of the rows
     any_count: bool = False  # whether it stays right when the cardinality row is changed
     objects_per_pair: float = 0  # Pyomo objects for each entry of the matrix, to foresee memory
+    on_demand: bool = False  # whether that matrix is from the term's demand points to the sites
     # Shortcuts for a large one: its variables' values for a selection, which spares a solve,
     values: Callable[[Instance, Ints], Floats] | None = None
     # and the same model as a matrix, which spares an export the Pyomo objects.

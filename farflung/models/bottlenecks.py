@@ -33,7 +33,6 @@ def set_cover(m: Any, data: Data) -> Any:
 def assignment(m: Any, data: Data) -> Any:
     """longest >= Σ t[i, j] serves[i, j], where serves[i, j] <= x[i] and each j is served once."""
     points = data.term.points
-    points.require_dense(copies=250)  # a variable and a row of Pyomo's for each entry
     trips = data.term.trips(data.instance.positions, np.arange(len(points)))
     t = dict(zip(map(index_of, points.labels), map(data.by_site, trips.T), strict=True))
     m.DEMAND = pyo.Set(initialize=list(t), dimen=1)
@@ -58,5 +57,5 @@ def assignment(m: Any, data: Data) -> Any:
 MAXIMIN = {"maximin": Formulation(maximin, any_count=True)}
 CENTER = {
     "set cover": Formulation(set_cover, single_mip=False, any_count=True),
-    "assignment": Formulation(assignment, any_count=True),
+    "assignment": Formulation(assignment, any_count=True, objects_per_pair=2, on_demand=True),
 }

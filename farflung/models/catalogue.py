@@ -12,7 +12,7 @@ from farflung.core.instance import Instance
 from farflung.core.memory import require_memory
 from farflung.core.status import StopReason
 from farflung.core.term import Term
-from farflung.models.base import Data, declare_choice
+from farflung.models.base import Data, Formulation, declare_choice
 from farflung.models.linear import Lowered
 from farflung.models.lower_pyomo import in_bulk, lower_pyomo
 
@@ -28,9 +28,14 @@ def formulation_named(term: Term | None, name: str | None = None) -> str:
     return key
 
 
+def _objects(term: Any, name: str, instance: Instance) -> float:
+    form: Formulation = term.formulations[name]
+    return form.objects_per_pair * instance.n * (len(term.points) if form.on_demand else instance.n)
+
+
 def require_room(term: Term, name: str, instance: Instance) -> None:
     require_memory(
-        _BYTES_PER_OBJECT * term.formulations[name].objects_per_pair * instance.n**2,
+        _BYTES_PER_OBJECT * _objects(term, name, instance),
         f"the {name} formulation on {instance.n:,} sites",
         "use solve(problem), with method='heuristic' if need be, or fewer candidates",
     )
@@ -47,8 +52,7 @@ def declare_term(m: pyo.ConcreteModel, term: Term, name: str, data: Data) -> Any
 def lowered_term(term: Term, name: str, instance: Instance, clock: Clock) -> Lowered:
     """A formulation as a matrix, built within the clock."""
     # Sets and variables are built in one go, so give up now if they cannot be done in time.
-    objects = term.formulations[name].objects_per_pair * instance.n**2
-    if objects * _LEAST_SECONDS_PER_OBJECT > clock.remaining:
+    if _objects(term, name, instance) * _LEAST_SECONDS_PER_OBJECT > clock.remaining:
         raise Stop(StopReason.TIME_LIMIT)
     m, data = _Interruptible(), Data(instance, list(range(instance.n)))
     declare_choice(m, data)

@@ -106,9 +106,9 @@ COVERING = {"covered": Formulation(covering, any_count=True)}
 EXPOSURE = {"exposed": Formulation(exposure, any_count=True)}
 MEDIAN = {
     "travel": Formulation(distances, single_mip=False, any_count=True),
-    "assignment": Formulation(assignment, any_count=True),
+    "assignment": Formulation(assignment, any_count=True, objects_per_pair=2, on_demand=True),
 }
 OBNOXIOUS_MEDIAN = {
     "remoteness": Formulation(distances, single_mip=False, any_count=True),
-    "nearest-site": Formulation(nearest_site, any_count=True),
+    "nearest-site": Formulation(nearest_site, any_count=True, objects_per_pair=1, on_demand=True),
 }

@@ -7,6 +7,7 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pulp
@@ -17,7 +18,7 @@ from fuzzing.solvers import BACKENDS, gurobi_starts
 from seams import HEURISTICS, limits, switch_off
 
 import farflung as ff
-from farflung.core.clock import Clock
+from farflung.core.clock import Clock, attempt
 from farflung.core.search import Settings
 from farflung.models.linear import LinearModel
 from farflung.solvers.mip.backends import drivers
@@ -336,3 +337,12 @@ def test_a_tag_may_still_be_called_solver():
         study = ff.sweep([Scenario(ff.Problem(SMALL, 3), tags={"solver": "mine"})], executor=pool)
     assert study.table["solver"].tolist() == ["mine"]
     assert "mine" in str(study)
+
+
+def test_scip_takes_an_lp_in_parts_and_heeds_the_clock_between_them(monkeypatch):
+    monkeypatch.setattr(limits, "BLOCK_CELLS", 1)
+    linear = LinearModel.of_columns(np.zeros(3), np.full(3, 9.0), integer=False)
+    linear = replace(linear, cost=np.ones(3)).with_rows(np.eye(3), -np.inf, np.arange(1.0, 4.0))
+    load = partial(Runner, linear, Clock(), Settings(solver="scip"), relax=True)
+    assert load().run().bound == pytest.approx(6)
+    assert attempt(load, Clock(0)) == "time_limit"

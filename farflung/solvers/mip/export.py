@@ -50,15 +50,14 @@ _REWORDINGS = {
 }
 
 
-def checked_path(path: str | PathLike[str], *, with_start: bool = False) -> Path:
+def checked_path(path: str | PathLike[str], *, model: bool = True, start: bool = False) -> Path:
+    """``model`` and ``start`` say which of them the file may be for."""
     suffix = (target := Path(path)).suffix.lower()
-    if suffix not in (*_LAST_LINES, *START_FORMATS):
-        raise InputError(
-            f"cannot tell the format of {target}; end the name in .lp or .mps, or for a start in "
-            ".sol or .mst"
-        )
-    if with_start and suffix not in START_FORMATS:
+    if suffix in _LAST_LINES and not model:
         raise InputError(f"{target.name} cannot hold a start; write that to a .sol or .mst file")
+    if suffix not in (*_LAST_LINES, *START_FORMATS * start):
+        other = ", or for a start in .sol or .mst" * start
+        raise InputError(f"cannot tell the format of {target}; end the name in .lp or .mps{other}")
     return target
 
 

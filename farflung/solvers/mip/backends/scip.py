@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from farflung.core.arrays import Floats
+from farflung.core.arrays import Floats, in_blocks
+from farflung.core.clock import heed_clock
 from farflung.core.search import Settings
 from farflung.core.status import StopReason
 from farflung.models.linear import LinearModel
@@ -41,6 +42,7 @@ _ENDINGS: dict[str, State | StopReason] = {
     "timelimit": StopReason.TIME_LIMIT,
 }
 _PIVOTS = 500  # between looks at the clock, as the LP solver holds Python's lock
+_ROW_CELLS = 100  # of array arithmetic, that take as long as handing SCIP a row
 
 
 def _entries(matrix: Any) -> Iterator[list[tuple[int, float]]]:
@@ -88,8 +90,10 @@ class SCIP(Backend):
 
     def add_rows(self, matrix: Any, lower: Floats, upper: Floats) -> None:
         super().add_rows(matrix, lower, upper)
-        if self._lp:
-            self._lp.addRows(list(_entries(matrix)), *self._sides(lower, upper))
+        for part in in_blocks(np.arange(len(lower)), _ROW_CELLS) if self._lp else ():
+            if part[0]:
+                heed_clock()
+            self._lp.addRows(list(_entries(matrix[part])), *self._sides(lower[part], upper[part]))
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
         super().set_bounds(lower, upper)
