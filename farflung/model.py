@@ -27,7 +27,7 @@ from farflung.models.catalogue import formulation_named
 from farflung.models.draft import Draft
 from farflung.models.edits import Declared, Edits
 from farflung.models.guard import unguard_pyomo
-from farflung.models.hosts import layer_of
+from farflung.models.hosts import binaries_of, layer_of
 from farflung.models.layers import load_values
 from farflung.models.linear import ALSO, Lowered
 from farflung.models.separation import SEPARATION, clique_rows, spacing_rows
@@ -50,6 +50,7 @@ from farflung.solvers.pipeline import (
     widest_separation,
 )
 from farflung.solvers.solve import method_named, native_method
+from farflung.terms.products import Products
 from farflung.terms.spreads import first_spread
 
 _LEAST_SECONDS = 0.5  # of the time limit, that are kept for the search however long reading took
@@ -72,7 +73,7 @@ def attach(
     problem = Problem(sites, None, existing=existing)
     data = _data(problem)
     layer = layer_of(model, x, sites._labels_at(problem._instance.positions))
-    attached._set_up(problem, "", Draft.attached(layer, data, problem._fewest))
+    attached._set_up(problem, "", Draft.attached(layer, data, problem._fewest, Products.of))
     return attached
 
 
@@ -106,7 +107,9 @@ class Model:
         cliques = clique_rows(self._with_separation(problem._instance))
         several = problem._counts[0] > 1 and not problem.existing
         fewest = 2 if several or self._widest_first(problem._instance) else problem._fewest
-        draft = Draft.built(_data(problem), problem._spread, name, cliques, fewest, kind)
+        draft = Draft.built(
+            _data(problem), problem._spread, name, cliques, fewest, kind, Products.of
+        )
         self._set_up(problem, name, draft)
         self._chose_formulation = formulation is not None
 
@@ -155,10 +158,17 @@ class Model:
         if problem is not self.pulp:
             raise AttributeError("model.pulp cannot be replaced; edit it in place")
 
-    def term(self, criterion: Criterion | str) -> Any:
-        """A criterion as an expression, for any row or objective that pushes it the right way."""
+    def term(self, criterion: Criterion | str, *, x: Mapping[Any, Any] | None = None) -> Any:
+        """A criterion as an expression, for any row or objective that pushes it the right way.
+
+        With ``x``, it is of the sites that those binaries of yours choose, one for each label.
+        """
         criterion = as_criterion(criterion)
         goal = self._problem._goal(criterion)
+        own = x is not None and binaries_of(self._draft.layer.model, x, list(self._x))
+        if own and [each.name for each in own] != [each.name for each in self._x.values()]:
+            alone = first_spread(goal.terms) and not self._problem.existing
+            return self._draft.expression(goal, own, 2 if alone else 1)
         if (
             (spread := first_spread(goal.terms))
             and self._draft.original.fewest < 2
@@ -235,7 +245,8 @@ class Model:
         """
         target, now = checked_path(path, model=start is None, start=True), self._draft.layer.lower()
         edits = self._draft.read(now)
-        if len(self._usable(edits)) < len(self._draft.declared) or edits.new_count:
+        lacking = len(self._usable(edits)) < len(self._draft.declared) or now.products is not None
+        if lacking or edits.new_count:
             now = self._complete(now, edits, edits.instance)
         elif self._widest_first(edits.instance) and edits.keeps_separation:
             now = now.without_family(SEPARATION).with_rows(self._cliques(edits))

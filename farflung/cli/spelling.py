@@ -6,7 +6,8 @@
     sum      = product, {("+" | "-"), product}
     product  = factor, {("*" | "/"), factor}
     factor   = {"+" | "-"}, (number | "(" sum ")" | measure)
-    measure  = spread | "count" | "total(" column ")" | "clearance"
+    measure  = (spread | "count" | "total(" column ")"), {"[" column "=" value {"," value} "]"}
+             | "clearance"
              | ("travel" | "remoteness" | "worst_trip"), ["(" column ")"]
              | ("covered(" | "exposed("), number, ["," column] ")"
 """
@@ -222,7 +223,7 @@ class CriterionParser:
         self.serves_demand |= name in _ON_DEMAND
         if name == "total":
             self.open("total(cost)")
-            return Total(self.column(list(self.sites.attributes), "the sites"))
+            return Total(self.column(list(self.sites.attributes), "the sites"), among=self.among())
         if name in _BY_RADIUS:
             self.open(f"{name}(300) or {name}(300, population)")
             if (radius := self.number()) is None:
@@ -238,7 +239,29 @@ class CriterionParser:
             if self.demand is None:
                 self.fail("clearance needs --demand FILE, the places to keep clear of")
             return Clearance(self.demand)
-        return Count() if name == "count" else Spread(name)
+        return Count(among=self.among()) if name == "count" else Spread(name, among=self.among())
+
+    def among(self) -> dict[Hashable, list[Any]] | None:
+        """A value is one of its column's cells, as that is printed."""
+        group: dict[Hashable, list[Any]] = {}
+        while self.take(r"\["):
+            place, table = self.place(), self.sites.attributes
+            name, equals, values = self.take(r"[^\]]*").partition("=")
+            if not (equals and self.take(r"\]")):
+                self.fail("expected a column, '=', values and ']', as in [kind=2027,2028]", place)
+            try:
+                if (column := column_named(name.strip(), list(table), "the sites")) in group:
+                    raise InputError(f"{column} is named twice; list its values with commas")
+                cells = table[column].dropna().unique().tolist()
+                known = {f"{cell:.12g}": cell for cell in cells if isinstance(cell, float)}
+                known |= {str(cell): cell for cell in cells}
+                words = [values] if values in known else [*map(str.strip, values.split(","))]
+                for word in (word for word in words if word not in known):
+                    raise unknown_name(f"{column}:", word, known)
+            except InputError as error:
+                self.fail(str(error), place)
+            group[column] = [known[word] for word in words]
+        return group or None
 
     def refuse_name(self) -> NoReturn:
         place = self.place()

@@ -59,8 +59,11 @@ class Term(ABC):
         """The size of what was added up for a value, which decides how far rounding moves it."""
         return abs(selection.value_of(self))
 
-    def as_plain(self, instance: Instance) -> tuple[Term, Instance] | None:
-        """One of the four spreads that always equals it, on the same sites with other distances."""
+    def as_plain(self, instance: Instance, *, to_prove: bool) -> tuple[Term, Instance] | None:
+        """One of the four spreads that always equals it, on the same sites with other distances.
+
+        Such a form may suit local search, and yet be the worse one ``to_prove`` anything with.
+        """
         return None
 
     def validate(self, instance: Instance) -> None:  # noqa: B027

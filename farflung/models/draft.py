@@ -22,7 +22,7 @@ from farflung.models.base import (
     weighted_sum,
 )
 from farflung.models.catalogue import declare_term, formulation_named, require_room
-from farflung.models.edits import Declared, Edits, Original
+from farflung.models.edits import Declared, Edits, Original, ProductsOf
 from farflung.models.guard import ATTACHED
 from farflung.models.layers import Layer, PyomoLayer, declared_alone
 from farflung.models.linear import Key, LinearModel, Lowered
@@ -44,13 +44,14 @@ class Draft:
         cliques: Rows,
         fewest: int,
         layer: str,
+        products_of: ProductsOf,
     ) -> Self:
         """A new model, with its first spread at the top level and each other term in a block."""
         instance = data.instance
         m = pyo.ConcreteModel(f"{spread.name if spread else 'selection'}_{formulation}")
         declare_choice(m, data)
         pyomo = PyomoLayer(m, dict(m.x.items()))
-        draft = cls(pyomo, data.sites, _blank(instance, fewest))
+        draft = cls(pyomo, data.sites, _blank(instance, fewest, products_of))
         expressions: dict[Term, Any] = {}
         if spread:
             expressions[spread] = declare_term(m, spread, formulation, data)
@@ -82,7 +83,7 @@ class Draft:
         return draft
 
     @classmethod
-    def attached(cls, layer: Layer, data: Data, fewest: int) -> Self:
+    def attached(cls, layer: Layer, data: Data, fewest: int, products_of: ProductsOf) -> Self:
         """The analyst's own model, which only gains rows for the least count and for kinds."""
 
         def enough(m: Any) -> Any:
@@ -93,22 +94,27 @@ class Draft:
 
         layer.declare("count", enough)
         setattr(layer.model, ATTACHED, True)
-        return cls(layer, data.sites, _blank(data.instance, fewest))
+        return cls(layer, data.sites, _blank(data.instance, fewest, products_of))
 
-    def expression(self, goal: Goal) -> Any:
-        """A goal in the model's variables. Terms that it lacks so far are declared."""
-        for term in goal.terms:
-            if term not in self.declared:
-                self._declare(term)
+    def expression(self, goal: Goal, x: list[Any] | None = None, fewest: int = 0) -> Any:
+        """A goal in the model's variables. Terms that it lacks so far are declared.
+
+        On other binaries ``x`` all its terms are new, and ``fewest`` of those must be chosen.
+        """
         n, constant = len(self.sites), goal.constant
+        parts = [
+            self._declare_on(x, term, fewest)
+            if x
+            else self.declared.get(term) or self._declare(term)
+            for term in goal.terms
+        ]
         coefficients = np.zeros(len(self.layer.variables))
         coefficients[:n] = 0 if goal.sites is None else goal.sites
-        for term, weight in goal.terms.items():
-            declared = self.declared[term]
+        for declared, weight in zip(parts, goal.terms.values(), strict=True):
             coefficients[:n] += weight * declared.built.linear.cost[:n]
             coefficients[declared.columns] = weight * declared.built.linear.cost[n:]
             constant += weight * declared.built.linear.offset
-        return self.layer.expression(coefficients, constant)
+        return self.layer.expression(coefficients, constant, x)
 
     @property
     def declared(self) -> dict[Term, Declared]:
@@ -159,17 +165,34 @@ class Draft:
             linear = replace(linear, cost=-linear.cost, offset=-linear.offset, maximize=False)
         return Lowered(linear, row_keys, column_keys, [])
 
-    def _declare(self, term: Term) -> None:
+    def _declare(self, term: Term) -> Declared:
         data, formulation = Data(self.original.instance, self.sites), formulation_named(term)
         declaration = partial(declare_term, term=term, name=formulation, data=data)
         self._record(term, formulation, self.layer.declare(term.name, declaration), leads=False)
         self._guard()
+        return self.declared[term]
 
-    def _record(self, term: Term, formulation: str, built: Lowered, *, leads: bool) -> None:
+    def _declare_on(self, x: list[Any], term: Term, fewest: int) -> Declared:
+        """The analyst's rows decide the count, so the formulation is one that holds for any."""
+        *_, name = term.formulations
+        instance = replace(self.original.instance, p=fewest, extra=len(x) - fewest)
+
+        def declaration(m: Any) -> Any:
+            m.at_least = pyo.Constraint(expr=pyo.quicksum(m.x.values()) >= fewest)
+            return declare_term(m, term, name, Data(instance, self.sites))
+
+        declared = self._placed(term, name, self.layer.declare(term.name, declaration, x), False)
+        self.original = replace(self.original, elsewhere=(*self.original.elsewhere, declared))
+        return declared
+
+    def _placed(self, term: Term, formulation: str, built: Lowered, leads: bool) -> Declared:
         end = len(self.layer.variables)
         columns = np.arange(end - built.linear.width + len(self.sites), end)
         name, form = f"the {formulation} formulation", term.formulations[formulation]
-        declared = Declared(term, name, built, columns, form, self.original.instance, leads)
+        return Declared(term, name, built, columns, form, self.original.instance, leads)
+
+    def _record(self, term: Term, formulation: str, built: Lowered, *, leads: bool) -> None:
+        declared = self._placed(term, formulation, built, leads)
         self.original = replace(self.original, declared=(*self.original.declared, declared))
 
     def _guard(self) -> None:
@@ -187,6 +210,6 @@ def _times(weight: float, expression: Any) -> Any:
     return expression if weight == 1 else weight * expression
 
 
-def _blank(instance: Instance, fewest: int) -> Original:
+def _blank(instance: Instance, fewest: int, products_of: ProductsOf) -> Original:
     x = LinearModel.of_columns(np.zeros(instance.n), np.ones(instance.n), integer=True)
-    return Original(instance, fewest, Lowered(x, [], [], []), {})
+    return Original(instance, fewest, Lowered(x, [], [], []), {}, products_of)

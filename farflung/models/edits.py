@@ -4,7 +4,7 @@ A term's formulation is *folded* back into that term when it is intact, and the 
 expression only whole and only upwards. Any other is left as rows on variables like the analyst's.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import NamedTuple
@@ -22,6 +22,7 @@ from farflung.errors import InputError
 from farflung.models.base import CARDINALITY, Formulation
 from farflung.models.linear import ALSO, Key, LinearModel, Lowered, name_of, widened
 
+ProductsOf = Callable[[Ints, sparse.coo_array], Term]  # makes a term of products of x
 _LOOSENED = 4  # times its declared range, beyond which a variable's bounds say nothing of its size
 
 
@@ -63,13 +64,17 @@ class Original:
     fewest: int  # the least count that has a meaning
     separation: Lowered  # those rows alone
     rule_of: dict[Key, str]  # the rule behind each row that was declared as one
+    products_of: ProductsOf
     declared: tuple[Declared, ...] = ()
     spaced: tuple[Lowered, ...] = ()  # the rows of each spacing; an attached model has none
+    elsewhere: tuple[Declared, ...] = ()  # on other binaries than x, and so never folded
 
     def compare(self, now: Lowered) -> Edits:
         n = self.instance.n
         _require_binary(now, n)
         now = self._with_bounds_as_rows(now)
+        for each in self.elsewhere:
+            _require_pushed_up(now, each)
         # Rules on pairs whose rows were edited stay as rows.
         cliques, kept = [], []
         for built in self.separation, *self.spaced:
@@ -98,6 +103,9 @@ class Original:
         own = own[~np.isin(own, np.concatenate([own[:0], *(each.columns for each in folded)]))]
         rows = self._folded_rows(now, rules, uses, folded, weights, own)
         goal = self._goal(rows, now.linear, bool(unfolded))
+        if now.products is not None:
+            products = self.products_of(self.instance.positions, goal.sign * now.products)
+            goal = replace(goal, terms={**goal.terms, products: 1.0})
         instance = self._with_count(rows.where(np.arange(len(rows)) < len(rules)))
         instance = replace(instance, goal=goal, conflicts=conflicts)
         if not keeps_separation:
@@ -154,9 +162,9 @@ class Original:
         lower, upper = uses.row_lower + constant, uses.row_upper + constant
         keys = [*(now.row_keys[row] for row in rules), ("", None)]
         unfolded = (each for each in self.declared if each.term not in weights)
-        formulation = {key for each in unfolded for key in each.built.row_keys}
+        formulation = {key for each in (*unfolded, *self.elsewhere) for key in each.built.row_keys}
         rescale = np.zeros(linear.width, dtype=bool)
-        for each in self.declared:
+        for each in (*self.declared, *self.elsewhere):
             span = (each.built.linear.upper - each.built.linear.lower)[n:]
             rescale[each.columns] = (linear.upper - linear.lower)[each.columns] <= _LOOSENED * span
         _require_comparable_terms(
@@ -254,6 +262,13 @@ def _multiples(uses: LinearModel, declared: Declared, built: Goal) -> tuple[Floa
         upwards = uses.row_upper[row] == np.inf if weight > 0 else uses.row_lower[row] == -np.inf
         stray[row] = not (upwards and np.allclose(entries, weight * expression, ROUNDING, 0))
     return weights, np.flatnonzero(stray)
+
+
+def _require_pushed_up(now: Lowered, declared: Declared) -> None:
+    rules = np.setdiff1d(np.arange(len(now.row_keys)), now.rows_named(declared.built.row_keys))
+    names = [*(now.row_keys[row] for row in rules), None]
+    for row in _multiples(_with_objective_last(now.linear, rules), declared, Goal())[1]:
+        raise InputError(f"{declared.name} cannot honour {_stray_use(names[row])}")
 
 
 def _stray_use(key: Key | None) -> str:

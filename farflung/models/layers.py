@@ -16,6 +16,7 @@ from farflung.models.pyomo_rows import PyomoRows
 
 # Adds variables and rows to a block that has SITES and x, and returns their expression.
 Declaration = Callable[[Any], Any]
+Binaries = list[Any] | None  # one for each site, in place of x
 
 
 class Layer(Protocol):
@@ -26,10 +27,10 @@ class Layer(Protocol):
     def lower(self, also: Any = None) -> Lowered:
         """The model as it stands, with ``variables`` first, and a last row ``also >= 0``."""
 
-    def declare(self, name: str, declaration: Declaration) -> Lowered:
+    def declare(self, name: str, declaration: Declaration, x: Binaries = None) -> Lowered:
         """Add a named part. Returns it alone, on x and its own columns."""
 
-    def expression(self, coefficients: Floats, constant: float) -> Any:
+    def expression(self, coefficients: Floats, constant: float, x: Binaries = None) -> Any:
         """A sum over the first of ``variables``."""
 
     def guard(self, advice: str, variables: list[Any]) -> None:
@@ -49,15 +50,17 @@ class PyomoLayer:
         self._reader = PyomoRows()
 
     def lower(self, also: Any = None) -> Lowered:
-        return lower_pyomo(self.model, self.variables, also=also, reader=self._reader)
+        return lower_pyomo(
+            self.model, self.variables, also=also, reader=self._reader, sites=len(self._sites)
+        )
 
     def lower_part(self, variables: list[Any], block: Any, expression: Any) -> Lowered:
         """A block's rows on ``variables``, with ``expression`` as the objective."""
         lowered = lower_pyomo(self.model, variables, part=(block, expression), reader=self._reader)
         return lowered._replace(variables=[])
 
-    def declare(self, name: str, declaration: Declaration) -> Lowered:
-        x = self.variables[: len(self._sites)]
+    def declare(self, name: str, declaration: Declaration, x: Binaries = None) -> Lowered:
+        x = x or self.variables[: len(self._sites)]
         name = self._prefix + name
         while hasattr(self.model, name):
             name += "_"
@@ -74,8 +77,9 @@ class PyomoLayer:
         self.variables += added
         return lowered
 
-    def expression(self, coefficients: Floats, constant: float) -> Any:
-        return weighted_sum(coefficients, self.variables[: len(coefficients)]) + constant
+    def expression(self, coefficients: Floats, constant: float, x: Binaries = None) -> Any:
+        variables = [*(x or ()), *self.variables[len(x or ()) : len(coefficients)]]
+        return weighted_sum(coefficients, variables) + constant
 
     def guard(self, advice: str, variables: list[Any]) -> None:
         guard_pyomo(self.model, advice)

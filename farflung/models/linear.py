@@ -118,6 +118,7 @@ class Lowered(NamedTuple):
     row_keys: list[Key]
     column_keys: list[Key]
     variables: list[Any]
+    products: sparse.coo_array | None = None  # what the objective adds for pairs of x
 
     def columns_of(self, family: str) -> Ints:
         return np.flatnonzero([key[0] == family for key in self.column_keys])

@@ -30,11 +30,13 @@ def lower_pyomo(
     also: Any = None,
     part: tuple[Any, Any] | None = None,
     reader: PyomoRows | None = None,
+    sites: int = 0,
 ) -> Lowered:
     """Lower ``m``. The ``leading`` variables are the first columns, even where they are fixed.
 
     ``also`` adds a last row, ``also >= 0``. ``part`` is a block and an expression, to lower instead
     of all rows and the objective. A ``reader`` that has seen the model spares its unchanged rows.
+    The objective may multiply two of the first ``sites`` variables.
     """
     block, reader = m if part is None else part[0], reader or PyomoRows()
     if m.parent_block() is not None:
@@ -57,16 +59,18 @@ def lower_pyomo(
             if also is not None:
                 blocks.append(reader.of_expression(also, "the expression", ALSO))
             if objectives:
-                blocks.append(reader.of_objective(objectives[0]))
+                last, products = reader.of_objective(objectives[0], leading[:sites])
             else:
-                blocks.append(reader.of_expression(part[1] if part else 0, "the term", ("", None)))
-            rows = RowBlock.stacked(blocks, len(reader.variables))
+                last = reader.of_expression(part[1] if part else 0, "the term", ("", None))
+                products = None
+            rows = RowBlock.stacked([*blocks, last], len(reader.variables))
             rows, others = _without_fixed(rows, reader.variables, first)
         _refuse_strangers(m, rows, reader.variables, others)
         variables = [*leading, *(reader.variables[column] for column in others)]
         rows = rows._replace(matrix=rows.matrix[:, np.concatenate([first, others])])
         maximize = not any(each.is_minimizing() for each in objectives)
-        return rows.lowered(variables, _keys(variables), _domains(variables), maximize=maximize)
+        lowered = rows.lowered(variables, _keys(variables), _domains(variables), maximize=maximize)
+        return lowered._replace(products=products)
 
 
 @contextmanager

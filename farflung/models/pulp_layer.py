@@ -11,7 +11,7 @@ from farflung.core.arrays import Floats
 from farflung.errors import InputError
 from farflung.models.base import Site
 from farflung.models.guard import ATTACHED, DECOMPOSED, foreign_term, guard_pulp
-from farflung.models.layers import Declaration, declared_alone
+from farflung.models.layers import Binaries, Declaration, declared_alone
 from farflung.models.linear import ALSO, Expression, Key, Lowered, RowCollector, interval
 from farflung.models.names import plain_names
 
@@ -89,8 +89,8 @@ class PulpLayer:
                 self._row_keys[name] = key
         return variables
 
-    def declare(self, name: str, declaration: Declaration) -> Lowered:
-        x, name = self.variables[: len(self._sites)], self._prefix + name
+    def declare(self, name: str, declaration: Declaration, x: Binaries = None) -> Lowered:
+        x, name = x or self.variables[: len(self._sites)], self._prefix + name
         taken = [each.name or "" for each in (*self.model.variables(), *self.model.constraints())]
         taken += getattr(self.model, DECOMPOSED, ())
         while name in self._parts or any(each.startswith(f"{name}_") for each in taken):
@@ -101,9 +101,10 @@ class PulpLayer:
         self._column_keys = self._column_keys + lowered.column_keys[len(x) :]
         return lowered
 
-    def expression(self, coefficients: Floats, constant: float) -> Any:
+    def expression(self, coefficients: Floats, constant: float, x: Binaries = None) -> Any:
         used = np.flatnonzero(coefficients)
-        return _expression(self.variables, used, coefficients[used]) + constant
+        variables = [*(x or ()), *self.variables[len(x or ()) :]]
+        return _expression(variables, used, coefficients[used]) + constant
 
     def guard(self, advice: str, variables: list[Any]) -> None:
         self._advice = advice

@@ -13,6 +13,7 @@ from pyomo.common.numeric_types import native_numeric_types as numbers
 from pyomo.core import expr as nodes
 from pyomo.core.base.var import VarData
 from pyomo.repn import generate_standard_repn
+from scipy import sparse
 
 from farflung.core.clock import heed_clock
 from farflung.core.limits import Limit
@@ -54,6 +55,8 @@ class PyomoRows:
         self._column_of: dict[int, int] = {}
         self._runs: dict[tuple[str, int], _Run] = {}
         self._named: list[Any] = []
+        self._sites: dict[int, int] = {}  # of each x, by its id
+        self._products: list[tuple[float, int, int]] = []
         self._plain = True  # whether the rows in hand have had no Param
 
     def column(self, variable: Any) -> int:
@@ -70,9 +73,16 @@ class PyomoRows:
             heed_clock()
             yield self._of_run(name, first, members[first : first + CACHED_ROWS])
 
-    def of_objective(self, objective: Any) -> RowBlock:
-        """The row ``objective >= 0``."""
-        return self._of_run(objective.name, -1, [objective])
+    def of_objective(self, objective: Any, x: Sequence[Any]) -> tuple[RowBlock, Any]:
+        """The row ``objective >= 0``, and apart from it any products of two of ``x``."""
+        self._sites, self._products = {id(each): site for site, each in enumerate(x)}, []
+        row = self._of_run(objective.name, -1, [objective])
+        if not self._products:
+            return row, None
+        worth, *pairs = zip(*self._products, strict=True)
+        if not np.isfinite(worth).all():
+            raise InputError(f"objective {objective.name} has a product that is not finite")
+        return row, sparse.coo_array((np.array(worth, float), pairs), (len(x), len(x)))
 
     def of_expression(self, expression: Any, kind: str, key: Key) -> RowBlock:
         """The row ``expression >= 0``."""
@@ -115,15 +125,25 @@ class PyomoRows:
         except (_NotPlain, RecursionError, ArithmeticError):
             self._plain = False
         try:
-            form = generate_standard_repn(expression, quadratic=False)
+            form = generate_standard_repn(expression, quadratic=kind == "objective")
         except UNEVALUABLE as error:
             raise unevaluable(f"{kind} {name_of(key)}", error) from None
-        if not form.is_linear():
+        factors = (id(each) for pair in form.quadratic_vars for each in pair)
+        if form.nonlinear_expr is not None or not self._sites.keys() >= set(factors):
             raise InputError(
                 f"{kind} {name_of(key)} is not linear; rewrite it with linear rows and variables "
                 "of your own"
+                + ", or with products of two x"
+                * (kind == "objective" and bool(self._sites))
             )
-        return list(map(self.column, form.linear_vars)), form.linear_coefs, form.constant
+        columns, values = list(map(self.column, form.linear_vars)), list(form.linear_coefs)
+        for (first, second), worth in zip(form.quadratic_vars, form.quadratic_coefs, strict=True):
+            if first is second:  # a binary is its own square
+                columns.append(self.column(first))
+                values.append(worth)
+            else:
+                self._products.append((worth, self._sites[id(first)], self._sites[id(second)]))
+        return columns, values, form.constant
 
     def _collect(self, node: Any, factor: float, columns: list[int], values: list[float]) -> float:
         """Add the entries of ``factor * node``, and return its constant."""

@@ -76,7 +76,7 @@ class SpreadAmong(Term):
         view = self.view(selection.positions, 0, len(selection.chosen))
         return self.spread.magnitude(view.check(np.arange(view.n))) if view else 0.0
 
-    def as_plain(self, instance: Instance) -> tuple[Term, Instance] | None:
+    def as_plain(self, instance: Instance, *, to_prove: bool) -> tuple[Term, Instance] | None:
         view = self.view(instance.positions, instance.p, instance.most)
         alike = view and (view.n, view.p) == (instance.n, instance.p)
         return (self.spread, view) if view and alike else None
@@ -122,13 +122,13 @@ class MaxMinAmong(SpreadAmong, Bottleneck):
         return BOTTLENECK
 
 
-def with_plain_spread(instance: Instance) -> Instance:
+def with_plain_spread(instance: Instance, *, to_prove: bool = True) -> Instance:
     """The same selections at the same values, on the distances of its only spread.
 
     That spread's own searches then take it. Where there is no such form, the instance itself.
     """
     terms = instance.terms
-    forms = [(term, form) for term in terms if (form := term.as_plain(instance))]
+    forms = [(term, form) for term in terms if (form := term.as_plain(instance, to_prove=to_prove))]
     if len(forms) != 1 or any(isinstance(t, SpreadTerm) for t in terms):
         return instance
     [(old, (new, view))], goal, rows = forms, instance.goal, instance.rows

@@ -10,7 +10,16 @@ import pytest
 from brute import tolerance
 
 import farflung as ff
-from fuzzing import criteria, demand, edited_counts, edited_objectives, edited_rows, slips, small
+from fuzzing import (
+    criteria,
+    demand,
+    edited_counts,
+    edited_objectives,
+    edited_rows,
+    slips,
+    small,
+    spreads,
+)
 from fuzzing.audit import Audit
 from fuzzing.conditions import Conditions, Interruption
 from fuzzing.draws import pick
@@ -19,6 +28,7 @@ _DRAWS = (
     small.native, small.clumps, small.twins, criteria.criteria, criteria.criteria,
     criteria.halvings, criteria.thinning, criteria.terms, edited_rows.edits, edited_rows.units,
     edited_counts.recounts, edited_objectives.objectives, demand.obnoxious,
+    spreads.subsets, spreads.roll_outs, spreads.products, spreads.other_binaries,
 )  # fmt: skip
 
 

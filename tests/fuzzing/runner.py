@@ -26,6 +26,7 @@ from fuzzing import (
     small,
     solvers,
     what_if,
+    spreads,
 )
 from fuzzing.audit import Unsound
 from fuzzing.conditions import Interruption
@@ -59,6 +60,11 @@ _SHARES = {
     criteria.terms: 12,
     criteria.thinning: 8,
     criteria.frontiers: 4,
+    spreads.subsets: 10,
+    spreads.other_distances: 4,
+    spreads.roll_outs: 6,
+    spreads.products: 6,
+    spreads.other_binaries: 3,
     demand.obnoxious: 10,
     demand.demands: 5,
     claims.near_ties: 8,

@@ -25,6 +25,7 @@ from farflung.terms.covering import Covering
 from farflung.terms.maxminmin import MAXMINMIN
 from farflung.terms.service import Service
 from farflung.terms.spread import SpreadTerm
+from farflung.terms.spread_among import with_plain_spread
 from farflung.terms.spreads import SPREADS
 
 # Sites from which a second thread pays for tabu search.
@@ -143,7 +144,7 @@ def _run_in_pools(sub: Subproblem, chosen: Ints, effort: Effort) -> None:
 
 
 def _run(sub: Subproblem, chosen: Ints, effort: Effort) -> None:
-    part = guided(_compiled_part(guided(sub.instance)))
+    part = guided(_compiled_part(with_plain_spread(guided(sub.instance), to_prove=False)))
     locked = part.rows.forced[0]
     count = min(len(chosen), part.most)
     chosen = np.concatenate([np.flatnonzero(locked), chosen[~locked[chosen]]])[:count]
