@@ -364,6 +364,7 @@ class Model:
 
         def as_built(term: Term, formulation: str, instance: Instance) -> Lowered | None:
             same = (instance.n, instance.p, instance.most) == (built.n, built.p, built.most)
+            same &= instance.distances is built.distances
             own = (term, formulation) == (spread, self._formulation)
             return self._draft.declared[term].built if same and own else None
 

@@ -244,11 +244,12 @@ class _Boxes:
 
 
 def _sharper_top(search: Search, term: Bottleneck, prove: Prove) -> Steps[float]:
-    """A bound on a term. Where each box will cost an LP, a short search for it pays."""
+    """A bound on a term. A short search pays on a relaxation, or where each box costs an LP."""
     high = Subproblem.of(search).finite_bound(term)
-    if not search.relaxed:
+    easier = search.relaxed.aiming_at(term) if search.relaxed else None
+    if not (easier := term.relaxation(search.instance.usable) or easier):
         return high
-    widest = search.aside(search.relaxed.aiming_at(term))
+    widest = search.aside(easier)
     widest.limit(high)
     until = search.clock.work + INTERVAL_WORK
     yield from interleave(widest, [Task(prove(widest))], lambda: search.clock.work >= until)

@@ -19,6 +19,10 @@ class Bottleneck(Term):
     def at_least(self, instance: Instance, threshold: float, points: Ints) -> Instance:
         """With the rule that the term reach a threshold: at ``points``, if it generates rows."""
 
+    def relaxation(self, instance: Instance) -> Instance | None:
+        """A far easier problem whose optimum is no lower than the term's, if there is one."""
+        return None
+
     def missed(self, selection: Selection, threshold: float) -> Ints:
         """Some points whose rows a selection breaks; at least one, if it breaks any."""
         return NO_SITES

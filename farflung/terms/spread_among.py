@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
 from farflung.core.arrays import Floats, Ints, Mask
 from farflung.core.distances import Distances, PointDistances
@@ -14,7 +13,9 @@ from farflung.core.goal import Goal
 from farflung.core.instance import Instance, Selection
 from farflung.core.rows import Rows
 from farflung.core.term import Term
+from farflung.core.tolerances import COUNT_ROOM
 from farflung.graphs.conflicts import ConflictGraph
+from farflung.graphs.spacings import Spacing
 from farflung.terms.bottleneck import Bottleneck
 from farflung.terms.spread import SpreadTerm
 
@@ -100,20 +101,44 @@ class SpreadAmong(Term):
 class MaxMinAmong(SpreadAmong, Bottleneck):
     """At a threshold, the members that are closer conflict."""
 
+    def _needed(self, instance: Instance) -> int:
+        """The fewest members in any selection, as far as quotas on disjoint groups tell."""
+        matrix, limit, _ = instance.rows.one_sided
+        inside = self.members[instance.positions]
+        outside, members, others = ~inside, 0, 0
+        for row in np.flatnonzero(np.isfinite(limit) & (np.diff(matrix.indptr) > 0)):
+            entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+            group, values = matrix.indices[entries], matrix.data[entries]
+            if values.min() < values.max():
+                continue
+            most = np.floor(limit[row] / abs(values[0]) + COUNT_ROOM)
+            if values[0] > 0 and most < outside[group].sum():
+                others, outside[group] = others + most, False
+            elif values[0] < 0 and most < 0 and inside[group].all():
+                members, inside[group] = members - most, False
+        return int(min(max(self.fewest, members, instance.p - others - outside.sum()), instance.n))
+
+    def relaxation(self, instance: Instance) -> Instance | None:
+        """More members could only be closer."""
+        needed = self._needed(instance)
+        members = instance.positions[self.members[instance.positions]]
+        return self.view(members, needed, needed)
+
     def at_least(self, instance: Instance, threshold: float, points: Ints) -> Instance:
         members = self.members[instance.positions]
-        rows = instance.rows.requiring(Goal(sites=members.astype(float)), self.fewest, "")
-        if not (view := self.view(instance.positions, 0, instance.n)):
-            return replace(instance, rows=rows)
-        too_near = np.zeros(instance.n)
-        too_near[members] = view.near_existing < threshold
-        rows = rows.requiring(Goal(sites=-too_near), 0.0, "")
-        cliques = view.conflicts.at_least(threshold).cliques()
-        parts = cliques.data, np.flatnonzero(members)[cliques.indices], cliques.indptr
-        count = cliques.shape[0]
-        rows = rows.covering(-sparse.csr_array(parts, (count, instance.n), dtype=float))
-        rows.lower[len(rows) - count :] = -1
-        return replace(instance, rows=rows)
+        rows, conflicts = instance.rows, instance.conflicts
+        if not members.all() or instance.p < self.fewest:
+            rows = rows.requiring(Goal(sites=members.astype(float)), self._needed(instance), "")
+        beside = self.distances.block(instance.positions, self.existing)
+        if (too_near := members & (beside < threshold).any(axis=1)).any():
+            rows = rows.requiring(Goal(sites=-too_near.astype(float)), 0.0, "")
+        if threshold > -np.inf:
+            table = np.array([[-np.inf, -np.inf], [-np.inf, threshold]])
+            spacing = Spacing.by_group("", "", self.distances, self.members.astype(np.int64), table)
+            conflicts = conflicts.with_spacings(
+                [*conflicts.spacings, spacing.take(instance.positions)]
+            )
+        return replace(instance, rows=rows, conflicts=conflicts)
 
     @property
     def formulations(self) -> Formulations:

@@ -6,7 +6,7 @@ import numpy as np
 
 from farflung.core.arrays import Ints
 from farflung.core.component import Component, Role, Steps, only_if
-from farflung.core.kernels.bits import Bits, after, drop, holds, intersect, shared, subtract
+from farflung.core.kernels.bits import Bits, after, drop, holds, intersect, put, shared, subtract
 from farflung.core.kernels.jit import kernel, layout, step
 from farflung.core.kernels.rules import (
     FREE,
@@ -24,6 +24,7 @@ from farflung.core.kernels.rules import (
 )
 from farflung.core.kernels.stack import Stack, branch, hand_over
 from farflung.core.search import Search
+from farflung.core.tolerances import COUNT_ROOM
 from farflung.graphs.dense import drop_dominated
 from farflung.solvers.maxminmin.decision import Accept, Question, find_in
 from farflung.solvers.tree import Tree, new_stack
@@ -167,11 +168,40 @@ def _of_max_degree(graph: Bits, alive: Bits, among: Bits) -> int:
     return best
 
 
+@step
+def _narrow_to_quota(
+    graph: Bits, rules: Rules, state: States, sets: Sets, group: Sets, cliques: Bits, trail: Trail
+) -> tuple[bool, int]:
+    """Cover each group that a row still wants sites of, and keep the least branching set.
+
+    Returns whether that is a group's, and the work.
+    """
+    narrowed, work = False, 0
+    for row in range(len(rules.limit)):
+        first, end = rules.row_start[row], rules.row_start[row + 1]
+        if first == end or not rules.row_value[first] == rules.row_value[end - 1] < 0:
+            continue
+        wanted = np.ceil(rules.limit[row] / rules.row_value[first] - COUNT_ROOM)
+        if wanted < 2:
+            continue
+        subtract(group.alive, group.alive)
+        for site in rules.row_site[first:end]:
+            wanted -= state[site] == IN
+            if state[site] == FREE:
+                put(group.alive, site)
+        if 0 < wanted <= len(cliques):
+            work += _leave_uncovered(graph, group, cliques[: int(wanted) - 1], trail)
+            if shared(group.uncovered, sets.alive) < shared(sets.uncovered, sets.alive):
+                intersect(sets.uncovered, group.uncovered, group.uncovered)
+                narrowed = True
+    return narrowed, work
+
+
 @kernel
 def explore(graph: Bits, rules: Rules, stack: Stack, cutoff: float, budget: int) -> bool:
     """An empty ``graph`` leaves only the rows to satisfy."""
     p = len(stack.state) - 2
-    sets = _new_sets(graph.shape[1])
+    sets, group = _new_sets(graph.shape[1]), _new_sets(graph.shape[1])
     alive, uncovered, around = sets
     cliques = np.zeros((p, graph.shape[1]), np.uint64)
     trail = Trail(np.zeros(p, np.int64), np.zeros(p, np.int64), np.zeros(p, np.int64))
@@ -180,12 +210,16 @@ def explore(graph: Bits, rules: Rules, stack: Stack, cutoff: float, budget: int)
         budget -= 4 * len(state) + 8 * len(rules.row_site)
         by_rows = len(rules.limit) or not len(graph)
         left = propagate(rules, state, p) if by_rows else count_states(state, p)[0]
-        site = -1
+        site, by_quota = -1, False
         if left > 0 and len(graph):
             collect(state, FREE, alive)
             left, site, work = _reduce(graph, rules, state, sets, left)
             budget -= work
             budget -= _leave_uncovered(graph, sets, cliques[: max(left - 1, 0)], trail)
+            by_quota, work = _narrow_to_quota(
+                graph, rules, state, sets, group, cliques[:left], trail
+            )
+            budget -= work
             if left and after(uncovered, -1) < 0:
                 left = -1
         if left < 0:
@@ -200,7 +234,7 @@ def explore(graph: Bits, rules: Rules, stack: Stack, cutoff: float, budget: int)
             fewer = uncovered if shared(uncovered, alive) < shared(around, alive) else around
             site = _of_max_degree(graph, alive, fewer)
         needed = needed_site(rules, state)
-        if needed >= 0:
+        if needed >= 0 and not by_quota:
             site = needed
         while site < 0 or state[site] != FREE:
             site += 1
