@@ -154,12 +154,12 @@ class _OfGroup(Measure):
         super().__post_init__()
         object.__setattr__(self, "among", checked_group(self.among))
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, Any] | None:
         """Without what was left out, as saved sweeps know it."""
-        return {name: given for name, given in vars(self).items() if given is not None}
+        return {name: given for name, given in vars(self).items() if given is not None} or None
 
     def __repr__(self) -> str:
-        given = reversed(self.__getstate__().items())
+        given = reversed((self.__getstate__() or {}).items())
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in given)})"
 
     def _members(self, problem: Problem) -> Mask:

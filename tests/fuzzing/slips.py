@@ -38,6 +38,14 @@ IN_DRIVERS = {
     ),
     "a plan may differ too little": Slip(
         "distinct_plans", "studies.solution_pool", "if near else", "if False else"
+    "quotas call for one member too many": Slip(
+        "roll_outs", "terms.spread_among", "instance.p - others -", "instance.p + 1 - others -"
+    ),
+    "members conflict beyond the threshold": Slip(
+        "subsets", "terms.spread_among", "-np.inf, threshold]", "-np.inf, 1.1 * threshold]"
+    ),
+    "a site has one product too few": Slip(
+        "products", "terms.products", "instance.most - 1", "instance.most - 2"
     ),
     "a tangent is not scaled to its count": Slip(
         "native_criteria", "solvers.maxsumsum.count_bound", "scale * slope", "slope"
@@ -226,6 +234,9 @@ IN_DRIVERS = {
     ),
 }
 IN_KERNELS = {
+    "a group is covered by a clique too many": Slip(
+        "roll_outs", "solvers.maxminmin.clique_cover", "int(wanted) - 1", "int(wanted)"
+    ),
     "a completion gains by one site too few": Slip(
         "obnoxious",
         "solvers.services.marginal_search",

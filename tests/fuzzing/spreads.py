@@ -11,7 +11,7 @@ from brute import OBJECTIVES, score
 import farflung as ff
 from fuzzing.audit import Audit, occasional_audit
 from fuzzing.criteria import Case, Drawn, _count, _spread, _total
-from fuzzing.draws import any_sites, pick
+from fuzzing.draws import any_sites, matrix_sites, pick, point_sites
 from fuzzing.edited_rows import Editor
 from fuzzing.verdicts import trial
 
@@ -64,17 +64,13 @@ def other_distances(rng, tally):
 
 def roll_outs(rng, tally):
     """Sites open over some years, and each year's least distance counts."""
-    base, years = any_sites(rng, int(rng.integers(5, 7))), pick(rng, [2, 2, 3])
+    base, years = pick(rng, [matrix_sites, point_sites])(rng, 5), pick(rng, [2, 2, 3])
     d, first, p = base.matrix(), pick(rng, [2, 2, 3]), 4
     weights, most = 10 ** rng.uniform(-0.5, 0.5, years), [first, *[p - first] * (years - 1)]
     spreads = [ff.Spread(among={"kind": range(year + 1)}) for year in range(years)]
+    goal = sum(weight * spread for weight, spread in zip(weights, spreads, strict=True))
     rule = ff.Quota("kind", at_most=dict(enumerate(most)))
-    problem = ff.Problem(
-        base.with_kinds(range(years)),
-        p,
-        sum(w * s for w, s in zip(weights, spreads, strict=True)),
-        constraints=[rule],
-    )
+    problem = ff.Problem(base.with_kinds(range(years)), p, goal, constraints=[rule])
     values = {}
     for plan in combinations(problem.sites.labels, p):
         opened = [[site for site, kind in plan if kind <= year] for year in range(years)]
@@ -108,7 +104,7 @@ def products(rng, tally):
 
 def other_binaries(rng, tally):
     """A spread of the best few of the chosen sites, which binaries of one's own pick out."""
-    sites, layer = any_sites(rng, 6), pick(rng, ["pyomo", "pulp"])
+    sites, layer = pick(rng, [matrix_sites, point_sites])(rng, 6), pick(rng, ["pyomo", "pulp"])
     d, name, existing = sites.matrix(), pick(rng, OBJECTIVES), pick(rng, [(), (5,)])
     model = ff.build(ff.Problem(sites, 3, ff.Count(), existing=existing), layer=layer)
     editor, size = Editor(model, layer, rng), float(np.abs(d).max()) or 1.0
