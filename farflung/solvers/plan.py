@@ -25,6 +25,7 @@ from farflung.solvers import counts, incumbents, intervals, native, set_cover, t
 from farflung.solvers.maxminmin import (
     annealing,
     assignment,
+    box_decision,
     clique_cover,
     clique_lp,
     clustering,
@@ -222,6 +223,8 @@ DECOMPOSITIONS: list[Row[Job]] = [
         lambda job: intervals.by_thresholds(job.search, job.method.prove)),
     Row(set_cover.COMPONENT, lambda job: job.search.relays,
         lambda job: set_cover.prove(job.sub, job.method.finish)),
+    Row(box_decision.COMPONENT, lambda job: job.search.relays,
+        lambda job: box_decision.prove(job.sub, job.method.decide)),
 ]
 # If none does, the first of these, with the MIP beside it.
 BRANCH_AND_BOUND: list[Row[Job]] = [

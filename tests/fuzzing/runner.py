@@ -25,8 +25,8 @@ from fuzzing import (
     slips,
     small,
     solvers,
-    what_if,
     spreads,
+    what_if,
 )
 from fuzzing.audit import Unsound
 from fuzzing.conditions import Interruption

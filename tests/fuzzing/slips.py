@@ -38,6 +38,7 @@ IN_DRIVERS = {
     ),
     "a plan may differ too little": Slip(
         "distinct_plans", "studies.solution_pool", "if near else", "if False else"
+    ),
     "quotas call for one member too many": Slip(
         "roll_outs", "terms.spread_among", "instance.p - others -", "instance.p + 1 - others -"
     ),
