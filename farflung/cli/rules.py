@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import io
 import os
 import re
 import sys
@@ -148,20 +147,20 @@ def _group(written: str, groups: set[Hashable]) -> Hashable:
 
 
 def kinds_in(text: str, sites: ff.Sites) -> ff.Sites:
-    """Names between commas, or a CSV file with a row for each kind and its name first."""
-    if not text.lower().endswith(".csv"):
+    """Names between commas, or a table with a row for each, named in its column ``kind``."""
+    if not text.lower().endswith((".csv", ".tsv", ".xlsx")):
         return sites.with_kinds([int(x) if x.isdecimal() else x for x in split(text) if x])
     import pandas as pd
 
-    from farflung.read.text import decode, reading
+    from farflung.read.files import read_table
+    from farflung.read.options import Options
+    from farflung.read.text import reading
 
     with reading(text) as data:
-        try:
-            lines = io.StringIO(decode(data, None))
-            table = pd.read_csv(lines, index_col=0, skipinitialspace=True)
-        except ValueError as error:
-            raise InputError(f"it is no table of kinds: {error}") from None
-        return protect(sites.with_kinds(table), [text])
+        table = read_table(data, Options())
+        columns = {name: table.typed(at) for at, name in enumerate(table.names)}
+        names = columns.pop(table.names[table.find("kind", "--kinds")])
+        return protect(sites.with_kinds(pd.DataFrame(columns, index=names)), [text])
 
 
 def apart_in(text: str, sites: ff.Sites) -> ff.Apart:

@@ -16,6 +16,7 @@ CASES = {
     "boxes": 30,
     "turns": 4,
     "descents": 15,
+    "kinds": 12,
     "bands": 30,
     "highs": 40,
     "scip": 10,
