@@ -176,7 +176,7 @@ def _rules(rng, case):
 def rule_changes(rng, tally):
     """The optimum without each rule, the least repairs, and the fewest rules to drop."""
     case = Case(rng, pick(rng, [NATIVE_KINDS, NATIVE_KINDS, ALL_KINDS]))
-    sites, p = any_sites(rng, 7), pick(rng, [2, 3, 3, (2, 4)])
+    sites, p = any_sites(rng, 7, kinds=0), pick(rng, [2, 3, 3, (2, 4)])
     case.plain, case.d = ff.Problem(sites, p), sites.matrix()
     counts = [p] if isinstance(p, int) else range(2, 5)
     case.sets = [s for count in counts for s in combinations(range(7), count)]
