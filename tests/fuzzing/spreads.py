@@ -64,7 +64,8 @@ def other_distances(rng, tally):
 
 def roll_outs(rng, tally):
     """Sites open over some years, and each year's least distance counts."""
-    base, years = pick(rng, [matrix_sites, point_sites])(rng, 5), pick(rng, [2, 2, 3])
+    years = pick(rng, [2, 2, 3])
+    base = pick(rng, [matrix_sites, point_sites])(rng, 7 - years)  # the audit enumerates each box
     d, first, p = base.matrix(), pick(rng, [2, 2, 3]), 4
     weights, most = 10 ** rng.uniform(-0.5, 0.5, years), [first, *[p - first] * (years - 1)]
     spreads = [ff.Spread(among={"kind": range(year + 1)}) for year in range(years)]
