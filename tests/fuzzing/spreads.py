@@ -23,7 +23,7 @@ def _among(case, names, rng, problem, d, whole=0.25):
     if rng.random() > whole:
         options["among"] = members = set(rng.permutation(n)[: rng.integers(3, n)].tolist())
     if "among" not in options or rng.random() < 0.3:
-        options["distances"] = any_sites(rng, n)
+        options["distances"] = any_sites(rng, n, kinds=0)
         d = options["distances"].matrix()
     existing = sorted(members & {*problem.existing})
     case.sets = [s for s in case.sets if len(members & {*s}) >= (1 if existing else 2)]

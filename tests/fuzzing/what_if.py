@@ -163,6 +163,13 @@ def _rules(rng, case):
                     ),
                 )
             )
+    if (own := rng.spawn(1)[0]).random() < 0.3 and d.max() > 0:
+        radii = own.random(n) * d.max() / 3
+        short = radii[:, None] + radii - np.minimum(d, d.T)
+        apart = ff.Apart(dict(enumerate(radii)))
+        rules.append(
+            Stated("constraints", apart, lambda s: max(map(short.item, combinations(s, 2))))
+        )
     if rng.random() < 0.4:
         rules.append(Stated("required", 0, lambda s: float(0 not in s)))
     if rng.random() < 0.4:
@@ -185,7 +192,7 @@ def rule_changes(rng, tally):
         listed = [*given.get(rule.argument, []), rule.value]
         given[rule.argument] = rule.value if rule.argument == "min_separation" else listed
     problem = ff.Problem(sites, p, goal.criterion, **given)
-    if len({type(rule) for rule in problem.constraints}) == len(problem.constraints):
+    if len({type(rule) for rule in problem.constraints} - {ff.Apart}) == len(problem.constraints):
         problem = pick(rng, [problem, ff.build(problem)])  # each rule is then a family of its own
     short = np.array([[rule.shortfall(s) for rule in rules] for s in case.sets])
     values, broken = np.array([goal.value(s) for s in case.sets], dtype=float), short > 0
