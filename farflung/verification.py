@@ -170,6 +170,8 @@ def _questions(
         target = value + (PROOF_TOLERANCE + (gap or 0)) * abs(value) + TIE * size
         wanted = f"{'tie' if number else 'selection'} that beats {amount(goal.sign * value)}"
         wanted += f" on objective {number + 1}" if number else f" by over {gap:.3%}" if gap else ""
+        if TIE * size > HIGHS_DIGITS * abs(value) > 0:
+            wanted += f" by more than the rounding of its terms, {TIE * size:.2g}"
         yield Question(instance, target, wanted)
         instance = replace(instance, rows=instance.rows.requiring(goal, value, "tie"))
 
