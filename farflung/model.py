@@ -30,6 +30,7 @@ from farflung.models.guard import unguard_pyomo
 from farflung.models.hosts import binaries_of, layer_of
 from farflung.models.layers import load_values
 from farflung.models.linear import ALSO, Lowered
+from farflung.models.lower_pyomo import in_bulk
 from farflung.models.separation import SEPARATION, clique_rows, spacing_rows
 from farflung.problem import Problem
 from farflung.result import Result
@@ -237,6 +238,7 @@ class Model:
         load_values(self._draft.layer, now.variables, values)
         return result
 
+    @in_bulk()
     def write(self, path: str | PathLike[str], *, start: StartArgument = None) -> None:
         """Write an ``.lp`` or ``.mps`` file with every edit in it, or a start for that file.
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 from farflung.models.linear import Key
 
@@ -15,14 +16,19 @@ _MISREAD = re.compile(
 )
 
 
+def _plain(part: object) -> str:
+    text = unicodedata.normalize("NFKD", str(part))
+    return re.sub(r"\W+", "_", text.encode("ascii", "ignore").decode())
+
+
 def plain_names(keys: Iterable[Key]) -> list[str]:
     """``family_index`` in ASCII letters, digits and underscores, with a number where two agree."""
     names: dict[str, None] = {}
     repeats: dict[str, int] = {}
+    plain = lru_cache(maxsize=None, typed=True)(_plain)
     for family, index in keys:
-        parts = [] if index is None else index if isinstance(index, tuple) else [index]
-        text = unicodedata.normalize("NFKD", "_".join(map(str, [family, *parts])))
-        name = stem = re.sub(r"\W+", "_", text.encode("ascii", "ignore").decode())[:80]
+        parts = () if index is None else index if isinstance(index, tuple) else (index,)
+        name = stem = "_".join([plain(family), *map(plain, parts)])[:80]
         if not stem or _MISREAD.match(stem):
             name = stem = f"v_{stem}"
         while name in names:

@@ -2,14 +2,19 @@
 
 from farflung.core import limits
 from farflung.core.component import Component, Role, Steps, only_if
+from farflung.core.instance import Instance
 from farflung.core.limits import Limit
 from farflung.core.subproblem import Subproblem
 from farflung.heuristics.tabu.search import THOROUGH, improve
 from farflung.solvers.scheduler import EAGER, Task
 from farflung.terms.maxminmin import MAXMINMIN
+from farflung.terms.maxsumsum import MAXSUMSUM
 
 # Units of work that a proof does before tabu search joins it.
 PROOF_ALONE: Limit[float] = 3e8
+# Sites up to which maxminmin, and maxsumsum on points, start from a brief tabu search.
+QUICK_SITES: Limit[int] = 600
+
 _ROUND_WORK = 2e7  # charged for each round of a walk
 _GROWTH = 1.4  # from one walk to the next
 
@@ -21,6 +26,13 @@ ITERATED_TABU = Component(
         "the interval search finds incumbents of its own",
     ),
 )
+
+
+def proof_is_quick(instance: Instance) -> bool:
+    """Whether a proof is likely to end, and find the optimum, sooner than a full warm start."""
+    metric, only = instance.distances.known_metric, instance.goal.only
+    easy = only is MAXMINMIN or (only is MAXSUMSUM and bool(metric and metric.concave))
+    return easy and not (instance.extra or instance.rows.terms) and instance.n <= QUICK_SITES
 
 
 def task(sub: Subproblem) -> Task[None]:

@@ -20,7 +20,14 @@ from farflung.core.subproblem import Subproblem
 from farflung.heuristics import line
 from farflung.heuristics.greedy import greedy_by_rules
 from farflung.heuristics.starts import Start, WarmStarter
-from farflung.heuristics.tabu.search import IDLE, TABU_SEARCH, WARM_START, Effort, needs_thresholds
+from farflung.heuristics.tabu.search import (
+    IDLE,
+    POLISH,
+    TABU_SEARCH,
+    WARM_START,
+    Effort,
+    needs_thresholds,
+)
 from farflung.solvers import counts, incumbents, intervals, native, set_cover, threshold_tabu
 from farflung.solvers.maxminmin import (
     annealing,
@@ -129,6 +136,8 @@ def _tabu_effort(job: Job) -> Effort:
     """Where annealing follows at once, tabu search need only meet the rules."""
     if job.method.searches and annealing.starts_at_once(job.subject):
         return WARM_START if job.subject.has_rules else IDLE
+    if (job.method.native or job.method.successor) and incumbents.proof_is_quick(job.subject):
+        return POLISH
     return job.method.effort
 
 

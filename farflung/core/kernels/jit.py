@@ -1,6 +1,7 @@
 """How kernels are compiled and cached, and how long compiling has taken."""
 
 import _thread
+import gc
 import hashlib
 import os
 import sys
@@ -254,12 +255,16 @@ class _CompileTimer(event.Listener):  # type: ignore[misc]
         if not self.depth:
             self.began = time.perf_counter()
             self.usual_hook, sys.unraisablehook = sys.unraisablehook, self.on_swallowed
+            self.collects = gc.isenabled()
+            gc.disable()  # Numba makes millions of objects that live until it is done
         self.depth += 1
 
     def stop(self) -> None:
         if self.depth == 1:
             self.finished += time.perf_counter() - self.began
             sys.unraisablehook = self.usual_hook
+            if self.collects:
+                gc.enable()
         self.depth = max(0, self.depth - 1)
 
     def on_swallowed(self, swallowed: Any) -> None:

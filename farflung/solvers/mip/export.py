@@ -1,6 +1,5 @@
-"""An LP or MPS file that HiGHS, SCIP, CBC and GLPK all read alike, and a start for it."""
+"""Saving a model as an LP or MPS file, and a start for that file."""
 
-import re
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -14,48 +13,22 @@ from farflung.core.instance import Selection
 from farflung.core.search import Search, Settings
 from farflung.core.violations import OWN_ROWS, violations
 from farflung.errors import InputError
+from farflung.models.file_formats import as_lp, as_mps
 from farflung.models.linear import LinearModel, Lowered
 from farflung.models.names import plain_names
 from farflung.report.atomic import replacing
-from farflung.solvers.mip.backends.highs import import_highspy, load
 from farflung.solvers.mip.completion import UNBOUNDED, completed
 
-_SMALLEST_COEFFICIENT = 1e-12  # HiGHS drops this and less, and cannot be set any lower
-_HOW_TO_MAXIMISE = b"""\
-* This model is maximised, which HiGHS and SCIP read below. The others must be told:
-* CBC: cbc FILE max solve
-* GLPK: delete the line OBJSENSE and the next, then glpsol --freemps FILE --max
-"""
-
-
 START_FORMATS = (".sol", ".mst")  # in both, a line has a name and a value
-_LAST_LINES = {".lp": b"end", ".mps": b"endata"}
-# Patterns of what HiGHS writes, and what all four read.
-_REWORDINGS = {
-    ".lp": {
-        # CBC takes the short names of sections for variables, and so loses integrality.
-        rb"^bin$": rb"binaries",
-        rb"^gen$": rb"generals",
-        rb"^semi\n": rb"",
-        # GLPK needs a term in the objective.
-        rb"^ obj: *\nst\n( \w+: \S+ (\w+))": rb" obj: 0 \2\nst\n\1",
-    },
-    ".mps": {
-        # Without FREE, CBC guesses for each line whether its fields have fixed places.
-        rb"\ANAME.*": rb"NAME farflung FREE",
-        rb"\A(?=NAME.*\nOBJSENSE)": _HOW_TO_MAXIMISE,
-        # GLPK caps an integer at 1 unless it is told that there is no upper bound.
-        rb"^ LI BOUND +(\w+) .*\n(?! UI)": rb"\g<0> PL BOUND     \1\n",
-    },
-}
+_MODEL_FORMATS = {".lp": as_lp, ".mps": as_mps}
 
 
 def checked_path(path: str | PathLike[str], *, model: bool = True, start: bool = False) -> Path:
     """``model`` and ``start`` say which of them the file may be for."""
     suffix = (target := Path(path)).suffix.lower()
-    if suffix in _LAST_LINES and not model:
+    if suffix in _MODEL_FORMATS and not model:
         raise InputError(f"{target.name} cannot hold a start; write that to a .sol or .mst file")
-    if suffix not in (*_LAST_LINES, *START_FORMATS * start):
+    if suffix not in (*_MODEL_FORMATS, *START_FORMATS * start):
         other = ", or for a start in .sol or .mst" * start
         raise InputError(f"cannot tell the format of {target}; end the name in .lp or .mps{other}")
     return target
@@ -63,7 +36,7 @@ def checked_path(path: str | PathLike[str], *, model: bool = True, start: bool =
 
 def write_start(path: Path, model: Lowered, selection: Selection) -> None:
     """The best value of each variable in ``write_model``'s file, given a selection."""
-    instance, model = selection.instance, _without_constants(_with_plain_bounds(model))
+    instance, model = selection.instance, _without_constants(_with_plain_bounds(model).one_sided())
     if broken := violations(selection):
         raise InputError(f"the start breaks {'; '.join(broken)}")
     linear, x = model.linear, indicator(selection.chosen, instance.n)
@@ -79,26 +52,10 @@ def write_start(path: Path, model: Lowered, selection: Selection) -> None:
 
 
 def write_model(path: Path, model: Lowered) -> None:
-    suffix = path.suffix.lower()
-    model = _without_constants(_with_plain_bounds(model)).one_sided()
-    highs = import_highspy().Highs()
-    highs.silent()
-    highs.setOptionValue("small_matrix_value", _SMALLEST_COEFFICIENT)
-    highs.setOptionValue("large_matrix_value", 1e300)
-    load(highs, model.linear, plain_names(model.row_keys), plain_names(model.column_keys))
-    with replacing(path) as temporary:
-        written = temporary.with_suffix(suffix)  # HiGHS knows only lower-case endings
-        status = highs.writeModel(str(written))
-        if written.exists():
-            written.replace(temporary)
-        text = temporary.read_bytes().replace(b"\r\n", b"\n")
-        # HiGHS does not notice a full disk, so look for the file's last line.
-        ending = text[-20:].strip().lower()
-        if status.name == "kError" or not ending.endswith(_LAST_LINES[suffix]):
-            raise InputError(f"{path} could not be written in full; check the free disk space")
-        for pattern, wording in _REWORDINGS[suffix].items():
-            text = re.sub(pattern, wording, text, flags=re.MULTILINE)
-        temporary.write_bytes(text)
+    model = _without_constants(_with_plain_bounds(model).one_sided())
+    rows, columns = (np.array(plain_names(keys), dtype=object) for keys in model[1:3])
+    with replacing(path) as temporary, temporary.open("w", encoding="ascii", newline="") as file:
+        file.writelines(_MODEL_FORMATS[path.suffix.lower()](model.linear, rows, columns))
 
 
 def _with_plain_bounds(model: Lowered) -> Lowered:
@@ -120,7 +77,7 @@ def _without_constants(model: Lowered) -> Lowered:
     GLPK reads neither in an LP file, and gives the constant the other sign in an MPS file.
     """
     linear = model.linear
-    is_empty = (abs(linear.matrix) > _SMALLEST_COEFFICIENT).sum(axis=1) == 0
+    is_empty = np.diff(linear.matrix.indptr) == 0
     if not (linear.offset or is_empty.any()):
         return model
     one = LinearModel.of_columns(np.ones(1), np.ones(1), integer=False)

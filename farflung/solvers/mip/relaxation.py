@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from farflung.core.arrays import Floats
-from farflung.core.instance import Instance
+from farflung.core.instance import NO_SITES, Instance
 from farflung.core.limits import Limit
 from farflung.core.search import Search
 from farflung.core.status import StopReason
@@ -21,6 +21,7 @@ from farflung.core.tolerances import ROUNDING, WHOLE_WITHIN
 from farflung.models.catalogue import lowered_term
 from farflung.models.linear import LinearModel
 from farflung.models.separation import goal_model, marked_for_scaling, with_separation
+from farflung.solvers.maxsumsum.fixing import ROUNDING as ROUNDING_HEURISTIC
 from farflung.solvers.mip.assembly import Assembly, Piece
 from farflung.solvers.mip.runner import Outcome, Runner
 from farflung.solvers.mip.single import BoundGuard
@@ -92,11 +93,25 @@ def _tighten(search: Search, relaxed: Instance) -> None:
     search.tighten(bound)
 
 
+def _offer_rounded(sub: Subproblem, x: Floats) -> None:
+    """The sites with the largest values that do not conflict."""
+    instance, chosen = sub.instance, list[int]()
+    count = min(max(math.ceil(x.sum() - WHOLE_WITHIN), instance.p), instance.most)
+    waiting = np.argsort(-x, kind="stable") if ROUNDING_HEURISTIC.accepts() else NO_SITES
+    while len(chosen) < count and len(waiting):
+        chosen.append(waiting[0])
+        waiting = waiting[1:][instance.conflicts.clear_of(waiting[:1], waiting[1:])]
+    if chosen:
+        sub.offer(np.array(chosen))
+
+
 def _cut(search: Search, linear: LinearModel, instance: Instance) -> tuple[Floats, float] | None:
     """Coefficients on x and a constant that overstate the objective, if the LP has duals."""
     outcome = _solved(search, linear)
     if outcome.state == "infeasible" and search.best is None:
         BoundGuard(Subproblem.of(search)).tighten(-np.inf)
+    if outcome.values is not None:
+        _offer_rounded(Subproblem(search, instance), outcome.values[: instance.n])
     if outcome.row_duals is None:
         return None
     limits = np.where(outcome.row_duals > 0, linear.row_upper, linear.row_lower)

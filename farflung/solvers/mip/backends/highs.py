@@ -1,7 +1,6 @@
 """HiGHS, through highspy."""
 
 import re
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -57,9 +56,7 @@ def import_highspy() -> Any:
     return imported("highspy", "HiGHS", "highspy")
 
 
-def load(
-    highs: Any, linear: LinearModel, row_names: Sequence[str] = (), column_names: Sequence[str] = ()
-) -> None:
+def load(highs: Any, linear: LinearModel) -> None:
     """Give ``linear`` to an empty HiGHS instance as it is."""
     highspy = import_highspy()
     lp = highspy.HighsLp()
@@ -71,7 +68,6 @@ def load(
     lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
     lp.a_matrix_.start_, lp.a_matrix_.index_ = linear.matrix.indptr, linear.matrix.indices
     lp.a_matrix_.value_ = linear.matrix.data
-    lp.row_names_, lp.col_names_ = list(row_names), list(column_names)
     if linear.integer.any():
         kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
         lp.integrality_ = [kinds[flag] for flag in linear.integer.tolist()]
