@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from farflung.core.arrays import Floats, Mask
+from farflung.core.arrays import Floats
 from farflung.models.linear import LinearModel
 
 Texts = Any  # an array of strings
 
+_AT_ONCE = 20_000  # patterns, as formatting them one by one takes twice the time
 _TERMS_PER_LINE = 4  # some readers take only 510 characters, and a name may have about 90
 _HOW_TO_MAXIMISE = """\
 * This model is maximised, which HiGHS and SCIP read below. The others must be told:
@@ -22,60 +23,52 @@ _HOW_TO_MAXIMISE = """\
 """
 
 
-def _numbers(values: Floats, pattern: str = " {!r}") -> Texts:
-    """Formatting takes most of the time, so equal numbers share it."""
-    distinct, which = np.unique(values + 0.0, return_inverse=True)
-    return np.array(list(map(pattern.format, distinct.tolist())), dtype=object)[which]
+def _lines(pattern: str, *fields: Any) -> Iterator[str]:
+    """The pattern with the first of each field, then with the second of each, and so on."""
+    for first in range(0, len(fields[0]), _AT_ONCE):
+        parts = [field[first : first + _AT_ONCE].tolist() for field in fields]
+        cells = [None] * (len(parts) * len(parts[0]))
+        for at, part in enumerate(parts):
+            cells[at :: len(parts)] = part
+        yield pattern * len(parts[0]) % tuple(cells)
 
 
-def _lines(*fields: Texts | str) -> str:
-    """The first of each field, then the second of each, and so on."""
-    table = np.empty(
-        (max(len(each) for each in fields if not isinstance(each, str)), len(fields)), object
-    )
-    for at, field in enumerate(fields):
-        table[:, at] = field
-    return "".join(table.ravel().tolist())
-
-
-def _sides(linear: LinearModel, at_most: str, at_least: str, equal: str) -> tuple[Texts, Texts]:
+def _sides(linear: LinearModel, *senses: str) -> tuple[Texts, Floats]:
+    """``senses`` are the words for at most, at least and equal."""
     lower, upper = linear.row_lower, linear.row_upper
-    senses = np.array([at_most, at_least, equal], dtype=object)
     kind = np.where(lower == upper, 2, upper == np.inf)
-    return senses[kind], _numbers(np.where(kind, lower, upper), " {!r}\n")
+    return np.array(senses, dtype=object)[kind], np.where(kind, lower, upper) + 0.0
 
 
-def _sums(matrix: sparse.csr_array, columns: Texts, before: Texts, after: Texts) -> str:
-    """Each row's terms, between its two texts."""
-    starts, ends = matrix.indptr[:-1], matrix.indptr[1:]
-    place = np.arange(matrix.nnz) - np.repeat(starts, ends - starts)
-    heads, tails = np.full((2, matrix.nnz), "", dtype=object)
-    heads[place % _TERMS_PER_LINE == 0] = "\n"
-    heads[starts], tails[ends - 1] = before, after
-    return _lines(heads, _numbers(matrix.data, " {:+} "), columns[matrix.indices], tails)
+def _sums(matrix: sparse.csr_array, columns: Texts, before: Texts) -> Iterator[str]:
+    """Each row's text ``before`` it, and its terms."""
+    heads, starts = np.full(matrix.nnz, "", dtype=object), matrix.indptr[:-1]
+    place = np.arange(matrix.nnz) - np.repeat(starts, np.diff(matrix.indptr))
+    heads[place % _TERMS_PER_LINE == 0], heads[starts] = "\n", before
+    return _lines("%s %+.15g %s", heads, matrix.data, columns[matrix.indices])
 
 
-def _is_binary(linear: LinearModel) -> Mask:
-    return np.asarray(linear.integer & (linear.lower == 0) & (linear.upper == 1))
-
-
-def _is_unused(linear: LinearModel) -> Mask:
-    return np.asarray(np.bincount(linear.matrix.indices, minlength=linear.width) == 0)
+def _objective(linear: LinearModel) -> sparse.csr_array:
+    """With some zeros: readers know no variable that is in no sum, and GLPK needs one."""
+    unused = np.bincount(linear.matrix.indices, minlength=linear.width) == 0
+    priced = np.union1d(np.flatnonzero((linear.cost != 0) | unused), [0])
+    return sparse.csr_array((linear.cost[priced], priced, [0, len(priced)]), (1, linear.width))
 
 
 def as_lp(linear: LinearModel, rows: Texts, columns: Texts) -> Iterator[str]:
-    # Readers know only the variables that they have met in a sum, and GLPK needs an objective.
-    priced = np.union1d(np.flatnonzero((linear.cost != 0) | _is_unused(linear)), [0])
-    cost = sparse.csr_array((linear.cost[priced], priced, [0, len(priced)]), (1, linear.width))
-    yield _sums(cost, columns, "max\n obj:" if linear.maximize else "min\n obj:", "\nst\n")
-    senses, limits = _sides(linear, " <=", " >=", " =")
-    yield _sums(linear.matrix, columns, " " + rows + ":", senses + limits)
-    binary = _is_binary(linear)
-    lower, upper = (_numbers(ends[~binary], " {:+}") for ends in (linear.lower, linear.upper))
-    yield "bounds\n" + _lines(lower, " <= ", columns[~binary], " <=", upper, "\n")
+    cost = _objective(linear)
+    yield from _sums(cost, columns, "max\n obj:" if linear.maximize else "min\n obj:")
+    # Between two sums stand the side of one row and the name of the next.
+    sides = "".join(_lines(" %s:| %s %.15g\n", rows, *_sides(linear, "<=", ">=", "=")))
+    *between, last = f"\nst\n{sides}".split("|")
+    yield from _sums(linear.matrix, columns, np.array(between, dtype=object))
+    binary = linear.integer & (linear.lower == 0) & (linear.upper == 1)
+    yield f"{last}bounds\n"
+    bounds = linear.lower[~binary], columns[~binary], linear.upper[~binary]
+    yield from _lines(" %+.15g <= %s <= %+.15g\n", *bounds)
     for section, members in (("binaries", binary), ("generals", linear.integer & ~binary)):
-        if members.any():
-            yield f"{section}\n" + _lines(" ", columns[members], "\n")
+        yield f"{section}\n" * bool(members.any())
+        yield from _lines(" %s\n", columns[members])
     yield "end\n"
 
 
@@ -83,22 +76,25 @@ def as_mps(linear: LinearModel, rows: Texts, columns: Texts) -> Iterator[str]:
     # Without FREE, CBC guesses for each line whether its fields have fixed places.
     name = "NAME farflung FREE\n"
     yield f"{_HOW_TO_MAXIMISE}{name}OBJSENSE\n  MAX\n" if linear.maximize else name
-    senses, limits = _sides(linear, " L ", " G ", " E ")
-    yield "ROWS\n N obj\n" + _lines(senses, rows, "\n") + "COLUMNS\n"
-    entries, columns = linear.matrix.tocsc().tocoo(), " " + columns + " "
-    priced = np.flatnonzero((linear.cost != 0) | _is_unused(linear))
-    column = np.concatenate([priced, entries.col])
-    row = np.append(rows, "obj")[np.concatenate([np.full(len(priced), -1), entries.row])]
-    values = _numbers(np.concatenate([linear.cost[priced], entries.data]), " {!r}\n")
-    order = np.argsort(column, kind="stable")
-    for whole in (True, False):
-        part = order[linear.integer[column[order]] == whole]
-        text = _lines(columns[column[part]], row[part], values[part])
-        yield f" M1 'MARKER' 'INTORG'\n{text} M2 'MARKER' 'INTEND'\n" if whole else text
-    yield "RHS\n" + _lines(" RHS_V ", rows, limits) + "BOUNDS\n"
+    senses, limits = _sides(linear, "L", "G", "E")
+    yield "ROWS\n N obj\n"
+    yield from _lines(" %s %s\n", senses, rows)
+    cost = _objective(linear)
+    matrix, names = sparse.vstack([cost, linear.matrix], "csr").tocsc(), np.append(["obj"], rows)
+    for whole, marker in (
+        (True, "COLUMNS\n M1 'MARKER' 'INTORG'"),
+        (False, " M2 'MARKER' 'INTEND'"),
+    ):
+        part = matrix[:, linear.integer == whole].tocoo()
+        owners = columns[linear.integer == whole][part.col]
+        yield f"{marker}\n"
+        yield from _lines(" %s %s %.15g\n", owners, names[part.row], part.data)
+    yield "RHS\n"
+    yield from _lines(" RHS_V %s %.15g\n", rows, limits)
+    yield "BOUNDS\n"
     # Both ends are always written, as readers differ on an integer's defaults.
     for ends, finite, endless in ((linear.lower, "LO", "MI"), (linear.upper, "UP", "PL")):
         known = np.isfinite(ends)
-        yield _lines(f" {finite} BOUND", columns[known], _numbers(ends[known], "{!r}\n"))
-        yield _lines(f" {endless} BOUND", columns[~known], "\n")
+        yield from _lines(f" {finite} BOUND %s %.15g\n", columns[known], ends[known])
+        yield from _lines(f" {endless} BOUND %s\n", columns[~known])
     yield "ENDATA\n"

@@ -126,7 +126,7 @@ def _keys(variables: list[Any]) -> list[Key]:
     names = {
         key: each.name for key, each in dict(zip(map(id, families), families, strict=True)).items()
     }
-    indices = map(methodcaller("index"), variables)
+    indices = map(attrgetter("_index"), variables)
     return list(zip(map(names.__getitem__, map(id, families)), indices, strict=True))
 
 

@@ -28,7 +28,10 @@ def plain_names(keys: Iterable[Key]) -> list[str]:
     plain = lru_cache(maxsize=None, typed=True)(_plain)
     for family, index in keys:
         parts = () if index is None else index if isinstance(index, tuple) else (index,)
-        name = stem = "_".join([plain(family), *map(plain, parts)])[:80]
+        stem = plain(family)
+        for part in parts:
+            stem = f"{stem}_{plain(part)}"
+        name = stem = stem[:80]
         if not stem or _MISREAD.match(stem):
             name = stem = f"v_{stem}"
         while name in names:

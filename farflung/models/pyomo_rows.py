@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyomo.common.numeric_types import native_numeric_types as numbers
 from pyomo.core import expr as nodes
-from pyomo.core.base.var import VarData
+from pyomo.core.base.var import ScalarVar, VarData
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
@@ -24,6 +24,7 @@ from farflung.models.linear import Expression, Key, RowBlock, RowCollector, inte
 CACHED_ROWS: Limit[int] = 2000
 
 UNEVALUABLE = (ArithmeticError, TypeError, ValueError)  # such as a Param with no value
+_SUMS, _VARIABLES = (nodes.LinearExpression, nodes.SumExpression), (VarData, ScalarVar)
 _expression, _active = attrgetter("expr"), attrgetter("active")
 
 
@@ -108,7 +109,7 @@ class PyomoRows:
     def _of_constraints(self, name: str, members: Sequence[Any]) -> RowBlock:
         rows = RowCollector()
         for row in filter(_active, members):
-            key = name, row.index()
+            key = name, row._index
             try:
                 lower, body, upper = row.to_bounded_expression()
                 if not (_is_plain_limit(lower) and _is_plain_limit(upper)):
@@ -148,11 +149,11 @@ class PyomoRows:
     def _collect(self, node: Any, factor: float, columns: list[int], values: list[float]) -> float:
         """Add the entries of ``factor * node``, and return its constant."""
         constant = 0.0
-        for part in node.args if isinstance(node, nodes.SumExpression) else (node,):
+        for part in node.args if type(node) in _SUMS else (node,):
             kind, scale = type(part), factor
             if kind is nodes.MonomialTermExpression and type(part.args[0]) in numbers:
                 scale, part = factor * part.args[0], part.args[1]
-            if isinstance(part, VarData):
+            if type(part) in _VARIABLES:
                 columns.append(self.column(part))
                 values.append(scale)
             elif kind in numbers:
@@ -164,9 +165,9 @@ class PyomoRows:
 
     def _multiple(self, node: Any) -> tuple[float, Any]:
         """A node as a number times another."""
-        if isinstance(node, nodes.SumExpression):
+        if type(node) in _SUMS:
             return 1, node
-        if isinstance(node, nodes.NegationExpression):
+        if type(node) is nodes.NegationExpression:
             return -1, node.args[0]
         if type(node) is nodes.ProductExpression:
             for number, other in (node.args, node.args[::-1]):

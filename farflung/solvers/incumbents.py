@@ -12,7 +12,7 @@ from farflung.terms.maxsumsum import MAXSUMSUM
 
 # Units of work that a proof does before tabu search joins it.
 PROOF_ALONE: Limit[float] = 3e8
-# Sites up to which maxminmin, and maxsumsum on points, start from a brief tabu search.
+# Sites up to which maxminmin and maxsumsum start from a brief tabu search.
 QUICK_SITES: Limit[int] = 600
 
 _ROUND_WORK = 2e7  # charged for each round of a walk
@@ -30,8 +30,7 @@ ITERATED_TABU = Component(
 
 def proof_is_quick(instance: Instance) -> bool:
     """Whether a proof is likely to end, and find the optimum, sooner than a full warm start."""
-    metric, only = instance.distances.known_metric, instance.goal.only
-    easy = only is MAXMINMIN or (only is MAXSUMSUM and bool(metric and metric.concave))
+    easy = instance.goal.only in (MAXMINMIN, MAXSUMSUM)
     return easy and not (instance.extra or instance.rows.terms) and instance.n <= QUICK_SITES
 
 

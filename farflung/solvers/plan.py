@@ -21,6 +21,7 @@ from farflung.heuristics import line
 from farflung.heuristics.greedy import greedy_by_rules
 from farflung.heuristics.starts import Start, WarmStarter
 from farflung.heuristics.tabu.search import (
+    BRIEF,
     IDLE,
     POLISH,
     TABU_SEARCH,
@@ -136,8 +137,8 @@ def _tabu_effort(job: Job) -> Effort:
     """Where annealing follows at once, tabu search need only meet the rules."""
     if job.method.searches and annealing.starts_at_once(job.subject):
         return WARM_START if job.subject.has_rules else IDLE
-    if (job.method.native or job.method.successor) and incumbents.proof_is_quick(job.subject):
-        return POLISH
+    if job.method.native and incumbents.proof_is_quick(job.subject):
+        return POLISH if job.subject.goal.only is MAXMINMIN else BRIEF
     return job.method.effort
 
 
