@@ -243,17 +243,17 @@ def timed(contender, case, seconds):
 
 def timed_when_compiled(contender, case, seconds):
     """A large case reaches code that the warm-up does not, so repeat a run that compiled or
-    loaded code for a fiftieth of its limit.
+    loaded code for a fiftieth of its time.
     """
     if "numba" not in sys.modules:
         return timed(contender, case, seconds)
     from numba.core import event
 
     for _ in range(4):
-        spent = []
+        spent, began = [], time.perf_counter()
         with event.install_timer("numba:compiler_lock", spent.append):
             answer = timed(contender, case, seconds)
-        if sum(spent) < seconds / 50:
+        if sum(spent) < (time.perf_counter() - began) / 50:
             return answer
     return answer | {"note": "still compiling"}
 

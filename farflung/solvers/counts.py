@@ -79,9 +79,9 @@ def by_count(search: Search, prove: Prove, relax: Callable[[Search], Steps[None]
             if tangents:
                 with search.route.running(count_bound.COMPONENT):
                     tangents.tighten_at(branch)
-            if not branch.closed:
+            yield from relax(branch)
+            if not (branch.closed or branch.relaxed):  # tabu search cannot see own variables
                 explore_from_greedy(sub := Subproblem.of(branch), POLISH)
                 branch.limit(sub.instance.bound(sub.incumbent))
-            yield from relax(branch)
             relaxed = branch.relaxed
             sharpened.add(branch)
