@@ -27,12 +27,12 @@ from farflung.core.rows import Rows
 from farflung.core.search import Settings
 from farflung.core.status import Status, StopReason
 from farflung.core.tolerances import HIGHS_DIGITS, HIGHS_ZERO, PROOF_TOLERANCE, TIE
-from farflung.core.violations import OWN_ROWS, violations
 from farflung.errors import InputError
 from farflung.models.linear import LinearModel, Lowered
 from farflung.models.separation import goal_model, marked_for_scaling, with_term
 from farflung.problem import Problem
 from farflung.report.summary import STOPS, amount, printable
+from farflung.report.violations import OWN_ROWS, violations
 from farflung.result import Result
 from farflung.solvers.mip.export import checked_path, write_model
 from farflung.solvers.mip.options import STRICT, check_solver

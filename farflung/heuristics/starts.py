@@ -13,12 +13,12 @@ from farflung.core.rows import Rows
 from farflung.core.search import Search
 from farflung.core.status import WarmStart
 from farflung.core.subproblem import Subproblem
-from farflung.core.violations import OWN_ROWS
 from farflung.graphs.conflicts import ConflictGraph
 from farflung.heuristics import approximation
 from farflung.heuristics.construction import greedy_drop
 from farflung.heuristics.interchange import greedy, interchange
 from farflung.heuristics.tabu.search import WARM_START, Effort, greedy_selection, guided, improve
+from farflung.report.violations import OWN_ROWS
 from farflung.terms.maxminmin import MAXMINMIN
 from farflung.terms.spreads import first_spread
 

@@ -105,5 +105,7 @@ SINGLE_SITE = Component(
 RULE_SEARCH = Component(
     "search by a rule's spread",
     Role.PROOF,
-    lambda instance: guided_by(None, instance) and only_if(instance.rows.scoutable, "no rule has a spread"),
+    lambda instance: (
+        guided_by(None, instance) and only_if(instance.rows.scoutable, "no rule has a spread")
+    ),
 )

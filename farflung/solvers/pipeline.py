@@ -12,12 +12,12 @@ from farflung.core.instance import NO_SITES, Instance, Selection
 from farflung.core.search import Search
 from farflung.core.status import Status, StopReason, ending
 from farflung.core.subproblem import Subproblem
-from farflung.core.violations import violations
 from farflung.criteria import Criterion, Measure, measures_in
 from farflung.errors import InputError
 from farflung.heuristics.starts import NAMES, Start, first_selection, is_heuristic
 from farflung.heuristics.tabu.search import IDLE
 from farflung.problem import Problem
+from farflung.report.violations import violations
 from farflung.result import Result
 from farflung.solvers.advice import advice
 from farflung.solvers.explanation import Explanation, explain

@@ -11,12 +11,12 @@ from farflung.core.arrays import indicator
 from farflung.core.clock import Clock
 from farflung.core.instance import Selection
 from farflung.core.search import Search, Settings
-from farflung.core.violations import OWN_ROWS, violations
 from farflung.errors import InputError
 from farflung.models.file_formats import as_lp, as_mps
 from farflung.models.linear import LinearModel, Lowered
 from farflung.models.names import plain_names
 from farflung.report.atomic import replacing
+from farflung.report.violations import OWN_ROWS, violations
 from farflung.solvers.mip.completion import UNBOUNDED, completed
 
 START_FORMATS = (".sol", ".mst")  # in both, a line has a name and a value
