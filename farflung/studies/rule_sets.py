@@ -63,7 +63,14 @@ def without(subject: Subject, rules: Iterable[Rule]) -> Subject:
         if rule.separates:
             instance = instance.separated_by(-np.inf)
             statement = replace(statement, widest_first=False)
-    instance = replace(instance, rows=instance.rows.where(kept))
+    # A spread that only the dropped rules named needs no members any more.
+    problem, rows = statement.problem, instance.rows
+    unused = set(rows.terms).difference(
+        rows.where(kept).terms, *(goal.terms for goal in (instance.goal, *problem._goals))
+    )
+    idle = {("enough", at) for at, (_, term) in enumerate(problem._spreads) if term in unused}
+    kept[[row for row, key in enumerate(rows.keys) if key in idle]] = False
+    instance = replace(instance, rows=rows.where(kept))
     return replace(subject, statement=replace(statement, instance=instance))
 
 

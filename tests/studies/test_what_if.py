@@ -219,3 +219,22 @@ def test_kinds_and_a_spread_among_some(form):
     assert ff.sensitivity(form(problem), of="rules").table["without"].tolist() == [10]
     tight = replace(problem, constraints=[ff.Budget("cost", at_most=2)])
     assert ff.repairs(form(tight)).table["by"].tolist() == [1]
+
+
+def test_a_dropped_rule_on_a_spread_needs_no_members():
+    rule = ff.Spread(among=["a", "f"]) >= 1
+    cheapest = ff.Problem(LINE, 3, -ff.Total("cost"), constraints=[rule])
+    assert ff.sensitivity(cheapest, of="rules").table["without"].tolist() == [-3]
+    later = replace(cheapest, objective=[-ff.Total("cost"), ff.Spread(among=["a", "f"])])
+    assert ff.sensitivity(later, of="rules").table["without"].tolist() == [-19]
+    clash = replace(cheapest, constraints=[rule, ff.Budget("cost", at_most=3)], forbidden=["a"])
+    assert ff.repairs(clash).fewest == (repr(rule),)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_repairs_beside_a_spread_of_two_members():
+    stores = LINE.with_kinds(["large", "small"])
+    quota = ff.Quota("kind", at_least={"large": 4, "small": 1})
+    rules = [quota, ff.Spread(among={"kind": ["small"]}) >= 3]
+    study = ff.repairs(ff.Problem(stores, 5, ff.Total("cost"), constraints=rules))
+    assert study.table[["rule", "by", "value"]].values.tolist() == [[repr(quota), 1, 22]]

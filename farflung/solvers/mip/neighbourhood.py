@@ -166,7 +166,8 @@ def _slopes(instance: Instance, terms: list[Term], pool: Ints, centre: Ints) -> 
     """
 
     def values_of(chosen: Ints) -> Floats:
-        return np.array(list(map(instance.check(chosen).value_of, terms)))
+        values = np.array(list(map(instance.check(chosen).value_of, terms)))
+        return np.where(np.isfinite(values), values, 0.0)  # too few members have no spread
 
     now = values_of(centre)
     held = np.zeros((len(centre), len(terms)))
