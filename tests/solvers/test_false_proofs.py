@@ -14,9 +14,12 @@ from seams import limits, switch_off
 
 import farflung as ff
 from farflung.core.clock import Clock, Stop
+from farflung.core.search import Search, Settings
+from farflung.core.subproblem import Subproblem
 from farflung.models.linear import LinearModel
 from farflung.solvers.maxminmin import threshold_search
 from farflung.solvers.mip.clique_cuts import _live_levels
+from farflung.solvers.mip.single import BoundGuard
 
 SITES = ff.Sites.from_matrix(matrix("plane", 10))
 ASYMMETRIC_IN_THE_LAST_BIT = ["jensenshannon", "cosine", "correlation", "braycurtis", "canberra"]
@@ -207,6 +210,10 @@ def test_an_explanation_out_of_time_names_families(monkeypatch):
 def test_a_long_chain_of_binaries_does_not_overflow_the_stack():
     script = """
 import farflung as ff
+from farflung.core.clock import Clock
+from farflung.core.search import Search, Settings
+from farflung.core.subproblem import Subproblem
+from farflung.solvers.mip.single import BoundGuard
 problem = ff.Problem(ff.generate("GEO", 260), 5)
 ff.solve(problem, formulation="levels", time_limit=8)
 """
@@ -277,3 +284,10 @@ def test_levels_are_priced_within_the_bounds_of_their_columns():
         profits = np.where(allowed, steps @ linear.cost, -np.inf)
         live = _live_levels(linear, np.arange(4)[None], np.empty(0), slack)
         assert live[0].tolist() == (profits >= profits.max() - slack)[1:].tolist()
+
+
+def test_a_solvers_rounding_below_zero_is_no_bound():
+    instance = ff.Problem(ff.generate("GEO", 6), 3, "maxsumsum")._instance
+    search = Search(instance, Clock(), Settings())
+    BoundGuard(Subproblem.of(search)).tighten(-1e-11)
+    assert search.bound == 0

@@ -55,7 +55,8 @@ class BoundGuard:
         return bool(self._uneven and size < HIGHS_DIGITS * self.largest)
 
     def tighten(self, bound: float) -> None:
-        if self._sub.value == 0 and abs(bound) < HIGHS_ZERO * self.largest:
+        value, zero = self._sub.value, HIGHS_ZERO * self.largest
+        if abs(bound) < zero and (value == 0 or (bound < 0 and value < -zero)):
             bound = 0.0  # no relative tolerance can absorb rounding around zero
         if not self.doubts(bound):
             self._sub.tighten(bound)
