@@ -134,7 +134,7 @@ class Lowered(NamedTuple):
 
     def without_family(self, family: str) -> Lowered:
         rows = np.flatnonzero([key[0] != family for key in self.row_keys])
-        keys = [self.row_keys[row] for row in rows]
+        keys = [self.row_keys[row] for row in rows.tolist()]
         return self._replace(linear=self.linear.only_rows(rows), row_keys=keys)
 
     def one_sided(self) -> Lowered:
@@ -149,7 +149,7 @@ class Lowered(NamedTuple):
             row_lower=np.where(is_upper, -np.inf, lower[rows]),
             row_upper=np.where(is_upper | is_equation[rows], upper[rows], np.inf),
         )
-        return self._replace(linear=linear, row_keys=[self.row_keys[row] for row in rows])
+        return self._replace(linear=linear, row_keys=[self.row_keys[row] for row in rows.tolist()])
 
     def with_rows(self, rows: Rows) -> Lowered:
         linear = self.linear.with_rows(rows.matrix, rows.lower, rows.upper)

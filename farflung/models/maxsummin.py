@@ -1,5 +1,6 @@
 """maxsummin: the sum of each chosen site's distance to its nearest neighbour."""
 
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -39,22 +40,28 @@ def radius(m: pyo.ConcreteModel, data: Data) -> Any:
     """
     levels = levels_of(data.instance)
     last = _last_level(levels)
-    neighbour, worth = data.by_site(levels.neighbour), data.by_site(levels.distance)
+    worth = data.by_site(levels.distance)
     m.LEVELS = pyo.Set(initialize=range(1, last + 1))
     m.beyond = pyo.Var(m.SITES, m.LEVELS, domain=pyo.Binary)
+    # Lists, as Pyomo's own indexing is slow. Level 0 is x itself.
+    x, every = list(m.x.values()), iter(m.beyond.values())
+    beyond = {i: [m.x[i], *islice(every, last)] for i in m.SITES}
+    neighbour = {
+        i: [x[j] for j in row.tolist()] for i, row in data.by_site(levels.neighbour).items()
+    }
 
     @m.Constraint(m.SITES, m.LEVELS)
     def in_order(m: Any, i: Site, k: int) -> Any:
-        return m.beyond[i, k] <= (m.beyond[i, k - 1] if k > 1 else m.x[i])
+        return beyond[i][k] <= beyond[i][k - 1]
 
     @m.Constraint(m.SITES, m.LEVELS)
     def keeps_clear(m: Any, i: Site, k: int) -> Any:
-        return m.beyond[i, k] + m.x[data.sites[neighbour[i][k - 1]]] <= 1
+        return beyond[i][k] + neighbour[i][k - 1] <= 1
 
     @m.Expression(m.SITES)
     def nearest(m: Any, i: Site) -> Any:
         steps = np.diff(worth[i][: last + 1], prepend=0)
-        return weighted_sum(steps, [m.x[i], *(m.beyond[i, k] for k in m.LEVELS)])
+        return weighted_sum(steps, beyond[i])
 
     return pyo.quicksum(m.nearest.values())
 

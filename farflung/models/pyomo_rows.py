@@ -110,6 +110,8 @@ class PyomoRows:
         rows = RowCollector()
         for row in filter(_active, members):
             key = name, row._index
+            if self._added_plainly(rows, key, row.expr):
+                continue
             try:
                 lower, body, upper = row.to_bounded_expression()
                 if not (_is_plain_limit(lower) and _is_plain_limit(upper)):
@@ -118,6 +120,22 @@ class PyomoRows:
                 raise unevaluable(f"constraint {name_of(key)}", error) from None
             rows.add(key, self._linear(body, "constraint", key), *interval(lower, upper))
         return rows.block(len(self.variables))
+
+    def _added_plainly(self, rows: RowCollector, key: Key, row: Any) -> bool:
+        """A shortcut for ``a <= b`` and ``a + b <= number``, of which large models are made."""
+        if type(row) is not nodes.InequalityExpression:
+            return False
+        left, right = row.args
+        if type(left) is VarData is type(right):
+            rows.add(key, ([self.column(left), self.column(right)], (1, -1), 0), -np.inf, 0)
+            return True
+        if type(left) is nodes.LinearExpression and type(right) is int and left.nargs() == 2:
+            first, second = left.args
+            if type(first) is VarData is type(second):
+                columns = [self.column(first), self.column(second)]
+                rows.add(key, (columns, (1, 1), 0), -np.inf, right)
+                return True
+        return False
 
     def _linear(self, expression: Any, kind: str, key: Key) -> Expression:
         columns, values = list[int](), list[float]()
