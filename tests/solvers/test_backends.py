@@ -8,6 +8,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pulp
@@ -149,6 +150,21 @@ def test_a_run_that_times_out_claims_nothing(solver):
     result = ff.solve(HARD, formulation="textbook", start="gmm", solver=solver, time_limit=0.25)
     assert (result.status, result.stop_reason) == ("feasible", "time_limit")
     assert result.bound > result.value
+
+
+def test_a_driver_that_crashes_as_its_time_ends_has_only_timed_out(monkeypatch):
+    from farflung.solvers.mip.backends import drivers
+
+    def crash(*_):
+        raise pulp.PulpSolverError("crashed")
+
+    monkeypatch.setattr(drivers.PulpDriver, "call", crash)
+    linear = ff.build(HARD, formulation="textbook")._draft.layer.lower().linear
+    runner = Runner(linear, Clock(600), Settings(solver=pulp.HiGHS(msg=False)))
+    with pytest.raises(ff.SolverError, match="crashed"):
+        runner.run()
+    monkeypatch.setattr(drivers, "time", SimpleNamespace(monotonic=iter([0, 600, 600]).__next__))
+    assert runner.run().stop_reason == "time_limit"
 
 
 @named

@@ -85,7 +85,12 @@ class Driver(Backend):
             return Outcome("infeasible")
         seconds, began = min(seconds, self.own_limit), time.monotonic()
         self._deadline = began + seconds
-        said = self.call(linear, None if start is None else np.append(start, 1.0))
+        try:
+            said = self.call(linear, None if start is None else np.append(start, 1.0))
+        except Exception:  # CBC may crash when its time ends early in a run with a start
+            if time.monotonic() - began < 0.95 * seconds:
+                raise
+            said = Outcome()
         values = _solution(linear, said.values)
         kept = None if values is None else values[:-1]
         if time.monotonic() - began >= 0.95 * seconds:
